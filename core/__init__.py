@@ -1,0 +1,1 @@
+"""The Heaviside model, the PIP loop and the interfaces that plugins implement."""

@@ -1,0 +1,58 @@
+"""What a strategy asks for, and the terms that this puts into the restricted MIP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscop.core.arrays import Ints, smallest
+from hscop.core.family import Block
+from hscop.core.problem import Point
+
+TIE = 1e-6
+
+
+@dataclass(frozen=True)
+class Step:
+    """One restricted MIP. With the defaults it is the full MIP.
+
+    The band holds the terms with `-epsilon_off <= phi <= epsilon_on` (the paper's epsilon 2 and
+    epsilon 1), cut to the `max_terms` nearest their threshold. `radius` keeps each variable within
+    that share of its half range, which tightens big-M. A `block` supplies the band's terms and the
+    only variables that move. `seconds` and `nodes` limit the solver.
+    """
+
+    epsilon_on: float = np.inf
+    epsilon_off: float = np.inf
+    max_terms: int | None = None
+    radius: float | None = None
+    block: Block | None = None
+    seconds: float = np.inf
+    nodes: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The terms that get a binary, and the epsilons that they actually span."""
+
+    terms: Ints
+    epsilon_on: float
+    epsilon_off: float
+    holds_ties: bool
+
+
+def select_band(point: Point, step: Step) -> Band:
+    """Choose by rank, so that the cap holds however many terms tie."""
+    phi = point.inner
+    if step.block is not None:
+        terms = step.block.terms[: step.max_terms]
+    else:
+        terms = np.flatnonzero((phi >= -step.epsilon_off) & (phi <= step.epsilon_on))
+        if step.max_terms is not None:
+            terms = terms[smallest(np.abs(phi[terms]), step.max_terms)]
+    tied = np.abs(phi) <= TIE
+    return Band(
+        np.sort(terms),
+        epsilon_on=float(phi[terms].max(initial=0.0)),
+        epsilon_off=abs(float(phi[terms].min(initial=0.0))),
+        holds_ties=min(step.epsilon_on, step.epsilon_off) > 0 and tied[terms].sum() == tied.sum(),
+    )

@@ -1,0 +1,100 @@
+"""An upper bound that lets each group of terms choose freely, priced by the constraints."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from hscop.core.arrays import Floats
+from hscop.core.domain import Box, Domain
+from hscop.core.mip import MipStatus
+from hscop.core.problem import HeavisideProblem
+from hscop.core.run import Run
+
+_MOST_PRICE = 1e5
+_MOST_ROUNDS = 80
+
+
+def relaxation_bound(run: Run) -> None:
+    """Offer the Lagrangian bound. It ignores the inner functions, so it holds for any rule."""
+    problem = run.problem
+    theta = _theta_bound(run)
+    if theta == -np.inf:
+        run.offer_bound(theta, "the linear constraints")
+        return
+    terms = _lagrangian_bound(run)
+    if terms < problem.weights @ _best_choice(problem, -problem.weights) - run.tolerance:
+        run.offer_bound(-np.inf, "Lagrangian relaxation")
+        return
+    source = "Lagrangian relaxation" if len(problem.floors) else "best choice for each row"
+    run.offer_bound(problem.constant + theta + _round_down(terms, problem.weights), source)
+
+
+def _best_choice(problem: HeavisideProblem, gains: Floats) -> Floats:
+    """The indicators that collect the most gain, one per group."""
+    chosen = ((problem.groups < 0) & (gains > 0)).astype(float)
+    family = problem.family
+    if family is not None:
+        by_row = gains.reshape(-1, family.n_actions)
+        best = by_row.argmax(axis=1) + family.n_actions * np.arange(len(by_row))
+        chosen[:] = 0
+        chosen[best] = (problem.groups[best] >= 0) | (gains[best] > 0)
+    elif problem.n_groups:
+        order = np.lexsort((-gains, problem.groups))
+        groups, firsts = np.unique(problem.groups[order], return_index=True)
+        chosen[order[firsts[groups >= 0]]] = 1
+    return chosen
+
+
+def _lagrangian_bound(run: Run) -> float:
+    """Minimise the dual by cutting planes. Any prices give a valid bound, so it may stop early."""
+    problem = run.problem
+    unit = float(np.abs(problem.weights).sum()) or 1.0
+    prices, best = np.zeros(len(problem.floors)), np.inf
+    values, slopes = [], []
+    for _ in range(_MOST_ROUNDS):
+        per_unit = prices * unit / problem.constraint_scales
+        chosen = _best_choice(problem, problem.weights + per_unit @ problem.constraint_weights)
+        slack = (problem.constraint_weights @ chosen - problem.floors) / problem.constraint_scales
+        values.append(problem.weights @ chosen / unit)
+        slopes.append(np.append(slack, -1.0))
+        best = min(best, values[-1] + prices @ (slack + 1e-12))
+        if run.clock.expired or (not prices.any() and (slack >= 0).all()):
+            break
+        master = linprog(
+            np.append(np.zeros(len(prices)), 1.0),
+            A_ub=np.array(slopes),
+            b_ub=-np.array(values),
+            bounds=[(0, _MOST_PRICE)] * len(prices) + [(None, None)],
+        )
+        if not master.success or master.fun >= best - 1e-9:
+            break
+        prices = np.maximum(master.x[:-1], 0)
+    return float(best * unit)
+
+
+def _round_down(bound: float, weights: Floats) -> float:
+    """When all weights are multiples of one step, as in accuracy, so is every total."""
+    sizes = np.abs(weights[weights != 0])
+    if not len(sizes):
+        return 0.0
+    step = float(sizes.min())
+    if np.abs(sizes / step - np.round(sizes / step)).sum() > 1e-6 or sizes.max() > 1e6 * step:
+        return bound
+    return float(np.floor(bound / step + 1e-5)) * step
+
+
+def _theta_bound(run: Run) -> float:
+    problem = run.problem
+    bound = 0.0
+    if problem.theta is not None:
+        most = problem.theta.ranges(problem.lower, problem.upper)[1]
+        bound = float(np.minimum.reduceat(most, problem.theta.clause_starts[:-1]).sum())
+    if problem.theta is None and problem.polyhedron is None:
+        return bound
+    domain = Domain(problem, Box(problem.lower, problem.upper), run.best.x)
+    domain.add_theta(problem.objective_unit)
+    if not domain.builder.n_variables:
+        return -np.inf if problem.polyhedron_excess(problem.lower) else bound
+    result = run.solve_mip(domain.builder.build, run.clock)
+    if result.status == MipStatus.INFEASIBLE and problem.polyhedron_excess(run.best.x):
+        return -np.inf
+    return min(bound, result.bound * problem.objective_unit)

@@ -1,0 +1,98 @@
+"""A bound from cuts: small sets of rows whose actions no linear rule gives together.
+
+The cuts need neither a box nor a margin, so the bound holds for every rule of the family.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.domain import Box
+from hscop.core.family import RuleFamily
+from hscop.core.mip import Mip, MipBuilder, MipStatus, sums_by
+from hscop.core.polish import switch_on
+from hscop.core.run import Run
+from hscop.core.totals import Totals
+
+SOURCE = "cuts on sets of rows"
+_MOST_TERMS = 20_000
+_MOST_ENTRIES = 2e6
+_EXACT_GINI = 100
+_CUTS_PER_ROUND = 30
+
+
+def tighten_with_cuts(run: Run, rounds: int) -> None:
+    """Let each row choose freely, cut off what no rule can do, and repeat."""
+    problem, family = run.problem, run.problem.family
+    if family is None or problem.theta is not None or not problem.n_groups:
+        return
+    sample = family.homogeneous_system(np.arange(1))
+    if sample is None or problem.n_terms > _MOST_TERMS:
+        return
+    if sample[0].nnz * len(family.features) > _MOST_ENTRIES:
+        return
+    cuts: list[Ints] = []
+    for _ in range(rounds):
+        master = _master(run, cuts)
+        result = run.solve_mip(lambda: master, run.clock)  # noqa: B023
+        if result.status == MipStatus.INFEASIBLE:
+            run.offer_bound(-np.inf, SOURCE)
+        run.offer_bound(problem.constant + result.bound * problem.objective_unit, SOURCE)
+        if result.values is None or run.over:
+            return
+        chosen = result.values[: problem.n_terms] > 0.5
+        found = _disjoint_conflicts(run, family, np.flatnonzero(chosen))
+        if not found:
+            x = switch_on(run, chosen, run.best.x, Box(problem.lower, problem.upper))
+            if x is not None:
+                run.offer(x)
+            return
+        cuts += found
+
+
+def _master(run: Run, cuts: list[Ints]) -> Mip:
+    problem, builder = run.problem, MipBuilder()
+    cost = problem.weights / problem.objective_unit
+    binaries = builder.add_variables(problem.n_terms, cost=cost, start=run.best.on, integer=True)
+    totals = Totals(builder, problem, run.best, binaries, binaries, soft=False)
+    totals.add_groups()
+    totals.add_constraints()
+    if problem.n_terms <= _EXACT_GINI:
+        for gini in problem.ginis:
+            totals.add_gini(gini, exact=True)
+    if cuts:
+        sizes = np.array([len(cut) for cut in cuts])
+        owner = np.repeat(np.arange(len(cuts)), sizes)
+        builder.add_rows(sums_by(owner, len(cuts), np.concatenate(cuts)), upper=sizes - 1)
+    return builder.build(with_start=run.best.feasible)
+
+
+def _disjoint_conflicts(run: Run, family: RuleFamily, terms: Ints) -> list[Ints]:
+    """Motzkin's alternative: terms conflict if a positive mix of their rows adds up to zero."""
+    system = family.homogeneous_system(terms)
+    assert system is not None
+    matrix, owner, strict = system
+    equations = sparse.vstack([matrix.T, strict[None]]).tocsc()
+    target: Floats = np.append(np.zeros(matrix.shape[1]), 1.0)
+    usable = np.arange(len(owner))
+    conflicts: list[Ints] = []
+    # Half of the time is kept for the master problem that turns the cuts into a bound.
+    clock = run.clock.share(0.5)
+    while len(usable) and len(conflicts) < _CUTS_PER_ROUND and not clock.expired:
+        mix = linprog(
+            run.rng.random(len(usable)),
+            A_eq=equations[:, usable],
+            b_eq=target,
+            method="highs-ds",
+            options={"time_limit": min(clock.remaining, 1.0) + 1e-3, "presolve": False},
+        )
+        if not mix.success:
+            break
+        support = usable[mix.x > 0]
+        # Rows that only nearly cancel can still be separated, by a very small margin.
+        if np.abs(equations[:, support] @ mix.x[mix.x > 0] - target).max() > 1e-11:
+            break
+        conflicts.append(np.unique(owner[support]))
+        usable = usable[~np.isin(owner[usable], conflicts[-1])]
+    return conflicts

@@ -1,0 +1,101 @@
+"""The pluggy hooks. Each returns the components of one kind that a plugin offers."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, TypeVar
+
+import pluggy
+
+if TYPE_CHECKING:
+    from hscop.core.gini import GiniForm
+    from hscop.core.mip import Backend
+    from hscop.core.problem import HeavisideProblem
+    from hscop.core.run import Start, Strategy
+
+T_co = TypeVar("T_co", covariant=True)
+
+hookspec = pluggy.HookspecMarker("hscop")
+hookimpl = pluggy.HookimplMarker("hscop")
+
+
+@dataclass(frozen=True)
+class Component(Generic[T_co]):
+    """Something that users choose by name.
+
+    `create` gets the name as typed, which may be anything that matches the regular expression
+    `pattern`. It should do the heavy imports, and raise an InputError that says how to get
+    whatever is missing.
+    """
+
+    name: str
+    create: Callable[[str], T_co]
+    summary: str = ""
+    pattern: str | None = None
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Which problem of an experiment to generate: its size in terms, seed and Gini cap."""
+
+    integers: int
+    dataset: int
+    gini: float
+    gini_form: "GiniForm"
+
+
+class HasProblem(Protocol):
+    @property
+    def problem(self) -> "HeavisideProblem": ...
+
+
+class ProblemGenerator(Protocol):
+    def __call__(self, instance: Instance, /) -> "HeavisideProblem | HasProblem": ...
+
+
+RunState = Literal["finished", "failed", "interrupted"]
+
+
+class TrackedRun(Protocol):
+    def log_metrics(self, steps: Iterable[Mapping[str, float]]) -> None:
+        """Record a series: one mapping of metrics per step."""
+
+    def log_text(self, file_name: str, text: str) -> None: ...
+
+    def end(self, state: RunState, tags: Mapping[str, str]) -> None: ...
+
+
+class Tracker(Protocol):
+    def __call__(self, name: str, parameters: Mapping[str, object], /) -> TrackedRun:
+        """Open a run."""
+
+
+class HookSpecifications:
+    @hookspec
+    def hscop_problems(self) -> Iterable[Component[ProblemGenerator]]:
+        """Problems for `hscop experiment --problem`."""
+        return ()
+
+    @hookspec
+    def hscop_backends(self) -> "Iterable[Component[Backend]]":
+        """MIP solvers."""
+        return ()
+
+    @hookspec
+    def hscop_strategies(self) -> "Iterable[Component[Strategy]]":
+        """Schedules for the epsilons."""
+        return ()
+
+    @hookspec
+    def hscop_starts(self) -> "Iterable[Component[Start]]":
+        """Ways to find the point from which PIP sets out."""
+        return ()
+
+    @hookspec
+    def hscop_trackers(self) -> Iterable[Component[Tracker]]:
+        """Places to log runs."""
+        return ()
+
+    @hookspec
+    def hscop_constraints(self) -> Iterable[Component[type[Any]]]:
+        """Constraint classes, by the `kind` under which model files store them."""
+        return ()

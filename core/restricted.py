@@ -1,0 +1,128 @@
+"""The restricted MIP of the paper. With every term in the band it is the full MIP."""
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints, owners
+from hscop.core.domain import Box, Domain
+from hscop.core.mip import one_per_row, sums_by
+from hscop.core.pieces import Pieces
+from hscop.core.problem import HeavisideProblem, Point
+from hscop.core.totals import RESIDUAL_UNIT, Totals
+
+
+class RestrictedMip:
+    """Binaries for `terms`; the terms in `held` must stay on.
+
+    At a feasible point it maximises the objective; at any other it minimises the residual, which
+    does the work of the paper's rho without ruining the solver's tolerances. `free_support` adds a
+    binary for each line of a sparsity limit.
+    """
+
+    def __init__(
+        self,
+        problem: HeavisideProblem,
+        point: Point,
+        terms: Ints,
+        held: Ints,
+        box: Box,
+        *,
+        margin: float,
+        exact_gini: bool,
+        free_support: bool,
+    ) -> None:
+        self._problem, self._point, self._terms, self._margin = problem, point, terms, margin
+        self._domain = Domain(problem, box, point.x)
+        self._builder = self._domain.builder
+        self._supports: list[tuple[Ints, Ints]] = []
+        unit = problem.objective_unit
+
+        self._binaries = self._add_band(problem.weights[terms] / unit * point.feasible)
+        self._hold(held)
+        totals = Totals(self._builder, problem, point, terms, self._binaries, not point.feasible)
+        totals.add_groups()
+        totals.add_constraints()
+        for gini in problem.ginis:
+            totals.add_gini(gini, exact_gini)
+        if free_support:
+            self._add_supports()
+        if point.feasible:
+            self._domain.add_theta(unit)
+        self._unit = unit if point.feasible else RESIDUAL_UNIT
+        self._constant = totals.fixed_objective if point.feasible else 0.0
+        self.mip = self._builder.build(with_start=True)
+
+    def decode(self, values: Floats) -> tuple[Floats, Flags]:
+        """The proposed x, and the terms that the solver claims are on there."""
+        x = self._domain.decode(values)
+        for variables, used in self._supports:
+            x[variables[values[used] < 0.5]] = 0.0
+        claimed = self._point.on.copy()
+        claimed[self._terms] = values[self._binaries] > 0.5
+        return x, claimed
+
+    def in_problem_units(self, mip_objective: float) -> float:
+        """The objective, or minus the residual if the point was infeasible."""
+        return mip_objective * self._unit + self._constant
+
+    def _thresholds(self, pieces: Pieces, terms: Ints) -> tuple[Floats, Floats, Flags]:
+        """What each piece must reach, its big-M, and whether it can get there inside the box."""
+        now, least, most = self._domain.moving(pieces)
+        strict = self._problem.strict[terms][pieces.piece_terms()]
+        # The incumbent may clear a threshold by less than the margin, and must stay feasible.
+        needed = strict * np.where(now > 0, np.minimum(self._margin, now), self._margin)
+        return needed, needed - least, most >= needed - 1e-12 * (most - least)
+
+    def _add_band(self, cost: Floats) -> Ints:
+        terms, builder = self._terms, self._builder
+        pieces = self._problem.inner.pieces(terms)
+        needed, big_m, reachable = self._thresholds(pieces, terms)
+        clause_of, term_of = owners(pieces.clause_starts), owners(pieces.term_starts)
+        alive = np.logical_and.reduceat(reachable, pieces.clause_starts[:-1])
+        n_alive = np.bincount(term_of, alive, minlength=len(terms))
+        on = self._point.on[terms]
+        binaries = builder.add_variables(
+            len(terms), 0, n_alive > 0, cost=cost, start=on, integer=True
+        )
+
+        # A maximum needs one clause to hold: the disjunction of the paper's Appendix A.
+        switches = binaries[term_of]
+        rivals = np.flatnonzero(alive & (n_alive[term_of] > 1))
+        if len(rivals):
+            holds = pieces.matrix @ self._point.x + pieces.offset >= needed
+            holding = np.logical_and.reduceat(holds, pieces.clause_starts[:-1])[rivals]
+            switches[rivals] = builder.add_variables(len(rivals), start=holding, integer=True)
+            split, owner = np.unique(term_of[rivals], return_inverse=True)
+            builder.add_rows(
+                sums_by(owner, len(split), switches[rivals]),
+                one_per_row(-1.0, binaries[split]),
+                lower=0,
+            )
+
+        rows = np.flatnonzero(alive[clause_of] & (big_m > 0))
+        self._domain.add_rows(
+            pieces.matrix[rows],
+            (pieces.offset - needed + big_m)[rows],
+            one_per_row(-big_m[rows], switches[clause_of[rows]]),
+        )
+        return binaries
+
+    def _hold(self, held: Ints) -> None:
+        pieces = self._problem.inner.pieces(held).active_clauses(self._point.x)
+        needed, big_m, _ = self._thresholds(pieces, held)
+        rows = np.flatnonzero(big_m > 0)
+        self._domain.add_rows(pieces.matrix[rows], (pieces.offset - needed)[rows])
+
+    def _add_supports(self) -> None:
+        problem = self._problem
+        for limit in problem.sparsity:
+            used = self._builder.add_variables(
+                len(limit.variables), start=limit.used(self._point.x), integer=True
+            )
+            self._builder.add_rows((np.ones((1, len(used))), used), upper=limit.most)
+            positions = limit.variables.ravel()
+            switch = np.repeat(used, limit.variables.shape[1])
+            picks = sums_by(positions, len(problem.lower), positions)[0].T.tocsr()
+            zero = np.zeros(len(positions))
+            self._domain.add_rows(-picks, zero, one_per_row(problem.upper[positions], switch))
+            self._domain.add_rows(picks, zero, one_per_row(-problem.lower[positions], switch))
+            self._supports.append((limit.variables, used))

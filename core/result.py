@@ -1,0 +1,124 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import GetPydanticSchema
+from pydantic_core import core_schema
+
+from hscop.core.arrays import Floats
+
+
+def _vector_schema(*_: Any) -> core_schema.CoreSchema:
+    return core_schema.no_info_after_validator_function(
+        np.array,
+        core_schema.list_schema(core_schema.float_schema(allow_inf_nan=False)),
+        serialization=core_schema.plain_serializer_function_ser_schema(np.ndarray.tolist),
+    )
+
+
+class Status(StrEnum):
+    GLOBALLY_OPTIMAL = "globally optimal"
+    LOCALLY_OPTIMAL = "locally optimal"
+    FEASIBLE = "feasible"
+    CONSTRAINTS_NOT_MET = "constraints not met"
+
+
+class StopReason(StrEnum):
+    GAP_CLOSED = "gap closed"
+    INFEASIBLE = "proven infeasible"
+    STALLED = "no further gain"
+    STRATEGY_ENDED = "strategy ended"
+    TIME_LIMIT = "time limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What one stage added to the objective, and the state in which it left the best point."""
+
+    name: str
+    seconds: float
+    gain: float
+    objective: float
+    residual: float
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """A new best point, `seconds` into the run."""
+
+    stage: str
+    seconds: float
+    objective: float
+    residual: float
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One pass of the PIP loop. `outcome` is a MIP status, "repeat" or "too large"."""
+
+    objective: float
+    residual: float
+    epsilon_on: float
+    epsilon_off: float
+    terms: int
+    binaries: int
+    seconds: float
+    outcome: str
+    improved: bool
+
+
+@dataclass(frozen=True)
+class ConstraintValue:
+    """A constraint in its own units. `value` is None where it is undefined."""
+
+    name: str
+    value: float | None
+    bound: float
+    at_most: bool
+    met: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best point found, evaluated exactly.
+
+    No feasible point has a better objective than `bound`, for the reason in `bound_source`; it is
+    None when there provably is no feasible point. A locally optimal result says in `terms_covered`
+    how many terms the restricted MIP held that proved it.
+    """
+
+    status: Status
+    stop_reason: StopReason
+    x: Annotated[Floats, GetPydanticSchema(_vector_schema)]
+    objective: float
+    residual: float
+    bound: float | None
+    bound_source: str
+    terms: int
+    terms_covered: int
+    seconds: float
+    constraints: tuple[ConstraintValue, ...]
+    stages: tuple[Stage, ...]
+    history: tuple[Iteration, ...]
+    improvements: tuple[Improvement, ...]
+    variables: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def feasible(self) -> bool:
+        return self.status != Status.CONSTRAINTS_NOT_MET
+
+    @property
+    def proven_infeasible(self) -> bool:
+        return self.bound is None
+
+    @property
+    def gap(self) -> float | None:
+        """The distance to the bound, relative to the larger of the two in size."""
+        if self.bound is None or not self.feasible:
+            return None
+        size = max(abs(self.bound), abs(self.objective))
+        return abs(self.bound - self.objective) / size if size else 0.0

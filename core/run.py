@@ -1,0 +1,162 @@
+"""The state of one solve, which starts and strategies receive."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from hscop.core.arrays import Floats
+from hscop.core.band import Step
+from hscop.core.clock import Clock, call_within
+from hscop.core.errors import warn
+from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
+from hscop.core.options import SolveOptions
+from hscop.core.problem import HeavisideProblem
+from hscop.core.result import Improvement, Iteration, Stage
+
+logger = logging.getLogger("hscop.solver")
+
+
+class Start(Protocol):
+    def __call__(self, run: "Run", /) -> None:
+        """Pass good points to `run.offer` until `run.clock` ends.
+
+        It is called again, with `run.history` no longer empty, when PIP hands a gain back.
+        """
+
+
+class Strategy(Protocol):
+    def __call__(self, run: "Run", /) -> Step | None:
+        """The next restricted MIP, chosen from `run.best` and `run.history`; None stops PIP."""
+
+
+class Run:
+    """Holds the best point and bound. A point becomes the best only by exact evaluation."""
+
+    def __init__(
+        self,
+        problem: HeavisideProblem,
+        first: Floats,
+        start: Start,
+        backend: Backend,
+        options: SolveOptions,
+        clock: Clock,
+    ) -> None:
+        self.problem, self.start, self.options, self.clock = problem, start, options, clock
+        self.rng = np.random.default_rng([options.seed, 1])
+        self.best = problem.evaluate(first)
+        self.terms_covered = 0
+        self.history: list[Iteration] = []
+        self.improvements: list[Improvement] = []
+        self.stages: dict[str, Stage] = {}
+        self._backend, self._whole_clock = backend, clock
+        self._bounds: list[tuple[float, str]] = [(np.inf, "none")]
+        self._stage, self._stage_began = "first point", 0.0
+        self._faults: set[str] = set()
+        self._record_improvement()
+
+    @property
+    def tolerance(self) -> float:
+        """Objectives this close count as equal in a proof."""
+        return 1e-5 * self.problem.objective_unit
+
+    @property
+    def bound(self) -> tuple[float, str]:
+        """The least upper bound and its source. One that the best point refutes is void."""
+        reached = self.best.objective - self.tolerance if self.best.feasible else -np.inf
+        return min((b for b in self._bounds if b[0] >= reached), key=lambda bound: bound[0])
+
+    @property
+    def closed(self) -> bool:
+        """Whether the best point is proven optimal, or the problem infeasible."""
+        reached = self.best.objective + self.tolerance if self.best.feasible else -np.inf
+        return self.bound[0] <= reached
+
+    @property
+    def over(self) -> bool:
+        return self.clock.expired or self.closed
+
+    @property
+    def stalls(self) -> int:
+        """The number of iterations since PIP last gained."""
+        gains = (age for age, done in enumerate(reversed(self.history)) if done.improved)
+        return next(gains, len(self.history))
+
+    def offer(self, x: Floats, *, on_tie: bool = False) -> bool:
+        """Keep x if it is better, and say so. `on_tie` also keeps a point that is just as good."""
+        if np.shape(x) != self.best.x.shape or not np.isfinite(x).all():
+            return False
+        point, before = self.problem.evaluate(x), self.best
+        improved = self.problem.improves(point, before)
+        tied = point.residual == before.residual and point.objective >= before.objective
+        if improved or (on_tie and tied):
+            self.best, self.terms_covered = point, 0
+        if improved:
+            self._account(gain=point.objective - before.objective)
+            self._record_improvement()
+        return improved
+
+    def offer_bound(self, bound: float, source: str) -> None:
+        """Record a proven upper bound; minus infinity says that no point is feasible."""
+        if bound < np.inf:
+            self._bounds.append((float(bound), source))
+
+    @contextmanager
+    def stage(self, name: str, clock: Clock | None = None) -> Iterator[None]:
+        """Book time and gains under `name`, apart from any stage around it."""
+        outer = self._stage, self.clock
+        self._account()
+        self._stage, self.clock = name, clock or self.clock
+        try:
+            yield
+        finally:
+            self._account()
+            self._stage, self.clock = outer
+
+    def solve_mip(
+        self, build: Callable[[], Mip], clock: Clock, nodes: int | None = None
+    ) -> MipResult:
+        """Build and solve by the clock. A back end that fails or hangs costs only this call."""
+        seen: list[Floats] = []
+
+        def work() -> MipResult:
+            mip = build()
+            if clock.expired:
+                return MipResult(MipStatus.LIMIT)
+            result = self._backend(mip, MipLimits(clock, nodes, self.options.seed, seen.append))
+            if result.values is not None and np.shape(result.values) != mip.cost.shape:
+                raise ValueError("it returned a point of the wrong length")
+            return result
+
+        try:
+            result = call_within(clock, work)
+        except TimeoutError:
+            return MipResult(MipStatus.LIMIT, seen[-1] if seen else None)
+        except Exception as error:
+            result = MipResult(MipStatus.ERROR, message=f"{type(error).__name__}: {error}")
+        if result.status == MipStatus.ERROR:
+            self.report_fault(f"The back end failed, so a step was skipped. {result.message}")
+        return result
+
+    def report_fault(self, message: str) -> None:
+        if message not in self._faults:
+            self._faults.add(message)
+            warn(message)
+
+    def _account(self, gain: float = 0.0) -> None:
+        now, best = self._whole_clock.elapsed, self.best
+        stage = self.stages.get(self._stage, Stage(self._stage, 0.0, 0.0, 0.0, 0.0))
+        if gain or self._stage not in self.stages or self._stage != "first point":
+            stage = replace(stage, objective=best.objective, residual=best.residual)
+        seconds = stage.seconds + now - self._stage_began
+        self.stages[self._stage] = replace(stage, seconds=seconds, gain=stage.gain + gain)
+        self._stage_began = now
+
+    def _record_improvement(self) -> None:
+        best, seconds = self.best, self._whole_clock.elapsed
+        self.improvements.append(Improvement(self._stage, seconds, best.objective, best.residual))
+        unmet = "" if best.feasible else ", constraints not yet met"
+        logger.info("%5.1f s  %s: objective %.6g%s", seconds, self._stage, best.objective, unmet)

@@ -1,0 +1,134 @@
+"""One solve from end to end: first point, bound, start, PIP, result."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+from threadpoolctl import ThreadpoolController
+
+from hscop.core.arrays import Floats
+from hscop.core.bounds import relaxation_bound
+from hscop.core.clock import Clock
+from hscop.core.errors import InputError
+from hscop.core.mip import Backend
+from hscop.core.options import SolveOptions
+from hscop.core.pip import progressive_integer_programming
+from hscop.core.problem import HeavisideProblem
+from hscop.core.result import ConstraintValue, Result, Status, StopReason
+from hscop.core.run import Run, Start, Strategy
+
+
+def run_stages(
+    problem: HeavisideProblem,
+    strategy: Strategy,
+    start: Start,
+    backend: Backend,
+    options: SolveOptions,
+    clock: Clock,
+    initial: Floats | None = None,
+) -> Result:
+    """Solve by `clock`, from `initial` or else from a random point."""
+    first = _first_point(problem, options.seed) if initial is None else np.asarray(initial, float)
+    if first.shape != problem.lower.shape or not np.isfinite(first).all():
+        raise InputError(f"The initial point must hold {len(problem.lower)} finite numbers.")
+    reason = StopReason.STRATEGY_ENDED
+    with single_threaded_blas():
+        run = Run(problem, first, start, backend, options, clock)
+        with run.stage("bound", clock.share(0.05 if options.work_budget is None else 1)):
+            relaxation_bound(run)
+        with run.stage("start", clock.share(options.start_share)), _surviving(run, "start"):
+            start(run)
+        with run.stage("pip"), _surviving(run, "strategy"):
+            reason = progressive_integer_programming(run, strategy)
+    return _result(run, reason)
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """hscop's own threads use the cores; BLAS threads on top of them only fight for time."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@contextmanager
+def _surviving(run: Run, part: str) -> Iterator[None]:
+    """A plugin's fault must not cost the best point so far."""
+    try:
+        yield
+    except Exception as error:
+        run.report_fault(
+            f"The {part} failed ({type(error).__name__}: {error}); the best point so far is kept. "
+            f"Choose another {part}, or report this to its author."
+        )
+
+
+def _first_point(problem: HeavisideProblem, seed: int) -> Floats:
+    rng = np.random.default_rng(seed)
+    if problem.family is not None:
+        return problem.family.random_point(rng)
+    x = rng.uniform(problem.lower, problem.upper)
+    if problem.polyhedron is None or not problem.polyhedron_excess(x):
+        return x
+    # The point of the polyhedron that is nearest in the L1 norm: x + up - down.
+    matrix, floors = problem.polyhedron
+    nearest = linprog(
+        np.ones(2 * len(x)),
+        A_ub=sparse.hstack([-matrix, matrix]),
+        b_ub=matrix @ x - floors,
+        bounds=[(0, room) for room in np.append(problem.upper - x, x - problem.lower)],
+    )
+    return x + nearest.x[: len(x)] - nearest.x[len(x) :] if nearest.success else x
+
+
+def _result(run: Run, reason: StopReason) -> Result:
+    problem, best = run.problem, run.best
+    bound, source = run.bound
+    if not best.feasible:
+        status = Status.CONSTRAINTS_NOT_MET
+    elif run.closed:
+        status, bound = Status.GLOBALLY_OPTIMAL, max(bound, best.objective)
+    else:
+        status = Status.LOCALLY_OPTIMAL if run.terms_covered else Status.FEASIBLE
+    cut_short = bool(run.history) and run.history[-1].outcome == "limit"
+    if run.clock.interrupted:
+        reason = StopReason.INTERRUPTED
+    elif run.closed:
+        reason = StopReason.GAP_CLOSED if best.feasible else StopReason.INFEASIBLE
+    elif run.clock.expired or (cut_short and run.clock.remaining < 0.1 * run.clock.seconds):
+        reason = StopReason.TIME_LIMIT
+    indicator = best.on.astype(float)
+    totals, shortfalls = problem.constraint_weights @ indicator, problem.shortfalls(indicator)
+    constraints = tuple(
+        ConstraintValue(name, float(totals[i]), float(problem.floors[i]), False, not shortfalls[i])
+        for i, name in enumerate(problem.constraint_names)
+    )
+    stages = [s for s in run.stages.values() if s.name != "start" or s.gain or s.seconds > 0.05]
+    return Result(
+        status=status,
+        stop_reason=reason,
+        x=best.x,
+        objective=best.objective,
+        residual=best.residual,
+        bound=None if bound == -np.inf else bound,
+        bound_source=source,
+        terms=problem.n_terms,
+        terms_covered=run.terms_covered,
+        seconds=run.clock.elapsed,
+        constraints=constraints,
+        stages=tuple(stages),
+        history=tuple(run.history),
+        improvements=tuple(run.improvements),
+    )

@@ -1,0 +1,105 @@
+"""The rows of a MIP that involve only the binaries: groups, constraints and Gini caps."""
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.gini import GiniConstraint
+from hscop.core.mip import MipBuilder, one_per_row, sums_by
+from hscop.core.problem import HeavisideProblem, Point
+
+RESIDUAL_UNIT = 1e-3
+
+
+class Totals:
+    """Constrains the binaries of `terms`; all other terms keep their state at `point`.
+
+    With `soft`, each row may fall short, and the objective is minus the residual of the problem,
+    in steps of RESIDUAL_UNIT.
+    """
+
+    def __init__(
+        self,
+        builder: MipBuilder,
+        problem: HeavisideProblem,
+        point: Point,
+        terms: Ints,
+        binaries: Ints,
+        soft: bool,
+    ) -> None:
+        self._builder, self._problem, self._soft = builder, problem, soft
+        self._terms, self._binaries = terms, binaries
+        self._on = point.on.astype(float)
+        self._fixed = self._on.copy()
+        self._fixed[terms] = 0
+
+    @property
+    def fixed_objective(self) -> float:
+        return float(self._problem.constant + self._problem.weights @ self._fixed)
+
+    def add_groups(self) -> None:
+        groups = self._problem.groups
+        grouped = groups[self._terms] >= 0
+        touched, owner = np.unique(groups[self._terms[grouped]], return_inverse=True)
+        fixed = np.bincount(groups + 1, self._fixed)[touched + 1]
+        blocks = [sums_by(owner, len(touched), self._binaries[grouped])]
+        if self._soft:
+            empty = np.bincount(groups + 1, self._on)[touched + 1] == 0
+            cost = -1 / (max(self._problem.n_groups, 1) * RESIDUAL_UNIT)
+            unassigned = self._builder.add_variables(len(touched), 0, empty, cost=cost, start=empty)
+            blocks.append(one_per_row(1.0, unassigned))
+        self._builder.add_rows(*blocks, lower=1 - fixed, upper=1 - fixed)
+
+    def add_constraints(self) -> None:
+        problem = self._problem
+        for weights, floor, scale in zip(
+            problem.constraint_weights, problem.floors, problem.constraint_scales, strict=True
+        ):
+            missed = floor - weights @ self._on
+            needed = floor - weights @ self._fixed
+            self._add_row(weights[self._terms], self._binaries, needed, missed, scale)
+
+    def add_gini(self, gini: GiniConstraint, exact: bool) -> None:
+        """The tangent at the point; if `exact`, the curvature too, by one variable per binary."""
+        on = self._on[self._terms]
+        slack, gradient = gini.tangent(self._on)
+        slopes, variables = gradient[self._terms], self._binaries
+        needed = slopes @ on - slack
+        if exact and len(on):
+            # In terms of flips, `on + sign * binary`, the products vanish at the incumbent.
+            sign = 1 - 2 * on
+            curvature = gini.curvature(self._terms) * np.outer(sign, sign)
+            own = np.diag(curvature)
+            products, sizes = self._add_products(2 * np.triu(curvature, 1), on, sign)
+            slopes = np.concatenate([slopes + own * sign, sizes])
+            variables = np.concatenate([variables, products])
+            needed -= own @ on
+        self._add_row(slopes, variables, needed, -slack, gini.scale)
+
+    def _add_products(self, pairs: Floats, on: Floats, sign: Floats) -> tuple[Ints, Floats]:
+        """Variables that, times their sizes, are at most `flips * (pairs @ flips)`."""
+        sizes = np.abs(pairs).sum(axis=1)
+        pairs = pairs / np.where(sizes > 0, sizes, 1.0)[:, None]
+        least, most = np.minimum(pairs, 0).sum(axis=1), np.maximum(pairs, 0).sum(axis=1)
+        products = self._builder.add_variables(len(on), least, most)
+        product = one_per_row(1.0, products)
+        self._builder.add_rows(product, one_per_row(-most * sign, self._binaries), upper=most * on)
+        self._builder.add_rows(
+            product,
+            (-pairs * sign, self._binaries),
+            one_per_row(-least * sign, self._binaries),
+            upper=pairs @ on - least * (1 - on),
+        )
+        return products, sizes
+
+    def _add_row(
+        self, slopes: Floats, variables: Ints, needed: float, missed: float, scale: float
+    ) -> None:
+        size = np.abs(slopes).max(initial=0) or scale
+        blocks = [(slopes[None] / size, variables)]
+        if self._soft:
+            cost = -size / (scale * RESIDUAL_UNIT)
+            short = self._builder.add_variables(
+                1, 0, np.inf, cost=cost, start=max(missed, 0) / size
+            )
+            blocks.append((np.ones((1, 1)), short))
+        self._builder.add_rows(*blocks, lower=needed / size)

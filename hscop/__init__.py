@@ -1,0 +1,60 @@
+"""Decision rules under hard constraints, by Progressive Integer Programming."""
+
+from importlib import import_module
+from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
+
+# Lets a regular install find hscop.core and its siblings when Python starts in the checkout.
+__path__ = extend_path(__path__, __name__)
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from hscop.api import solve
+    from hscop.core.band import Step
+    from hscop.core.errors import HscopWarning, InputError
+    from hscop.core.hooks import Component, hookimpl
+    from hscop.core.problem import HeavisideProblem
+    from hscop.core.result import Result, Status, StopReason
+    from hscop.core.run import Run
+    from hscop.estimators import ConstrainedClassifier, PolicyLearner, load
+    from hscop.plugins.mlflow_tracker import MlflowTracker
+
+__all__ = [
+    "Component",
+    "ConstrainedClassifier",
+    "HeavisideProblem",
+    "HscopWarning",
+    "InputError",
+    "MlflowTracker",
+    "PolicyLearner",
+    "Result",
+    "Run",
+    "Status",
+    "Step",
+    "StopReason",
+    "hookimpl",
+    "load",
+    "solve",
+]
+
+# Names are imported on first use, so that `hscop --help` and `hscop predict` start quickly.
+_HOMES = {
+    "api": ["solve"],
+    "core.band": ["Step"],
+    "core.errors": ["HscopWarning", "InputError"],
+    "core.hooks": ["Component", "hookimpl"],
+    "core.problem": ["HeavisideProblem"],
+    "core.result": ["Result", "Status", "StopReason"],
+    "core.run": ["Run"],
+    "estimators": ["ConstrainedClassifier", "PolicyLearner", "load"],
+    "plugins.mlflow_tracker": ["MlflowTracker"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"hscop.{module}"), name)
+    if name in ("constraints", "modelling", "plots"):
+        return import_module(f"hscop.{name}")
+    raise AttributeError(f"module 'hscop' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Adapters to outside solvers and trackers."""

@@ -1,0 +1,78 @@
+"""The embedded HiGHS back end."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from hscop.core.mip import ABSOLUTE_GAP, INTEGRALITY_TOLERANCE, Mip, MipLimits, MipResult, MipStatus
+
+_STATUSES = {
+    "kOptimal": MipStatus.OPTIMAL,
+    "kInfeasible": MipStatus.INFEASIBLE,
+    "kUnboundedOrInfeasible": MipStatus.INFEASIBLE,
+    "kTimeLimit": MipStatus.LIMIT,
+    "kSolutionLimit": MipStatus.LIMIT,
+    "kIterationLimit": MipStatus.LIMIT,
+    "kInterrupt": MipStatus.LIMIT,
+    "kHighsInterrupt": MipStatus.LIMIT,
+    "kUnknown": MipStatus.LIMIT,
+}
+_HAS_FEASIBLE_POINT = 2
+
+
+def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
+    highs = _load(mip, limits)
+
+    def check_clock(event: Any) -> None:
+        if limits.clock.expired:
+            event.interrupt()
+
+    highs.cbMipInterrupt.subscribe(check_clock)
+    if (report := limits.on_incumbent) is not None:
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: report(np.array(event.data_out.mip_solution))
+        )
+    highs.run()
+
+    own_status, info = highs.getModelStatus(), highs.getInfo()
+    status = _STATUSES.get(own_status.name, MipStatus.ERROR)
+    values, bound = None, np.inf
+    if info.primal_solution_status == _HAS_FEASIBLE_POINT:
+        values = np.array(highs.getSolution().col_value)
+        if mip.integer.any():
+            bound = -info.mip_dual_bound
+        elif status == MipStatus.OPTIMAL:
+            bound = -info.objective_function_value
+    return MipResult(status, values, bound, highs.modelStatusToString(own_status))
+
+
+def _load(mip: Mip, limits: MipLimits) -> Any:
+    highs = highspy.Highs()
+    options: dict[str, Any] = {
+        "output_flag": False,
+        "threads": 1,
+        "random_seed": limits.seed % 2**31,
+        "time_limit": limits.clock.remaining,
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": ABSOLUTE_GAP,
+        "mip_feasibility_tolerance": INTEGRALITY_TOLERANCE,
+        "primal_feasibility_tolerance": 1e-8,
+    }
+    if limits.nodes is not None:
+        options["mip_max_nodes"] = limits.nodes
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise RuntimeError(f"HiGHS refused the option {name}; upgrade highspy.")
+    matrix = mip.matrix
+    highs.passModel(
+        len(mip.cost), len(mip.row_lower), matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
+        -mip.cost, mip.lower, mip.upper, mip.row_lower, mip.row_upper,
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+        mip.integer.astype(np.int32),
+    )  # fmt: skip
+    # The start comes last, because changing the model discards it.
+    if mip.start is not None and mip.integer.any():
+        highs.setSolution(len(mip.start), np.arange(len(mip.start), dtype=np.int32), mip.start)
+    return highs

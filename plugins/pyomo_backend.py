@@ -1,0 +1,86 @@
+"""The Pyomo back end.
+
+Pyomo runs in a child process: it redirects the standard streams while it solves, and some of its
+solvers neither release the interpreter nor keep to a time limit.
+"""
+
+import atexit
+import contextlib
+import pickle
+import queue
+import subprocess
+import sys
+from typing import Any
+
+from hscop.core.clock import Clock, call_within, uncounted
+from hscop.core.errors import InputError
+from hscop.core.mip import Mip, MipLimits, MipResult, MipStatus
+
+_idle: "queue.SimpleQueue[_Worker]" = queue.SimpleQueue()
+_running: "set[_Worker]" = set()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "hscop.plugins.pyomo_worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            # Ctrl-C is the parent's to handle.
+            start_new_session=True,
+        )
+        _running.add(self)
+
+    def ask(self, request: tuple[Any, ...]) -> Any:
+        assert self._process.stdin is not None and self._process.stdout is not None
+        pickle.dump(request, self._process.stdin)
+        self._process.stdin.flush()
+        return pickle.load(self._process.stdout)
+
+    def end(self) -> None:
+        _running.discard(self)
+        self._process.kill()
+        with contextlib.suppress(OSError, ValueError):
+            self._process.communicate()
+
+
+def _ask(request: tuple[Any, ...], clock: Clock) -> Any:
+    try:
+        worker = _idle.get_nowait()
+    except queue.Empty:
+        worker = _Worker()
+    try:
+        answer = call_within(clock, lambda: worker.ask(request))
+    except BaseException:
+        worker.end()
+        raise
+    _idle.put(worker)
+    return answer
+
+
+@atexit.register
+def _end_workers() -> None:
+    for worker in list(_running):
+        worker.end()
+
+
+class PyomoBackend:
+    """Solves with the Pyomo solver of this name."""
+
+    def __init__(self, solver: str) -> None:
+        self._solver = solver
+        with uncounted():
+            usable, known = _ask((solver,), Clock(120))
+        if not usable:
+            raise InputError(
+                f"Pyomo cannot run the solver {solver!r}. Install it (SCIP comes with the extra "
+                f"'scip'), or choose from: {', '.join(f'pyomo:{name}' for name in known)}."
+            )
+
+    def __call__(self, mip: Mip, limits: MipLimits) -> MipResult:
+        try:
+            result: MipResult = _ask((self._solver, mip, limits.clock, limits.nodes), limits.clock)
+        except TimeoutError:
+            return MipResult(MipStatus.LIMIT)
+        return result

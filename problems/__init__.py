@@ -1,0 +1,1 @@
+"""Rules, constraints, and the learning problems that compile to Heaviside problems."""

@@ -1,0 +1,211 @@
+"""From a decision task to a Heaviside problem, and from its solution back to a rule."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import sparse
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.errors import InputError
+from hscop.core.gini import GiniConstraint
+from hscop.core.options import Settings
+from hscop.core.pieces import Pieces
+from hscop.core.problem import HeavisideProblem
+from hscop.problems.linear import LinearFamily
+from hscop.problems.requirements import GiniRequirement
+from hscop.problems.rules import MOST_DEPTH, Rule
+from hscop.problems.task import DecisionTask
+from hscop.problems.tree import TreeFamily
+
+PAPER_MARGIN = 1e-3
+_MOST_PAYOFFS = 4e8
+
+
+class RuleSpec(Settings):
+    """The family of rules. Weights lie in [-1, 1], on standardised features if `standardise`.
+
+    With a `margin` (the paper's tau), each row's action must lead by that much; `one_sided`, the
+    paper's form, lets a row that does not earn nothing instead. `l1` is the paper's lambda, and
+    `base_scores` its b, one per action.
+    """
+
+    rule: Literal["linear", "tree"] = "linear"
+    max_depth: int = Field(2, ge=1, le=MOST_DEPTH)
+    max_features: int | None = Field(None, ge=1)
+    min_leaf: float = Field(0.0, ge=0)
+    intercept: bool = True
+    margin: float | None = Field(None, gt=0, lt=1)
+    l1: float = Field(0.0, ge=0)
+    base_scores: tuple[float, ...] | None = None
+    standardise: bool = True
+    one_sided: bool = False
+    leaf_labels: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledTask:
+    task: DecisionTask
+    spec: RuleSpec
+    problem: HeavisideProblem
+    family: LinearFamily | TreeFamily
+    varying: Ints
+    centre: Floats
+    scale: Floats
+
+    def rule(self, x: Floats) -> Rule:
+        """The rule at x, on the task's own features."""
+        rule = self.family.to_rule(x, self.centre, self.scale)
+
+        def widened(weights: list[float]) -> list[float]:
+            line = np.zeros(self.task.features.shape[1])
+            line[self.varying] = weights
+            return [float(weight) for weight in line + 0.0]
+
+        if rule.kind == "linear":
+            return rule.changed(weights=[widened(line) for line in rule.weights])
+        nodes = list(rule.nodes)
+        for at, split in rule.splits():
+            nodes[at] = split.changed(weights=widened(split.weights))
+        return rule.changed(nodes=nodes)
+
+
+def compile_task(task: DecisionTask, spec: RuleSpec) -> CompiledTask:
+    """Rows with equal features become one profile, with one term for each action."""
+    _check(task, spec)
+    firsts, profiles = _equal_rows(task.features)
+    merge = sparse.csr_array((task.weights, (profiles, np.arange(task.n_rows))))
+    sizes, total = merge.sum(axis=1), task.weights.sum()
+    features, varying, centre, scale = _standardised(task.features, firsts, sizes, spec)
+    margin = spec.margin or (PAPER_MARGIN if spec.l1 or spec.one_sided else None)
+    family = _family(features, sizes, len(task.actions), spec, margin or 0.0)
+
+    payoff = merge @ task.row_payoff()
+    # A row always gets one action, so its least payoff is a constant.
+    least = np.zeros((len(payoff), 1)) if spec.one_sided else payoff.min(axis=1, keepdims=True)
+    rows = [(r.name, *row) for r in task.requirements for row in r.linear_rows(task.weights)]
+    if len(rows) * family.n_terms > _MOST_PAYOFFS:
+        raise InputError(
+            f"{len(rows):,} conditions on {len(sizes):,} distinct rows need too much memory. "
+            "Merge small groups, or fit on a sample of the rows."
+        )
+    shares = task.weights / total
+    ginis = tuple(
+        GiniConstraint(r.outcomes.levels, r.outcomes.by_term(profiles, shares), r.bound, r.form)
+        for r in task.requirements
+        if isinstance(r, GiniRequirement)
+    )
+    lower, upper = -np.ones(family.n_variables), np.ones(family.n_variables)
+    if spec.leaf_labels is not None:
+        n_scores = len(spec.leaf_labels) * family.n_actions
+        labelled = family.random_point(np.random.default_rng(0))[-n_scores:]
+        lower[-n_scores:] = upper[-n_scores:] = labelled
+    groups = np.repeat(np.arange(len(sizes), dtype=np.int32), family.n_actions)
+    problem = HeavisideProblem(
+        lower=lower,
+        upper=upper,
+        inner=family,
+        strict=np.full(family.n_terms, margin is None),
+        groups=np.full_like(groups, -1) if spec.one_sided else groups,
+        weights=(payoff - least).ravel() / total,
+        constant=float(least.sum() / total),
+        constraint_weights=np.reshape([merge @ row[1] / total for row in rows], (-1, len(groups))),
+        floors=np.array([row[2] for row in rows]),
+        constraint_names=tuple(row[0] for row in rows),
+        theta=_l1_term(family, spec.l1),
+        ginis=ginis,
+        sparsity=family.sparsity(),
+        margin=margin or 1e-4,
+    )
+    return CompiledTask(task, spec, problem, family, varying, centre, scale)
+
+
+def _check(task: DecisionTask, spec: RuleSpec) -> None:
+    if spec.rule == "tree" and (not spec.intercept or spec.base_scores is not None):
+        raise InputError(
+            "A tree needs its thresholds and has no base scores. Use a linear rule, or keep the "
+            "intercept and drop the base scores."
+        )
+    if spec.base_scores is not None and len(spec.base_scores) != len(task.actions):
+        raise InputError(f"Give {len(task.actions)} base scores, one for each action.")
+    if spec.rule == "tree" and spec.min_leaf > task.weights.sum():
+        raise InputError(
+            f"The least leaf size {spec.min_leaf:g} exceeds the {task.weights.sum():g} rows. "
+            "Lower it."
+        )
+
+
+def _equal_rows(features: Floats) -> tuple[Ints, Ints]:
+    """One row of each profile, and each row's profile; their order ignores the rows' order."""
+    keys = np.zeros(len(features), dtype=np.uint64)
+    for first in range(0, len(features), 8192):
+        block = keys[first : first + 8192]
+        for column in (features[first : first + 8192] + 0.0).T:
+            block ^= column.view(np.uint64)
+            block ^= block >> np.uint64(32)
+            block *= np.uint64(0x9E3779B97F4A7C15)
+            block ^= block >> np.uint64(29)
+    _, firsts, profiles = np.unique(keys, return_index=True, return_inverse=True)
+    return firsts, profiles
+
+
+def _standardised(
+    features: Floats, rows: Ints, sizes: Floats, spec: RuleSpec
+) -> tuple[Floats, Ints, Floats, Floats]:
+    highest, lowest = features.max(axis=0), features.min(axis=0)
+    peak = np.maximum(highest, -lowest)
+    varying = np.flatnonzero(highest > lowest if spec.intercept else peak > 0)
+    if not len(varying) and not spec.intercept:
+        raise InputError("Every feature is zero, so a rule needs an intercept. Keep the intercept.")
+    table = np.ones((len(rows), len(varying) + spec.intercept))
+    slopes = table[:, : len(varying)]
+    for first in range(0, len(rows), 65536):
+        slopes[first : first + 65536] = features[rows[first : first + 65536]][:, varying]
+    centre, scale = np.zeros(len(varying)), np.ones(len(varying))
+    if spec.standardise:
+        # Dividing by a power of two first is exact, and keeps the squares from overflowing.
+        size = 2.0 ** np.floor(np.log2(peak[varying]))
+        slopes /= size
+        shares = sizes / sizes.sum()
+        centre = shares @ slopes * spec.intercept
+        slopes -= centre
+        scale = np.sqrt(np.einsum("i,ij,ij->j", shares, slopes, slopes))
+        slopes /= scale
+        centre, scale = centre * size, scale * size
+    return table, varying, centre, scale
+
+
+def _family(
+    features: Floats, sizes: Floats, n_actions: int, spec: RuleSpec, lead: float
+) -> LinearFamily | TreeFamily:
+    binds = (spec.max_features or np.inf) < features.shape[1] - spec.intercept
+    shared: dict[str, Any] = {
+        "features": features,
+        "row_sizes": sizes,
+        "n_actions": n_actions,
+        "intercept": spec.intercept,
+        "max_features": spec.max_features if binds else None,
+        "required_lead": lead,
+    }
+    if spec.rule == "linear":
+        return LinearFamily(base_scores=np.array(spec.base_scores or [0.0] * n_actions), **shared)
+    return TreeFamily(
+        base_scores=np.zeros(2**spec.max_depth - 1),
+        depth=spec.max_depth,
+        min_leaf=spec.min_leaf if spec.min_leaf > sizes.min() else 0.0,
+        fixed_labels=spec.leaf_labels,
+        **shared,
+    )
+
+
+def _l1_term(family: LinearFamily | TreeFamily, strength: float) -> Pieces | None:
+    """Minus `strength` times each slope's size, as `min(-s w, s w)`."""
+    if not strength or not family.n_slopes:
+        return None
+    n_lines, n_features = len(family.base_scores), family.features.shape[1]
+    slopes = np.arange(n_lines * n_features).reshape(n_lines, -1)[:, : family.n_slopes].ravel()
+    count = 2 * len(slopes)
+    entries = np.tile([-strength, strength], len(slopes)), (np.arange(count), np.repeat(slopes, 2))
+    matrix = sparse.csr_array(entries, shape=(count, family.n_variables))
+    return Pieces.regular(matrix, np.zeros(count), 2)

@@ -1,0 +1,1 @@
+"""Epsilon schedules and starts."""

@@ -1,0 +1,35 @@
+"""A start for any HSCOP: replace each step by a hinge, and solve reweighted linear programs."""
+
+import numpy as np
+
+from hscop.core.domain import box_around
+from hscop.core.polish import polish, switch_on
+from hscop.core.run import Run
+
+_RESTARTS = 4
+_REWEIGHTINGS = 8
+
+
+def hinge_start(run: Run) -> None:
+    """Terms that stay far from their threshold lose weight, so the rest can be switched on."""
+    problem = run.problem
+    box = box_around(problem, run.best.x)
+    shares = problem.constraint_weights / problem.constraint_scales[:, None]
+    for restart in range(_RESTARTS):
+        x = run.rng.uniform(*box) if restart else run.best.x
+        prices = np.full(len(problem.floors), problem.objective_unit * max(problem.n_terms, 1))
+        closeness = np.ones(problem.n_terms)
+        for _ in range(_REWEIGHTINGS):
+            worth = np.maximum(problem.weights + prices @ shares, 0)
+            proposal = switch_on(run, worth > 0, x, box, worth * closeness)
+            if proposal is None or run.over:
+                break
+            x = proposal
+            run.offer(x)
+            point = problem.evaluate(x)
+            missed = problem.shortfalls(point.on.astype(float))[: len(prices)] > 0
+            prices *= np.where(missed, 4.0, 0.6)
+            distance = np.maximum(-point.inner, 0)
+            typical = np.median(distance[distance > 0]) if distance.any() else 1.0
+            closeness = 1 / (0.3 + distance / typical)
+    polish(run)

@@ -1,0 +1,156 @@
+"""The kernel's main loop."""
+
+import math
+
+import numpy as np
+
+from hscop.strategies.kernel import boundary
+from hscop.strategies.kernel.line import resize, walk
+from hscop.strategies.kernel.state import (
+    BEST_OBJECTIVE,
+    BEST_SHORTFALL,
+    TOLERANCE,
+    UPKEEP_WORK,
+    WIDE_WORK,
+    WORK,
+    Array,
+    Boundary,
+    Chain,
+    Landscape,
+    assign,
+    compiled,
+    is_record,
+    merit,
+    shortfall,
+    uniform,
+)
+from hscop.strategies.kernel.upkeep import recount, relabel, retake_tangents
+
+_WIDE_SHARE_LINEAR = 0.05
+_WIDE_SHARE_TREE = 0.4
+_UPKEEP_SHARE = 0.12
+_PENALTY_STEP = 1.03
+
+
+@compiled
+def advance(
+    land: Landscape, chain: Chain, edge: Boundary, temperature: float, until: float, fresh: bool
+) -> None:
+    """Walk until the chain's work reaches `until`. `fresh` says that its weights were set anew."""
+    notes = chain.notes
+    if fresh:
+        recount(land, chain)
+        _note_record(land, chain)
+    while notes[WORK] < until:
+        began = notes[WORK]
+        share = _WIDE_SHARE_TREE if land.depth > 0 else _WIDE_SHARE_LINEAR
+        wide = notes[WIDE_WORK] < share * began and len(edge.gaps) <= len(edge.near_gaps)
+        _burst(land, chain, edge, temperature, wide)
+        if wide:
+            notes[WIDE_WORK] += notes[WORK] - began
+        _note_record(land, chain)
+        if notes[UPKEEP_WORK] < _UPKEEP_SHARE * began:
+            began = notes[WORK]
+            if land.free_labels:
+                relabel(land, chain, temperature)
+            retake_tangents(land, chain)
+            _note_record(land, chain)
+            notes[UPKEEP_WORK] += notes[WORK] - began
+        # Each penalty settles where its constraint holds about half of the time.
+        for channel in range(1, len(chain.totals)):
+            missed = chain.totals[channel] < land.floors[channel] - TOLERANCE
+            penalty = chain.penalties[channel] * _PENALTY_STEP ** (1 if missed else -1)
+            chain.penalties[channel] = min(max(penalty, 0.02), 1e5)
+
+
+@compiled
+def _note_record(land: Landscape, chain: Chain) -> None:
+    if not is_record(chain.totals, land.floors, chain.notes):
+        return
+    retake_tangents(land, chain)
+    if is_record(chain.totals, land.floors, chain.notes):
+        chain.notes[BEST_OBJECTIVE] = chain.totals[0]
+        chain.notes[BEST_SHORTFALL] = shortfall(chain.totals, land.floors)
+        assign(chain.best_weights.ravel(), chain.weights.ravel())
+        assign(chain.best_labels, chain.labels)
+
+
+@compiled
+def _burst(land: Landscape, chain: Chain, edge: Boundary, temperature: float, wide: bool) -> None:
+    is_tree, n_rows = land.depth > 0, len(edge.gaps)
+    line = boundary.at_split(land, chain, edge) if is_tree else boundary.between_actions(chain, edge)
+    edge.shift.fill(0.0)
+    kicked = is_tree and wide and len(edge.features) > 0 and uniform(chain.random) < 0.6
+    if kicked:
+        boundary.kick(land, chain, edge, line)
+    totals, sizes = chain.totals.copy(), chain.sizes.copy()
+    _apply_shift(land, chain, edge, totals, sizes)
+
+    reach = np.inf if wide else chain.reaches[line]
+    n_features = boundary.choose_features(land, chain, edge, line)
+    n_near = boundary.gather_near(land, chain, edge, n_features, reach)
+    overhead = 400 + n_rows * (4 + 0.25 * n_features + (0 if is_tree else 0.5 * len(edge.movers)))
+    overhead += max(n_near, 0) * (4 + 0.6 * n_features)
+    chain.notes[WORK] += overhead
+    if n_near < 0:
+        chain.reaches[line] *= 0.5
+        chain.windows[line] = min(chain.windows[line], chain.reaches[line] / 4)
+        return
+    n_moves = max(2 * n_features + 4, int(2 * overhead / (400 + n_near)))
+    if wide:
+        n_moves = 2 + (2 * n_features if kicked and n_features > 1 else 0)
+    walk(land, chain, edge, line, n_near, n_features, n_moves, reach, temperature, totals, sizes)
+
+    # Rows that the walk did not see may have switched, and a kick must pay for itself.
+    expected = merit(chain.totals if kicked else totals, land.floors, chain.penalties)
+    assign(totals, chain.totals)
+    assign(sizes, chain.sizes)
+    _apply_shift(land, chain, edge, totals, sizes)
+    surprise = merit(totals, land.floors, chain.penalties) - expected
+    if surprise >= temperature * math.log(uniform(chain.random) + 1e-18) - TOLERANCE:
+        _commit(chain, edge)
+        assign(chain.totals, totals)
+        assign(chain.sizes, sizes)
+
+
+@compiled
+def _apply_shift(
+    land: Landscape, chain: Chain, edge: Boundary, totals: Array, sizes: Array
+) -> None:
+    """Fill in the shift's effect on each score (in `rivals`) and gap, and update the totals."""
+    effect, gaps, moved, payoff = edge.rivals, edge.gaps, edge.moved_gaps, land.payoff
+    effect.fill(0.0)
+    shifted = False
+    for feature in range(len(edge.shift)):
+        weight, column = edge.shift[feature], land.columns[feature]
+        if weight != 0:
+            shifted = True
+            for row in range(len(gaps)):
+                effect[row] += weight * column[row]
+    for row in range(len(gaps)):
+        moved[row] = gaps[row] + effect[row]
+    if not shifted:
+        return
+    for row in range(len(gaps)):
+        if (moved[row] > 0) != (gaps[row] > 0):
+            sign = 1 if moved[row] > 0 else -1
+            upper, lower = chain.labels[edge.above[row]], chain.labels[edge.below[row]]
+            for channel in range(payoff.shape[2]):
+                totals[channel] += sign * (payoff[row, upper, channel] - payoff[row, lower, channel])
+            if land.min_leaf > 0:
+                totals[-1] += resize(land, edge, row, sign, sizes)
+
+
+@compiled
+def _commit(chain: Chain, edge: Boundary) -> None:
+    effect, gaps, moved = edge.rivals, edge.gaps, edge.moved_gaps
+    for line in range(len(edge.movers)):
+        if edge.movers[line]:
+            scores = chain.scores[line]
+            for feature in range(len(edge.shift)):
+                chain.weights[line, feature] += edge.shift[feature]
+            for row in range(len(gaps)):
+                scores[row] += effect[row]
+    for row in range(len(gaps)):
+        if (moved[row] > 0) != (gaps[row] > 0):
+            chain.cells[row] = edge.above[row] if moved[row] > 0 else edge.below[row]

@@ -1,0 +1,129 @@
+"""The arrays that the kernel works on, and its smallest helpers."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+F = TypeVar("F", bound=Callable[..., Any])
+
+TOLERANCE = 1e-8
+# Positions in Chain.notes.
+BEST_OBJECTIVE, BEST_SHORTFALL, WORK, WIDE_WORK, UPKEEP_WORK = range(5)
+
+
+def compiled(function: F) -> F:
+    fast = {"reassoc", "contract", "arcp", "nsz"}
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast)(function))
+
+
+class Landscape(NamedTuple):
+    """The problem. Totals have one entry per payoff channel, then minus the leaves' shortfall."""
+
+    columns: Array  # features x rows; any intercept is last
+    payoff: Array  # rows x actions x channels
+    floors: Array
+    base: Array
+    row_sizes: Array
+    intercept: bool
+    depth: int
+    max_features: int
+    min_leaf: float
+    free_labels: bool
+    gini_terms: Array  # one line per cap: its Quadratic, then its channel's unit
+    levels: Array
+    atom_starts: Array
+    atom_levels: Array
+    atom_masses: Array
+
+
+class Chain(NamedTuple):
+    """One walk. A row's cell is its leaf or, for a linear rule, its action."""
+
+    weights: Array
+    labels: Array
+    scores: Array
+    cells: Array
+    totals: Array
+    sizes: Array
+    penalties: Array
+    windows: Array
+    reaches: Array
+    best_weights: Array
+    best_labels: Array
+    notes: Array
+    random: Array
+
+
+class Boundary(NamedTuple):
+    """The burst's scratch space. A row is in cell `above` if its gap is positive, else `below`."""
+
+    movers: Array
+    gaps: Array
+    rivals: Array
+    above: Array
+    below: Array
+    moved_gaps: Array
+    shift: Array
+    features: Array
+    near_rows: Array
+    near_gaps: Array
+    near_columns: Array
+    near_changes: Array
+
+
+@compiled
+def uniform(random: Array) -> float:
+    """xorshift64, kept per chain so that threads repeat exactly."""
+    state = random[0]
+    state ^= state << np.uint64(13)
+    state ^= state >> np.uint64(7)
+    state ^= state << np.uint64(17)
+    random[0] = state
+    return float(np.int64(state >> np.uint64(11))) / 2.0**53
+
+
+@compiled
+def below(random: Array, count: int) -> int:
+    return int(uniform(random) * count)
+
+
+@compiled
+def merit(totals: Array, floors: Array, penalties: Array) -> float:
+    value: float = totals[0]
+    for channel in range(1, len(totals)):
+        value -= penalties[channel] * max(floors[channel] - totals[channel], 0.0)
+    return value
+
+
+@compiled
+def shortfall(totals: Array, floors: Array) -> float:
+    missed = 0.0
+    for channel in range(1, len(totals)):
+        if totals[channel] < floors[channel] - TOLERANCE:
+            missed += floors[channel] - totals[channel]
+    return missed
+
+
+@compiled
+def is_record(totals: Array, floors: Array, notes: Array) -> bool:
+    missed = shortfall(totals, floors)
+    if notes[BEST_SHORTFALL] > 0:
+        return bool(missed == 0 or missed < notes[BEST_SHORTFALL] - TOLERANCE)
+    return bool(missed == 0 and totals[0] > notes[BEST_OBJECTIVE] + TOLERANCE)
+
+
+@compiled
+def leaf_shortfall(size: float, least: float) -> float:
+    """A leaf may be large enough, or empty."""
+    return max(min(size, least - size), 0.0)
+
+
+@compiled
+def assign(target: Array, source: Array) -> None:
+    """Numba's own slice assignment is slower, and takes seconds to compile."""
+    for position in range(len(source)):
+        target[position] = source[position]

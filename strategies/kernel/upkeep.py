@@ -1,0 +1,118 @@
+"""Work on all rows: exact totals, the Gini tangents, and the leaves' labels."""
+
+import math
+
+import numpy as np
+
+from hscop.strategies.kernel.state import (
+    WORK,
+    Chain,
+    Landscape,
+    assign,
+    compiled,
+    leaf_shortfall,
+    merit,
+    uniform,
+)
+
+
+@compiled
+def recount(land: Landscape, chain: Chain) -> None:
+    """Derive everything from the weights and labels, which also clears rounding drift."""
+    scores, payoff = chain.scores, land.payoff
+    n_lines, n_rows = scores.shape
+    for line in range(n_lines):
+        target = scores[line]
+        target.fill(land.base[line])
+        for feature in range(len(land.columns)):
+            weight, column = chain.weights[line, feature], land.columns[feature]
+            if weight != 0:
+                for row in range(n_rows):
+                    target[row] += weight * column[row]
+    chain.totals.fill(0.0)
+    chain.sizes.fill(0.0)
+    for row in range(n_rows):
+        cell = 0
+        if land.depth > 0:
+            while cell < n_lines:
+                cell = 2 * cell + 1 + (scores[cell, row] > 0)
+            cell -= n_lines
+        else:
+            for action in range(1, n_lines):
+                if scores[action, row] > scores[cell, row]:
+                    cell = action
+        chain.cells[row] = cell
+        chain.sizes[cell] += land.row_sizes[row]
+        for channel in range(payoff.shape[2]):
+            chain.totals[channel] += payoff[row, chain.labels[cell], channel]
+    for size in chain.sizes:
+        chain.totals[-1] -= leaf_shortfall(size, land.min_leaf)
+    retake_tangents(land, chain)
+
+
+@compiled
+def retake_tangents(land: Landscape, chain: Chain) -> None:
+    """Make each Gini channel exact at the current point, and its payoffs the gradient there."""
+    if len(land.gini_terms) == 0:
+        return
+    levels, starts, payoff = land.levels, land.atom_starts, land.payoff
+    n_rows, n_actions, n_channels = payoff.shape
+    minima = np.zeros(len(levels))
+    for row in range(n_rows):
+        term = row * n_actions + chain.labels[chain.cells[row]]
+        for atom in range(starts[term], starts[term + 1]):
+            minima[land.atom_levels[atom]] += land.atom_masses[atom]
+    mass = total = pairs = 0.0
+    for level in range(len(levels) - 1, -1, -1):
+        total += minima[level] * levels[level]
+        mass += minima[level]
+        minima[level] = mass
+    running = previous = 0.0
+    for level in range(len(levels)):
+        area = (levels[level] - previous) * minima[level]
+        pairs += area * minima[level]
+        running += area
+        minima[level], previous = running, levels[level]
+
+    for cap in range(len(land.gini_terms)):
+        terms = land.gini_terms[cap]
+        mass_mass, mass_total, unit = terms[0], terms[1], terms[4]
+        channel = n_channels - len(land.gini_terms) + cap
+        per_mass, per_total = 2 * mass_mass * mass + mass_total * total, mass_total * mass + terms[2]
+        slack = pairs + mass_mass * mass * mass + per_total * total + terms[3]
+        chain.totals[channel] = land.floors[channel] + slack / unit
+        for row in range(n_rows):
+            for action in range(n_actions):
+                term, slope = row * n_actions + action, 0.0
+                for atom in range(starts[term], starts[term + 1]):
+                    level = land.atom_levels[atom]
+                    at_level = 2 * minima[level] + per_mass + per_total * levels[level]
+                    slope += land.atom_masses[atom] * at_level
+                payoff[row, action, channel] = slope / unit
+    chain.notes[WORK] += 2 * len(land.atom_masses) + 3 * len(levels)
+
+
+@compiled
+def relabel(land: Landscape, chain: Chain, temperature: float) -> None:
+    """Draw each leaf's action with weight exp(merit / temperature)."""
+    payoff, totals = land.payoff, chain.totals
+    n_rows, n_actions, n_channels = payoff.shape
+    sums = np.zeros((len(chain.labels), n_actions, n_channels))
+    for row in range(n_rows):
+        for action in range(n_actions):
+            for channel in range(n_channels):
+                sums[chain.cells[row], action, channel] += payoff[row, action, channel]
+    trial, winner = totals.copy(), totals.copy()
+    for leaf in range(len(chain.labels)):
+        current, top = chain.labels[leaf], -np.inf
+        for action in range(n_actions):
+            for channel in range(n_channels):
+                change = sums[leaf, action, channel] - sums[leaf, current, channel]
+                trial[channel] = totals[channel] + change
+            gumbel = -math.log(-math.log(uniform(chain.random) + 1e-18))
+            value = merit(trial, land.floors, chain.penalties) + temperature * gumbel
+            if value > top:
+                top, chain.labels[leaf] = value, action
+                assign(winner, trial)
+        assign(totals, winner)
+    chain.notes[WORK] += payoff.size

@@ -1,0 +1,171 @@
+"""The kernel's Python face: it lays a problem out as arrays and runs one chain on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.clock import Clock
+from hscop.core.problem import HeavisideProblem
+from hscop.strategies.channels import Channels, whitening
+from hscop.strategies.kernel.burst import advance
+from hscop.strategies.kernel.state import (
+    BEST_OBJECTIVE,
+    BEST_SHORTFALL,
+    WORK,
+    Boundary,
+    Chain,
+    Landscape,
+)
+
+# The kernel counts work in steps of about a nanosecond.
+_STEPS_PER_UNIT = 1e6
+_MOST_NEAR_ROWS = 60_000
+_MOST_NEAR_FEATURES = 32
+_TEMPERATURES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """A Landscape, and the maps between its weights and the problem's."""
+
+    problem: HeavisideProblem
+    land: Landscape
+    forward: Floats
+    inverse: Floats
+
+    @classmethod
+    def of(cls, problem: HeavisideProblem, columns: Ints, frozen: bool = False) -> "Terrain":
+        """Search on these features. `frozen` moves only the intercepts and leaf labels."""
+        family = problem.family
+        assert family is not None
+        most = min(family.max_features or len(columns), len(columns))
+        if (family.depth and most < len(columns)) or family.base_scores.any():
+            kept = np.append(columns, [family.n_slopes] * family.intercept).astype(int)
+            forward: Floats = np.eye(family.features.shape[1])[:, kept]
+            inverse: Floats = forward.T
+        else:
+            forward, inverse = whitening(family, columns)
+        channels = Channels.of(problem, None)
+        ginis = problem.ginis
+        gini_terms = np.zeros((len(ginis), 5))
+        for cap, gini in enumerate(ginis):
+            gini_terms[cap] = [*gini.quadratic, channels.units[cap - len(ginis)]]
+        masses = ginis[0].masses if ginis else None
+        land = Landscape(
+            columns=np.ascontiguousarray(forward.T @ family.features.T),
+            payoff=channels.payoff,
+            floors=np.append(channels.floors, 0.0),
+            base=np.array(family.base_scores, dtype=float),
+            row_sizes=np.array(family.row_sizes, dtype=float),
+            intercept=bool(family.intercept),
+            depth=int(family.depth),
+            max_features=0 if frozen else int(most),
+            min_leaf=float(family.min_leaf),
+            free_labels=family.depth > 0 and family.fixed_labels is None,
+            gini_terms=gini_terms,
+            levels=np.array(ginis[0].levels if ginis else [], dtype=float),
+            atom_starts=np.array([] if masses is None else masses.indptr, dtype=np.uint32),
+            atom_levels=np.array([] if masses is None else masses.indices, dtype=np.uint32),
+            atom_masses=np.array([] if masses is None else masses.data, dtype=float),
+        )
+        return cls(problem, land, forward, inverse)
+
+
+class Walker:
+    """One annealing chain with its own random numbers."""
+
+    def __init__(self, terrain: Terrain, x: Floats, seed: int) -> None:
+        assert terrain.problem.family is not None
+        self._terrain, self._family = terrain, terrain.problem.family
+        land = terrain.land
+        # The kernel rewrites the Gini tangents in place.
+        self._land = land._replace(payoff=land.payoff.copy()) if len(land.gini_terms) else land
+        weights, labels = self._family.unpack(x)
+        weights = weights @ terrain.inverse.T
+        if not land.base.any():
+            weights -= 0 if land.depth else weights.mean(axis=0)
+            size = np.abs(weights).max(axis=1 if land.depth else None, keepdims=True, initial=0)
+            weights *= 0.6 / np.where(size > 0, size, 1.0)
+        n_lines, n_rows, n_totals = len(weights), land.columns.shape[1], len(land.floors)
+        labels = np.array(labels, dtype=np.int64)
+        self._chain = Chain(
+            weights=np.ascontiguousarray(weights),
+            labels=labels,
+            scores=np.zeros((n_lines, n_rows)),
+            cells=np.zeros(n_rows, dtype=np.int64),
+            totals=np.zeros(n_totals),
+            sizes=np.zeros(len(labels)),
+            penalties=np.ones(n_totals),
+            windows=np.full(n_lines, min(0.1, 10 / n_rows)),
+            reaches=np.full(n_lines, min(1.0, 200 / n_rows)),
+            best_weights=np.array(weights, order="C"),
+            best_labels=labels.copy(),
+            notes=np.array([-np.inf, np.inf, 0.0, 0.0, 0.0]),
+            random=np.array([seed | 1], dtype=np.uint64),
+        )
+        self._edge = empty_boundary(self._land, n_lines)
+        self._fresh = True
+
+    @property
+    def record(self) -> tuple[float, float]:
+        """Sorts better points last."""
+        notes = self._chain.notes
+        return -float(notes[BEST_SHORTFALL]), round(float(notes[BEST_OBJECTIVE]), 6)
+
+    @property
+    def best_point(self) -> Floats:
+        chain = self._chain
+        return self._family.pack(chain.best_weights @ self._terrain.forward.T, chain.best_labels)
+
+    def cool(self, hot: float, cold: float, work: float | None, clock: Clock) -> None:
+        """Cool geometrically over `work` units, or with None over the clock's remaining time."""
+        notes, seconds = self._chain.notes, clock.remaining
+        began, progress = notes[WORK], 0.0
+        stride = 2.0 if work is None else min(work / _TEMPERATURES, 5.0)
+        while progress < 1 and not clock.expired:
+            temperature = hot * (cold / hot) ** progress
+            until = notes[WORK] + stride * _STEPS_PER_UNIT
+            advance(self._land, self._chain, self._edge, temperature, until, self._fresh)
+            self._fresh = False
+            c = self._chain
+            self.level = 0.8 * getattr(self, "level", c.totals[0]) + 0.2 * (c.totals[0] - c.penalties[1:] @ np.maximum(self._land.floors - c.totals, 0)[1:])
+            if work is None:
+                progress = 1 - clock.remaining / seconds
+            else:
+                progress = (notes[WORK] - began) / (work * _STEPS_PER_UNIT)
+
+
+def empty_boundary(land: Landscape, n_lines: int) -> Boundary:
+    n_features, n_rows = land.columns.shape
+    capacity = min(n_rows, _MOST_NEAR_ROWS)
+    n_copied = max(1, min(n_features, _MOST_NEAR_FEATURES))
+    return Boundary(
+        movers=np.zeros(n_lines, dtype=bool),
+        gaps=np.zeros(n_rows),
+        rivals=np.zeros(n_rows),
+        above=np.zeros(n_rows, dtype=np.int64),
+        below=np.zeros(n_rows, dtype=np.int64),
+        moved_gaps=np.zeros(n_rows),
+        shift=np.zeros(n_features),
+        features=np.arange(n_features - land.intercept),
+        near_rows=np.zeros(n_rows, dtype=np.uint32),
+        near_gaps=np.zeros(capacity, dtype=np.float32),
+        near_columns=np.zeros((n_copied, capacity), dtype=np.float32),
+        near_changes=np.zeros((capacity, land.payoff.shape[2])),
+    )
+
+
+def compile_kernel() -> None:
+    """Compile, or load from Numba's cache, by taking no steps on an empty problem."""
+    vector, matrix, whole = np.zeros(0), np.zeros((0, 0)), np.zeros(0, dtype=np.int64)
+    atoms = np.zeros(0, dtype=np.uint32)
+    land = Landscape(
+        matrix, np.zeros((0, 0, 0)), vector, vector, vector, False, 0, 0, 0.0, False,
+        matrix, vector, atoms, atoms, vector,
+    )  # fmt: skip
+    chain = Chain(
+        matrix, whole, matrix, whole, vector, vector, vector, vector, vector, matrix, whole,
+        np.zeros(5), np.zeros(1, dtype=np.uint64),
+    )  # fmt: skip
+    advance(land, chain, empty_boundary(land, 0), 1.0, 0.0, False)
