@@ -44,7 +44,9 @@ class Run:
         backend: Backend,
         options: SolveOptions,
         clock: Clock,
+        quiet: bool = False,
     ) -> None:
+        self._quiet = quiet
         self.problem, self.start, self.options, self.clock = problem, start, options, clock
         self.rng = np.random.default_rng([options.seed, 1])
         self.best = problem.evaluate(first)
@@ -94,10 +96,16 @@ class Run:
         tied = point.residual == before.residual and point.objective >= before.objective
         if improved or (on_tie and tied):
             self.best, self.terms_covered = point, 0
-        if improved:
             self._account(gain=point.objective - before.objective)
+        if improved:
             self._record_improvement()
         return improved
+
+    def move_to(self, x: Floats) -> None:
+        """Make x the current point even if it is worse, as a regularised fit may be."""
+        before, self.best, self.terms_covered = self.best, self.problem.evaluate(x), 0
+        self._account(gain=self.best.objective - before.objective)
+        self._record_improvement()
 
     def offer_bound(self, bound: float, source: str) -> None:
         """Record a proven upper bound; minus infinity says that no point is feasible."""
@@ -149,7 +157,7 @@ class Run:
     def _account(self, gain: float = 0.0) -> None:
         now, best = self._whole_clock.elapsed, self.best
         stage = self.stages.get(self._stage, Stage(self._stage, 0.0, 0.0, 0.0, 0.0))
-        if gain or self._stage not in self.stages or self._stage != "first point":
+        if self._stage not in self.stages or self._stage != "first point":
             stage = replace(stage, objective=best.objective, residual=best.residual)
         seconds = stage.seconds + now - self._stage_began
         self.stages[self._stage] = replace(stage, seconds=seconds, gain=stage.gain + gain)
@@ -159,4 +167,7 @@ class Run:
         best, seconds = self.best, self._whole_clock.elapsed
         self.improvements.append(Improvement(self._stage, seconds, best.objective, best.residual))
         unmet = "" if best.feasible else ", constraints not yet met"
-        logger.info("%5.1f s  %s: objective %.6g%s", seconds, self._stage, best.objective, unmet)
+        if not self._quiet and self._stage != "first point":
+            logger.info(
+                "%5.1f s  %s: objective %.6g%s", seconds, self._stage, best.objective, unmet
+            )

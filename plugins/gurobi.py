@@ -47,7 +47,9 @@ def solve_with_gurobi(mip: Mip, limits: MipLimits) -> MipResult:
             return _solve(model, mip, limits)
     except gurobipy.GurobiError as error:
         too_large = error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
-        return MipResult(MipStatus.ERROR, message=_TOO_LARGE_FOR_LICENCE if too_large else str(error))
+        return MipResult(
+            MipStatus.ERROR, message=_TOO_LARGE_FOR_LICENCE if too_large else str(error)
+        )
 
 
 def _solve(model: gurobipy.Model, mip: Mip, limits: MipLimits) -> MipResult:

@@ -47,15 +47,27 @@ class MlflowTracker:
         self.uri = uri or tracking_uri()
         self.experiment = experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "hscop"
 
-    def __call__(self, name: str, parameters: Mapping[str, object]) -> "_Run":
+    def __repr__(self) -> str:
+        return f"MlflowTracker(experiment={self.experiment!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # scikit-learn copies its estimators' parameters, and a connection cannot be copied.
+        return MlflowTracker, (self.uri, self.experiment)
+
+    def connect(self) -> tuple[Any, str]:
+        """The client and the experiment's id. The first call takes seconds."""
         with _connecting:
-            client, experiment = self._connection
+            return self._connection
+
+    def __call__(self, name: str, parameters: Mapping[str, object]) -> "_Run":
+        client, experiment = self.connect()
         from mlflow.entities import Param
 
         run_id = client.create_run(experiment, run_name=name[:250]).info.run_id
         keys = _safe_names(parameters)
         client.log_batch(
-            run_id, params=[Param(keys[key], str(value)[:6000]) for key, value in parameters.items()]
+            run_id,
+            params=[Param(keys[key], str(value)[:6000]) for key, value in parameters.items()],
         )
         return _Run(client, run_id)
 

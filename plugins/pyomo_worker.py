@@ -62,7 +62,9 @@ def _build(mip: Mip) -> Any:
         expr=linear(mip.cost.tolist(), list(range(len(variables)))), sense=pyo.maximize
     )
     model.rows = pyo.ConstraintList()
-    starts, columns, data = (a.tolist() for a in (mip.matrix.indptr, mip.matrix.indices, mip.matrix.data))
+    starts, columns, data = (
+        a.tolist() for a in (mip.matrix.indptr, mip.matrix.indices, mip.matrix.data)
+    )
     for row, (lower, upper) in enumerate(zip(mip.row_lower, mip.row_upper, strict=True)):
         span = slice(starts[row], starts[row + 1])
         model.rows.add((_finite(lower), linear(data[span], columns[span]), _finite(upper)))

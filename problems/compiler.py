@@ -1,6 +1,6 @@
 """From a decision task to a Heaviside problem, and from its solution back to a rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -41,7 +41,6 @@ class RuleSpec(Settings):
     base_scores: tuple[float, ...] | None = None
     standardise: bool = True
     one_sided: bool = False
-    leaf_labels: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +95,10 @@ def compile_task(task: DecisionTask, spec: RuleSpec) -> CompiledTask:
         for r in task.requirements
         if isinstance(r, GiniRequirement)
     )
-    lower, upper = -np.ones(family.n_variables), np.ones(family.n_variables)
-    if spec.leaf_labels is not None:
-        n_scores = len(spec.leaf_labels) * family.n_actions
-        labelled = family.random_point(np.random.default_rng(0))[-n_scores:]
-        lower[-n_scores:] = upper[-n_scores:] = labelled
     groups = np.repeat(np.arange(len(sizes), dtype=np.int32), family.n_actions)
     problem = HeavisideProblem(
-        lower=lower,
-        upper=upper,
+        lower=-np.ones(family.n_variables),
+        upper=np.ones(family.n_variables),
         inner=family,
         strict=np.full(family.n_terms, margin is None),
         groups=np.full_like(groups, -1) if spec.one_sided else groups,
@@ -119,6 +113,17 @@ def compile_task(task: DecisionTask, spec: RuleSpec) -> CompiledTask:
         margin=margin or 1e-4,
     )
     return CompiledTask(task, spec, problem, family, varying, centre, scale)
+
+
+def with_leaf_labels(problem: HeavisideProblem, labels: tuple[int, ...]) -> HeavisideProblem:
+    """One problem of the paper's decomposition: the tree with its leaves' actions fixed."""
+    assert problem.family is not None
+    family = replace(problem.family, fixed_labels=labels)
+    label_scores = slice(-len(labels) * family.n_actions, None)
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    fixed = family.random_point(np.random.default_rng(0))[label_scores]
+    lower[label_scores] = upper[label_scores] = fixed
+    return replace(problem, inner=family, lower=lower, upper=upper)
 
 
 def _check(task: DecisionTask, spec: RuleSpec) -> None:
@@ -194,7 +199,6 @@ def _family(
         base_scores=np.zeros(2**spec.max_depth - 1),
         depth=spec.max_depth,
         min_leaf=spec.min_leaf if spec.min_leaf > sizes.min() else 0.0,
-        fixed_labels=spec.leaf_labels,
         **shared,
     )
 

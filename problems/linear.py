@@ -51,7 +51,9 @@ class LinearFamily(RuleFamily):
         n_features, n_rivals = self.features.shape[1], self.n_actions - 1
         rivals, actions = rivals_of(actions, self.n_actions).ravel(), np.repeat(actions, n_rivals)
         lines = np.repeat(self.features[rows], n_rivals, axis=0)
-        columns = np.stack([actions, rivals], axis=1)[:, :, None] * n_features + np.arange(n_features)
+        columns = np.stack([actions, rivals], axis=1)[:, :, None] * n_features + np.arange(
+            n_features
+        )
         starts = np.arange(len(lines) + 1) * 2 * n_features
         matrix = sparse.csr_array(
             (np.hstack([lines, -lines]).ravel(), columns.ravel(), starts),

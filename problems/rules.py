@@ -104,14 +104,18 @@ def with_fewest_digits(rule: Rule, features: Floats) -> Rule:
     """Round as far as leaves every row's fate unchanged, so the printed rule is the rule."""
 
     def fates(candidate: Rule, rows: Floats) -> Ints:
-        return candidate.leaves(rows) if isinstance(candidate, TreeRule) else candidate.predict(rows)
+        return (
+            candidate.leaves(rows) if isinstance(candidate, TreeRule) else candidate.predict(rows)
+        )
 
     # A rounded rule must not put a row on a boundary, where rounding errors would decide.
     expected, nudge = fates(rule, features), 1 + 1e-11 * np.sqrt(2 + np.arange(features.shape[1]))
     for digits in (3, 4, 5, 6, 8, 10):
         short = rule.rounded(lambda value: float(f"{value:.{digits}g}") + 0.0)  # noqa: B023
         if all(
-            np.array_equal(fates(short, features[at : at + 20_000] * factor), expected[at : at + 20_000])
+            np.array_equal(
+                fates(short, features[at : at + 20_000] * factor), expected[at : at + 20_000]
+            )
             for at in range(0, len(features), 20_000)
             for factor in (nudge, 1 / nudge)
         ):

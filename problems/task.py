@@ -7,10 +7,9 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.figures import Estimate, from_influence, mean_of, rate_of
+from hscop.problems.labels import Label
 from hscop.problems.outcomes import Outcomes
 from hscop.problems.requirements import Requirement, chosen, per_class_factor, take_rows
-
-Label = bool | int | float | str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -79,7 +79,9 @@ class TreeFamily(RuleFamily):
 
         sizes = [n_features] * self.depth + [2] * (self.n_actions - 1)
         starts = np.append(0, np.cumsum(np.tile(sizes, len(terms) * n_leaves))).astype(int)
-        flat = [np.concatenate([a.reshape(shape) for a in p], axis=2).ravel() for p in (data, columns)]
+        flat = [
+            np.concatenate([a.reshape(shape) for a in p], axis=2).ravel() for p in (data, columns)
+        ]
         matrix = sparse.csr_array((*flat, starts), shape=(len(starts) - 1, self.n_variables))
         offset = np.full(matrix.shape[0], -self.required_lead)
         return Pieces.regular(matrix, offset, len(sizes), n_leaves)

@@ -19,7 +19,7 @@ def adaptive(run: Run) -> Step | None:
     timed = run.options.work_budget is None
     seconds = float(np.clip(run.clock.seconds / 15, 0.05, 5.0)) if timed else np.inf
     if not run.history:
-        with run.stage("bound", run.clock.share(0.3) if timed else None):
+        with run.stage("cuts", run.clock.share(0.3) if timed else None):
             tighten_with_cuts(run, rounds=60 if timed else 15)
     elif run.history[-1].improved and run.problem.family is not None:
         with run.stage("start", run.clock.within(2 * seconds)):

@@ -1,17 +1,28 @@
 """The smooth start for trees: a regression tree on the payoffs, split by squared error."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.clock import uncounted
 from hscop.core.problem import HeavisideProblem
 
 _MOST_ROWS = 20_000
 
 
-def greedy_tree(problem: HeavisideProblem, rng: np.random.Generator, varied: bool = False) -> Floats:
-    """With `varied`, each split sees a random half of the features, so that restarts differ."""
-    from sklearn.tree import DecisionTreeRegressor
+@cache
+def tree_grower() -> Any:
+    with uncounted():
+        from sklearn.tree import DecisionTreeRegressor
+    return DecisionTreeRegressor
 
+
+def greedy_tree(
+    problem: HeavisideProblem, rng: np.random.Generator, varied: bool = False
+) -> Floats:
+    """With `varied`, each split sees a random half of the features, so that restarts differ."""
     family = problem.family
     assert family is not None
     n_splits = 2**family.depth - 1
@@ -19,7 +30,7 @@ def greedy_tree(problem: HeavisideProblem, rng: np.random.Generator, varied: boo
     sizes = family.row_sizes[::stride]
     payoff = problem.weights.reshape(-1, family.n_actions)[::stride] / sizes[:, None]
     payoff = payoff - payoff.mean(axis=1, keepdims=True)
-    grower = DecisionTreeRegressor(
+    grower = tree_grower()(
         max_depth=family.depth,
         max_features=0.5 if varied else None,
         min_weight_fraction_leaf=min(family.min_leaf / family.row_sizes.sum(), 0.5),

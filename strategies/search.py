@@ -1,7 +1,6 @@
 """Annealing with the compiled line search, on every core."""
 
 import logging
-import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -15,16 +14,17 @@ from hscop.core.run import Run
 from hscop.strategies.greedy_tree import greedy_tree
 
 if TYPE_CHECKING:
-    from hscop.strategies.kernel.walker import Terrain, Walker
+    from hscop.strategies.kernel.walker import Walker
 
 logger = logging.getLogger("hscop")
 _loading = threading.Lock()
 
-HOT = float(os.environ.get("HOT", 0.6))
-COLD = float(os.environ.get("COLD", 0.06))
+# Temperatures are in units of a typical row's payoff.
+_HOT, _WARM, _COLD = 0.6, 0.1, 0.02
 _FIRST_WORK = 8.0
-_PILOT_SHARE = float(os.environ.get("PILOT", 0.15))
+_PILOT_SHARE = 0.08
 _AGREEMENTS = 4
+_LEGS = 12
 
 
 def load_kernel() -> None:
@@ -36,7 +36,7 @@ def load_kernel() -> None:
 @cache
 def _load_once() -> None:
     message = "Compiling the search kernel. This happens once, and the time limit leaves it out."
-    notice = threading.Timer(2.0, logger.warning, [message])
+    notice = threading.Timer(3.0, logger.warning, [message])
     notice.daemon = True
     notice.start()
     try:
@@ -48,85 +48,89 @@ def _load_once() -> None:
         notice.cancel()
 
 
-def anneal(run: Run, origin: Floats, cold: bool = False) -> None:
-    """Anneal in ever longer rounds until independent chains agree, or the budget is spent."""
-    if run.over:
-        return
-    terrain = terrain_for(run, origin)
-    budget = run.options.work_budget
-    if cold:
-        work = None if budget is None else budget / 20
-        _round(run, terrain, [origin] * run.options.threads, 3 * COLD, work)
-        return
+class Annealer:
+    """Runs chains on one problem, offers what they find, and remembers the best by argmax.
 
-    work, spent, record, agreements = _FIRST_WORK, 0.0, (-np.inf, -np.inf), 0
-    while not run.over and agreements < _AGREEMENTS:
-        used = run.clock.elapsed / run.clock.seconds if budget is None else spent / budget
-        # Pilot rounds go on for longer while they show signs of agreeing.
-        last = used > (2 * _PILOT_SHARE if agreements else _PILOT_SHARE) / 2
-        if last:
-            rest = None if budget is None else max(budget - spent, 1.0)
-            _population(run, terrain, origin, rest)
-            return
-        origins = [_restart(run, origin) for _ in range(run.options.threads)]
-        for walker in _round(run, terrain, origins, HOT, min(work, budget or work)):
-            if walker.record > record:
-                record, agreements = walker.record, 0
-            elif walker.record == record:
-                agreements += 1
-        spent += work
-        work *= 2
+    A linear rule moves only the features in `columns`; `frozen` moves only intercepts and labels.
+    """
 
+    def __init__(
+        self, run: Run, origin: Floats, columns: Ints | None = None, frozen: bool = False
+    ) -> None:
+        from hscop.strategies.kernel.walker import Terrain
 
-def terrain_for(run: Run, x: Floats, frozen: bool = False) -> "Terrain":
-    from hscop.strategies.kernel.walker import Terrain
+        family = run.problem.family
+        assert family is not None
+        if columns is None:
+            columns = np.arange(family.n_slopes)
+            if not family.depth and run.problem.sparsity:
+                columns = np.flatnonzero(run.problem.sparsity[0].used(origin))
+        self._run, self._origin, self._is_tree = run, origin, family.depth > 0
+        self._terrain = Terrain.of(run.problem, columns, frozen)
+        self._record = (-np.inf, -np.inf)
+        self.best = origin
 
-    family = run.problem.family
-    assert family is not None
-    columns: Ints = np.arange(family.n_slopes)
-    if not family.depth and run.problem.sparsity:
-        columns = np.flatnonzero(run.problem.sparsity[0].used(x))
-    return Terrain.of(run.problem, columns, frozen)
+    def refine(self, work: float | None, threads: int = 1) -> None:
+        """One short cooling from the origin, for `work` units or until the clock ends."""
+        self._cool([(self._origin, _WARM)] * threads, work)
 
+    def explore(self, work: float) -> None:
+        """One cooling from a temperature at which the origin is forgotten."""
+        self._cool([(self._origin, _HOT)], work)
 
-def _restart(run: Run, origin: Floats) -> Floats:
-    family = run.problem.family
-    assert family is not None
-    if not family.depth:
-        return origin
-    return greedy_tree(run.problem, run.rng, varied=True)
+    def search(self) -> None:
+        """Cool in ever longer rounds until independent chains agree, or the budget is spent."""
+        run, budget, threads = self._run, self._run.options.work_budget, self._run.options.threads
+        work, spent, agreements, chains = _FIRST_WORK, 0.0, 0, 0
+        best_heat = _WARM
+        while not run.over and agreements < _AGREEMENTS:
+            used = run.clock.elapsed / run.clock.seconds if budget is None else spent / budget
+            # Pilot rounds go on for longer while they show signs of agreeing.
+            if used > _PILOT_SHARE * (2 if agreements else 1):
+                heats = [_HOT if self._is_tree else best_heat, _HOT if self._is_tree else 2 * _WARM]
+                rest = None if budget is None else max(budget - spent, 1.0)
+                self._cool([(self.best, heats[i % 2]) for i in range(threads)], rest, _LEGS)
+                return
+            plans = [self._restart(chains + i) for i in range(threads)]
+            record = self._record
+            walkers = self._cool(plans, min(work, budget or work))
+            for walker, (_, heat) in zip(walkers, plans, strict=True):
+                if walker.record > record:
+                    record, agreements, best_heat = walker.record, 0, heat
+                elif walker.record == record and heat == _HOT:
+                    agreements += 1
+            spent, work, chains = spent + work, work * 2, chains + threads
 
+    def _restart(self, chain: int) -> tuple[Floats, float]:
+        """Hot chains start afresh, so that their agreement means something."""
+        problem, rng = self._run.problem, self._run.rng
+        assert problem.family is not None
+        if self._is_tree:
+            return greedy_tree(problem, rng, varied=chain > 0), _HOT
+        return (problem.family.random_point(rng), _HOT) if chain % 2 else (self._origin, _WARM)
 
-def _round(
-    run: Run, terrain: "Terrain", origins: list[Floats], hot: float, work: float | None
-) -> "list[Walker]":
-    from hscop.strategies.kernel.walker import Walker
+    def _cool(
+        self, plans: list[tuple[Floats, float]], work: float | None, legs: int = 1
+    ) -> "list[Walker]":
+        """Run a chain for each (origin, temperature), and look at their finds after each leg."""
+        from hscop.strategies.kernel.walker import Walker
 
-    walkers = [Walker(terrain, x, int(run.rng.integers(2**63))) for x in origins]
-    with ThreadPoolExecutor(len(walkers)) as threads:
-        list(threads.map(lambda walker: walker.cool(hot, COLD, work, run.clock), walkers))
-    for walker in walkers:
-        run.offer(walker.best_point)
-    return walkers
-
-
-def _population(run, terrain, origin, work):
-    from hscop.strategies.kernel.walker import Walker
-    import copy
-    per = int(os.environ.get("POP", 1)); segs = 20
-    n = per * run.options.threads
-    first = run.best.x if run.best.feasible else origin
-    walkers = [Walker(terrain, first if i == 0 else _restart(run, origin), int(run.rng.integers(2**63))) for i in range(n)]
-    temps = np.geomspace(HOT, COLD, segs + 1)
-    with ThreadPoolExecutor(run.options.threads) as threads:
-        for s in range(segs):
-            secs = run.clock.remaining / (segs - s) / per
-            list(threads.map(lambda w: w.cool(temps[s], temps[s + 1], None, run.clock.within(secs)), walkers))
-            walkers.sort(key=lambda w: w.record)
-            run.offer(walkers[-1].best_point)
-            if run.over: return
-            if os.environ.get("SEL") and s >= 3:
-                walkers.sort(key=lambda w: w.level)
-                for i in range(max(1, n // 4)):
-                    for a, b in zip(walkers[i]._chain[:-1], walkers[-1 - i]._chain[:-1]): a[...] = b
-                    if len(terrain.land.gini_terms): walkers[i]._land.payoff[...] = walkers[-1-i]._land.payoff
+        run = self._run
+        walkers = [Walker(self._terrain, x, int(run.rng.integers(2**63))) for x, _ in plans]
+        ladders = np.geomspace([heat for _, heat in plans], _COLD, legs + 1)
+        with ThreadPoolExecutor(len(walkers)) as threads:
+            for leg in range(legs):
+                clock = run.clock.share(1 / (legs - leg)) if work is None else run.clock
+                futures = [
+                    threads.submit(walker.cool, hot, cold, work and work / legs, clock)
+                    for walker, hot, cold in zip(walkers, *ladders[leg : leg + 2], strict=True)
+                ]
+                for future in futures:
+                    future.result()
+                leader = max(walkers, key=lambda walker: walker.record)
+                if leader.record > self._record:
+                    self._record, self.best = leader.record, leader.best_point
+                    run.offer(self.best)
+                if run.over:
+                    break
+        return walkers

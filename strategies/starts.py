@@ -3,13 +3,13 @@
 import numpy as np
 
 from hscop.core.arrays import Floats
-from hscop.core.domain import box_around
-from hscop.core.polish import polish, switch_on
+from hscop.core.polish import polish
 from hscop.core.run import Run
 from hscop.strategies.greedy_tree import greedy_tree
 from hscop.strategies.hinge import hinge_start
-from hscop.strategies.search import anneal, load_kernel
-from hscop.strategies.softmax import SoftmaxFit
+from hscop.strategies.margin import restore_margin, winners
+from hscop.strategies.search import Annealer, load_kernel
+from hscop.strategies.softmax import SCHEDULES, SoftmaxFit, sharpening
 
 
 def plain(run: Run) -> None:
@@ -32,9 +32,16 @@ def search(run: Run) -> None:
     if not run.history:
         with run.stage("smooth", run.clock.share(0.3 if run.options.work_budget is None else 1)):
             origin = _smooth(run)
-    with run.stage("search", run.clock.share(0.97)):
-        anneal(run, origin, cold=bool(run.history))
+    if not run.over:
+        with run.stage("search", run.clock.share(0.97 if run.problem.strict.any() else 0.9)):
+            annealer, budget = Annealer(run, origin), run.options.work_budget
+            if run.history:
+                annealer.refine(budget and budget / 20, run.options.threads)
+            else:
+                annealer.search()
+        origin = annealer.best
     with run.stage("polish"):
+        restore_margin(run, origin)
         polish(run)
 
 
@@ -58,21 +65,17 @@ def _smooth(run: Run) -> Floats:
         x = greedy_tree(problem, run.rng)
         run.offer(x)
         return x
-    fit = SoftmaxFit(problem, run.clock)
-    for x in fit.path(fit.support(family.max_features)):
-        run.offer(x)
-        if run.over:
-            break
-    if not problem.strict.any():
-        _restore_margin(run, x)
+    fit = SoftmaxFit(problem)
+    columns = fit.support(family.max_features, run.clock.share(0.5))
+    ends = []
+    for schedule, share, iterations in ((SCHEDULES["regret"], 0.5, 30), (sharpening(), 1, 100)):
+        for x in fit.path(columns, schedule, run.clock.share(share), iterations):
+            run.offer(x)
+            if run.closed:
+                return x
+        ends.append(x)
+    # A good rule that just misses a constraint is a better origin than a feasible constant one.
+    values = [problem.weights @ winners(problem, end) for end in ends]
+    x = ends[int(np.argmax(values))]
+    restore_margin(run, x)
     return x
-
-
-def _restore_margin(run: Run, x: Floats) -> None:
-    family = run.problem.family
-    assert family is not None
-    values = family.values(x).reshape(-1, family.n_actions)
-    wanted = (values == values.max(axis=1, keepdims=True)).ravel()
-    price = np.full(len(wanted), run.problem.objective_unit / run.problem.margin)
-    if (restored := switch_on(run, wanted, x, box_around(run.problem, x), price)) is not None:
-        run.offer(restored)

@@ -78,7 +78,9 @@ def _note_record(land: Landscape, chain: Chain) -> None:
 @compiled
 def _burst(land: Landscape, chain: Chain, edge: Boundary, temperature: float, wide: bool) -> None:
     is_tree, n_rows = land.depth > 0, len(edge.gaps)
-    line = boundary.at_split(land, chain, edge) if is_tree else boundary.between_actions(chain, edge)
+    line = (
+        boundary.at_split(land, chain, edge) if is_tree else boundary.between_actions(chain, edge)
+    )
     edge.shift.fill(0.0)
     kicked = is_tree and wide and len(edge.features) > 0 and uniform(chain.random) < 0.6
     if kicked:
@@ -136,7 +138,9 @@ def _apply_shift(
             sign = 1 if moved[row] > 0 else -1
             upper, lower = chain.labels[edge.above[row]], chain.labels[edge.below[row]]
             for channel in range(payoff.shape[2]):
-                totals[channel] += sign * (payoff[row, upper, channel] - payoff[row, lower, channel])
+                totals[channel] += sign * (
+                    payoff[row, upper, channel] - payoff[row, lower, channel]
+                )
             if land.min_leaf > 0:
                 totals[-1] += resize(land, edge, row, sign, sizes)
 

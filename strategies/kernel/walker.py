@@ -128,8 +128,6 @@ class Walker:
             until = notes[WORK] + stride * _STEPS_PER_UNIT
             advance(self._land, self._chain, self._edge, temperature, until, self._fresh)
             self._fresh = False
-            c = self._chain
-            self.level = 0.8 * getattr(self, "level", c.totals[0]) + 0.2 * (c.totals[0] - c.penalties[1:] @ np.maximum(self._land.floors - c.totals, 0)[1:])
             if work is None:
                 progress = 1 - clock.remaining / seconds
             else:

@@ -1,0 +1,113 @@
+"""Regret against the true best arm on new rows: hscop's default beside EconML and pystreed."""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from common import print_table, warm_up
+from econml.policy import DRPolicyTree
+from pystreed import STreeDInstanceCostSensitiveClassifier
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+from hscop import PolicyLearner
+from hscop.problems import nuisance
+from hscop.problems.synthetic import N_COVARIATES, paper_mean_outcomes
+from hscop.problems.treatment import Trial, treatment_task
+
+ROWS, TEST_ROWS = 5000, 100_000
+
+
+def with_effects(x: Any, *effects: Any) -> Any:
+    shared = 2 * x[:, 3] + np.sin(3 * x[:, 4])
+    return shared[:, None] + np.column_stack([np.zeros(len(x)), *effects])
+
+
+def axis_aligned(x: Any) -> Any:
+    high = x[:, 0] > 0.5
+    regions = (high & (x[:, 1] > 0.6), high & (x[:, 1] <= 0.6), ~high & (x[:, 2] > 0.4))
+    return with_effects(x, *(2.0 * region - 1 for region in regions))
+
+
+def nonlinear(x: Any) -> Any:
+    ring = 1 - 12 * np.square(x[:, :2] - 0.5).sum(axis=1)
+    return with_effects(x, ring, np.sin(6 * x[:, 2]) - 0.3, 6 * (x[:, 0] - 0.5) * (x[:, 1] - 0.5))
+
+
+def oblique(x: Any) -> Any:
+    return with_effects(x, x[:, 0] + x[:, 1] - 1, 2 * x[:, 2] - x[:, 0] - 0.5, x[:, 3] - x[:, 1])
+
+
+def no_effect(x: Any) -> Any:
+    """No feature changes any effect. One arm is worse for all, so that noise has a price."""
+    return with_effects(x, *(np.full(len(x), effect) for effect in (0.0, 0.0, -0.2)))
+
+
+DESIGNS: dict[str, Callable[[Any], Any]] = {
+    "paper": paper_mean_outcomes,
+    "axis-aligned": axis_aligned,
+    "nonlinear": nonlinear,
+    "confounded": oblique,
+    "no effect": no_effect,
+}
+
+
+def draw(design: str, rng: np.random.Generator) -> Trial:
+    x = rng.random((ROWS, N_COVARIATES))
+    odds = np.exp(2.5 * (x[:, [3, 4, 0, 1]] - 0.5) * (design == "confounded"))
+    chances = odds / odds.sum(axis=1, keepdims=True)
+    arm = (rng.random((ROWS, 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    noise = rng.lognormal(0, 0.001, ROWS) if design == "paper" else rng.normal(size=ROWS)
+    outcome = DESIGNS[design](x)[np.arange(ROWS), arm] + noise
+    return Trial((0, 1, 2, 3), x, arm, chances[np.arange(ROWS), arm], outcome, np.ones(ROWS))
+
+
+def policies(trial: Trial, test: Any, seed: int, seconds: float, trees: bool) -> dict[str, Any]:
+    """No method is told the propensities."""
+    x, arm, outcome = trial.features, trial.received, trial.outcome
+    found = {}
+    for rule in ("linear", "tree")[: 1 + trees]:
+        learner = PolicyLearner(rule=rule, time_limit=seconds, seed=seed)
+        found[f"hscop {rule}"] = learner.fit(x, outcome, treatment=arm).predict(test)
+    for name, model in (("default", "auto"), ("boosted", HistGradientBoostingRegressor())):
+        tree = DRPolicyTree(max_depth=3, model_regression=model, random_state=seed)
+        found[f"DRPolicyTree, {name}"] = tree.fit(outcome, arm, X=x).predict(test)
+    # pystreed estimates nothing itself, so it gets hscop's doubly robust scores.
+    propensity, _ = nuisance.propensities(x, arm, trial.weights, None, seed, 2.5)
+    estimated = Trial(trial.arms, x, arm, propensity, outcome, trial.weights)
+    scores = treatment_task(estimated, nuisance.expected_outcomes(estimated, None, seed, 2.5), False).payoff
+    optimal = STreeDInstanceCostSensitiveClassifier(max_depth=2, n_thresholds=9, time_limit=seconds)
+    found["pystreed"] = optimal.fit(x, scores.max(axis=1, keepdims=True) - scores).predict(test)
+    return found
+
+
+def rows(designs: list[str], seeds: int, seconds: float) -> Iterator[list[str]]:
+    for design in designs:
+        regrets: dict[str, list[float]] = {}
+        for seed in range(seeds if design == "paper" else max(seeds // 2, 1)):
+            rng = np.random.default_rng(seed)
+            trial, test = draw(design, rng), rng.random((TEST_ROWS, N_COVARIATES))
+            truth = DESIGNS[design](test)
+            found = policies(trial, test, seed, seconds, design in ("axis-aligned", "nonlinear"))
+            found["best single arm"] = np.full(TEST_ROWS, truth.mean(axis=0).argmax())
+            for name, arms in found.items():
+                regret = truth.max(axis=1) - truth[np.arange(TEST_ROWS), arms.astype(int)]
+                regrets.setdefault(name, []).append(regret.mean())
+        for name, values in regrets.items():
+            ratio = np.mean(values) / max(float(np.mean(regrets["DRPolicyTree, default"])), 1e-12)
+            yield [design, name, f"{np.mean(values):.4f}", f"{max(values):.4f}", f"{ratio:.2f}"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--design", action="append", choices=list(DESIGNS))
+    parser.add_argument("--seeds", type=int, default=10, help="for the paper's design; others get half")
+    parser.add_argument("--time-limit", type=float, default=20)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+    warm_up()
+    print_table(
+        ["design", "method", "mean regret", "worst", "ratio to DRPolicyTree"],
+        rows(args.design or list(DESIGNS), args.seeds, args.time_limit),
+    )

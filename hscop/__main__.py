@@ -1,0 +1,3 @@
+from hscop.cli import run
+
+run()

@@ -1,0 +1,100 @@
+"""Solving any Heaviside problem."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from hscop.core.arrays import Floats
+from hscop.core.clock import Clock
+from hscop.core.errors import InputError
+from hscop.core.hooks import Tracker
+from hscop.core.mip import Backend
+from hscop.core.options import SolveOptions
+from hscop.core.problem import HeavisideProblem
+from hscop.core.result import Result
+from hscop.core.run import Start, Strategy
+from hscop.core.solver import run_stages
+from hscop.problems.general.builder import Builder
+from hscop.problems.general.compiler import GeneralProblem
+from hscop.registry import name_of, resolve
+from hscop.tracking import tracked
+
+
+@dataclass(frozen=True)
+class Solver:
+    """The parts of a solve. Names stay names, so that it can travel to another machine."""
+
+    strategy: Strategy | str = "adaptive"
+    start: Start | str = "search"
+    backend: Backend | str = "highs"
+    options: SolveOptions = field(default_factory=SolveOptions)
+
+    def parts(self) -> tuple[Strategy, Start, Backend]:
+        return (
+            resolve("strategies", self.strategy),
+            resolve("starts", self.start),
+            resolve("backends", self.backend),
+        )
+
+    def with_options(self, **changes: Any) -> "Solver":
+        return replace(self, options=self.options.changed(**changes))
+
+    def parameters(self) -> dict[str, Any]:
+        names = {part: name_of(getattr(self, part)) for part in ("strategy", "start", "backend")}
+        return names | self.options.model_dump()
+
+    def solve(
+        self, problem: HeavisideProblem, clock: Clock, initial: Floats | None = None
+    ) -> Result:
+        return run_stages(problem, *self.parts(), self.options, clock, initial)
+
+
+def result_as_json(result: Result) -> str:
+    return TypeAdapter(Result).dump_json(result, indent=1).decode()
+
+
+def solve(
+    problem: HeavisideProblem | Builder,
+    *,
+    strategy: Strategy | str = "adaptive",
+    start: Start | str = "search",
+    backend: Backend | str = "highs",
+    time_limit: float = 10.0,
+    seed: int = 0,
+    jobs: int | None = None,
+    work_budget: int | None = None,
+    max_stalls: int = 10,
+    initial: Floats | None = None,
+    tracker: Tracker | str | None = None,
+) -> Result:
+    """Solve a `hscop.modelling.Problem` or a `HeavisideProblem` within `time_limit` seconds.
+
+    PIP stops after `max_stalls` expansions without a gain. `initial` is the first point, one number
+    per variable. Ctrl-C and SIGTERM return the best point so far.
+    """
+    if not isinstance(problem, HeavisideProblem | Builder):
+        raise InputError("Pass a hscop.modelling.Problem; Problem.load(path) reads a file.")
+    options = SolveOptions.checked(
+        time_limit=time_limit, seed=seed, jobs=jobs, work_budget=work_budget, max_stalls=max_stalls
+    )
+    solver = Solver(strategy, start, backend, options)
+    solver.parts()
+    building = Clock(time_limit)
+    source: GeneralProblem | None = None
+    if isinstance(problem, Builder):
+        source = problem.compile()
+        problem = source.problem
+    seconds, compiled = building.remaining, problem
+
+    def parameters() -> dict[str, object]:
+        return solver.parameters() | {"terms": compiled.n_terms, "data": compiled.fingerprint()}
+
+    with tracked(tracker, f"solve {name_of(strategy)}", parameters) as log:
+        clock = Clock(max(seconds, 1e-3))
+        with clock.catching_signals():
+            result = solver.solve(problem, clock, initial)
+            result = result if source is None else source.restated(result)
+            log.result(result)
+            log.text("result.json", result_as_json(result))
+    return result

@@ -1,0 +1,55 @@
+"""The command line. Parsing imports nothing heavy; each command imports what it needs."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from hscop.cli.parser import build_parser
+
+DONE, FAULT, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    args = build_parser().parse_args(arguments)
+    from hscop.cli.console import messages_on_stderr, say
+    from hscop.core.errors import InputError
+
+    with messages_on_stderr(quiet=getattr(args, "quiet", False)):
+        try:
+            module, function = args.handler.split(":")
+            code: int = getattr(import_module(f"hscop.cli.{module}"), function)(args)
+            sys.stdout.flush()
+            return code
+        except InputError as error:
+            say(f"error: {error}")
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            say("Interrupted before there was a result; nothing was written.")
+            return INTERRUPTED
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return DONE
+        except Exception as error:
+            if os.environ.get("HSCOP_TRACEBACK"):
+                raise
+            say(
+                f"error: unexpected {type(error).__name__}: {error}. HSCOP_TRACEBACK=1 shows where."
+            )
+            return FAULT
+
+
+def run() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    code = main()
+    from hscop.core.clock import has_abandoned_work
+
+    if has_abandoned_work():
+        # A solver that ignored its deadline must not keep the user waiting.
+        os._exit(code)
+    sys.exit(code)

@@ -1,0 +1,66 @@
+"""`hscop plugins` and `hscop ui`."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from hscop.cli import DONE, FAULT
+from hscop.cli.console import say
+from hscop.core.errors import InputError
+from hscop.plugins.mlflow_tracker import ENVIRONMENT, tracking_uri
+from hscop.registry import NOUNS, installed
+from hscop.text.layout import table
+
+
+def plugins(args: Namespace) -> int:
+    registry, rows = installed(), []
+    for entry in sorted(registry.entries, key=lambda entry: list(NOUNS).index(entry.kind)):
+        available, note = True, entry.component.summary
+        try:
+            entry.create(entry.component.name)
+        except InputError as error:
+            available, note = False, str(error)
+        rows.append((NOUNS[entry.kind], entry.component.name, entry.origin, available, note))
+    rows += [("plugin", origin, origin, False, fault) for origin, fault in registry.broken.items()]
+    header = ["kind", "name", "origin", "available", "note"]
+    if args.json:
+        print(json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=1))
+    else:
+        print(
+            table(header, [(*row[:3], "yes" if row[3] else "no", row[4]) for row in rows], range(5))
+        )
+    return DONE
+
+
+def ui(args: Namespace) -> int:
+    uri = tracking_uri()
+    if uri.startswith(("http://", "https://")):
+        print(f"Runs go to a server with its own UI. Open {uri}")
+        return DONE
+    if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).exists():
+        raise InputError(
+            "There are no runs in this folder yet. Run `hscop experiment` or `hscop fit` first."
+        )
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", args.port))
+        except (OSError, OverflowError):
+            raise InputError(f"Port {args.port} is not free. Choose another with --port.") from None
+    say(f"Starting the MLflow UI on http://127.0.0.1:{args.port} (Ctrl-C stops it).")
+    command = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", uri]
+    command += ["--host", "127.0.0.1", "--port", str(args.port), "--workers", "1"]
+    environment = {**ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    with subprocess.Popen(command, env=environment, start_new_session=True) as server:
+        with contextlib.suppress(KeyboardInterrupt):
+            return FAULT if server.wait() else DONE
+        # MLflow starts its web server as a child, which must end too.
+        if hasattr(os, "killpg"):
+            os.killpg(server.pid, 15)
+        server.terminate()
+    return DONE

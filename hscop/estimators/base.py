@@ -1,0 +1,120 @@
+"""What the two estimators share."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_array, check_is_fitted
+
+from hscop.core.errors import InputError
+from hscop.core.result import Result
+from hscop.files import PathLike
+from hscop.learning.evaluation import evaluate, stored_parameters
+from hscop.learning.frontier import Frontier, trace_frontier
+from hscop.learning.inputs import Inputs
+from hscop.learning.plan import Plan
+from hscop.learning.session import learn
+from hscop.model import Assessment, Model
+from hscop.problems.constraints import Constraint
+from hscop.tables import Table, as_table
+from hscop.tables.frames import is_frame
+from hscop.text.models import describe_model
+
+
+class RuleEstimator(BaseEstimator):  # type: ignore[misc]
+    _kind: ClassVar[Literal["classifier", "policy"]]
+    model_: Model
+    tracker: Any
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags
+
+    @classmethod
+    def from_model(cls, model: Model) -> Self:
+        """A fitted estimator around a model, such as one of a frontier."""
+        parameters, known = stored_parameters(model), cls._get_param_names()
+        estimator = cls(**{name: value for name, value in parameters.items() if name in known})
+        return estimator._adopt(model)
+
+    @property
+    def result_(self) -> Result:
+        """Status, objective, bound, constraint values, stages and history, on the training rows."""
+        return self.model_.result
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The label of each row's class or arm."""
+        table = self._known_table(X)
+        return self._labels()[self.model_.decide(table)]
+
+    def summary(self) -> str:
+        """The rule and its figures, as `hscop fit` prints them."""
+        check_is_fitted(self)
+        return describe_model(self.model_)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as JSON, for `hscop.load` and the command line."""
+        check_is_fitted(self)
+        self.model_.save(path)
+
+    def evaluate(self, X: Any, y: Any = None, *, level: float = 0.95, **roles: Any) -> Assessment:
+        """The objective and each constraint on these rows, with intervals. `roles` as in `fit`."""
+        inputs = self._inputs(self._known_table(X), y, **roles)
+        return evaluate(self.model_, inputs, self._plan(), level)[0]
+
+    def frontier(
+        self, X: Any, y: Any = None, *, vary: Constraint, bounds: Sequence[float], **roles: Any
+    ) -> Frontier:
+        """Fit once for each bound of `vary`, on top of the estimator's own constraints."""
+        inputs = self._inputs(self._table(X), y, **roles)
+        return trace_frontier(inputs, self._plan(), vary, bounds, self.tracker)
+
+    def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, **roles: Any) -> Self:
+        plan = self._plan()
+        return self._adopt(learn(self._inputs(self._table(X), y, **roles), plan, self.tracker))
+
+    def _plan(self) -> Plan:
+        return Plan.of(self._kind, self.get_params(deep=False))
+
+    def _adopt(self, model: Model) -> Self:
+        self.model_, self.n_features_in_ = model, len(model.columns)
+        vars(self).pop("feature_names_in_", None)
+        if model.named:
+            self.feature_names_in_ = np.array(model.columns, dtype=object)
+        return self
+
+    def _labels(self) -> NDArray[Any]:
+        labels = self.model_.actions
+        mixed = len({isinstance(label, str) for label in labels}) > 1
+        return np.array(labels, dtype=object if mixed else None)
+
+    def _table(self, X: Any) -> Table:
+        if issparse(X):
+            raise TypeError("Sparse input is not supported. Pass X.toarray().")
+        if not is_frame(X):
+            X = check_array(X, dtype=None, ensure_all_finite=False, estimator=self)
+        table = as_table(X)
+        if not table.n_rows:
+            raise InputError("The table has no rows. Add some.")
+        return table
+
+    def _known_table(self, X: Any) -> Table:
+        """Named columns are found by name, in any order; others by position."""
+        check_is_fitted(self)
+        table = self._table(X)
+        if table.named and self.model_.named:
+            return table
+        if len(table.names) != self.n_features_in_:
+            raise InputError(
+                f"X has {len(table.names)} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        return table.renamed(self.model_.columns)

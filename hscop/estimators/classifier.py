@@ -1,0 +1,126 @@
+"""Classification under hard constraints."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import ClassifierMixin
+from sklearn.utils.validation import column_or_1d
+
+from hscop.core.errors import InputError
+from hscop.core.hooks import Tracker
+from hscop.core.mip import Backend
+from hscop.core.run import Start, Strategy
+from hscop.estimators.base import RuleEstimator
+from hscop.learning.inputs import Inputs
+from hscop.problems.classification import ErrorWeights
+from hscop.problems.constraints import Constraint
+from hscop.tables import Table
+
+
+class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[misc]
+    """A linear rule or an oblique tree that meets hard constraints on the training rows.
+
+    Parameters
+    ----------
+    constraints : objects from `hscop.constraints`
+    rule : "linear" or "tree"
+    max_depth, min_leaf : a tree's depth, and the least rows (or weight) in a leaf
+    max_features : the most features in a linear rule, or in each split
+    intercept : whether a linear rule has one
+    margin, l1 : the paper's tau and lambda, for weights in [-1, 1] on standardised features
+    objective : "accuracy", "balanced" or "neyman-pearson"
+    error_weights : for "neyman-pearson", {(true, predicted): weight}; other errors weigh 1
+    features, categorical : the columns to use, and numeric ones to treat as categories
+    aim : "new-data" picks sparsity, margin and effort by cross-validation; "training" does not
+    confidence : certify that all constraints hold on the population with this probability
+    strategy, start, backend : the parts of the solver, by name or as callables
+    time_limit : seconds for the whole fit
+    work_budget : search effort per thread, in about milliseconds; it makes a fit repeatable
+    seed, jobs : the random seed, and the threads to use (all cores by default)
+    restarts, decompose, scheduler : independent solves, one per leaf labelling, and a Dask address
+    tracker : "mlflow" or a tracker, to log each fit
+
+    Attributes
+    ----------
+    result_ : the status, objective, bound, constraint values, stages and history
+    model_ : everything that `save` writes, with `training`, `validation` and `certificate`
+    classes_ : the labels, sorted
+    """
+
+    _kind = "classifier"
+
+    def __init__(
+        self,
+        constraints: Sequence[Constraint] | None = None,
+        *,
+        rule: str = "linear",
+        max_depth: int = 2,
+        max_features: int | None = None,
+        min_leaf: float = 0,
+        intercept: bool = True,
+        margin: float | None = None,
+        l1: float = 0.0,
+        objective: str = "accuracy",
+        error_weights: ErrorWeights | None = None,
+        features: Sequence[str] | None = None,
+        categorical: Sequence[str] | None = None,
+        aim: str = "new-data",
+        confidence: float | None = None,
+        strategy: Strategy | str = "adaptive",
+        start: Start | str = "search",
+        backend: Backend | str = "highs",
+        time_limit: float = 10.0,
+        work_budget: int | None = None,
+        seed: int = 0,
+        jobs: int | None = None,
+        restarts: int = 1,
+        decompose: bool = False,
+        scheduler: str | None = None,
+        tracker: Tracker | str | None = None,
+    ) -> None:
+        self.constraints = constraints
+        self.rule = rule
+        self.max_depth = max_depth
+        self.max_features = max_features
+        self.min_leaf = min_leaf
+        self.intercept = intercept
+        self.margin = margin
+        self.l1 = l1
+        self.objective = objective
+        self.error_weights = error_weights
+        self.features = features
+        self.categorical = categorical
+        self.aim = aim
+        self.confidence = confidence
+        self.strategy = strategy
+        self.start = start
+        self.backend = backend
+        self.time_limit = time_limit
+        self.work_budget = work_budget
+        self.seed = seed
+        self.jobs = jobs
+        self.restarts = restarts
+        self.decompose = decompose
+        self.scheduler = scheduler
+        self.tracker = tracker
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        return self._labels()
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, group: Any = None) -> Self:
+        """`y`, `sample_weight` and `group` each hold one value per row, or name a column of X."""
+        return self._fit(X, y, sample_weight=sample_weight, group=group)
+
+    def _inputs(self, table: Table, y: Any, sample_weight: Any = None, group: Any = None) -> Inputs:  # type: ignore[override]
+        if y is None:
+            raise InputError("A classifier requires y to be passed, but the target y is None.")
+        if not isinstance(y, str) and np.asarray(y).ndim != 1:
+            y = column_or_1d(y, warn=True)
+        inputs = Inputs.of(table, target=y, weight=sample_weight, group=group)
+        assert inputs.target is not None
+        if inputs.target.levels is None and (inputs.target.complete().numbers() % 1).any():
+            raise InputError("Unknown label type: y is continuous. Give each row's class.")
+        return inputs

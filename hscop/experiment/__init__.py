@@ -1,0 +1,1 @@
+"""Comparing strategies and starts on generated problems."""

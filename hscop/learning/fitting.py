@@ -1,0 +1,58 @@
+"""Fitting one task: choose a recipe, follow it, and fall back on the full search if need be."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from hscop.core.arrays import Floats
+from hscop.core.clock import Clock
+from hscop.core.result import Result
+from hscop.learning.plan import Plan
+from hscop.learning.recipes import Kitchen
+from hscop.learning.selection import Selection, select
+from hscop.model import Assessment, Certificate, Recipe
+from hscop.problems.rules import Rule, with_fewest_digits
+from hscop.problems.task import DecisionTask
+
+logger = logging.getLogger("hscop")
+
+_CHOOSING_SHARE = 0.6
+_ESTIMATING_SHARE = 0.08
+# Even after an interruption, a moment's fit is worth more than a random rule.
+_LAST_MOMENT = 0.25
+
+
+@dataclass(frozen=True)
+class Fit:
+    rule: Rule
+    result: Result
+    recipe: Recipe
+    validation: Assessment | None = None
+    certificate: Certificate | None = None
+
+
+def choose(task: DecisionTask, plan: Plan, clock: Clock) -> Selection:
+    share = _CHOOSING_SHARE if plan.goal.aim == "new-data" else _ESTIMATING_SHARE
+    return select(task, plan, clock.share(share))
+
+
+def fit_task(task: DecisionTask, plan: Plan, clock: Clock, initial: Floats | None = None) -> Fit:
+    kitchen = Kitchen(task, plan)
+    kitchen.compiled(Recipe())
+    with clock.catching_signals():
+        selection = choose(task, plan, clock)
+        fit = follow(kitchen, selection.recipe, clock, initial)
+    return replace(fit, validation=selection.validation)
+
+
+def follow(kitchen: Kitchen, recipe: Recipe, clock: Clock, initial: Floats | None = None) -> Fit:
+    """Hard constraints outrank the recipe."""
+    result = kitchen.solve(
+        recipe, Clock(_LAST_MOMENT) if clock.expired else clock.share(1), initial
+    )
+    unmet = not result.feasible and not result.proven_infeasible
+    if unmet and recipe.effort != "full" and not clock.expired:
+        logger.info("The chosen recipe misses a constraint, so the full search takes over")
+        warm = None if recipe.depth else result.x
+        recipe, result = Recipe(), kitchen.solve(Recipe(), clock.share(1), warm)
+    rule = kitchen.compiled(recipe).rule(result.x)
+    return Fit(with_fewest_digits(rule, kitchen.task.features), result, recipe)

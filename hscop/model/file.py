@@ -1,0 +1,93 @@
+"""The model file, version 1."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, JsonValue, model_validator
+
+from hscop.core.arrays import Ints
+from hscop.core.options import Settings
+from hscop.core.result import Result
+from hscop.encoding import Encoder, encode, feature_names
+from hscop.files import PathLike, read_document, write_atomically
+from hscop.model.records import Assessment, Certificate, Overlap, Recipe
+from hscop.problems.labels import Label
+from hscop.problems.rules import Rule
+from hscop.tables import Table
+
+MOST_ACTIONS = 200
+
+
+class Roles(Settings):
+    """The columns that are no features, by name."""
+
+    target: str | None = None
+    treatment: str | None = None
+    propensity: str | None = None
+    weight: str | None = None
+    group: str | None = None
+
+
+class StoredConstraint(Settings):
+    """`fields` is None if the constraint held an array, which belongs to the training rows."""
+
+    kind: str
+    fields: dict[str, JsonValue] | None
+
+
+class Model(Settings):
+    """`columns` are all the columns that the fit was given; `named` is false for a bare array."""
+
+    format: Literal["hscop-model"] = "hscop-model"
+    version: Literal[1] = 1
+    kind: Literal["classifier", "policy"]
+    actions: list[Label] = Field(min_length=2, max_length=MOST_ACTIONS)
+    rule: Rule
+    encoders: list[Encoder]
+    columns: list[str]
+    named: bool
+    roles: Roles
+    parameters: dict[str, JsonValue]
+    constraints: list[StoredConstraint]
+    recipe: Recipe
+    training: Assessment
+    validation: Assessment | None = None
+    certificate: Certificate | None = None
+    overlap: Overlap | None = None
+    result: Result
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        n_actions = len(self.actions)
+        if not self.rule.fits(len(self.feature_names), n_actions):
+            raise ValueError("the rule does not match the features and actions")
+        lists: list[list[Any]] = [] if self.overlap is None else [self.overlap.effective_rows]
+        for found in filter(None, (self.training, self.validation)):
+            optional: list[list[Any]] = [found.baselines, found.baseline_ginis, found.confusion]
+            lists += [found.shares, *filter(None, optional), *found.confusion]
+        if any(len(per_action) != n_actions for per_action in lists):
+            raise ValueError("the figures do not match the actions")
+        return self
+
+    @property
+    def feature_names(self) -> list[str]:
+        return feature_names(self.encoders)
+
+    @property
+    def acceptable(self) -> bool:
+        """Every constraint is met, and certified if that was asked for."""
+        return self.result.feasible and (self.certificate is None or self.certificate.certified)
+
+    def decide(self, table: Table) -> Ints:
+        """Each row's position in `actions`. Only the columns that the rule uses are needed."""
+        return self.rule.predict(encode(self.encoders, table, self.rule.used_features()))
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1) + "\n"
+
+    def save(self, path: PathLike) -> None:
+        write_atomically(path, self.to_json())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        document = read_document(path, "hscop-model", version=1)
+        return cls.checked(f"{path} is no valid model", **document)

@@ -1,0 +1,25 @@
+"""Any Heaviside composite problem: write it with expressions, or load it from a file."""
+
+from hscop.files import PathLike, read_document, write_atomically
+from hscop.problems.general.builder import Builder
+from hscop.problems.general.expression import Expression, maximum, minimum, step
+from hscop.problems.general.schema import ProblemFile
+
+__all__ = ["Expression", "Problem", "maximum", "minimum", "step"]
+
+
+class Problem(Builder):
+    """Variables, an objective and constraints. Pass it to `hscop.solve`."""
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON file that `hscop solve` reads."""
+        write_atomically(path, self.to_file().model_dump_json(indent=1) + "\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Problem":
+        document = read_document(path, "hscop-problem", version=1)
+        file = ProblemFile.checked(f"{path} is no valid problem", **document)
+        problem = cls(file.margin)
+        problem._variables, problem._objective = list(file.variables), file.objective
+        problem._constraints = list(file.constraints)
+        return problem

@@ -1,0 +1,101 @@
+"""What the text in a cell means: a number, a missing value, or a label."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from hscop.core.arrays import Ints
+from hscop.tables.table import Column
+
+DecimalMark = Literal[".", ","]
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", "?"}
+)
+# These may be real labels, such as an arm called "none", so they are missing only among numbers.
+_MISSING_NUMBER = frozenset(
+    {"none", "nil", "missing", "unknown", "-", "--", ".", "..", "\u2013", "\u2014"}
+)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
+_CURRENCY = re.compile(r"^([+-]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
+_SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
+}
+CODE = re.compile(r"0\d+")
+
+
+def tidy(text: str) -> str:
+    text = text.strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text).strip("\u200b\ufeff ")
+
+
+def read_number(text: str, mark: DecimalMark) -> float:
+    """NaN if the text is no number under this decimal mark."""
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    text = _CURRENCY.sub(r"\1", text)
+    percent = text.endswith("%")
+    text = text.removesuffix("%").rstrip()
+    if _SPACED.fullmatch(text):
+        text = re.sub("[ '\u2019]", "", text)
+    thousands = "," if mark == "." else "."
+    if _GROUPED[mark].fullmatch(text):
+        text = text.replace(thousands, "")
+    if thousands in text or not _PLAIN.fullmatch(text := text.replace(mark, ".")):
+        return math.nan
+    return float(text) / (100 if percent else 1)
+
+
+def decimal_evidence(texts: Iterable[str]) -> set[DecimalMark]:
+    """The decimal marks that some text can only be read with."""
+    marks: set[DecimalMark] = set()
+    for text in texts:
+        if "," in text or "." in text:
+            point, comma = (not math.isnan(read_number(text, mark)) for mark in (".", ","))
+            if point != comma:
+                marks.add("." if point else ",")
+    return marks
+
+
+def column_from_text(
+    name: str, texts: Sequence[str], codes: Ints, row_numbers: Ints, file_mark: DecimalMark | None
+) -> Column:
+    """Row i holds `texts[codes[i]]`. A column's own decimal mark outranks the file's."""
+    texts = [tidy(text) for text in texts]
+    own = decimal_evidence(texts[:5000])
+    mark = next(iter(own)) if len(own) == 1 else file_mark
+    numbers = np.array([read_number(text, mark or ".") for text in texts], dtype=float)
+    words = {texts[at].casefold() for at in np.flatnonzero(np.isnan(numbers))}
+    if words <= MISSING | _MISSING_NUMBER and not np.isnan(numbers).all() and not _are_codes(texts):
+        column = Column(name, numbers[codes], row_numbers)
+        if mark is None and (unclear := np.array(["," in text for text in texts])[codes]).any():
+            raise column.fault(
+                unclear,
+                f"the comma in {texts[codes[unclear.argmax()]]!r} may mark decimals or thousands. "
+                "Say which is the decimal mark, with --decimal , or --decimal .",
+            )
+        return column
+
+    levels = {text: at for at, text in enumerate(texts) if text.casefold() not in MISSING}
+    positions = {text: position for position, text in enumerate(levels)}
+    recode = np.array([positions.get(text, -1) for text in texts], dtype=np.int64)
+    level_numbers = np.array([_TRUTH.get(t.casefold(), numbers[at]) for t, at in levels.items()])
+    is_truth = words <= MISSING | set(_TRUTH) and bool(np.isnan(numbers).all())
+    return Column(
+        name, recode[codes], row_numbers, tuple(levels), level_numbers, categorical=is_truth
+    )
+
+
+def _are_codes(texts: Sequence[str]) -> bool:
+    """A label such as 007 must keep its zeros."""
+    return any(CODE.fullmatch(text) for text in texts[:5000])

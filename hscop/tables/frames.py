@@ -1,0 +1,92 @@
+"""Tables from pandas and Polars frames, Arrow tables, mappings and arrays."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hscop.core.errors import InputError
+from hscop.problems.labels import Label
+from hscop.tables.cells import read_number
+from hscop.tables.table import Column, Table, distinct_columns
+
+_NUMBER_TYPES = {"b": bool, "i": int, "u": int, "f": float}
+
+
+def is_frame(data: Any) -> bool:
+    return isinstance(data, Table | Mapping) or hasattr(data, "columns")
+
+
+def as_table(data: Any) -> Table:
+    if isinstance(data, Table):
+        return data
+    if hasattr(data, "iloc"):
+        pairs = list(data.items())
+    elif hasattr(data, "column_names"):
+        pairs = list(zip(data.column_names, data.columns, strict=True))
+    elif is_frame(data):
+        pairs = [(name, data[name]) for name in getattr(data, "columns", data)]
+    else:
+        pairs = list(enumerate(np.asarray(data).T))
+    lengths = {len(values) for _, values in pairs}
+    if len(lengths) != 1:
+        raise InputError("The table needs at least one column, and columns of equal length.")
+    named = any(isinstance(name, str) for name, _ in pairs)
+    names = [str(name) if named else f"x{at}" for at, (name, _) in enumerate(pairs)]
+    columns = ((n, partial(as_column, v, n)) for n, (_, v) in zip(names, pairs, strict=True))
+    return Table(distinct_columns(columns), lengths.pop(), named)
+
+
+def as_column(values: Any, name: str) -> Column:
+    """Rows count from 0, as in Python."""
+    kind = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
+    categorical = kind.startswith(("categor", "enum", "dictionary"))
+    array = np.asarray(values.to_pylist() if kind.startswith("dictionary") else values)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise InputError(f"{name} has shape {array.shape}. Give one value for each row.")
+    rows = np.arange(len(array))
+    if array.dtype.kind in _NUMBER_TYPES:
+        number_type = _NUMBER_TYPES[array.dtype.kind]
+        return Column(name, array.astype(float), rows, None, None, number_type, categorical)
+    cells = array.astype(str).tolist() if array.dtype.kind in "MS" else array.tolist()
+    labels = [_as_label(cell, name) for cell in cells]
+    types = {type(label) for label in labels if label is not None}
+    if str not in types:
+        numbers = np.array(labels, dtype=float)
+        return Column(
+            name, numbers, rows, None, None, types.pop() if len(types) == 1 else None, categorical
+        )
+    positions: dict[Label, int] = {}
+    codes = [
+        -1 if label is None else positions.setdefault(label, len(positions)) for label in labels
+    ]
+    numbers = np.array([read_number(str(level).strip(), ".") for level in positions])
+    return Column(name, np.array(codes), rows, tuple(positions), numbers, None, categorical)
+
+
+def _as_label(cell: object, name: str) -> Label | None:
+    if isinstance(cell, np.generic):
+        cell = cell.item()
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType") or cell in ("", "NaT"):
+        return None
+    if isinstance(cell, bool | int):
+        return cell
+    if isinstance(cell, Real | Decimal):
+        return None if math.isnan(cell) else float(cell)
+    if isinstance(cell, str | datetime.date | datetime.time):
+        return str(cell)
+    raise CellTypeError(
+        f"Column {name!r} holds a {type(cell).__name__}, but each argument must be a string or "
+        "a number. Convert the column, or leave it out."
+    )
+
+
+class CellTypeError(InputError, TypeError):
+    """scikit-learn expects a TypeError here."""

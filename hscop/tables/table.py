@@ -1,0 +1,147 @@
+"""Named columns of numbers or of labels."""
+
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.errors import InputError, unknown_name
+from hscop.problems.labels import Label
+
+
+def name_key(name: object) -> str:
+    """Names match whatever their letter case and stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Either `values` are the numbers themselves, or they are positions in `levels`.
+
+    A missing cell is NaN or position -1. `level_numbers` holds what each level means as a number,
+    or NaN. `row_numbers` are the rows as the user counts them. `number_type` turns numbers into
+    labels, and `categorical` says that the levels are meant as categories.
+    """
+
+    name: str
+    values: Floats | Ints
+    row_numbers: Ints
+    levels: tuple[Label, ...] | None = None
+    level_numbers: Floats | None = None
+    number_type: type | None = None
+    categorical: bool = False
+
+    @property
+    def missing(self) -> Flags:
+        return np.isnan(self.values) if self.levels is None else self.values < 0
+
+    def take(self, rows: Flags) -> "Column":
+        return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
+
+    def fault(self, rows: Flags, cause: str) -> InputError:
+        """An error about the first of these rows."""
+        count = int(rows.sum())
+        others = f" (and {count - 1:,} more)" if count > 1 else ""
+        return InputError(
+            f"Row {self.row_numbers[rows.argmax()]}{others}, column {self.name!r}: {cause}"
+        )
+
+    def readable_numbers(self) -> Floats:
+        """NaN where a cell is missing or is no number."""
+        if self.level_numbers is None:
+            return np.asarray(self.values, dtype=float)
+        return np.asarray(np.append(self.level_numbers, np.nan)[self.values.astype(int)])
+
+    def numbers(self, remedy: str = "Correct or empty the cell.") -> Floats:
+        """NaN where a cell is missing; anything else that is no finite number is an error."""
+        numbers = self.readable_numbers()
+        if self.levels is not None and (wrong := np.isnan(numbers) & ~self.missing).any():
+            text = str(self.levels[int(self.values[wrong.argmax()])])[:60]
+            raise self.fault(wrong, f"{text!r} is not a number. {remedy}")
+        if (infinite := np.isinf(numbers)).any():
+            raise self.fault(infinite, "the value is infinite. Replace it, or empty the cell.")
+        return numbers
+
+    def complete(self) -> "Column":
+        if self.missing.any():
+            raise self.fault(self.missing, "the value is missing. Fill it in, or remove the row.")
+        return self
+
+    def labels(self) -> tuple[Ints, tuple[Label, ...]]:
+        """Each row's position among the labels that occur, sorted; -1 where missing."""
+        present = ~self.missing
+        found, positions = np.unique(self.values[present], return_inverse=True)
+        if self.levels is None:
+            if np.isinf(found).any():
+                self.numbers()
+            whole = bool((found == np.round(found)).all())
+            labels = [(self.number_type or (int if whole else float))(value) for value in found]
+        else:
+            labels = [self.levels[int(position)] for position in found]
+        order = sorted(range(len(labels)), key=lambda i: (isinstance(labels[i], str), labels[i]))
+        codes = np.full(len(present), -1)
+        codes[present] = np.argsort(order)[positions]
+        return codes, tuple(labels[i] for i in order)
+
+
+class Table:
+    """Columns are parsed on first use, so a fault in one that is ignored does no harm.
+
+    A table that is not `named` came from a bare array, and is matched by position.
+    """
+
+    def __init__(
+        self, columns: Mapping[str, Callable[[], Column]], n_rows: int, named: bool = True
+    ) -> None:
+        self._columns = {name: cache(parse) for name, parse in columns.items()}
+        self.n_rows, self.named = n_rows, named
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._columns)
+
+    def find(self, name: object) -> str | None:
+        """The table's own spelling of this name."""
+        if str(name) in self._columns:
+            return str(name)
+        alike = [own for own in self._columns if name_key(own) == name_key(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def resolve(self, name: object) -> str:
+        if (own := self.find(name)) is None:
+            raise unknown_name("column", name, self._columns)
+        return own
+
+    def __getitem__(self, name: object) -> Column:
+        return self._columns[self.resolve(name)]()
+
+    def take(self, rows: Flags) -> "Table":
+        def taken(name: str) -> Column:
+            return self[name].take(rows)
+
+        columns = {name: partial(taken, name) for name in self._columns}
+        return self if rows.all() else Table(columns, int(rows.sum()), self.named)
+
+    def renamed(self, names: Iterable[str]) -> "Table":
+        return Table(dict(zip(names, self._columns.values(), strict=True)), self.n_rows)
+
+
+def distinct_columns(
+    columns: Iterable[tuple[str, Callable[[], Column]]],
+) -> dict[str, Callable[[], Column]]:
+    """Columns that share a name count as one if they are equal, and else are an error when used."""
+    by_name: dict[str, list[Callable[[], Column]]] = {}
+    for name, parse in columns:
+        by_name.setdefault(name, []).append(parse)
+
+    def only(copies: list[Callable[[], Column]]) -> Column:
+        first, *others = (parse() for parse in copies)
+        for other in others:
+            if other.levels != first.levels or not np.array_equal(other.values, first.values, True):
+                raise InputError(f"Two different columns are named {first.name!r}. Rename one.")
+        return first
+
+    return {name: partial(only, copies) for name, copies in by_name.items()}

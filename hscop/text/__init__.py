@@ -1,0 +1,1 @@
+"""Plain-text descriptions of rules, results and tables."""

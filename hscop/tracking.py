@@ -1,0 +1,105 @@
+"""Logging a run. A tracker's fault is a warning, and never costs a result."""
+
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from hscop.core.errors import warn
+from hscop.core.hooks import RunState, TrackedRun, Tracker
+from hscop.core.result import Result, StopReason
+from hscop.registry import resolve
+
+_PACKAGES = ("hscop", "numpy", "scipy", "numba", "highspy", "pyomo", "gurobipy", "scikit-learn")
+_SERIES = ("objective", "residual", "epsilon_on", "epsilon_off", "binaries", "terms", "seconds")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {"version_python": platform.python_version()}
+    for package in _PACKAGES:
+        for distribution in metadata.distributions(name=package):
+            found[f"version_{package}"] = distribution.version
+    return found
+
+
+class Log:
+    """One run in a tracker, or nowhere."""
+
+    def __init__(
+        self, tracker: Tracker | None, name: str, parameters: Mapping[str, object]
+    ) -> None:
+        self.state: RunState = "finished"
+        self._tags: dict[str, str] = {}
+        self._run: TrackedRun | None = None
+        if tracker is not None:
+            self._run = self.guarded(lambda: tracker(name, {**parameters, **_versions()}))
+
+    def result(self, result: Result, figures: Mapping[str, float | None] | None = None) -> None:
+        final: dict[str, float | None] = {
+            "objective": result.objective,
+            "residual": result.residual,
+            "bound": result.bound,
+            "gap": result.gap,
+            "seconds": result.seconds,
+        }
+        for stage in result.stages:
+            final |= {f"{stage.name}_gain": stage.gain, f"{stage.name}_seconds": stage.seconds}
+        final |= {constraint.name: constraint.value for constraint in result.constraints}
+        final |= figures or {}
+        series = [
+            [{name: value for name, value in final.items() if value is not None}],
+            [{f"pip_{name}": getattr(i, name) for name in _SERIES} for i in result.history],
+            [
+                {"best_objective": i.objective, "best_seconds": i.seconds}
+                for i in result.improvements
+            ],
+        ]
+        self._write(lambda run: [run.log_metrics(steps) for steps in series])  # type: ignore[func-returns-value]
+        self._tags |= {"status": result.status.value, "stop_reason": result.stop_reason.value}
+        if result.stop_reason == StopReason.INTERRUPTED:
+            self.state = "interrupted"
+
+    def text(self, file_name: str, text: str) -> None:
+        self._write(lambda run: run.log_text(file_name, text))
+
+    def fail(self, error: BaseException) -> None:
+        self.state = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+        self._tags["error"] = f"{type(error).__name__}: {error}"
+
+    def end(self) -> None:
+        self._write(lambda run: run.end(self.state, self._tags))
+
+    def _write(self, write: Callable[[TrackedRun], object]) -> None:
+        if (run := self._run) is not None:
+            self.guarded(lambda: write(run))
+
+    @staticmethod
+    def guarded(call: Callable[[], Any]) -> Any:
+        try:
+            return call()
+        except Exception as error:
+            cause = " ".join(str(error).split())[:200]
+            warn(
+                f"Could not log the run ({cause}). The result is not affected. Check "
+                "MLFLOW_TRACKING_URI and that mlruns/ is writable, or switch tracking off."
+            )
+            return None
+
+
+@contextmanager
+def tracked(
+    tracker: Tracker | str | None, name: str, parameters: Callable[[], Mapping[str, object]]
+) -> Iterator[Log]:
+    """Open a run, and mark it as failed or interrupted if the block raises."""
+    chosen = None if tracker is None else resolve("trackers", tracker)
+    log = Log(chosen, name, {} if chosen is None else parameters())
+    try:
+        yield log
+    except BaseException as error:
+        log.fail(error)
+        raise
+    finally:
+        log.end()

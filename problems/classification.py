@@ -1,0 +1,58 @@
+"""Classification tasks: plain, class-balanced and Neyman-Pearson."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.errors import InputError
+from hscop.problems.labels import Label, position_of
+from hscop.problems.task import DecisionTask
+
+Objective = Literal["accuracy", "balanced", "neyman-pearson"]
+ErrorWeights = Mapping[tuple[Any, Any], float]
+
+
+def error_matrix(weights: ErrorWeights, classes: Sequence[Label], default: float) -> Floats:
+    """True classes x predicted classes."""
+    matrix = default * (1 - np.eye(len(classes)))
+    for pair, weight in weights.items():
+        true, predicted = (position_of(label, classes, "class") for label in pair)
+        if true == predicted or not 0 <= weight < np.inf:
+            raise InputError(
+                f"The error {pair!r} has weight {weight!r}. Give two different classes, "
+                "and a weight of zero or more."
+            )
+        matrix[true, predicted] = weight
+    return matrix
+
+
+def classification_task(
+    features: Floats,
+    observed: Ints,
+    classes: tuple[Label, ...],
+    weights: Floats,
+    objective: Objective = "accuracy",
+    error_weights: ErrorWeights | None = None,
+    capped_pairs: Iterable[tuple[Any, Any]] = (),
+) -> DecisionTask:
+    """Neyman-Pearson minimises the weighted error rates of all pairs but the capped ones."""
+    table, name = np.eye(len(classes)), "accuracy"
+    if objective == "balanced":
+        table, name = table / len(np.unique(observed)), "balanced accuracy"
+    elif objective == "neyman-pearson":
+        uncapped = {**(error_weights or {}), **dict.fromkeys(capped_pairs, 0.0)}
+        table, name = -error_matrix(uncapped, classes, 1.0), "minus weighted error"
+    if error_weights and objective != "neyman-pearson":
+        raise InputError("Error weights need the objective 'neyman-pearson'. Choose it as well.")
+    return DecisionTask(
+        kind="classifier",
+        actions=classes,
+        features=features,
+        weights=weights,
+        observed=observed,
+        objective_name=name,
+        payoff=table[observed],
+        by_class=objective != "accuracy",
+    )

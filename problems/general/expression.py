@@ -1,0 +1,174 @@
+"""Piecewise-affine expressions and steps, built with Python's operators."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import reduce
+from numbers import Real
+from typing import Any, Union
+
+from hscop.core.errors import InputError
+from hscop.problems.general.schema import MOST_PIECES, Affine, Term
+
+# Coefficients by variable name; the key "" holds the constant.
+Line = dict[str, float]
+Maximum = tuple[Line, ...]
+Operand = Union["Expression", float]
+
+
+def _added(first: Line, second: Line) -> Line:
+    return {name: first.get(name, 0.0) + second.get(name, 0.0) for name in first | second}
+
+
+def _scaled(line: Line, factor: float) -> Line:
+    return {name: factor * value for name, value in line.items()}
+
+
+def sum_of_maxima(maxima: Iterable[Maximum], line: Line | None = None) -> Maximum:
+    """A sum of maxima is the maximum over all ways to take one piece from each."""
+    pieces: Maximum = (line or {},)
+    for maximum in maxima:
+        if len(pieces) * len(maximum) > MOST_PIECES:
+            raise InputError(
+                f"An expression expands to more than {MOST_PIECES} affine pieces. Simplify it, "
+                "for example with a new variable that bounds one of its parts."
+            )
+        pieces = tuple(_added(piece, other) for piece in pieces for other in maximum)
+    return pieces
+
+
+def as_affine(line: Line, sign: float = 1.0) -> Affine:
+    coefficients = {name: sign * value for name, value in line.items() if name and value}
+    constant = sign * line.get("", 0.0)
+    return Affine.checked("Invalid expression", coefficients=coefficients, constant=constant)
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """`line`, plus the maxima in `convex`, minus those in `concave`, plus weighted steps."""
+
+    line: Line = field(default_factory=dict)
+    convex: tuple[Maximum, ...] = ()
+    concave: tuple[Maximum, ...] = ()
+    steps: tuple[Term, ...] = ()
+
+    def __add__(self, other: Operand) -> "Expression":
+        addend = as_expression(other)
+        return Expression(
+            _added(self.line, addend.line),
+            self.convex + addend.convex,
+            self.concave + addend.concave,
+            self.steps + addend.steps,
+        )
+
+    def __mul__(self, factor: float) -> "Expression":
+        if not isinstance(factor, Real):
+            raise InputError(
+                "An expression can only be multiplied by a number. For a product of steps, "
+                "use one step of the minimum."
+            )
+        factor = float(factor)
+        up, down = (
+            tuple(tuple(_scaled(piece, abs(factor)) for piece in maximum) for maximum in maxima)
+            for maxima in (self.convex, self.concave)
+        )
+        steps = tuple(term.changed(weight=factor * term.weight) for term in self.steps)
+        return Expression(
+            _scaled(self.line, factor), *((up, down) if factor >= 0 else (down, up)), steps
+        )
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Expression":
+        return self * -1.0
+
+    def __sub__(self, other: Operand) -> "Expression":
+        return self + -as_expression(other)
+
+    def __rsub__(self, other: Operand) -> "Expression":
+        return -self + other
+
+    def __truediv__(self, divisor: float) -> "Expression":
+        return self * (1 / divisor)
+
+    def __abs__(self) -> "Expression":
+        return maximum(self, -self)
+
+    def __ge__(self, other: Operand) -> "Comparison":
+        return Comparison(self, ">=", as_expression(other))
+
+    def __gt__(self, other: Operand) -> "Comparison":
+        return Comparison(self, ">", as_expression(other))
+
+    def __le__(self, other: Operand) -> "Comparison":
+        return Comparison(self, "<=", as_expression(other))
+
+    def __lt__(self, other: Operand) -> "Comparison":
+        return Comparison(self, "<", as_expression(other))
+
+    def __eq__(self, other: Any) -> Any:
+        return Comparison(self, "==", as_expression(other))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    left: Expression
+    operator: str
+    right: Expression
+
+    @property
+    def slack(self) -> Expression:
+        """What must not be negative."""
+        return self.right - self.left if "<" in self.operator else self.left - self.right
+
+    def __bool__(self) -> bool:
+        raise InputError(
+            "A comparison of expressions is not true or false. Write `a <= x <= b` as two "
+            "comparisons, and use hscop's maximum and minimum, not Python's max and min."
+        )
+
+
+def as_expression(value: object) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, Real):
+        return Expression({"": float(value)})
+    raise InputError(f"Expected a number or an expression, but got {type(value).__name__}.")
+
+
+def _continuous(value: Operand) -> Expression:
+    expression = as_expression(value)
+    if expression.steps:
+        raise InputError("Steps cannot be nested in steps, maxima or minima. Only add them up.")
+    return expression
+
+
+def _larger(first: Expression, second: Expression) -> Expression:
+    # max(a - b, c - d) = max(a + d, c + b) - b - d
+    pieces = sum_of_maxima(first.convex + second.concave, first.line)
+    pieces += sum_of_maxima(second.convex + first.concave, second.line)
+    return Expression({}, (pieces,), first.concave + second.concave)
+
+
+def maximum(first: Operand, *others: Operand) -> Expression:
+    """The largest of the arguments."""
+    return reduce(_larger, map(_continuous, others), _continuous(first))
+
+
+def minimum(first: Operand, *others: Operand) -> Expression:
+    """The smallest of the arguments."""
+    return -maximum(-as_expression(first), *(-as_expression(other) for other in others))
+
+
+def step(condition: Comparison) -> Expression:
+    """1 where the condition holds, else 0. `>=` and `<=` are closed; `>` and `<` are open."""
+    if not isinstance(condition, Comparison) or condition.operator == "==":
+        raise InputError("A step needs an inequality that involves a variable, such as x >= 1.")
+    inner = _continuous(condition.slack)
+    term = Term.checked(
+        "Invalid step",
+        max=[as_affine(piece) for piece in sum_of_maxima(inner.convex, inner.line)],
+        minus_max=[as_affine(piece) for piece in sum_of_maxima(inner.concave)],
+        open="=" not in condition.operator,
+    )
+    return Expression(steps=(term,))

@@ -1,0 +1,88 @@
+"""The problem file, version 1."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hscop.core.options import Settings
+
+MOST_VARIABLES = 100_000
+MOST_PIECES = 1000
+# Solvers read larger numbers as infinite, or cannot resolve a threshold beside them.
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+
+
+class Variable(Settings):
+    """A bound may be left out where the linear constraints imply one."""
+
+    name: str = Field(min_length=1, max_length=200)
+    lower: Number | None = None
+    upper: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ValueError(f"the lower bound of {self.name!r} is above its upper bound")
+        return self
+
+
+class Affine(Settings):
+    coefficients: dict[str, Number] = {}
+    constant: Number = 0.0
+
+
+AffineList = Annotated[list[Affine], Field(min_length=1, max_length=MOST_PIECES)]
+
+
+class Term(Settings):
+    """`weight` if `max(max) - max(minus_max)` is at least zero, or above zero when `open`."""
+
+    weight: Number = 1.0
+    max: AffineList = [Affine()]
+    minus_max: AffineList = [Affine()]
+    open: bool = False
+
+
+class Objective(Settings):
+    """`affine`, plus the terms, plus each line of `pieces`.
+
+    A line counts with its minimum when maximising, and with its maximum when minimising.
+    """
+
+    sense: Literal["maximise", "minimise"] = "maximise"
+    affine: Affine = Affine()
+    pieces: list[AffineList] = []
+    terms: list[Term] = []
+
+
+class Restriction(Settings):
+    """Limits on `affine` (part of the polyhedron), or on a constant plus the terms."""
+
+    name: str | None = Field(None, max_length=200)
+    affine: Affine = Affine()
+    terms: list[Term] = []
+    lower: Number | None = None
+    upper: Number | None = None
+
+    @model_validator(mode="after")
+    def _is_an_hscop_constraint(self) -> Self:
+        if self.lower is None and self.upper is None:
+            raise ValueError("a constraint needs a lower or an upper limit")
+        if self.terms and any(self.affine.coefficients.values()):
+            raise ValueError("a constraint holds either variables or steps, not both")
+        return self
+
+
+class ProblemFile(Settings):
+    format: Literal["hscop-problem"] = "hscop-problem"
+    version: Literal[1] = 1
+    variables: list[Variable] = Field(min_length=1, max_length=MOST_VARIABLES)
+    objective: Objective = Objective()
+    constraints: list[Restriction] = []
+    margin: float = Field(1e-4, gt=0, le=1e6)
+
+    @model_validator(mode="after")
+    def _has_distinct_names(self) -> Self:
+        if len({variable.name for variable in self.variables}) < len(self.variables):
+            raise ValueError("two variables have the same name")
+        return self
