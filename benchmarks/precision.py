@@ -38,7 +38,9 @@ def tuned_baseline(case: Any, train: Any, labels: Any) -> Any:
     if case.rule == "tree":
         model = DecisionTreeClassifier(max_depth=int(case.depth), random_state=0)
     else:
-        logistic = LogisticRegressionCV(max_iter=2000, l1_ratios=(0,), scoring="accuracy", use_legacy_attributes=False)
+        logistic = LogisticRegressionCV(
+            max_iter=2000, l1_ratios=(0,), scoring="accuracy", use_legacy_attributes=False
+        )
         model = make_pipeline(StandardScaler(), logistic)
     model.fit(train, labels)
     scores, rng = np.log(model.predict_proba(train) + 1e-6), np.random.default_rng(0)
@@ -54,13 +56,17 @@ def tuned_baseline(case: Any, train: Any, labels: Any) -> Any:
         trial = offsets + step * 10 ** rng.uniform(-2, 1)
         if (found := quality(trial)) > best:
             offsets, best = trial, found
-    return lambda rows: model.classes_[(np.log(model.predict_proba(rows) + 1e-6) + offsets).argmax(1)]
+    return lambda rows: model.classes_[
+        (np.log(model.predict_proba(rows) + 1e-6) + offsets).argmax(1)
+    ]
 
 
 def fitted(case: Any, method: str, train: Any, labels: Any, seconds: float) -> Any:
     if method == "baseline":
         return tuned_baseline(case, train, labels)
-    limits: list[Constraint] = [MinPrecision(*floor) for floor in floors(case.min_precision).items()]
+    limits: list[Constraint] = [
+        MinPrecision(*floor) for floor in floors(case.min_precision).items()
+    ]
     limits += [MinRecall(*floor) for floor in floors(case.min_recall).items()]
     model = ConstrainedClassifier(
         limits,
@@ -75,7 +81,9 @@ def fitted(case: Any, method: str, train: Any, labels: Any, seconds: float) -> A
 
 def measure(folder: Path, case: Any, method: str, seconds: float) -> dict[str, Any]:
     data = pd.read_csv(folder / f"{case.dataset}.csv")
-    is_train = pd.read_csv(folder / f"{case.dataset}.train.csv")[f"split{case.split}"].to_numpy() == 1
+    is_train = (
+        pd.read_csv(folder / f"{case.dataset}.train.csv")[f"split{case.split}"].to_numpy() == 1
+    )
     features, labels = data.drop(columns="label"), data.label.to_numpy()
     predicted = fitted(case, method, features[is_train], labels[is_train], seconds)(features)
     right = predicted == labels
@@ -97,7 +105,9 @@ def summarise(found: Any, cases: Any) -> None:
         rows.append([rule, "published", *(f"{m.mean():.4f}" for m in means), "", "", ""])
         for method, own in found[found.rule == rule].groupby("method", sort=False):
             means = (own[own.split <= 2].train, own.train, own.test)
-            counts = (f"{column.sum()}/{len(own)}" for column in (own.met, own.met_test, own.matches))
+            counts = (
+                f"{column.sum()}/{len(own)}" for column in (own.met, own.met_test, own.matches)
+            )
             rows.append([rule, method, *(f"{m.mean():.4f}" for m in means), *counts])
     header = ["rule", "method", "train, splits 1-2", "train", "test"]
     print_table([*header, "floors met, train", "floors met, test", "train >= published"], rows)

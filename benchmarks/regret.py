@@ -76,7 +76,9 @@ def policies(trial: Trial, test: Any, seed: int, seconds: float, trees: bool) ->
     # pystreed estimates nothing itself, so it gets hscop's doubly robust scores.
     propensity, _ = nuisance.propensities(x, arm, trial.weights, None, seed, 2.5)
     estimated = Trial(trial.arms, x, arm, propensity, outcome, trial.weights)
-    scores = treatment_task(estimated, nuisance.expected_outcomes(estimated, None, seed, 2.5), False).payoff
+    scores = treatment_task(
+        estimated, nuisance.expected_outcomes(estimated, None, seed, 2.5), False
+    ).payoff
     optimal = STreeDInstanceCostSensitiveClassifier(max_depth=2, n_thresholds=9, time_limit=seconds)
     found["pystreed"] = optimal.fit(x, scores.max(axis=1, keepdims=True) - scores).predict(test)
     return found
@@ -102,7 +104,9 @@ def rows(designs: list[str], seeds: int, seconds: float) -> Iterator[list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--design", action="append", choices=list(DESIGNS))
-    parser.add_argument("--seeds", type=int, default=10, help="for the paper's design; others get half")
+    parser.add_argument(
+        "--seeds", type=int, default=10, help="for the paper's design; others get half"
+    )
     parser.add_argument("--time-limit", type=float, default=20)
     args = parser.parse_args()
     warnings.simplefilter("ignore")

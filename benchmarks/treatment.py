@@ -27,7 +27,9 @@ def run(folder: Path, seconds: float = 10) -> None:
             )  # fmt: skip
             hscop("predict", model, folder / case.file, "--out", predictions)
             data = pd.read_csv(folder / case.file)
-            weights = ((pd.read_csv(predictions).prediction == data.arm) / data.propensity).to_numpy()
+            weights = (
+                (pd.read_csv(predictions).prediction == data.arm) / data.propensity
+            ).to_numpy()
             welfare = (weights * data.outcome).mean()
             gini = weighted_gini(data.outcome.to_numpy(), weights)
             result = json.loads(model.read_text())["result"]
@@ -40,7 +42,17 @@ def run(folder: Path, seconds: float = 10) -> None:
                 f"{usage.gigabytes:.2f}",
             ]  # fmt: skip
 
-    header = ["case", "Gini cap", "welfare", "of reference", "cap met", "bound", "status", "s", "GB"]
+    header = [
+        "case",
+        "Gini cap",
+        "welfare",
+        "of reference",
+        "cap met",
+        "bound",
+        "status",
+        "s",
+        "GB",
+    ]
     with tempfile.TemporaryDirectory() as scratch:
         print_table(header, rows(Path(scratch)))
     print(f"\nOf the reference welfare: mean {np.mean(ratios):.2%}, least {min(ratios):.2%}.")

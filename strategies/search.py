@@ -20,9 +20,9 @@ logger = logging.getLogger("hscop")
 _loading = threading.Lock()
 
 # Temperatures are in units of a typical row's payoff.
-_HOT, _WARM, _COLD = 0.6, 0.1, 0.02
+_HOT, _WARM, _COLD, _COLD_TREE = 0.8, 0.1, 0.02, 0.07
 _FIRST_WORK = 8.0
-_PILOT_SHARE = 0.08
+_LONGEST_ROUND = 0.045
 _AGREEMENTS = 4
 _LEGS = 12
 
@@ -79,27 +79,32 @@ class Annealer:
         self._cool([(self._origin, _HOT)], work)
 
     def search(self) -> None:
-        """Cool in ever longer rounds until independent chains agree, or the budget is spent."""
+        """Cool in ever longer rounds until independent chains agree; else end with a long one."""
         run, budget, threads = self._run, self._run.options.work_budget, self._run.options.threads
-        work, spent, agreements, chains = _FIRST_WORK, 0.0, 0, 0
+        work, spent, used, agreements, chains = _FIRST_WORK, 0.0, 0.0, 0, 0
         best_heat = _WARM
+        # A chain hardly changes a tree's shape, so trees spend most of their time on restarts.
+        restart_share = 0.65 if self._is_tree else 0.08
         while not run.over and agreements < _AGREEMENTS:
-            used = run.clock.elapsed / run.clock.seconds if budget is None else spent / budget
-            # Pilot rounds go on for longer while they show signs of agreeing.
-            if used > _PILOT_SHARE * (2 if agreements else 1):
-                heats = [_HOT if self._is_tree else best_heat, _HOT if self._is_tree else 2 * _WARM]
+            if used > max(restart_share, 0.2 if agreements else 0):
+                heats = [_HOT, _HOT] if self._is_tree else [best_heat, 2 * _WARM]
                 rest = None if budget is None else max(budget - spent, 1.0)
                 self._cool([(self.best, heats[i % 2]) for i in range(threads)], rest, _LEGS)
                 return
             plans = [self._restart(chains + i) for i in range(threads)]
-            record = self._record
-            walkers = self._cool(plans, min(work, budget or work))
-            for walker, (_, heat) in zip(walkers, plans, strict=True):
+            record, work = self._record, min(work, budget or work)
+            for walker, (_, heat) in zip(self._cool(plans, work), plans, strict=True):
                 if walker.record > record:
                     record, agreements, best_heat = walker.record, 0, heat
                 elif walker.record == record and heat == _HOT:
                     agreements += 1
-            spent, work, chains = spent + work, work * 2, chains + threads
+            spent, chains, before = spent + work, chains + threads, used
+            used = (
+                run.clock.elapsed / max(run.clock.seconds, 1e-9)
+                if budget is None
+                else spent / budget
+            )
+            work *= 2 if used - before < _LONGEST_ROUND else 1
 
     def _restart(self, chain: int) -> tuple[Floats, float]:
         """Hot chains start afresh, so that their agreement means something."""
@@ -117,7 +122,8 @@ class Annealer:
 
         run = self._run
         walkers = [Walker(self._terrain, x, int(run.rng.integers(2**63))) for x, _ in plans]
-        ladders = np.geomspace([heat for _, heat in plans], _COLD, legs + 1)
+        coldest = _COLD_TREE if self._is_tree else _COLD
+        ladders = np.geomspace([heat for _, heat in plans], coldest, legs + 1)
         with ThreadPoolExecutor(len(walkers)) as threads:
             for leg in range(legs):
                 clock = run.clock.share(1 / (legs - leg)) if work is None else run.clock

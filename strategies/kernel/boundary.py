@@ -109,12 +109,16 @@ def gather_near(
 
 
 @compiled
-def kick(land: Landscape, chain: Chain, edge: Boundary, split: int) -> None:
-    """Start a split afresh on one feature, or drop one feature to make room for another."""
+def kick(land: Landscape, chain: Chain, edge: Boundary, split: int, wide: bool) -> None:
+    """Start a split afresh on one feature, or drop one feature to make room for another.
+
+    Before a narrow burst, which cannot make up for much, it drops the weakest feature.
+    """
     random, shift, weights = chain.random, edge.shift, chain.weights[split]
     n_slopes, n_rows = len(edge.features), len(edge.gaps)
     pivot, nearest = below(random, n_rows), np.inf
     afresh = land.max_features == 1 or land.max_features >= n_slopes or uniform(random) < 0.3
+    afresh &= wide
     for _ in range(60):
         row = below(random, n_rows)
         if abs(edge.gaps[row]) < nearest:
@@ -130,9 +134,11 @@ def kick(land: Landscape, chain: Chain, edge: Boundary, split: int) -> None:
         shift[feature] += size
         shift[-1] -= size * value
         return
-    for _ in range(n_slopes):
-        if weights[feature] == 0:
-            feature = below(random, n_slopes)
+    weakest = np.inf
+    for candidate in range(n_slopes):
+        strength = uniform(random) if wide else abs(weights[candidate]) * (0.5 + uniform(random))
+        if weights[candidate] != 0 and strength < weakest:
+            feature, weakest = candidate, strength
     shift[feature] = -weights[feature]
     intercept = weights[-1] + weights[feature] * land.columns[feature, pivot]
     shift[-1] = min(max(intercept, -1.0), 1.0) - weights[-1]

@@ -82,9 +82,10 @@ def _burst(land: Landscape, chain: Chain, edge: Boundary, temperature: float, wi
         boundary.at_split(land, chain, edge) if is_tree else boundary.between_actions(chain, edge)
     )
     edge.shift.fill(0.0)
-    kicked = is_tree and wide and len(edge.features) > 0 and uniform(chain.random) < 0.6
+    swaps = 1 < land.max_features < len(edge.features)
+    kicked = is_tree and land.max_features > 0 and (wide or swaps) and uniform(chain.random) < 0.5
     if kicked:
-        boundary.kick(land, chain, edge, line)
+        boundary.kick(land, chain, edge, line, wide)
     totals, sizes = chain.totals.copy(), chain.sizes.copy()
     _apply_shift(land, chain, edge, totals, sizes)
 

@@ -18,21 +18,42 @@ from hscop.strategies.kernel.state import (
     uniform,
 )
 
-_SHELL_GAPS = (20001, 8929, 3905, 1750, 701, 301, 132, 57, 23, 10, 4, 1)
 _BREAKPOINTS = 6
+_FEW = 32
 
 
 @compiled
-def _sort(keys: Array, items: Array, count: int) -> None:
-    for gap in _SHELL_GAPS:
-        if gap > 1 and 4 * gap > count:
-            continue
+def _sort(crossings: Array, keys: Array, items: Array, count: int, spare: Array) -> None:
+    """Order `items` by their crossings, into `keys`. Buckets leave insertion little to do."""
+    if count > _FEW:
+        low = high = crossings[items[0]]
+        for position in range(count):
+            low, high = min(low, crossings[items[position]]), max(high, crossings[items[position]])
+        scale = (count - 1) / (high - low + 1e-30)
+        starts, buckets, unsorted = spare[0], spare[1], spare[2]
+        for position in range(count + 1):
+            starts[position] = 0
+        for position in range(count):
+            unsorted[position] = items[position]
+            buckets[position] = min(int((crossings[items[position]] - low) * scale), count - 1)
+            starts[buckets[position] + 1] += 1
+        for position in range(count):
+            starts[position + 1] += starts[position]
+        for position in range(count):
+            items[starts[buckets[position]]] = unsorted[position]
+            starts[buckets[position]] += 1
+    for position in range(count):
+        keys[position] = crossings[items[position]]
+    # Crossings can crowd into one bucket, where insertion alone would take quadratic time.
+    gap = 1 if count < 2000 else 364
+    while gap > 0:
         for position in range(gap, count):
             key, item = keys[position], items[position]
             while position >= gap and keys[position - gap] > key:
                 keys[position], items[position] = keys[position - gap], items[position - gap]
                 position -= gap
             keys[position], items[position] = key, item
+        gap //= 3
 
 
 @compiled
@@ -59,7 +80,7 @@ def walk(
     n_channels, wide = len(totals) - 1, reach == np.inf
     slopes, crossings = np.empty(n_near, np.float32), np.empty(n_near, np.float32)
     keys, items = np.empty(n_near + 2, np.float32), np.empty(n_near + 2, np.uint32)
-    merits = np.empty(n_near + 1)
+    merits, spare = np.empty(n_near + 1), np.empty((3, n_near + 1), np.uint32)
     running, running_sizes = totals.copy(), sizes.copy()
 
     # Slot n_features stands for the intercept. Weights stay in [-1, 1].
@@ -120,11 +141,9 @@ def walk(
             items[found] = row
             found += np.uint64((crossings[row] > low32) & (crossings[row] < high32))
         count = int(np.int64(found))
-        for position in range(count):
-            keys[position] = crossings[items[position]]
-        _sort(keys, items, count)
+        _sort(crossings, keys, items, count, spare)
         keys[count] = high32
-        work += count * (25 + 5 * n_channels + (40 if count > 100 else 0))
+        work += count * (20 + 3 * n_channels)
         if not wide:
             window = min(window * (1.02 if count < wanted else 0.98), 0.5)
 

@@ -18,8 +18,8 @@ from hscop.strategies.kernel.state import (
     Landscape,
 )
 
-# The kernel counts work in steps of about a nanosecond.
-_STEPS_PER_UNIT = 1e6
+# The kernel counts work in steps, of which this many take about a millisecond.
+_STEPS_PER_UNIT = 7e5
 _MOST_NEAR_ROWS = 60_000
 _MOST_NEAR_FEATURES = 32
 _TEMPERATURES = 40

@@ -1,0 +1,71 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from hscop.cli import main
+
+FIXTURES = Path(__file__).parent / "fixtures"
+ROOT = Path(__file__).parent.parent
+
+# Tests run side by side, so native thread pools would only fight for the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+os.environ.pop("HSCOP_TRACEBACK", None)
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=40, database=None,
+    suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+settings.load_profile("quick")
+
+
+class Output(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return Output(code, *capsys.readouterr())
+
+    return run
+
+
+def spawn(*arguments, **options):
+    command = [sys.executable, "-m", "hscop", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_for_line(process, text):
+    for line in process.stderr:
+        if text in line:
+            return
+    raise AssertionError(f"the command ended without saying {text!r}")
+
+
+def logged_runs(folder="."):
+    from mlflow import MlflowClient
+
+    client = MlflowClient(f"sqlite:///{Path(folder).resolve() / 'mlruns' / 'mlflow.db'}")
+    experiment = client.get_experiment_by_name("hscop")
+    return client, client.search_runs([experiment.experiment_id], order_by=["start_time"])
+
+
+FIT_POLICY = ("fit", "policy", FIXTURES / "trial.csv", "--outcome", "income", "--treatment", "arm")
+QUICK = ("--aim", "training", "--strategy", "none", "--work-budget", 20, "--no-track", "--jobs", 1)

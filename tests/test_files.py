@@ -1,0 +1,129 @@
+"""Stored formats: frozen fixtures, limits, fuzzing and atomic writes."""
+
+import contextlib
+import copy
+import json
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from conftest import FIXTURES
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hscop
+from hscop import InputError, files
+from hscop.model import Model
+from hscop.modelling import Problem
+
+MODELS = ["policy-v1.json", "classifier-v1.json"]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_models_of_version_1_open_whole(name):
+    model = hscop.load(FIXTURES / name)
+    expected = pd.read_csv(FIXTURES / "predictions-v1.csv")[name]
+    assert list(model.predict(pd.read_csv(FIXTURES / "trial.csv"))) == list(expected)
+    assert json.loads(model.model_.to_json()) == json.loads((FIXTURES / name).read_text("utf-8"))
+    assert len(model.constraints) == len(model.result_.constraints) > 0
+
+
+def places(node, path=()):
+    children = (
+        node.items()
+        if isinstance(node, dict)
+        else enumerate(node[:3])
+        if isinstance(node, list)
+        else ()
+    )
+    return [
+        found for key, child in children for found in [(*path, key), *places(child, (*path, key))]
+    ]
+
+
+anything = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers(-3, 3)
+    | st.integers()
+    | st.floats()
+    | st.text(max_size=4),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+
+
+def write_damaged(name, data):
+    document = json.loads((FIXTURES / name).read_text("utf-8"))
+    *path, last = data.draw(st.sampled_from(places(document)))
+    parent = document
+    for key in path:
+        parent = parent[key]
+    if data.draw(st.booleans()):
+        del parent[last]
+    else:
+        parent[last] = copy.deepcopy(data.draw(anything))
+    Path("damaged.json").write_text(json.dumps(document))
+
+
+@settings(max_examples=400)
+@given(st.sampled_from(MODELS), st.data())
+def test_a_damaged_model_works_or_is_refused(name, data):
+    write_damaged(name, data)
+    with contextlib.suppress(InputError):
+        model = hscop.load("damaged.json")
+        assert model.summary()
+        assert set(model.predict(pd.read_csv(FIXTURES / "trial.csv"))) <= set(model.model_.actions)
+
+
+@settings(max_examples=200)
+@given(st.data())
+def test_a_damaged_problem_works_or_is_refused(data):
+    write_damaged("problem-v1.json", data)
+    with contextlib.suppress(InputError):
+        result = hscop.solve(Problem.load("damaged.json"), strategy="full", start="plain")
+        assert len(result.variables) == len(result.x)
+
+
+@given(st.binary(max_size=40), st.sampled_from([Model.load, Problem.load]))
+def test_arbitrary_bytes_are_refused(content, load):
+    Path("file").write_bytes(content)
+    with pytest.raises(InputError):
+        load("file")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format": "hscop-model", "version": 2}', "Upgrade hscop"),
+        ('{"format": "hscop-problem", "version": 1}', "right file"),
+        ("[" * 100_000, "nested"),
+        ('{"format": "hscop-model", "rule": ' + "[" * 40 + "]" * 40 + "}", "nested"),
+    ],
+    ids=["newer", "other format", "very deep", "deep"],
+)
+def test_foreign_and_deep_files_are_refused(text, message):
+    Path("file").write_text(text)
+    with pytest.raises(InputError, match=message):
+        Model.load("file")
+
+
+def test_oversized_files_are_refused_unread():
+    with open("file", "wb") as file:
+        file.truncate(files.MOST_JSON_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 200 MB"):
+        Model.load("file")
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter(monkeypatch):
+    def disk_full(_):
+        raise OSError(28, "No space left on device")
+
+    Path("model.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(InputError, match="No space left"):
+        files.write_atomically("model.json", "new")
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {"model.json": "old"}

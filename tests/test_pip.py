@@ -1,0 +1,184 @@
+import math
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hscop
+from hscop import HscopWarning, Status, Step, StopReason
+from hscop.core.band import select_band
+from hscop.core.hooks import Instance
+from hscop.core.mip import MipResult, MipStatus
+from hscop.core.problem import Point
+from hscop.plugins.highs import solve_with_highs
+from hscop.registry import resolve
+from hscop.testing import BackendConformance
+
+
+def problem(name="classification", integers=60, gini=0.7):
+    return resolve("problems", name)(Instance(integers, 1, gini, "paper")).problem
+
+
+class TestHighs(BackendConformance):
+    backend = "highs"
+
+
+class TestGurobi(BackendConformance):
+    backend = "gurobi"
+
+
+class TestPyomoHighs(BackendConformance):
+    backend = "pyomo"
+
+
+class TestPyomoScip(BackendConformance):
+    backend = "pyomo:scip"
+
+
+@given(st.lists(st.sampled_from([0.0, 0.0, 1e-9, -1.0, 1.0, 2.0]), min_size=1), st.integers(1, 20))
+def test_band_keeps_to_its_cap_and_takes_the_nearest(values, cap):
+    phi = np.array(values)
+    band = select_band(Point(phi, phi, phi >= 0, 0.0, 0.0), Step(max_terms=cap))
+    assert sorted(np.abs(phi[band.terms])) == sorted(np.abs(phi))[:cap]
+    assert band.holds_ties == ((np.abs(phi) < 1e-6).sum() <= cap)
+
+
+@pytest.mark.parametrize("percent", [7, 40])
+def test_cap_on_binaries_holds_when_every_term_ties(percent):
+    treatment, sizes = problem("treatment"), []
+
+    def counting(mip, limits):
+        sizes.append(mip.integer.sum())
+        return solve_with_highs(mip, limits)
+
+    tied = np.zeros(len(treatment.lower))
+    assert len(set(treatment.evaluate(tied).inner)) == 1
+    hscop.solve(
+        treatment, strategy=f"capped{percent}", start="plain", backend=counting, initial=tied
+    )
+    assert max(sizes) == math.floor(percent / 100 * 60)
+
+
+@pytest.mark.parametrize("name", ["treatment", "neyman-pearson", "chance"])
+@pytest.mark.parametrize("strategy", ["capped40", "geometric", "adaptive"])
+def test_iterates_never_get_worse_and_stages_add_up(name, strategy):
+    heaviside = problem(name, 36)
+    result = hscop.solve(
+        heaviside, strategy=strategy, start="plain", work_budget=10, time_limit=60, max_stalls=4
+    )
+    ranks = [(-step.residual, step.objective) for step in result.history]
+    assert ranks == sorted(ranks)
+    assert heaviside.evaluate(result.x).objective == result.objective
+    assert result.stages[0].objective + sum(s.gain for s in result.stages) == pytest.approx(
+        result.objective
+    )
+    assert not result.feasible or result.bound >= result.objective
+
+
+def test_band_widens_on_a_stall_and_narrows_on_a_gain():
+    history = hscop.solve(
+        problem(integers=120), strategy="capped30", start="plain", time_limit=60
+    ).history
+    assert any(step.improved for step in history)
+    for before, after in zip(history, history[1:], strict=False):
+        assert after.terms < before.terms if before.improved else after.terms >= before.terms
+
+
+def test_stops_after_ten_fruitless_expansions_with_a_local_certificate():
+    result = hscop.solve(problem(integers=150), strategy="capped10", work_budget=50, time_limit=60)
+    assert result.stop_reason == StopReason.STALLED
+    assert [step.improved for step in result.history[-11:]] == [False] * 11
+    assert result.history[-1].outcome == "repeat"
+    assert (result.status, result.terms_covered) == (Status.LOCALLY_OPTIMAL, 15)
+
+
+def test_no_claim_without_a_mip():
+    result = hscop.solve(problem(integers=150), strategy="none", work_budget=20)
+    assert result.status == Status.FEASIBLE
+
+
+def crashing(mip, limits):
+    raise RuntimeError("out of order")
+
+
+def lying(mip, limits):
+    return MipResult(
+        MipStatus.OPTIMAL, np.clip(np.full(len(mip.cost), 0.7), mip.lower, mip.upper), -1e9
+    )
+
+
+BAD_BACK_ENDS = {
+    "crashes": crashing,
+    "lies": lying,
+    "no point": lambda mip, limits: MipResult(MipStatus.LIMIT),
+    "says infeasible": lambda mip, limits: MipResult(MipStatus.INFEASIBLE),
+    "not a number": lambda mip, limits: MipResult(
+        MipStatus.OPTIMAL, np.full(len(mip.cost), np.nan)
+    ),
+    "wrong length": lambda mip, limits: MipResult(MipStatus.OPTIMAL, np.zeros(1)),
+}
+
+
+@pytest.mark.parametrize("strategy", ["full", "capped40", "adaptive"])
+@pytest.mark.parametrize("fault", BAD_BACK_ENDS)
+def test_a_bad_back_end_neither_spoils_the_point_nor_proves_anything(fault, strategy):
+    heaviside = problem()
+    smooth = hscop.solve(heaviside, strategy="none", start="smooth")
+    result = hscop.solve(heaviside, strategy=strategy, start="smooth", backend=BAD_BACK_ENDS[fault])
+    assert result.objective >= smooth.objective
+    assert (result.status, result.bound) == (Status.FEASIBLE, smooth.bound)
+
+
+def test_a_failure_costs_only_its_step():
+    calls = []
+
+    def failing_once(mip, limits):
+        calls.append(mip)
+        return (crashing if len(calls) == 1 else solve_with_highs)(mip, limits)
+
+    with pytest.warns(HscopWarning, match="out of order"):
+        result = hscop.solve(problem(), strategy="capped40", start="plain", backend=failing_once)
+    assert result.history[0].outcome == "error"
+    assert any(step.improved for step in result.history)
+
+
+def test_a_hanging_back_end_is_left_behind():
+    release = threading.Event()
+    try:
+        result = hscop.solve(
+            problem(),
+            strategy="full",
+            start="plain",
+            backend=lambda *_: release.wait(),
+            time_limit=0.5,
+        )
+    finally:
+        release.set()
+    assert result.stop_reason == StopReason.TIME_LIMIT
+
+
+def test_a_crashing_strategy_keeps_the_start():
+    with pytest.warns(HscopWarning, match="strategy failed"):
+        result = hscop.solve(problem(), strategy=lambda run: 1 / 0, start="smooth")
+    assert result.objective == hscop.solve(problem(), strategy="none", start="smooth").objective
+
+
+def test_gurobi_explains_its_size_limit():
+    with pytest.warns(HscopWarning, match="licence allows only small models"):
+        result = hscop.solve(
+            problem(integers=3000), strategy="full", start="smooth", backend="gurobi"
+        )
+    assert result.feasible
+
+
+@pytest.mark.parametrize("name", ["treatment-tree", "neyman-pearson"])
+def test_same_seed_jobs_and_work_budget_give_the_same_point(name):
+    first, second = (
+        hscop.solve(
+            problem(name, 120), work_budget=40, jobs=2, seed=3, time_limit=300, max_stalls=1
+        )
+        for _ in range(2)
+    )
+    assert np.array_equal(first.x, second.x)

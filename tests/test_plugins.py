@@ -1,0 +1,197 @@
+"""Third-party plugins, experiment grids, and Dask with a real scheduler and two workers."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from conftest import FIT_POLICY, FIXTURES, QUICK, ROOT, logged_runs, spawn, wait_for_line
+
+import hscop
+from hscop.experiment.grid import Experiment
+from hscop.files import read_toml
+from hscop.registry import Registry, installed
+
+STEADY = ("experiment", "--strategy", "steady", "--start", "plain", "--json")
+
+
+@pytest.fixture(scope="module")
+def with_plugin(tmp_path_factory):
+    """An environment in which the example plugin is installed."""
+    folder = tmp_path_factory.mktemp("plugin")
+    source = shutil.copytree(ROOT / "examples" / "plugin", folder / "source")
+    install = [
+        "install",
+        "--quiet",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        folder / "site",
+    ]
+    subprocess.run([sys.executable, "-m", "pip", *install, source], check=True)
+    return os.environ | {"PYTHONPATH": str(folder / "site")}
+
+
+def test_example_plugin_runs_and_a_broken_one_is_skipped(with_plugin):
+    broken = Path("broken-1.0.dist-info")
+    broken.mkdir()
+    (broken / "METADATA").write_text("Name: broken\nVersion: 1.0\n")
+    (broken / "entry_points.txt").write_text("[hscop]\nbroken = no_such_module\n")
+    out, err = spawn(*STEADY, "--integers", 24, "--no-track", env=with_plugin).communicate()
+    assert json.loads(out)[0]["stage_gains"]["pip"] > 0
+    assert "Skipped the plugin broken" in err
+    listing = json.loads(spawn("plugins", "--json", env=with_plugin).communicate()[0])
+    found = {row["name"]: (row["origin"], row["available"]) for row in listing}
+    assert found["steady"] == ("hscop-steady", True)
+    assert found["highs"] == ("built-in", True)
+    assert found["broken"] == ("broken", False)
+
+
+def test_a_misspelt_hook_is_caught():
+    plugin = type("Plugin", (), {"hscop_strategys": hscop.hookimpl(lambda self: [])})()
+    with pytest.raises(Exception, match="unknown hook 'hscop_strategys'"):
+        Registry().add(plugin, "test")
+
+
+def test_a_missing_gurobi_licence_is_explained():
+    Path("gurobi.lic").write_text("not a licence\n")
+    environment = os.environ | {"GRB_LICENSE_FILE": str(Path("gurobi.lic").resolve())}
+    process = spawn("solve", FIXTURES / "problem-v1.json", "--backend", "gurobi", env=environment)
+    assert "no usable licence" in process.communicate()[1]
+    assert process.returncode == 2
+
+
+@pytest.mark.parametrize(
+    "name", [e.component.name for e in installed().entries if e.kind == "problems"]
+)
+def test_every_problem_runs_in_an_experiment(cli, name):
+    flags = ("--integers", 24, "--start", "search", "--strategy", "adaptive", "--time-limit", 2)
+    code, out, _ = cli("experiment", "--problem", name, *flags, "--json", "--no-track")
+    (row,) = json.loads(out)
+    assert code == 0
+    assert row["objective"] <= row["bound"] + 1e-9
+
+
+def test_configuration_of_version_1_and_flags_over_it(cli):
+    rows = json.loads(
+        cli(
+            "experiment",
+            "--config",
+            FIXTURES / "experiment-v1.toml",
+            "--gini",
+            0.6,
+            "--json",
+            "--no-track",
+        ).out
+    )
+    cells = [
+        (r["cell"]["integers"], r["cell"]["strategy"], r["cell"]["options"]["time_limit"])
+        for r in rows
+    ]
+    assert cells == [
+        (12, "capped40", 5),
+        (12, "geometric", 5),
+        (16, "capped40", 6),
+        (16, "geometric", 6),
+    ]
+    assert {row["cell"]["gini"] for row in rows} == {0.6}
+
+
+def test_the_shipped_configuration_is_the_papers_grid():
+    cells = Experiment.checked(**read_toml(ROOT / "examples" / "paper.toml", 1)).cells()
+    assert len(cells) == 5 * 5 * 2 * 3
+    limits = {cell.integers: cell.options.time_limit for cell in cells}
+    assert limits == {100: 600, 300: 1800, 500: 3600, 1000: 3600, 1500: 3600}
+
+
+def test_an_interrupted_grid_resumes_without_repeating():
+    grid = (
+        "experiment",
+        "--strategy",
+        "full",
+        "--integers",
+        8,
+        "--integers",
+        500,
+        "--time-limit",
+        3,
+        "--json",
+    )
+    first = spawn(*grid)
+    wait_for_line(first, "500 integers")
+    first.send_signal(signal.SIGINT)
+    assert "resume" in first.communicate()[1]
+    out, err = spawn(*grid).communicate()
+    assert "1 of 2 runs are already done" in err
+    assert [row["cell"]["integers"] for row in json.loads(out)] == [8, 500]
+    runs = [(run.data.params["integers"], run.info.status) for run in logged_runs()[1]]
+    assert runs == [("8", "FINISHED"), ("500", "KILLED"), ("500", "FINISHED")]
+    assert not list(Path().glob(".hscop-grid-*"))
+
+
+@pytest.fixture
+def cluster(with_plugin):
+    def launch(program, *flags):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", "--host", "127.0.0.1"]
+        command += [
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            "scheduler.json",
+        ]
+        return subprocess.Popen([*command, *flags], env=with_plugin, stderr=subprocess.DEVNULL)
+
+    scheduler = launch("scheduler", "--port", "0")
+    workers = [launch("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        from distributed import Client
+
+        for _ in range(600):
+            if not Path("scheduler.json").exists():
+                time.sleep(0.1)
+        with Client(scheduler_file="scheduler.json", set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        yield SimpleNamespace(address=address, workers=workers)
+    finally:
+        for process in (*workers, scheduler):
+            process.kill()
+            process.wait()
+
+
+def test_dask_runs_restarts_labellings_frontiers_and_a_grid_that_loses_a_worker(
+    cli, cluster, with_plugin
+):
+    remote = (*FIT_POLICY[1:], *QUICK, "--scheduler", cluster.address, "--json", "--time-limit", 60)
+    for flags in (("--restarts", 3), ("--rule", "tree", "--depth", 1, "--decompose")):
+        model = json.loads(cli("fit", *remote, *flags, "--out", "model.json").out)
+        assert all(baseline["gain"]["value"] > 0 for baseline in model["training"]["baselines"])
+    points = json.loads(
+        cli("frontier", *remote, "--vary", "max-share=training", "--bounds", "0.1,0.2,0.3").out
+    )
+    assert [point["value"] <= point["bound"] for point in points] == [True] * 3
+
+    grid = spawn(
+        *STEADY,
+        "--integers",
+        200,
+        "--datasets",
+        6,
+        "--time-limit",
+        1,
+        "--scheduler",
+        cluster.address,
+        env=with_plugin,
+    )
+    wait_for_line(grid, "[1/6]")
+    cluster.workers[0].kill()
+    rows = json.loads(grid.communicate(timeout=200)[0])
+    assert [row["cell"]["dataset"] for row in rows] == [1, 2, 3, 4, 5, 6]
+    assert [run.info.status for run in logged_runs()[1]] == ["FINISHED"] * 6

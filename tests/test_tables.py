@@ -1,0 +1,142 @@
+import gzip
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import FIXTURES
+
+from hscop import HscopWarning, InputError
+from hscop.encoding import encode, feature_names, learn_encoders
+from hscop.tables import ReadOptions, as_table, read_table
+
+CLEAN = (FIXTURES / "trial.csv").read_text(encoding="utf-8")
+FRAME = pd.read_csv(FIXTURES / "trial.csv")
+
+
+def binary(write):
+    buffer = io.BytesIO()
+    write(buffer)
+    return buffer.getvalue()
+
+
+SAVED_AS = {
+    "tabs": lambda: CLEAN.replace(",", "\t"),
+    "bars": lambda: CLEAN.replace(",", "|"),
+    "decimal commas": lambda: CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": lambda: FRAME.to_csv(index=False, decimal=","),
+    "separator line": lambda: "sep=;\n" + CLEAN.replace(",", ";"),
+    "byte-order mark": lambda: CLEAN.encode("utf-8-sig"),
+    "utf-16": lambda: CLEAN.encode("utf-16"),
+    "utf-16 without a mark": lambda: CLEAN.encode("utf-16-le"),
+    "windows": lambda: CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "title": lambda: "Trial of 2024, all sites\n\n" + CLEAN,
+    "padded title": lambda: "Trial,,,,,\n,,,,,\n" + CLEAN,
+    "blank rows": lambda: CLEAN.replace("\n", "\n\n,,,,,\n", 9),
+    "spaces and case": lambda: CLEAN.replace(",", " , ").replace("age", " AGE", 1),
+    "trailing separators": lambda: CLEAN.replace("\n", ",\n"),
+    "missing spelt out": lambda: FRAME.to_csv(index=False, na_rep="#N/A"),
+    "missing as a dash": lambda: FRAME.to_csv(index=False, na_rep="-"),
+    "money": lambda: FRAME.assign(income=FRAME.income.map("${:,.2f}".format)).to_csv(index=False),
+    "gzip": lambda: gzip.compress(CLEAN.encode()),
+    "excel": lambda: binary(lambda file: FRAME.to_excel(file, index=False, startrow=2)),
+    "parquet": lambda: binary(FRAME.to_parquet),
+}
+
+
+def read(content, **options):
+    Path("table").write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_table("table", ReadOptions(**options))
+
+
+def assert_holds(table, frame):
+    for name in ("age", "savings", "income"):
+        np.testing.assert_allclose(table[name].numbers(), frame[name])
+    for name in ("region", "arm"):
+        codes, labels = table[name].labels()
+        assert [labels[code] for code in codes] == list(frame[name])
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_ordinary_files_read_like_the_clean_one(form):
+    assert_holds(read(SAVED_AS[form]()), FRAME)
+
+
+@pytest.mark.parametrize(
+    ("separator", "decimal", "extra"), [(",", ".", ""), (";", ",", ""), (",", ".", ",,,,,\n")]
+)
+def test_large_files_read_alike(separator, decimal, extra):
+    large = pd.concat([FRAME] * 260)
+    text = "A title\n\n" + large.to_csv(index=False, sep=separator, decimal=decimal) + extra
+    assert len(text) > 2**21
+    assert_holds(read(text), large)
+
+
+def encoded(content, **options):
+    table = read(content, **options) if isinstance(content, str | bytes) else as_table(content)
+    encoders = learn_encoders(table, table.names, chosen=False, categorical=set(), intercept=True)
+    return encoders, encode(encoders, table)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("a,b\n", "no rows"),
+        ("1.5,2\n3,4\n", "Row 1 should name the columns"),
+        ("a,b\n1,2\n1,2\n3,4,5\n", "Row 4 has 3 cells"),
+        ('a,b\n"1,234",2\n"5,678",3\n', "Row 2.*column 'a'.*--decimal"),
+        ("a,b\n1,1\n2,inf\n", "Row 3, column 'b'.*infinite"),
+        ("a,b\n" + "1,2\n3,4\n" * 9 + "5,6O\n", "Row 20, column 'b': '6O' is not a number"),
+        ("a,a\n1,2\n3,4\n", "Two different columns are named 'a'"),
+        (b"\x89PNG\0\0\0" + bytes(range(256)), "not a text table"),
+        (b"\x1f\x8b\x08broken", "damaged"),
+        (b"PK\x03\x04broken", "xlsx"),
+        (b"PAR1brokenPAR1", "damaged"),
+        (",".join(f"c{i}" for i in range(10_001)), "limit is 10,000"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_unclear_files_name_the_place_and_the_cause(content, message):
+    with pytest.raises(InputError, match=message):
+        encoded(content)
+
+
+@pytest.mark.parametrize(("mark", "value"), [(",", 1.234), (".", 1234)])
+def test_the_user_settles_the_decimal_mark(mark, value):
+    assert read('a,b\n"1,234",2\n', decimal=mark)["a"].numbers()[0] == value
+
+
+def test_a_single_column_of_decimal_commas():
+    assert list(read("dose\n1,5\n2,25\n")["dose"].numbers()) == [1.5, 2.25]
+
+
+@pytest.mark.parametrize(
+    ("column", "reason"),
+    [
+        ({"site": 1}, "constant"),
+        ({"again": FRAME.age}, "repeats 'age'"),
+        ({"PersonID": FRAME.index}, "identifier"),
+        ({"name": [f"person {i}" for i in FRAME.index]}, "identifier"),
+        ({"seen": pd.date_range("2020-01-01", periods=len(FRAME))}, "dates"),
+        ({"notes": None}, "empty"),
+    ],
+)
+def test_useless_columns_are_left_out_aloud(column, reason):
+    frame = FRAME[["age"]].assign(**column)
+    for content in (frame, frame.to_csv(index=False)):
+        with pytest.warns(HscopWarning, match=reason):
+            assert feature_names(encoded(content)[0]) == ["age"]
+
+
+def test_unseen_categories_count_as_the_commonest():
+    encoders, features = encoded(pd.DataFrame({"kind": ["a", "b", "b", "c"]}))
+    with pytest.warns(HscopWarning, match="unseen.*'z'"):
+        assert np.array_equal(encode(encoders, as_table({"Kind ": ["z", "C"]})), features[[1, 3]])
+
+
+def test_categories_that_look_like_numbers_are_found_again():
+    with pytest.warns(HscopWarning, match="mixes numbers and text"):
+        encoders, features = encoded("doors\n2\n4\nmore\nmore\n")
+    assert np.array_equal(encode(encoders, read("doors\n2.0\n4\n")), features[:2])

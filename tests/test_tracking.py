@@ -1,0 +1,96 @@
+import json
+import os
+import signal
+import socket
+import time
+import urllib.request
+from pathlib import Path
+
+import pytest
+from conftest import FIT_POLICY, FIXTURES, QUICK, logged_runs, spawn
+
+import hscop
+from hscop.modelling import Problem
+
+TRACKED_FIT = (*FIT_POLICY, *QUICK, "--tracker", "mlflow", "--out", "model.json")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_each_row_of_an_experiment_is_a_run_that_the_ui_serves(cli):
+    code, out, err = cli("experiment", "--strategy", "capped40", "--integers", 24)
+    assert code == 0 and "Running" in err
+    assert all(word in out for word in ("welfare", "Gini", "seconds", "status", "full MIP"))
+    client, runs = logged_runs()
+    methods = [(run.data.params["strategy"], run.data.params["start"]) for run in runs]
+    assert methods == [("full", "plain"), ("capped40", "plain"), ("capped40", "search")]
+    run = runs[1]
+    assert run.info.status == "FINISHED"
+    assert {"seed", "version_hscop", "version_highspy"} <= set(run.data.params)
+    assert len({run.data.params["data"] for run in runs}) == 1
+    model = hscop.load(client.download_artifacts(run.info.run_id, "model.json"))
+    assert run.data.metrics["welfare"] == model.model_.training.objective.value
+    for name in ("objective", "residual", "epsilon_on", "epsilon_off", "binaries", "seconds"):
+        series = client.get_metric_history(run.info.run_id, f"pip_{name}")
+        assert [point.value for point in series] == [
+            getattr(i, name) for i in model.result_.history
+        ]
+
+    port = free_port()
+    server = spawn("ui", "--port", port)
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        for _ in range(240):
+            try:
+                url = f"http://127.0.0.1:{port}/api/2.0/mlflow/runs/get?run_id={run.info.run_id}"
+                served = json.load(direct.open(url, timeout=30))
+                break
+            except OSError:
+                time.sleep(0.5)
+    finally:
+        server.send_signal(signal.SIGTERM)
+        server.communicate(timeout=60)
+    assert served["run"]["info"]["run_name"] == run.info.run_name
+
+
+def test_python_logs_only_with_a_tracker_and_marks_failures():
+    problem = Problem.load(FIXTURES / "problem-v1.json")
+    hscop.solve(problem)
+    assert not Path("mlruns").exists()
+    hscop.solve(problem, tracker=hscop.MlflowTracker())
+    with pytest.raises(hscop.InputError):
+        hscop.solve(problem, tracker="mlflow", initial=[1.0])
+    assert [run.info.status for run in logged_runs()[1]] == ["FINISHED", "FAILED"]
+
+
+def test_eight_processes_on_one_new_store():
+    processes = [spawn("solve", FIXTURES / "problem-v1.json", "--seed", seed) for seed in range(8)]
+    assert all("Could not log" not in process.communicate(timeout=280)[1] for process in processes)
+    runs = logged_runs()[1]
+    assert sorted((run.data.params["seed"], run.info.status) for run in runs) == [
+        (str(s), "FINISHED") for s in range(8)
+    ]
+
+
+@pytest.mark.parametrize("fault", ["unreachable", "not a folder", "not a database", "read-only"])
+def test_an_unusable_store_loses_no_result(cli, monkeypatch, fault):
+    if fault == "unreachable":
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{free_port()}")
+    elif fault == "not a folder":
+        Path("mlruns").write_text("")
+    elif fault == "not a database":
+        os.mkdir("mlruns")
+        Path("mlruns/mlflow.db").write_text("something else entirely")
+    else:
+        cli(*TRACKED_FIT[:-1], "first.json")
+        monkeypatch.setenv(
+            "MLFLOW_TRACKING_URI", f"sqlite:///file:{Path.cwd()}/mlruns/mlflow.db?mode=ro&uri=true"
+        )
+    code, _, err = cli(*TRACKED_FIT)
+    assert code == 0 and "Could not log the run" in err
+    assert hscop.load("model.json").result_.feasible
