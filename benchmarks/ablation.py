@@ -40,19 +40,27 @@ def problems(folder: Path) -> dict[str, list[Any]]:
     return {
         "treatment": [
             compiled(
-                folder / "treatment" / case.file, "policy", trial, scores="ipw", intercept=False,
+                folder / "treatment" / case.file,
+                "policy",
+                trial,
+                scores="ipw",
+                intercept=False,
                 constraints=[] if np.isnan(case.max_gini) else [MaxGini(case.max_gini)],
             )
             for case in cases.itertuples()
         ],
         "classification": [
             compiled(
-                folder / "precision" / f"{name}.csv", "classifier", {"target": "label"},
-                rule="linear" if at < 2 else "tree", max_depth=3, constraints=[MinPrecision(*floor)],
+                folder / "precision" / f"{name}.csv",
+                "classifier",
+                {"target": "label"},
+                rule="linear" if at < 2 else "tree",
+                max_depth=3,
+                constraints=[MinPrecision(*floor)],
             )
             for at, (name, floor) in enumerate(floors.items())
         ],
-    }  # fmt: skip
+    }
 
 
 def run(folder: Path, seconds: float = 5) -> None:

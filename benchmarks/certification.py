@@ -94,9 +94,14 @@ def summary(name: str, runs: list[dict[str, float]]) -> list[str]:
         np.mean([run[f"{kind} objective"] for run in certified]) for kind in ("plain", "certified")
     )
     return [
-        name, rate("plain fails"), rate("certified"), rate("certified fails"),
-        " to ".join(f"{value:.3f}" for value in objectives), rate("objective covered"), rate("figure covered"),
-    ]  # fmt: skip
+        name,
+        rate("plain fails"),
+        rate("certified"),
+        rate("certified fails"),
+        " to ".join(f"{value:.3f}" for value in objectives),
+        rate("objective covered"),
+        rate("figure covered"),
+    ]
 
 
 if __name__ == "__main__":

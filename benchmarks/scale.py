@@ -64,10 +64,15 @@ def rows(seconds: float, shapes: Any) -> Iterator[list[object]]:
             -int(cap * len(lead)) :
         ].sum() / len(lead)
         yield [
-            f"{n_rows:,}", n_features, n_arms, f"{limit:g}", f"{usage.seconds:.1f}", f"{usage.gigabytes:.2f}",
+            f"{n_rows:,}",
+            n_features,
+            n_arms,
+            f"{limit:g}",
+            f"{usage.seconds:.1f}",
+            f"{usage.gigabytes:.2f}",
             "yes" if usage.exit_code == 0 and share <= cap else "NO",
             f"{truth[np.arange(len(fresh)), chosen].mean() / best:.1%}",
-        ]  # fmt: skip
+        ]
 
 
 def run(seconds: float = 90, shapes: Any = SHAPES) -> None:

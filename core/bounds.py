@@ -56,7 +56,7 @@ def _lagrangian_bound(run: Run) -> float:
         slack = (problem.constraint_weights @ chosen - problem.floors) / problem.constraint_scales
         values.append(problem.weights @ chosen / unit)
         slopes.append(np.append(slack, -1.0))
-        best = min(best, values[-1] + prices @ (slack + 1e-12))
+        best = min(best, float(values[-1] + prices @ (slack + 1e-12)))
         if run.clock.expired or (not prices.any() and (slack >= 0).all()):
             break
         master = linprog(

@@ -77,7 +77,8 @@ class GiniConstraint:
         mass, total = masses.sum(axis=1), masses @ levels
         cross = self.quadratic.mass_total / 2 * np.outer(mass, total)
         matrix: Floats = np.hstack(blocks) + self.quadratic.mass_mass * np.outer(mass, mass)
-        return matrix + cross + cross.T
+        matrix += cross + cross.T
+        return matrix
 
     def _expand(self, on: Floats) -> tuple[float, Floats]:
         histogram = self.masses.T @ on

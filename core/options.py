@@ -32,12 +32,12 @@ class SolveOptions(Settings):
     `start_share` is the share of the time that the start may use.
     """
 
-    time_limit: float = Field(10.0, gt=0, le=1e8)
-    seed: int = Field(0, ge=0, lt=2**32)
-    jobs: int | None = Field(None, ge=1, le=4096)
-    work_budget: int | None = Field(None, ge=1)
-    max_stalls: int = Field(10, ge=1)
-    start_share: float = Field(0.85, gt=0, le=1)
+    time_limit: float = Field(default=10.0, gt=0, le=1e8)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    jobs: int | None = Field(default=None, ge=1, le=4096)
+    work_budget: int | None = Field(default=None, ge=1)
+    max_stalls: int = Field(default=10, ge=1)
+    start_share: float = Field(default=0.85, gt=0, le=1)
 
     @property
     def threads(self) -> int:

@@ -69,7 +69,8 @@ class RestrictedMip:
         now, least, most = self._domain.moving(pieces)
         strict = self._problem.strict[terms][pieces.piece_terms()]
         # The incumbent may clear a threshold by less than the margin, and must stay feasible.
-        needed = strict * np.where(now > 0, np.minimum(self._margin, now), self._margin)
+        margins = np.where(now > 0, np.minimum(self._margin, now), self._margin)
+        needed: Floats = np.where(strict, margins, 0.0)
         return needed, needed - least, most >= needed - 1e-12 * (most - least)
 
     def _add_band(self, cost: Floats) -> Ints:

@@ -115,7 +115,9 @@ def _result(run: Run, reason: StopReason) -> Result:
         ConstraintValue(name, float(totals[i]), float(problem.floors[i]), False, not shortfalls[i])
         for i, name in enumerate(problem.constraint_names)
     )
-    stages = [s for s in run.stages.values() if s.name != "start" or s.gain or s.seconds > 0.05]
+    # The outer two stages are often just frames around others.
+    frames = ("start",) if run.history else ("start", "pip")
+    stages = [s for s in run.stages.values() if s.name not in frames or s.gain or s.seconds > 0.05]
     return Result(
         status=status,
         stop_reason=reason,

@@ -188,7 +188,8 @@ def _category(column: Column, intercept: bool) -> CategoryColumn:
     ranked = [(*labels, None)[at] for at in np.argsort(-counts, kind="stable") if counts[at]]
     if len(ranked) > MOST_LEVELS:
         warn(
-            f"Column {column.name!r} has {len(ranked):,} categories; all but the {MOST_LEVELS} commonest are pooled."
+            f"Column {column.name!r} has {len(ranked):,} categories; all but the "
+            f"{MOST_LEVELS} commonest are pooled."
         )
     # With more than two levels, a tree or a sparse rule may want to test for the commonest.
     featured = set(ranked[int(intercept and len(ranked) == 2) : MOST_LEVELS])

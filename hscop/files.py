@@ -119,7 +119,8 @@ def _check_version(path: PathLike, found: object, newest: int) -> None:
         raise InputError(f"{path} has no valid format version. Set version to {newest}.")
     if found > newest:
         raise InputError(
-            f"{path} has format version {found}, but this hscop reads up to {newest}. Upgrade hscop."
+            f"{path} has format version {found}, but this hscop reads up to {newest}. "
+            "Upgrade hscop."
         )
 
 

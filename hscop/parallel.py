@@ -20,7 +20,7 @@ _LATE_SECONDS = 0.8
 
 
 class Workers:
-    """`count` tasks run at once. Threads suffice locally: the kernel and solvers release the GIL."""
+    """`count` tasks run at once. Locally threads do, as kernel and solvers release the GIL."""
 
     def __init__(self, jobs: int, scheduler: str | None = None) -> None:
         self.count, self._scheduler = jobs, scheduler

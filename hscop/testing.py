@@ -22,13 +22,13 @@ from hscop.registry import resolve
 __all__ = ["BackendConformance"]
 
 
-def _binary_program(cost: Floats, matrix: Floats, lower: Any, upper: Any, **changes: Any) -> Mip:
+def _binary_program(cost: Floats, matrix: Floats, least: Any, most: Any, **changes: Any) -> Mip:
     fields = {
         "lower": np.zeros(len(cost)),
         "upper": np.ones(len(cost)),
         "integer": np.ones(len(cost), dtype=bool),
-        "row_lower": np.full(len(matrix), lower, dtype=float),
-        "row_upper": np.full(len(matrix), upper, dtype=float),
+        "row_lower": np.full(len(matrix), least, dtype=float),
+        "row_upper": np.full(len(matrix), most, dtype=float),
     }
     return Mip(cost=cost, matrix=sparse.csr_array(matrix), **(fields | changes))
 
@@ -58,10 +58,14 @@ class BackendConformance:
 
     def test_linear_program_with_ranges_equalities_and_free_variables(self) -> None:
         mip = _binary_program(
-            np.array([1.0, 2.0, 0.0]), np.array([[1.0, 1.0, 0.0], [1.0, -1.0, 0.0]]), [1, -3], [1, 5],
-            lower=np.array([-np.inf, -np.inf, 2.0]), upper=np.array([np.inf, np.inf, 3.0]),
+            np.array([1.0, 2.0, 0.0]),
+            np.array([[1.0, 1.0, 0.0], [1.0, -1.0, 0.0]]),
+            [1, -3],
+            [1, 5],
+            lower=np.array([-np.inf, -np.inf, 2.0]),
+            upper=np.array([np.inf, np.inf, 3.0]),
             integer=np.zeros(3, dtype=bool),
-        )  # fmt: skip
+        )
         result = self.run(mip)
         assert result.status == MipStatus.OPTIMAL
         assert result.values is not None

@@ -51,7 +51,7 @@ class Log:
         final |= figures or {}
         series = [
             [{name: value for name, value in final.items() if value is not None}],
-            [{f"pip_{name}": getattr(i, name) for name in _SERIES} for i in result.history],
+            [{f"iteration_{name}": getattr(i, name) for name in _SERIES} for i in result.history],
             [
                 {"best_objective": i.objective, "best_seconds": i.seconds}
                 for i in result.improvements

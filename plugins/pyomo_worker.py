@@ -38,7 +38,7 @@ def _is_usable(name: str) -> bool:
         return False
 
 
-def _finite(limit: float) -> float | None:
+def _finite(limit: Any) -> float | None:
     return float(limit) if np.isfinite(limit) else None
 
 

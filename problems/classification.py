@@ -38,6 +38,7 @@ def classification_task(
     capped_pairs: Iterable[tuple[Any, Any]] = (),
 ) -> DecisionTask:
     """Neyman-Pearson minimises the weighted error rates of all pairs but the capped ones."""
+    table: Floats
     table, name = np.eye(len(classes)), "accuracy"
     if objective == "balanced":
         table, name = table / len(np.unique(observed)), "balanced accuracy"

@@ -32,12 +32,12 @@ class RuleSpec(Settings):
     """
 
     rule: Literal["linear", "tree"] = "linear"
-    max_depth: int = Field(2, ge=1, le=MOST_DEPTH)
-    max_features: int | None = Field(None, ge=1)
-    min_leaf: float = Field(0.0, ge=0)
+    max_depth: int = Field(default=2, ge=1, le=MOST_DEPTH)
+    max_features: int | None = Field(default=None, ge=1)
+    min_leaf: float = Field(default=0.0, ge=0)
     intercept: bool = True
-    margin: float | None = Field(None, gt=0, lt=1)
-    l1: float = Field(0.0, ge=0)
+    margin: float | None = Field(default=None, gt=0, lt=1)
+    l1: float = Field(default=0.0, ge=0)
     base_scores: tuple[float, ...] | None = None
     standardise: bool = True
     one_sided: bool = False

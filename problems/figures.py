@@ -25,7 +25,7 @@ def effective_size(weights: Floats) -> float:
 
 def from_influence(value: float, influence: Floats, tail: float) -> Estimate:
     """A normal interval, from each row's contribution to the error of `value`."""
-    count = max(np.count_nonzero(influence), 2)
+    count = max(int(np.count_nonzero(influence)), 2)
     error = np.sqrt(np.square(influence).sum() * count / (count - 1))
     reach = float(NormalDist().inv_cdf(1 - tail) * error)
     return Estimate(value, value - reach, value + reach)

@@ -70,7 +70,7 @@ class LinearFamily(RuleFamily):
     def pack(self, weights: Floats, labels: Ints) -> Floats:
         weights = weights - (weights.max(axis=0) + weights.min(axis=0)) / 2
         if self.base_scores.any():
-            return np.clip(weights, -1, 1).ravel()
+            return np.ravel(np.clip(weights, -1, 1))
         packed: Floats = weights.ravel() / (np.abs(weights).max(initial=0) or 1.0)
         return packed
 
@@ -130,5 +130,4 @@ class LinearFamily(RuleFamily):
         return self.features @ self.unpack(x)[0].T + self.base_scores
 
     def _tie_breaks(self, rows: Floats) -> Floats:
-        blank: Floats = ~rows.any(axis=1) * (_TIE_BREAK + self.required_lead)
-        return blank
+        return np.where(rows.any(axis=1), 0.0, _TIE_BREAK + self.required_lead)

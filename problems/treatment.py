@@ -53,7 +53,7 @@ def _outcomes(trial: Trial, inverse: Floats, expected: Floats | None) -> Outcome
     """The doubly robust distribution is `model + inverse * (observed - model)`.
 
     The model is the expected outcome plus a few means of the residuals' quantile bands, moved to
-    the nearest observed outcome. Any model gives a consistent estimate if the propensities are right.
+    the nearest observed outcome. With true propensities, any model gives a consistent estimate.
     """
     levels, observed = np.unique(trial.outcome, return_inverse=True)
     n_atoms = (

@@ -60,7 +60,7 @@ class TreeFamily(RuleFamily):
         for splits, sides, leads in zip(*self._paths, label_leads, strict=True):
             inside = (scores[splits] * sides[:, None]).min(axis=0)
             np.maximum(values, np.minimum(inside, leads[:, None]), out=values)
-        return values.T.ravel() - self.required_lead
+        return np.ravel(values.T - self.required_lead)
 
     def pieces(self, terms: Ints) -> Pieces:
         rows, actions = np.divmod(terms, self.n_actions)
@@ -171,4 +171,4 @@ class TreeFamily(RuleFamily):
         nodes, rows = np.full(len(scores), top), np.arange(len(scores))
         for _ in range(self.depth + 1 - int(top + 1).bit_length()):
             nodes = 2 * nodes + 1 + (scores[rows, nodes] > 0)
-        return nodes - self.n_splits
+        return np.asarray(nodes - self.n_splits)

@@ -111,7 +111,7 @@ class Annealer:
         problem, rng = self._run.problem, self._run.rng
         assert problem.family is not None
         if self._is_tree:
-            return greedy_tree(problem, rng, varied=chain > 0), _HOT
+            return greedy_tree(problem, rng, varied=True) if chain else self._origin, _HOT
         return (problem.family.random_point(rng), _HOT) if chain % 2 else (self._origin, _WARM)
 
     def _cool(

@@ -6,6 +6,7 @@ best action, which is convex and still pulls on rows far on the wrong side.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -27,6 +28,7 @@ SCHEDULES: dict[Loss, Schedule] = {
 }
 _RANKING_STAGES = 4
 _PRICE_UPDATES = 3
+_SAMPLE_ROWS = 50_000
 
 
 def sharpening(aversion: float = 30.0, ridge: float = 1e-4) -> Schedule:
@@ -59,7 +61,8 @@ class SoftmaxFit:
             return columns
         for smaller in [*(s for s in sparser_sizes(len(columns)) if s > size), size]:
             if len(columns) not in self._rankings:
-                *_, x = self.path(columns, SCHEDULES["regret"][:_RANKING_STAGES], clock)
+                # Stopping short of a path's end keeps to the sample.
+                *_, x = islice(self.path(columns, SCHEDULES["regret"], clock), _RANKING_STAGES)
                 strength = self._family.unpack(x)[0][:, columns].var(axis=0)
                 self._rankings[len(columns)] = columns[np.argsort(-strength, kind="stable")]
             columns = np.sort(self._rankings[len(columns)][:smaller])
@@ -71,25 +74,26 @@ class SoftmaxFit:
         """One point for each stage, or for as many as the clock allows; always at least one."""
         family, channels = self._family, self._channels
         transform, _ = whitening(family, columns)
-        precision = np.float32 if family.features.size > 1e6 else np.float64
-        features = (transform.T @ family.features.T).astype(precision, copy=False)
-        weights = np.zeros((family.n_actions, len(features)))
+        features = _whitened(family.features, transform)
+        # On many rows a sample finds the way, and only the last fit sees them all.
+        sample = slice(None, None, -(-len(family.features) // _SAMPLE_ROWS))
+        weights: Floats = np.zeros((family.n_actions, len(features)))
         prices, sharpness = _Prices(len(channels.floors) - 1), 1.0
-        for aversion, ridge in schedule:
+        n_fits = _PRICE_UPDATES if len(prices.values) else 1
+        for stage, (aversion, ridge) in enumerate(schedule, start=1):
             # Base scores fix the scale, so the weights are kept in their box by scaling those.
             sharpness = max(sharpness, np.abs(weights @ transform.T).max(initial=0))
             base = sharpness * family.base_scores
-            for _ in range(_PRICE_UPDATES if len(prices.values) else 1):
-                payoff = (
-                    channels.payoff
-                    @ np.append(1.0, prices.values)
-                    / (1 + prices.values.sum()) ** 0.5
+            for fit in range(n_fits if prices.idle else 1, n_fits + 1):
+                rows = slice(None) if (stage, fit) == (len(schedule), n_fits) else sample
+                mix = np.append(1.0, prices.values) / (1 + prices.values.sum()) ** 0.5
+                loss = _Loss(
+                    features[:, rows], base, (channels.payoff[rows] @ mix).T, aversion, ridge
                 )
-                loss = _Loss(features, base, payoff.T, aversion, ridge)
                 weights = loss.minimise(weights, iterations, clock)
                 if clock.expired or not len(prices.values):
                     break
-                actions = loss.scores(weights).argmax(axis=0)
+                actions = _scores(weights, features, base).argmax(axis=0)
                 if self._problem.ginis:
                     channels = Channels.of(self._problem, actions)
                 totals = channels.payoff[np.arange(len(actions)), actions].sum(axis=0)
@@ -99,12 +103,28 @@ class SoftmaxFit:
                 return
 
 
+def _whitened(features: Floats, transform: Floats) -> Floats:
+    """Features x rows, in single precision where that saves real time."""
+    precision = np.float32 if features.size > 1e6 else np.float64
+    whitened: Floats = np.empty((transform.shape[1], len(features)), dtype=precision)
+    for first in range(0, len(features), _SAMPLE_ROWS):
+        block = slice(first, first + _SAMPLE_ROWS)
+        whitened[:, block] = transform.T @ features[block].T
+    return whitened
+
+
+def _scores(weights: Floats, features: Floats, base: Floats) -> Floats:
+    scores: Floats = weights.astype(features.dtype) @ features + base[:, None]
+    return scores
+
+
 class _Prices:
     """Lagrange multipliers that rise while their constraint is missed, by self-adjusting steps."""
 
     def __init__(self, count: int) -> None:
         self.values: Floats = np.zeros(count)
         self._steps: Floats = np.zeros(count)
+        self.idle = False
 
     def update(self, missed: Flags) -> None:
         sizes = np.where(self._steps == 0, 0.3, np.abs(self._steps))
@@ -112,20 +132,19 @@ class _Prices:
         sizes = np.clip(sizes, 0.02 * self.values, 0.3 + self.values)
         self._steps = np.where(missed, sizes, -sizes * (self.values > 0))
         self.values = np.clip(self.values + self._steps, 0, 1e3)
+        self.idle = not self.values.any()
 
 
 class _Loss:
     def __init__(
         self, features: Floats, base: Floats, payoff: Floats, aversion: float, ridge: float
     ) -> None:
-        self._features, self._base, self._aversion, self._ridge = features, base, aversion, ridge
+        self._features, self._base = np.ascontiguousarray(features), base
+        self._aversion, self._ridge = aversion, ridge
+        self._tolerance = 1e-9 if features.dtype == np.float64 else 1e-6
         payoff = np.ascontiguousarray(payoff)
         # The floors here and below keep products clear of slow denormal numbers.
         self._merit = np.exp(np.maximum(aversion * (payoff - payoff.max(axis=0)), -300))
-
-    def scores(self, weights: Floats) -> Floats:
-        scores: Floats = weights.astype(self._features.dtype) @ self._features + self._base[:, None]
-        return scores
 
     def minimise(self, weights: Floats, iterations: int, clock: Clock) -> Floats:
         def check_clock(_: object) -> None:
@@ -135,13 +154,17 @@ class _Loss:
         if not weights.size:
             return weights
         found = minimize(
-            self._value_and_gradient, weights.ravel(), jac=True, method="L-BFGS-B",
-            callback=check_clock, options={"maxiter": iterations, "ftol": 1e-9, "gtol": 1e-8},
-        )  # fmt: skip
+            self._value_and_gradient,
+            weights.ravel(),
+            jac=True,
+            method="L-BFGS-B",
+            callback=check_clock,
+            options={"maxiter": iterations, "ftol": self._tolerance, "gtol": 1e-8},
+        )
         return np.reshape(found.x, weights.shape)
 
     def _value_and_gradient(self, flat: Floats) -> tuple[float, Floats]:
-        shares = self.scores(flat.reshape(len(self._base), -1))
+        shares = _scores(flat.reshape(len(self._base), -1), self._features, self._base)
         shares -= shares.max(axis=0)
         np.exp(np.maximum(shares, -300, out=shares), out=shares)
         shares /= shares.sum(axis=0)

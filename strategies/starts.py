@@ -1,8 +1,9 @@
 """The three starts. Each handles decision problems and general models."""
 
-import numpy as np
+from collections.abc import Iterator
 
 from hscop.core.arrays import Floats
+from hscop.core.family import RuleFamily
 from hscop.core.polish import polish
 from hscop.core.run import Run
 from hscop.strategies.greedy_tree import greedy_tree
@@ -54,28 +55,32 @@ def offer_constant_rules(run: Run) -> None:
 
 
 def _smooth(run: Run) -> Floats:
-    """Offer the surrogate's points, and return the last, which is the place to search from."""
+    """Offer the surrogate's points, and return the place to search from."""
     problem, family = run.problem, run.problem.family
     if family is None:
         hinge_start(run)
         return run.best.x
-    x = run.best.x
+    origins = [run.best.x]
     offer_constant_rules(run)
     if family.depth:
-        x = greedy_tree(problem, run.rng)
-        run.offer(x)
-        return x
-    fit = SoftmaxFit(problem)
+        origins.append(greedy_tree(problem, run.rng))
+        run.offer(origins[-1])
+    else:
+        origins += _softmax_ends(run, family)
+    # A good rule that just misses a constraint is a better origin than a feasible constant one.
+    origin = max(origins, key=lambda x: problem.weights @ winners(problem, x))
+    restore_margin(run, origin)
+    return origin
+
+
+def _softmax_ends(run: Run, family: RuleFamily) -> Iterator[Floats]:
+    fit = SoftmaxFit(run.problem)
     columns = fit.support(family.max_features, run.clock.share(0.5))
-    ends = []
     for schedule, share, iterations in ((SCHEDULES["regret"], 0.5, 30), (sharpening(), 1, 100)):
         for x in fit.path(columns, schedule, run.clock.share(share), iterations):
             run.offer(x)
             if run.closed:
-                return x
-        ends.append(x)
-    # A good rule that just misses a constraint is a better origin than a feasible constant one.
-    values = [problem.weights @ winners(problem, end) for end in ends]
-    x = ends[int(np.argmax(values))]
-    restore_margin(run, x)
-    return x
+                break
+        yield x
+        if run.over:
+            return

@@ -5,7 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 from oracles import (
-    axis_sides, linear_assignments, normalized_gini, paper_gini_slack, share, tree_assignments,
+    axis_sides,
+    linear_assignments,
+    normalized_gini,
+    paper_gini_slack,
+    share,
+    tree_assignments,
 )  # fmt: skip
 
 from hscop import ConstrainedClassifier, PolicyLearner, Status

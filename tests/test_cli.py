@@ -177,7 +177,7 @@ def test_rows_without_an_outcome_are_dropped_aloud(cli):
         (("--backend", "pyomo:nothing"), "pyomo:highs"),
         (("--strategy", "capped0"), "1 to 100"),
         (("--depth", 3), "--rule tree"),
-        (("--rule", "tree", "--depth", 4, "--decompose"), "distinct labellings"),
+        (("--rule", "tree", "--depth", 5, "--decompose"), "distinct labellings"),
         (("--propensity", "age"), "Row 2 (and 239 more), column 'age'"),
         (("--out", "nowhere/model.json"), "folder that exists"),
         (("--out", TRIAL), "replace an input"),
@@ -207,7 +207,11 @@ def test_a_signal_saves_the_best_rule_so_far(number):
 
 
 def modules_after(*arguments):
-    script = "import sys, hscop.cli\ntry: hscop.cli.main(sys.argv[1:])\nfinally: print(*sys.modules, file=sys.stderr)"
+    script = (
+        "import sys, hscop.cli\n"
+        "try: hscop.cli.main(sys.argv[1:])\n"
+        "finally: print(*sys.modules, file=sys.stderr)"
+    )
     done = subprocess.run(
         [sys.executable, "-c", script, *map(str, arguments)],
         capture_output=True,

@@ -40,11 +40,17 @@ class PolicyWithArms(PolicyLearner):
 
 
 @parametrize_with_checks(
-    [ConstrainedClassifier(**QUICK), ConstrainedClassifier(rule="tree", **QUICK), PolicyWithArms(scores="ipw", **QUICK)],
-    expected_failed_checks=lambda estimator: {
-        "check_sample_weight_equivalence_on_dense_data": "the test's stand-in arms depend on the rows' order"
-    } if isinstance(estimator, PolicyLearner) else {},
-)  # fmt: skip
+    [
+        ConstrainedClassifier(**QUICK),
+        ConstrainedClassifier(rule="tree", **QUICK),
+        PolicyWithArms(scores="ipw", **QUICK),
+    ],
+    expected_failed_checks=lambda estimator: (
+        {"check_sample_weight_equivalence_on_dense_data": "its arms follow row order"}
+        if isinstance(estimator, PolicyLearner)
+        else {}
+    ),
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -19,9 +19,16 @@ SHAPES = [
     lambda x, a, b, high, low: low(abs(x - a) - 1, high(x - b, low(-x, 1))),
 ]
 terms = st.lists(
-    st.tuples(st.sampled_from(SHAPES), st.integers(-3, 3), st.integers(-3, 3), st.booleans(), st.integers(-3, 3)),
-    min_size=1, max_size=4,
-)  # fmt: skip
+    st.tuples(
+        st.sampled_from(SHAPES),
+        st.integers(-3, 3),
+        st.integers(-3, 3),
+        st.booleans(),
+        st.integers(-3, 3),
+    ),
+    min_size=1,
+    max_size=4,
+)
 
 
 def total(chosen, x, high, low, indicator):

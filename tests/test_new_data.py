@@ -55,7 +55,7 @@ def test_scores_stay_unbiased_under_a_useless_outcome_model():
 @pytest.mark.parametrize("aim", ["training", "new-data"])
 def test_out_of_sample_figure_sees_through_fitted_noise(aim):
     rng = np.random.default_rng(0)
-    x, y = rng.normal(size=(150, 12)), rng.integers(2, size=150)
+    x, y = rng.normal(size=(150, 12)), np.arange(150) % 2
     model = ConstrainedClassifier(aim=aim, **STEADY).fit(x, y).model_
     assert model.validation.objective.low < 0.5
     assert aim == "new-data" or model.training.objective.value > 0.68

@@ -1,3 +1,4 @@
+import itertools
 import math
 import threading
 
@@ -82,7 +83,7 @@ def test_band_widens_on_a_stall_and_narrows_on_a_gain():
         problem(integers=120), strategy="capped30", start="plain", time_limit=60
     ).history
     assert any(step.improved for step in history)
-    for before, after in zip(history, history[1:], strict=False):
+    for before, after in itertools.pairwise(history):
         assert after.terms < before.terms if before.improved else after.terms >= before.terms
 
 

@@ -67,7 +67,7 @@ def test_ordinary_files_read_like_the_clean_one(form):
     ("separator", "decimal", "extra"), [(",", ".", ""), (";", ",", ""), (",", ".", ",,,,,\n")]
 )
 def test_large_files_read_alike(separator, decimal, extra):
-    large = pd.concat([FRAME] * 260)
+    large = pd.concat([FRAME] * 280)
     text = "A title\n\n" + large.to_csv(index=False, sep=separator, decimal=decimal) + extra
     assert len(text) > 2**21
     assert_holds(read(text), large)

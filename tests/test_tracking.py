@@ -35,7 +35,7 @@ def test_each_row_of_an_experiment_is_a_run_that_the_ui_serves(cli):
     model = hscop.load(client.download_artifacts(run.info.run_id, "model.json"))
     assert run.data.metrics["welfare"] == model.model_.training.objective.value
     for name in ("objective", "residual", "epsilon_on", "epsilon_off", "binaries", "seconds"):
-        series = client.get_metric_history(run.info.run_id, f"pip_{name}")
+        series = client.get_metric_history(run.info.run_id, f"iteration_{name}")
         assert [point.value for point in series] == [
             getattr(i, name) for i in model.result_.history
         ]

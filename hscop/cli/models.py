@@ -38,7 +38,8 @@ def predict(args: Namespace) -> int:
     labels = [str(action) for action in model.actions]
     if not args.raw_labels and (safe := [defused(label) for label in labels]) != labels:
         warn(
-            "A spreadsheet would run some labels as formulas, so they start with '. --raw-labels keeps them."
+            "A spreadsheet would run some labels as formulas, so they start with '. "
+            "--raw-labels keeps them."
         )
         labels = safe
     if not args.out and sys.stdout.isatty():

@@ -9,7 +9,8 @@ import hscop
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hscop",
-        description="Learn decision rules under hard constraints, by Progressive Integer Programming.",
+        description="Learn decision rules under hard constraints, by Progressive Integer "
+        "Programming.",
         epilog="Exit codes: 0 done, 2 bad input, 3 constraints not met or not certified.",
         allow_abbrev=False,
     )

@@ -56,4 +56,6 @@ def experiment(args: Namespace) -> int:
     if not complete:
         say("The grid is not complete. Run the same command again to resume it.")
         return FAULT if any(row.status == FAILED for row in rows) else INTERRUPTED
-    return NOT_MET if any(row.status == Status.CONSTRAINTS_NOT_MET for row in rows) else DONE
+    # One method falling short is a finding; a problem on which all do is not met.
+    met = {row.cell.instance for row in rows if row.status != Status.CONSTRAINTS_NOT_MET}
+    return DONE if all(row.cell.instance in met for row in rows) else NOT_MET

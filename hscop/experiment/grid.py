@@ -50,18 +50,18 @@ class Experiment(Settings):
 
     version: Literal[1] = 1
     problem: str = "treatment"
-    strategies: list[str] = Field(["capped40"], min_length=1)
-    starts: list[str] | None = Field(None, min_length=1)
+    strategies: list[str] = Field(default=["capped40"], min_length=1)
+    starts: list[str] | None = Field(default=None, min_length=1)
     backend: str = "highs"
-    integers: list[Annotated[int, Field(ge=4, le=100_000)]] = Field([300], min_length=1)
-    datasets: int = Field(1, ge=1)
-    gini: list[Annotated[float, Field(ge=0, le=1)]] = Field([0.7], min_length=1)
+    integers: list[Annotated[int, Field(ge=4, le=100_000)]] = Field(default=[300], min_length=1)
+    datasets: int = Field(default=1, ge=1)
+    gini: list[Annotated[float, Field(ge=0, le=1)]] = Field(default=[0.7], min_length=1)
     gini_form: GiniForm = "paper"
     time_limit: Seconds = 20.0
     time_limits: dict[int, Seconds] = {}
-    max_stalls: int = Field(10, ge=1)
-    seed: int = Field(0, ge=0, lt=2**32)
-    jobs: int = Field(1, ge=1, le=4096)
+    max_stalls: int = Field(default=10, ge=1)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    jobs: int = Field(default=1, ge=1, le=4096)
 
     @model_validator(mode="after")
     def _is_not_too_large(self) -> Self:

@@ -2,7 +2,7 @@
 
 Ever looser rules, fitted on one half of the rows, are tested in a fixed order on the other half,
 until one fails. A wrong certificate needs the first bad rule in that order to pass the test of a
-constraint that it breaks, so neither the rules nor the constraints need a correction for their number.
+constraint that it breaks, so no correction is needed for the number of rules or constraints.
 """
 
 import math
@@ -117,9 +117,9 @@ def _width(requirement: Requirement, actions: Ints, task: DecisionTask, tail: fl
 
 
 def _rows_needed(task: DecisionTask, fits: list[Fit], tail: float) -> int | None:
-    """Roughly the rows at which one of these rules would pass four times in five; None if none would."""
-    needs = []
-    for fit in fits:
+    """Roughly the rows at which a rule like one of these would pass four times in five."""
+    needs = [math.inf]
+    for fit in (fit for fit in fits if fit.result.feasible):
         actions = fit.rule.predict(task.features)
         needs.append(max(_growth(r, actions, task, tail) for r in task.requirements))
     if min(needs) == math.inf:
@@ -133,7 +133,7 @@ def _growth(requirement: Requirement, actions: Ints, task: DecisionTask, tail: f
     value = requirement.estimate(actions, task.weights, tail).value
     slack, (lowest, highest) = requirement.slack(value), requirement.limits
     headroom = requirement.bound - lowest if requirement.at_most else highest - requirement.bound
-    if value is None or slack < 0 or headroom <= 0:
+    if value is None or headroom <= 0:
         return math.inf
     # A rule that sits on its bound would be refitted with some room to spare.
     slack = max(slack, min(0.25 * headroom, 0.1 * (abs(requirement.bound) or 1.0)))

@@ -1,6 +1,5 @@
 """Fitting one task: choose a recipe, follow it, and fall back on the full search if need be."""
 
-import logging
 from dataclasses import dataclass, replace
 
 from hscop.core.arrays import Floats
@@ -8,12 +7,10 @@ from hscop.core.clock import Clock
 from hscop.core.result import Result
 from hscop.learning.plan import Plan
 from hscop.learning.recipes import Kitchen
-from hscop.learning.selection import Selection, select
+from hscop.learning.selection import MOST_ROWS, Selection, select
 from hscop.model import Assessment, Certificate, Recipe
 from hscop.problems.rules import Rule, with_fewest_digits
 from hscop.problems.task import DecisionTask
-
-logger = logging.getLogger("hscop")
 
 _CHOOSING_SHARE = 0.6
 _ESTIMATING_SHARE = 0.08
@@ -32,6 +29,8 @@ class Fit:
 
 def choose(task: DecisionTask, plan: Plan, clock: Clock) -> Selection:
     share = _CHOOSING_SHARE if plan.goal.aim == "new-data" else _ESTIMATING_SHARE
+    # Choosing looks at a sample, while the final fit must get through all the rows.
+    share *= 0.6 if task.n_rows > MOST_ROWS else 1
     return select(task, plan, clock.share(share))
 
 
@@ -51,7 +50,6 @@ def follow(kitchen: Kitchen, recipe: Recipe, clock: Clock, initial: Floats | Non
     )
     unmet = not result.feasible and not result.proven_infeasible
     if unmet and recipe.effort != "full" and not clock.expired:
-        logger.info("The chosen recipe misses a constraint, so the full search takes over")
         warm = None if recipe.depth else result.x
         recipe, result = Recipe(), kitchen.solve(Recipe(), clock.share(1), warm)
     rule = kitchen.compiled(recipe).rule(result.x)

@@ -21,7 +21,7 @@ class Goal(Settings):
     error_weights: dict[tuple[Any, Any], float] | None = None
     scores: Literal["dr", "ipw"] = "dr"
     aim: Literal["new-data", "training"] = "new-data"
-    confidence: float | None = Field(None, ge=0.5, lt=1)
+    confidence: float | None = Field(default=None, ge=0.5, lt=1)
     features: tuple[str, ...] | None = None
     categorical: tuple[str, ...] | None = None
 
@@ -29,7 +29,7 @@ class Goal(Settings):
 class Spread(Settings):
     """Independent solves that share the time: restarts, or one per labelling of the leaves."""
 
-    restarts: int = Field(1, ge=1, le=10_000)
+    restarts: int = Field(default=1, ge=1, le=10_000)
     decompose: bool = False
     scheduler: str | None = None
 
@@ -61,9 +61,15 @@ class Plan:
             raise InputError("Give the constraints as a list of objects from hscop.constraints.")
         parts = {name: given[name] for name in ("strategy", "start", "backend") if name in given}
         plan = cls(
-            kind, part(RuleSpec), Solver(**parts, options=part(SolveOptions)), part(Goal),
-            part(Spread), tuple(constraints), given.get("outcome_model"), given.get("propensity_model"),
-        )  # fmt: skip
+            kind,
+            part(RuleSpec),
+            Solver(**parts, options=part(SolveOptions)),
+            part(Goal),
+            part(Spread),
+            tuple(constraints),
+            given.get("outcome_model"),
+            given.get("propensity_model"),
+        )
         if plan.spread.decompose and plan.spec.rule != "tree":
             raise InputError("Only a tree has leaf labellings to decompose over. Choose a tree.")
         return plan

@@ -94,7 +94,7 @@ class Kitchen:
             self._follow(recipe, True, run)
         return run.best.x, run.best.feasible
 
-    def _follow(self, recipe: Recipe, whole_path: bool, run: Run) -> None:
+    def _follow(self, recipe: Recipe, is_trial: bool, run: Run) -> None:
         family = self.compiled(recipe).family
         with run.stage("smooth"):
             if recipe.effort == "constant":
@@ -106,7 +106,7 @@ class Kitchen:
             x = (
                 greedy_tree(run.problem, run.rng)
                 if family.depth
-                else self._linear(recipe, whole_path, run.clock)
+                else self._linear(recipe, is_trial, run.clock)
             )
             run.move_to(x)
         rows = len(family.features)
@@ -114,19 +114,19 @@ class Kitchen:
             if recipe.effort == "brief":
                 Annealer(run, x).explore(_BRIEF_WORK * (1 + rows / 1000))
             elif len(run.problem.floors) or run.problem.ginis or not run.best.feasible:
-                self._meet_constraints(run, x, 1 + rows / 2000)
+                self._meet_constraints(run, x, (1 + rows / 2000) * (1 if is_trial else 5))
         with run.stage("polish"):
             restore_margin(run, run.best.x)
             if recipe.effort == "brief":
                 polish(run)
 
-    def _linear(self, recipe: Recipe, whole_path: bool, clock: Clock) -> Floats:
+    def _linear(self, recipe: Recipe, is_trial: bool, clock: Clock) -> Floats:
         self._smooth = self._smooth or SoftmaxFit(self.compiled(recipe).problem)
         key, schedule = (recipe.features, recipe.loss), SCHEDULES[recipe.loss]
         if len(self._paths.get(key, ())) <= recipe.stage:
-            columns = self._smooth.support(recipe.features, clock.share(0.6))
-            stages = schedule if whole_path else schedule[: recipe.stage + 1]
-            self._paths[key] = list(self._smooth.path(columns, stages, clock.share(0.8)))
+            columns = self._smooth.support(recipe.features, clock.share(0.5))
+            stages = schedule if is_trial else schedule[: recipe.stage + 1]
+            self._paths[key] = list(self._smooth.path(columns, stages, clock.share(0.7)))
         return self._paths[key][: recipe.stage + 1][-1]
 
     @staticmethod

@@ -23,7 +23,7 @@ logger = logging.getLogger("hscop")
 
 LEAST_ROWS = 30
 _FOLDS = 6
-_MOST_ROWS = 60_000
+MOST_ROWS = 60_000
 # A simpler recipe wins unless it trails by more than this many standard errors.
 _PARSIMONY = 0.5
 
@@ -42,12 +42,12 @@ def select(task: DecisionTask, plan: Plan, clock: Clock) -> Selection:
         return Selection(Recipe(), None)
     options = plan.solver.options
     recipes = candidate_recipes(task, plan) if plan.goal.aim == "new-data" else [Recipe()]
-    rows = np.sort(np.random.default_rng(options.seed).permutation(task.n_rows)[:_MOST_ROWS])
+    rows = np.sort(np.random.default_rng(options.seed).permutation(task.n_rows)[:MOST_ROWS])
     sample = task.take(rows)
     folds = stratified_folds(sample.observed, _FOLDS, options.seed)
     # Many rows need few folds for a precise estimate, and cannot afford more.
     n_folds = 2 if sample.n_rows >= 20_000 else _FOLDS
-    logger.info("Cross-validating %d recipe(s) on %d folds", len(recipes), n_folds)
+    logger.info("Cross-validating on %d folds", n_folds)
     with Workers(min(options.threads, n_folds)) as workers:
         rounds = math.ceil(n_folds / workers.count)
         budget = options.work_budget and max(options.work_budget // (8 * rounds), 1)
@@ -73,7 +73,9 @@ def select(task: DecisionTask, plan: Plan, clock: Clock) -> Selection:
         own = folds == fold
         honest[own] = actions[_choose(earned[:, ~own], tested.weights[~own]), own]
     recipe = tried[_choose(earned, tested.weights)]
-    return Selection(_for_more_rows(recipe, task.n_rows / sample.n_rows), assess(tested, honest))
+    return Selection(
+        _for_more_rows(recipe, task.n_rows / sample.n_rows), _inexact(assess(tested, honest))
+    )
 
 
 def _try_recipes(
@@ -107,6 +109,14 @@ def _choose(earned: Floats, weights: Floats) -> int:
     means = behind @ shares
     errors = np.sqrt(np.square(behind - means[:, None]) @ np.square(shares))
     return int(np.argmax(means <= _PARSIMONY * errors + 1e-12 * np.abs(earned).max()))
+
+
+def _inexact(found: Assessment) -> Assessment:
+    """The folds' rules share their training rows, so even binomial intervals are approximate."""
+    return found.changed(
+        objective=found.objective.changed(exact=False),
+        constraints=[figure.changed(exact=False) for figure in found.constraints],
+    )
 
 
 def _for_more_rows(recipe: Recipe, factor: float) -> Recipe:

@@ -52,8 +52,8 @@ def _actions(
         return np.array([position_of(label, known, noun) for label in labels])[codes], tuple(known)
     if len(labels) < 2:
         raise InputError(
-            f"The column {column.name!r} holds only one {noun}, {labels[0]!r}, so there is nothing "
-            f"to decide. Add rows of another {noun}."
+            f"The column {column.name!r} holds only one {noun}, {labels[0]!r}, in its "
+            f"{len(codes):,} sample(s), so there is nothing to decide. Add rows of another {noun}."
         )
     if len(labels) > MOST_ACTIONS:
         raise InputError(

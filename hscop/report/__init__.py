@@ -20,7 +20,7 @@ __all__ = ["render_report"]
 
 
 def render_report(source: Any, evaluation: Assessment | None = None) -> str:
-    """The page for a fitted estimator or its `model_`, with an evaluation on other rows if given."""
+    """The page for a fitted estimator or its `model_`, and optionally an evaluation of it."""
     model: Model = getattr(source, "model_", source)
     training, shown = model.training, evaluation or model.training
     unseen = evaluation or model.validation

@@ -33,7 +33,8 @@ def split_rows(text: str, separator: str) -> Iterator[Row]:
             yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(
-            f"Row {reader.line_num} cannot be split into cells ({error}). Look for an unclosed quote."
+            f"Row {reader.line_num} cannot be split into cells ({error}). Look for an "
+            "unclosed quote."
         ) from None
 
 
@@ -84,13 +85,13 @@ def find_header(rows: list[Row]) -> Header:
     widths = Counter(_filled_width(cells) for _, _, cells in filled[:_HEAD_ROWS])
     width = max(widths, key=lambda found: (widths[found], found))
     blank = min(next(i for i, cell in enumerate(cells) if cell.strip()) for _, _, cells in filled)
-    titles = []
-    for position, number, cells in filled:
+
+    def spans(cells: list[str]) -> bool:
         n_names = sum(bool(cell.strip()) for cell in cells)
-        spans = _filled_width(cells) >= width and 2 * n_names >= width - blank
-        if spans and not (cells[0].startswith("# ") and n_names == 1):
-            break
-        titles.append(cells)
+        return _filled_width(cells) >= width and 2 * n_names >= width - blank
+
+    n_titles = next((at for at, (_, _, cells) in enumerate(filled) if spans(cells)), 0)
+    position, number, cells = filled[n_titles]
     names = [tidy(cell) for cell in cells[: _filled_width(cells)]]
     if len(names) > MOST_COLUMNS:
         raise InputError(f"The table has {len(names):,} columns; the limit is {MOST_COLUMNS:,}.")
@@ -99,7 +100,7 @@ def find_header(rows: list[Row]) -> Header:
             f"Row {number} should name the columns, but it holds numbers. Give the table a "
             "header with one name for each column."
         )
-    if any(not cells[0].lower().startswith("sep=") for cells in titles):
+    if any(not cells[0].lower().startswith("sep=") for _, _, cells in filled[:n_titles]):
         warn(f"Took row {number} as the header, and skipped the lines above it.")
     return Header(names, number, position)
 
@@ -127,5 +128,6 @@ def body_rows(rows: Iterable[Row], header: Header) -> Iterator[Row]:
         warn(f"Skipped {len(blank)} row(s) whose cells are all empty, first row {blank[0]}.")
     if short:
         warn(
-            f"{len(short)} row(s) end early, first row {short[0]}; their last cells count as missing."
+            f"{len(short)} row(s) end early, first row {short[0]}; their last cells "
+            "count as missing."
         )

@@ -124,7 +124,8 @@ def _as_utf8(data: bytes, encoding: str | None) -> bytes:
             return data
         except UnicodeDecodeError:
             warn(
-                "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding."
+                "The file is not UTF-8, so it was read as Windows-1252. If names look "
+                "wrong, give --encoding."
             )
     try:
         return data.decode(encoding or "cp1252").removeprefix("\ufeff").encode()
@@ -194,7 +195,7 @@ def _read_with_arrow(
         cells = pyarrow.csv.read_csv(
             pyarrow.BufferReader(pyarrow.py_buffer(data)),
             pyarrow.csv.ReadOptions(skip_rows=header.row, column_names=keys, block_size=2**24),
-            pyarrow.csv.ParseOptions(separator, newlines_in_values=b'"' in data),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pyarrow.string())),
         )
     except pyarrow.ArrowInvalid:

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -94,9 +94,9 @@ class Table:
     """
 
     def __init__(
-        self, columns: Mapping[str, Callable[[], Column]], n_rows: int, named: bool = True
+        self, columns: Mapping[str, Column | Callable[[], Column]], n_rows: int, named: bool = True
     ) -> None:
-        self._columns = {name: cache(parse) for name, parse in columns.items()}
+        self._columns: dict[str, Column | Callable[[], Column]] = dict(columns)
         self.n_rows, self.named = n_rows, named
 
     @property
@@ -116,7 +116,12 @@ class Table:
         return own
 
     def __getitem__(self, name: object) -> Column:
-        return self._columns[self.resolve(name)]()
+        own = self.resolve(name)
+        column = self._columns[own]
+        if not isinstance(column, Column):
+            # Dropping the parser frees the text that it holds.
+            column = self._columns[own] = column()
+        return column
 
     def take(self, rows: Flags) -> "Table":
         def taken(name: str) -> Column:

@@ -82,7 +82,7 @@ def certificate_lines(certificate: Certificate) -> list[str]:
     lines = [f"Certified at {level}: all constraints hold together on the population."]
     if not certificate.certified:
         needed = certificate.rows_needed
-        remedy = "No number of rows would do at these bounds; loosen them."
+        remedy = "More rows alone are unlikely to help; loosen the bounds."
         if needed is not None:
             remedy = f"It would take about {needed:,} rows in all, or looser bounds."
         lines = [f"NOT certified at {level}. {remedy}"]
@@ -144,7 +144,8 @@ def describe_model(model: Model) -> str:
     training, scores = model.training, model.parameters.get("scores")
     basis = f", {'doubly robust' if scores == 'dr' else 'IPW'} scores" if model.overlap else ""
     parts = [
-        f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})\n\n{describe_rule(model)}",
+        f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
+        describe_rule(model),
         table(*figure_cells(training, model.validation, "out of sample")),
     ]
     if training.baselines:

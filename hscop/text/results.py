@@ -10,10 +10,11 @@ def required(bound: float | None, at_most: bool) -> str:
 
 def miss(constraint: ConstraintValue) -> str:
     limit = f"{'at most' if constraint.at_most else 'at least'} {number(constraint.bound, 6)}"
+    found = f"{printable(constraint.name)} must be {limit}, but is {number(constraint.value)}"
     if constraint.value is None:
-        return f"{printable(constraint.name)} must be {limit}, but is undefined: no row counts towards it"
+        return f"{found}: no row counts towards it"
     by = number(abs(constraint.value - constraint.bound), 3)
-    return f"{printable(constraint.name)} must be {limit}, but is {number(constraint.value)}: missed by {by}"
+    return f"{found}: missed by {by}"
 
 
 def status_lines(result: Result) -> list[str]:

@@ -16,7 +16,7 @@ def exact(value: float) -> str:
 
 
 def sum_terms(weights: Sequence[float], names: Sequence[str]) -> list[str]:
-    terms = []
+    terms: list[str] = []
     for weight, name in zip(weights, names, strict=True):
         if weight:
             size = "" if abs(weight) == 1 else f"{exact(abs(weight))} * "

@@ -24,10 +24,10 @@ def _table(payoff: PayoffTable, sample: Sample, name: str) -> Floats:
         for label, values in payoff.items():
             table[:, sample.action(label)] = sample.per_row(values, name)
         return table
-    if np.ndim(payoff) != 2 or np.shape(payoff)[1] != table.shape[1]:
+    if np.shape(payoff)[1:] != table.shape[1:]:
         raise InputError(
             f"Give the {name} as a mapping from each arm or class to its values, or as an array "
-            f"with {table.shape[1]} columns."
+            f"with {len(sample.task.actions)} columns."
         )
     return sample.per_row(payoff, name)
 

@@ -84,7 +84,8 @@ class Builder:
         if goal.convex if maximising else goal.concave:
             raise InputError(
                 f"Apart from its steps, an objective to {sense} must be "
-                f"{'concave' if maximising else 'convex'}. Check the signs of its maxima and minima."
+                f"{'concave' if maximising else 'convex'}. Check the signs of its maxima "
+                "and minima."
             )
         sign = -1.0 if maximising else 1.0
         pieces = [[as_affine(p, sign) for p in maximum] for maximum in goal.concave + goal.convex]

@@ -100,7 +100,8 @@ def compile_problem(file: ProblemFile) -> GeneralProblem:
 def _distinct_steps(sums: list[tuple[float, list[Term]]]) -> tuple[list[Term], Floats]:
     """The different steps, and each sum's weights on them."""
     positions: dict[str, int] = {}
-    steps, entries = [], []
+    steps: list[Term] = []
+    entries = []
     for row, (sign, terms) in enumerate(sums):
         for term in terms:
             key = term.model_dump_json(exclude={"weight"})

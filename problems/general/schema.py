@@ -58,7 +58,7 @@ class Objective(Settings):
 class Restriction(Settings):
     """Limits on `affine` (part of the polyhedron), or on a constant plus the terms."""
 
-    name: str | None = Field(None, max_length=200)
+    name: str | None = Field(default=None, max_length=200)
     affine: Affine = Affine()
     terms: list[Term] = []
     lower: Number | None = None
@@ -79,7 +79,7 @@ class ProblemFile(Settings):
     variables: list[Variable] = Field(min_length=1, max_length=MOST_VARIABLES)
     objective: Objective = Objective()
     constraints: list[Restriction] = []
-    margin: float = Field(1e-4, gt=0, le=1e6)
+    margin: float = Field(default=1e-4, gt=0, le=1e6)
 
     @model_validator(mode="after")
     def _has_distinct_names(self) -> Self:

@@ -20,6 +20,7 @@ from hscop.strategies.kernel.state import (
 
 _BREAKPOINTS = 6
 _FEW = 32
+_MANY_ROWS = 20_000
 
 
 @compiled
@@ -97,7 +98,9 @@ def walk(
     window, work, travelled = chain.windows[line], 0.0, 0.0
     wanted = _BREAKPOINTS + n_near / 60
     slots, direction = np.zeros(3, np.int64), np.zeros(3)
-    for _ in range(n_moves):
+    # On many rows the check that follows is dear, so a record does not end the walk at once.
+    least_moves = n_moves // 2 if len(edge.gaps) > _MANY_ROWS else 0
+    for move in range(n_moves):
         first, second = below(random, n_features), below(random, n_features)
         a = b = c = 0.0
         kind = uniform(random)
@@ -208,7 +211,7 @@ def walk(
             change = step * direction[part]
             travelled += change * (2 * moved[slots[part]] + change)
             moved[slots[part]] += change
-        if chosen != here and is_record(totals, floors, notes):
+        if chosen != here and move >= least_moves and is_record(totals, floors, notes):
             break
         if 6 * travelled > reach * reach:
             break
@@ -220,7 +223,8 @@ def walk(
     if not wide:
         chain.windows[line] = max(window, 1e-9)
         aim = max(3.5 * math.sqrt(max(travelled, 0.0)), 4 * window)
-        chain.reaches[line] = 0.8 * reach + 0.2 * aim
+        cramped = 6 * travelled > reach * reach and least_moves > 0
+        chain.reaches[line] = 1.6 * reach if cramped else 0.8 * reach + 0.2 * aim
 
 
 @compiled
