@@ -3,6 +3,9 @@
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ from common import print_table, warm_up
 from econml.policy import DRPolicyTree
 from pystreed import STreeDInstanceCostSensitiveClassifier
 from sklearn.ensemble import HistGradientBoostingRegressor
+from threadpoolctl import threadpool_limits
 
 from hscop import PolicyLearner
 from hscop.problems import nuisance
@@ -17,6 +21,7 @@ from hscop.problems.synthetic import N_COVARIATES, paper_mean_outcomes
 from hscop.problems.treatment import Trial, treatment_task
 
 ROWS, TEST_ROWS = 5000, 100_000
+METHODS = ("hscop linear", "hscop tree", "DRPolicyTree", "boosted", "pystreed", "best single arm")
 
 
 def with_effects(x: Any, *effects: Any) -> Any:
@@ -63,55 +68,69 @@ def draw(design: str, rng: np.random.Generator) -> Trial:
     return Trial((0, 1, 2, 3), x, arm, chances[np.arange(ROWS), arm], outcome, np.ones(ROWS))
 
 
-def policies(trial: Trial, test: Any, seed: int, seconds: float, trees: bool) -> dict[str, Any]:
+def data_set(design: str, seed: int) -> tuple[Trial, Any]:
+    rng = np.random.default_rng(seed)
+    return draw(design, rng), rng.random((TEST_ROWS, N_COVARIATES))
+
+
+def regret(design: str, test: Any, arms: Any) -> float:
+    truth = DESIGNS[design](test)
+    return float(truth.max(axis=1).mean() - truth[np.arange(len(test)), arms.astype(int)].mean())
+
+
+def peer_regrets(design: str, seed: int) -> dict[str, float]:
     """No method is told the propensities."""
+    warnings.simplefilter("ignore")
+    trial, test = data_set(design, seed)
     x, arm, outcome = trial.features, trial.received, trial.outcome
-    found = {}
-    for rule in ("linear", "tree")[: 1 + trees]:
-        learner = PolicyLearner(rule=rule, time_limit=seconds, seed=seed)
-        found[f"hscop {rule}"] = learner.fit(x, outcome, treatment=arm).predict(test)
-    for name, model in (("default", "auto"), ("boosted", HistGradientBoostingRegressor())):
-        tree = DRPolicyTree(max_depth=3, model_regression=model, random_state=seed)
-        found[f"DRPolicyTree, {name}"] = tree.fit(outcome, arm, X=x).predict(test)
-    # pystreed estimates nothing itself, so it gets hscop's doubly robust scores.
-    propensity, _ = nuisance.propensities(x, arm, trial.weights, None, seed, 2.5)
-    estimated = Trial(trial.arms, x, arm, propensity, outcome, trial.weights)
-    scores = treatment_task(
-        estimated, nuisance.expected_outcomes(estimated, None, seed, 2.5), False
-    ).payoff
-    optimal = STreeDInstanceCostSensitiveClassifier(max_depth=2, n_thresholds=9, time_limit=seconds)
+    found = {"best single arm": np.full(TEST_ROWS, DESIGNS[design](test).mean(axis=0).argmax())}
+    with threadpool_limits(1):
+        for name, model in (("DRPolicyTree", "auto"), ("boosted", HistGradientBoostingRegressor())):
+            tree = DRPolicyTree(max_depth=3, model_regression=model, random_state=seed)
+            found[name] = tree.fit(outcome, arm, X=x).predict(test)
+        # pystreed estimates nothing itself, so it gets hscop's doubly robust scores.
+        propensity, _ = nuisance.propensities(x, arm, trial.weights, None, seed, 2.5)
+        trial = replace(trial, propensity=propensity)
+        scores = treatment_task(
+            trial, nuisance.expected_outcomes(trial, None, seed, 2.5), False
+        ).payoff
+    optimal = STreeDInstanceCostSensitiveClassifier(max_depth=2, n_thresholds=9, time_limit=20)
     found["pystreed"] = optimal.fit(x, scores.max(axis=1, keepdims=True) - scores).predict(test)
+    return {name: regret(design, test, arms) for name, arms in found.items()}
+
+
+def own_regrets(design: str, seed: int, seconds: float) -> dict[str, float]:
+    trial, test = data_set(design, seed)
+    found = {}
+    for rule in ("linear", "tree")[: 1 + (design in ("axis-aligned", "nonlinear"))]:
+        learner = PolicyLearner(rule=rule, time_limit=seconds, seed=seed)
+        learner.fit(trial.features, trial.outcome, treatment=trial.received)
+        found[f"hscop {rule}"] = regret(design, test, learner.predict(test))
     return found
 
 
 def rows(designs: list[str], seeds: int, seconds: float) -> Iterator[list[str]]:
+    """The peers run first, side by side; hscop, which works by the clock, runs alone."""
+    cases = [(d, seed) for d in designs for seed in range(seeds if d == "paper" else min(seeds, 3))]
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        peers = dict(zip(cases, pool.map(peer_regrets, *zip(*cases, strict=True)), strict=True))
     for design in designs:
-        regrets: dict[str, list[float]] = {}
-        for seed in range(seeds if design == "paper" else max(seeds // 2, 1)):
-            rng = np.random.default_rng(seed)
-            trial, test = draw(design, rng), rng.random((TEST_ROWS, N_COVARIATES))
-            truth = DESIGNS[design](test)
-            found = policies(trial, test, seed, seconds, design in ("axis-aligned", "nonlinear"))
-            found["best single arm"] = np.full(TEST_ROWS, truth.mean(axis=0).argmax())
-            for name, arms in found.items():
-                regret = truth.max(axis=1) - truth[np.arange(TEST_ROWS), arms.astype(int)]
-                regrets.setdefault(name, []).append(regret.mean())
-        for name, values in regrets.items():
-            ratio = np.mean(values) / max(float(np.mean(regrets["DRPolicyTree, default"])), 1e-12)
-            yield [design, name, f"{np.mean(values):.4f}", f"{max(values):.4f}", f"{ratio:.2f}"]
+        runs = [own_regrets(*case, seconds) | peers[case] for case in cases if case[0] == design]
+        means = {name: np.mean([run[name] for run in runs]) for name in runs[0]}
+        yield [design, *(f"{means[name]:.4f}" if name in means else "" for name in METHODS)]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--design", action="append", choices=list(DESIGNS))
     parser.add_argument(
-        "--seeds", type=int, default=10, help="for the paper's design; others get half"
+        "--seeds", type=int, default=10, help="for the paper's design; others get three"
     )
     parser.add_argument("--time-limit", type=float, default=20)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     warm_up()
     print_table(
-        ["design", "method", "mean regret", "worst", "ratio to DRPolicyTree"],
+        ["mean regret", *METHODS],
         rows(args.design or list(DESIGNS), args.seeds, args.time_limit),
     )

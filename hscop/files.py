@@ -115,7 +115,7 @@ def read_toml(path: PathLike, version: int) -> dict[str, Any]:
 
 
 def _check_version(path: PathLike, found: object, newest: int) -> None:
-    if type(found) is not int or found < 1:
+    if not isinstance(found, int | float) or not found >= 1:
         raise InputError(f"{path} has no valid format version. Set version to {newest}.")
     if found > newest:
         raise InputError(

@@ -107,7 +107,10 @@ def convergence(source: Any) -> Figure:
     times = [max(step.seconds, 1e-3) for step in steps]
     values = [step.objective for step in steps]
     axes.step(
-        [*times, max([*times, result.seconds])], [*values, *values[-1:]], where="post", color=_GREY
+        [*times, max([*times, sum(stage.seconds for stage in result.stages)])],
+        [*values, *values[-1:]],
+        where="post",
+        color=_GREY,
     )
     for colour, stage in enumerate(dict.fromkeys(step.stage for step in steps)):
         own = [at for at, step in enumerate(steps) if step.stage == stage]

@@ -57,16 +57,16 @@ def _solve(model: gurobipy.Model, mip: Mip, limits: MipLimits) -> MipResult:
     variables = model.addMVar(len(mip.cost), mip.lower, mip.upper, mip.cost, kinds)
     model.ModelSense = GRB.MAXIMIZE
     equal = mip.row_lower == mip.row_upper
-    for sense, limits_of_rows, rows in (
+    for sense, limit, rows in (
         (GRB.EQUAL, mip.row_lower, equal),
         (GRB.GREATER_EQUAL, mip.row_lower, np.isfinite(mip.row_lower) & ~equal),
         (GRB.LESS_EQUAL, mip.row_upper, np.isfinite(mip.row_upper) & ~equal),
     ):
         if rows.any():
-            model.addMConstr(mip.matrix[rows], variables, sense, limits_of_rows[rows])
+            model.addMConstr(mip.matrix[rows], variables, sense, limit[rows])
     if mip.start is not None:
-        variables.Start = mip.start
-    model.Params.TimeLimit = limits.clock.remaining
+        variables.setAttr("Start", mip.start)
+    model.setParam("TimeLimit", limits.clock.remaining)
 
     def check_clock(running: gurobipy.Model, _: int) -> None:
         if limits.clock.expired:

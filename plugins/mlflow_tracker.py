@@ -96,10 +96,8 @@ class MlflowTracker:
         experiment = client.get_experiment_by_name(self.experiment)
         if experiment is not None:
             return client, experiment.experiment_id
-        # Without this tag the UI opens on its pages for language models, not on the runs.
-        tags = {"mlflow.experimentKind": "custom_model_development"}
         try:
-            return client, client.create_experiment(self.experiment, artifacts, tags)
+            return client, client.create_experiment(self.experiment, artifacts)
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise

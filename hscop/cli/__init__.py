@@ -1,5 +1,6 @@
 """The command line. Parsing imports nothing heavy; each command imports what it needs."""
 
+import gc
 import os
 import signal
 import sys
@@ -45,11 +46,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def run() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Files and pipes get UTF-8, whatever the locale.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     code = main()
     from hscop.core.clock import has_abandoned_work
 
     if has_abandoned_work():
         # A solver that ignored its deadline must not keep the user waiting.
         os._exit(code)
+    # Collecting the objects of MLflow and Numba at exit would take up to two seconds.
+    gc.freeze()
     sys.exit(code)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 from hscop.cli import DONE, FAULT
 from hscop.cli.console import say
 from hscop.core.errors import InputError
-from hscop.plugins.mlflow_tracker import ENVIRONMENT, tracking_uri
+from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, tracking_uri
 from hscop.registry import NOUNS, installed
 from hscop.text.layout import table
 
@@ -52,15 +53,24 @@ def ui(args: Namespace) -> int:
             probe.bind(("127.0.0.1", args.port))
         except (OSError, OverflowError):
             raise InputError(f"Port {args.port} is not free. Choose another with --port.") from None
-    say(f"Starting the MLflow UI on http://127.0.0.1:{args.port} (Ctrl-C stops it).")
+    # MLflow's front page leads to its views for language models, so link to the runs themselves.
+    try:
+        runs = f"#/experiments/{MlflowTracker().connect()[1]}/runs?workflowType=machine_learning"
+    except Exception as error:
+        raise InputError(
+            f"Cannot open the runs ({error}). Check MLFLOW_TRACKING_URI and mlruns/."
+        ) from None
+    print(f"http://127.0.0.1:{args.port}/{runs}", flush=True)
+    say("Starting the MLflow UI; open that address in a few seconds. Ctrl-C stops it.")
     command = [sys.executable, "-m", "mlflow", "ui", "--backend-store-uri", uri]
     command += ["--host", "127.0.0.1", "--port", str(args.port), "--workers", "1"]
+    command += ["--uvicorn-opts", "--log-level warning"]
     environment = {**ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
     with subprocess.Popen(command, env=environment, start_new_session=True) as server:
         with contextlib.suppress(KeyboardInterrupt):
             return FAULT if server.wait() else DONE
         # MLflow starts its web server as a child, which must end too.
         if hasattr(os, "killpg"):
-            os.killpg(server.pid, 15)
+            os.killpg(server.pid, signal.SIGTERM)
         server.terminate()
     return DONE

@@ -13,7 +13,7 @@ from hscop import plots
 from hscop.model import Assessment, Model
 from hscop.problems.rules import LinearRule
 from hscop.text import models as words
-from hscop.text.results import STAGE_HEADER, stage_rows, status_lines
+from hscop.text.results import STAGE_HEADER, stage_rows
 from hscop.text.rules import describe_rule
 
 __all__ = ["render_report"]
@@ -28,15 +28,13 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
     notes = [words.shares_line(model, training)]
     notes += [] if model.overlap is None else [words.overlap_line(model, model.overlap)]
     notes += words.method_lines(model) if evaluation is None else [words.interval_note(evaluation)]
-    verdict = status_lines(model.result)
-    verdict += [] if model.certificate is None else words.certificate_lines(model.certificate)
     template = resources.files("hscop.report").joinpath("page.html").read_text(encoding="utf-8")
     return (
         Environment(autoescape=True, trim_blocks=True)
         .from_string(template)
         .render(
             model=model,
-            verdict=verdict,
+            verdict=words.verdict_lines(model),
             rule=describe_rule(model),
             tree=None if isinstance(model.rule, LinearRule) else _image(plots.tree(model)),
             figures=words.figure_cells(training, unseen, title),

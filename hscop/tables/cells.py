@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 
 from hscop.core.arrays import Ints
-from hscop.tables.table import Column
+from hscop.core.errors import warn
+from hscop.tables.table import Column, name_key
 
 DecimalMark = Literal[".", ","]
 
@@ -86,6 +87,7 @@ def column_from_text(
             )
         return column
 
+    texts = _with_usual_spellings(name, texts, np.bincount(codes, minlength=len(texts)))
     levels = {text: at for at, text in enumerate(texts) if text.casefold() not in MISSING}
     positions = {text: position for position, text in enumerate(levels)}
     recode = np.array([positions.get(text, -1) for text in texts], dtype=np.int64)
@@ -94,6 +96,18 @@ def column_from_text(
     return Column(
         name, recode[codes], row_numbers, tuple(levels), level_numbers, categorical=is_truth
     )
+
+
+def _with_usual_spellings(name: str, texts: list[str], counts: Ints) -> list[str]:
+    """A rare "Yes" among many "yes" is a slip. Where both are common, they may differ in meaning."""
+    usual: dict[str, int] = {}
+    spelt = list(texts)
+    for at in np.argsort(-counts, kind="stable").tolist():
+        common = usual.setdefault(name_key(texts[at]), at)
+        if texts[at] != texts[common] and len(texts[at]) > 1 and 5 * counts[at] <= counts[common]:
+            warn(f"Column {name!r}: read {texts[at]!r} as {texts[common]!r}.")
+            spelt[at] = texts[common]
+    return spelt
 
 
 def _are_codes(texts: Sequence[str]) -> bool:

@@ -122,7 +122,14 @@ def _as_utf8(data: bytes, encoding: str | None) -> bytes:
             if not data.isascii():
                 data.decode("utf-8")
             return data
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            mended = data[:_HEAD_BYTES].decode(errors="replace")
+            if sum(c > "\x7f" for c in mended) > 2 * mended.count("\ufffd"):
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"The file is UTF-8 except for a byte in row {line}. Retype that cell, or "
+                    "give --encoding."
+                ) from None
             warn(
                 "The file is not UTF-8, so it was read as Windows-1252. If names look "
                 "wrong, give --encoding."

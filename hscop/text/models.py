@@ -97,6 +97,11 @@ def certificate_lines(certificate: Certificate) -> list[str]:
     return lines
 
 
+def verdict_lines(model: Model) -> list[str]:
+    certificate = [] if model.certificate is None else certificate_lines(model.certificate)
+    return status_lines(model.result, "On the training rows") + certificate
+
+
 def shares_line(model: Model, found: Assessment) -> str:
     pairs = zip(model.actions, found.shares, strict=True)
     return (
@@ -154,9 +159,7 @@ def describe_model(model: Model) -> str:
     notes += [] if model.overlap is None else [overlap_line(model, model.overlap)]
     parts.append("\n".join(notes + method_lines(model)))
     parts.append(table(STAGE_HEADER, stage_rows(model.result)))
-    verdict = status_lines(model.result)
-    verdict += [] if model.certificate is None else certificate_lines(model.certificate)
-    return "\n\n".join([*parts, "\n".join(verdict)])
+    return "\n\n".join([*parts, "\n".join(verdict_lines(model))])
 
 
 def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:

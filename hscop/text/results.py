@@ -17,8 +17,8 @@ def miss(constraint: ConstraintValue) -> str:
     return f"{found}: missed by {by}"
 
 
-def status_lines(result: Result) -> list[str]:
-    status = f"Status: {result.status.value}"
+def status_lines(result: Result, title: str = "Status") -> list[str]:
+    status = f"{title}: {result.status.value}"
     if result.status == Status.LOCALLY_OPTIMAL:
         status += f" (proven on a band of {result.terms_covered:,} of {result.terms:,} terms)"
     lines = [f"{status}; stopped after {result.seconds:.1f} s: {result.stop_reason.value}."]

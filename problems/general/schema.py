@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hscop.core.options import Settings
 
@@ -53,6 +53,11 @@ class Objective(Settings):
     affine: Affine = Affine()
     pieces: list[AffineList] = []
     terms: list[Term] = []
+
+    @field_validator("sense", mode="before")
+    @classmethod
+    def _either_spelling(cls, sense: object) -> object:
+        return sense.strip().lower().replace("z", "s") if isinstance(sense, str) else sense
 
 
 class Restriction(Settings):
