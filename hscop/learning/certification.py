@@ -136,7 +136,8 @@ def _growth(requirement: Requirement, actions: Ints, task: DecisionTask, tail: f
     if value is None or headroom <= 0:
         return math.inf
     # A rule that sits on its bound would be refitted with some room to spare.
-    slack = max(slack, min(0.25 * headroom, 0.1 * (abs(requirement.bound) or 1.0)))
+    is_rate = isinstance(requirement, RateRequirement)
+    slack = max(slack, headroom / 2 if is_rate else 0.1 * (abs(requirement.bound) or 1.0))
     normal = NormalDist().inv_cdf
     power = 1 + normal(0.8) / max(normal(1 - tail), 0.1)
     if not isinstance(requirement, RateRequirement):

@@ -99,7 +99,7 @@ def column_from_text(
 
 
 def _with_usual_spellings(name: str, texts: list[str], counts: Ints) -> list[str]:
-    """A rare "Yes" among many "yes" is a slip. Where both are common, they may differ in meaning."""
+    """A rare "Yes" among many "yes" is a slip. If both are common, they may really differ."""
     usual: dict[str, int] = {}
     spelt = list(texts)
     for at in np.argsort(-counts, kind="stable").tolist():
