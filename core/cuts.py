@@ -3,6 +3,8 @@
 The cuts need neither a box nor a margin, so the bound holds for every rule of the family.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
@@ -22,7 +24,7 @@ _EXACT_GINI = 100
 _CUTS_PER_ROUND = 30
 
 
-def tighten_with_cuts(run: Run, rounds: int) -> None:
+def tighten_with_cuts(run: Run, rounds: int, nodes: int | None) -> None:
     """Let each row choose freely, cut off what no rule can do, and repeat."""
     problem, family = run.problem, run.problem.family
     if family is None or problem.theta is not None or not problem.n_groups:
@@ -34,8 +36,7 @@ def tighten_with_cuts(run: Run, rounds: int) -> None:
         return
     cuts: list[Ints] = []
     for _ in range(rounds):
-        master = _master(run, cuts)
-        result = run.solve_mip(lambda: master, run.clock)  # noqa: B023
+        result = run.solve_mip(partial(_master, run, cuts), run.clock, nodes)
         if result.status == MipStatus.INFEASIBLE:
             run.offer_bound(-np.inf, SOURCE)
         run.offer_bound(problem.constant + result.bound * problem.objective_unit, SOURCE)

@@ -1,7 +1,7 @@
 """Solving one restricted MIP: lazy rows, the exact check, and what the answer proves."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Subproblem:
         clock = run.clock.within(min(self._step.seconds, run.clock.remaining - reserve))
         improved = False
         while True:
-            result = run.solve_mip(lambda: self._build(held, margin), clock, self._step.nodes)  # noqa: B023
+            result = run.solve_mip(partial(self._build, held, margin), clock, self._step.nodes)
             if result.values is None or self._model is None:
                 return result, improved
             x, claimed = self._model.decode(result.values)

@@ -174,6 +174,8 @@ def _reason_to_skip(
 
 def _number(column: Column) -> NumberColumn:
     numbers = column.numbers()
+    if len(numbers) >= 50 and (np.diff(numbers) == 1).all():
+        warn(f"Column {column.name!r} counts up row by row. If it is an identifier, leave it out.")
     fill = float(np.nanmedian(numbers))
     return NumberColumn(name=column.name, fill=fill, flag_missing=bool(np.isnan(numbers).any()))
 

@@ -95,10 +95,16 @@ def installed() -> Registry:
     return Registry()
 
 
+@cache
+def _backend(name: str) -> Any:
+    """Creating one may check a licence or start a process, so it happens once."""
+    return installed().create("backends", name)
+
+
 def resolve(kind: Kind, choice: Any) -> Any:
     """A component by its name; a callable is its own component."""
     if isinstance(choice, str):
-        return installed().create(kind, choice)
+        return _backend(choice) if kind == "backends" else installed().create(kind, choice)
     if not callable(choice):
         raise InputError(f"The {NOUNS[kind]} must be a name or a callable, not {choice!r}.")
     return choice

@@ -30,6 +30,12 @@ def tracking_uri() -> str:
     return named or f"sqlite:///{(STORE / 'mlflow.db').resolve().as_posix()}"
 
 
+def database_file(uri: str) -> Path | None:
+    """The file behind a plain SQLite address."""
+    path = re.fullmatch(r"sqlite:///(?!file:|:memory:)([^?]+)", uri)
+    return None if path is None else Path(path[1]).resolve()
+
+
 def _safe_names(names: Iterable[str]) -> dict[str, str]:
     """Users' labels may hold characters that MLflow refuses; different names stay different."""
     safe: dict[str, str] = {}
@@ -75,11 +81,10 @@ class MlflowTracker:
     def _connection(self) -> tuple[Any, str]:
         for variable, value in ENVIRONMENT.items():
             os.environ.setdefault(variable, value)
-        if not self.uri.startswith("sqlite:///"):
+        if (database := database_file(self.uri)) is None:
             return self._connect(None)
         from filelock import FileLock
 
-        database = Path(self.uri.removeprefix("sqlite:///")).resolve()
         database.parent.mkdir(parents=True, exist_ok=True)
         if database.exists():
             _check_database(database)

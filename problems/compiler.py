@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Floats, Ints, Sparse
 from hscop.core.errors import InputError
 from hscop.core.gini import GiniConstraint
 from hscop.core.options import Settings
@@ -20,7 +20,7 @@ from hscop.problems.task import DecisionTask
 from hscop.problems.tree import TreeFamily
 
 PAPER_MARGIN = 1e-3
-_MOST_PAYOFFS = 4e8
+_MOST_PAYOFFS = 1.5e8
 
 
 class RuleSpec(Settings):
@@ -83,12 +83,7 @@ def compile_task(task: DecisionTask, spec: RuleSpec) -> CompiledTask:
     payoff = merge @ task.row_payoff()
     # A row always gets one action, so its least payoff is a constant.
     least = np.zeros((len(payoff), 1)) if spec.one_sided else payoff.min(axis=1, keepdims=True)
-    rows = [(r.name, *row) for r in task.requirements for row in r.linear_rows(task.weights)]
-    if len(rows) * family.n_terms > _MOST_PAYOFFS:
-        raise InputError(
-            f"{len(rows):,} conditions on {len(sizes):,} distinct rows need too much memory. "
-            "Merge small groups, or fit on a sample of the rows."
-        )
+    names, constraint_weights, floors = _conditions(task, merge)
     shares = task.weights / total
     ginis = tuple(
         GiniConstraint(r.outcomes.levels, r.outcomes.by_term(profiles, shares), r.bound, r.form)
@@ -104,9 +99,9 @@ def compile_task(task: DecisionTask, spec: RuleSpec) -> CompiledTask:
         groups=np.full_like(groups, -1) if spec.one_sided else groups,
         weights=(payoff - least).ravel() / total,
         constant=float(least.sum() / total),
-        constraint_weights=np.reshape([merge @ row[1] / total for row in rows], (-1, len(groups))),
-        floors=np.array([row[2] for row in rows]),
-        constraint_names=tuple(row[0] for row in rows),
+        constraint_weights=np.reshape(constraint_weights, (-1, len(groups))),
+        floors=np.array(floors),
+        constraint_names=tuple(names),
         theta=_l1_term(family, spec.l1),
         ginis=ginis,
         sparsity=family.sparsity(),
@@ -139,6 +134,22 @@ def _check(task: DecisionTask, spec: RuleSpec) -> None:
             f"The least leaf size {spec.min_leaf:g} exceeds the {task.weights.sum():g} rows. "
             "Lower it."
         )
+
+
+def _conditions(task: DecisionTask, merge: Sparse) -> tuple[list[str], list[Floats], list[float]]:
+    """The name, weights per profile and action, and floor of each linear condition."""
+    names, tables, floors = [], [], []
+    for requirement in task.requirements:
+        for payoff, floor in requirement.linear_rows(task.weights):
+            names.append(requirement.name)
+            tables.append(merge @ payoff / task.weights.sum())
+            floors.append(floor)
+            if len(tables) * tables[0].size > _MOST_PAYOFFS:
+                raise InputError(
+                    f"The constraints need too much memory on {len(tables[0]):,} distinct rows. "
+                    "Merge small groups, or fit on a sample of the rows."
+                )
+    return names, tables, floors
 
 
 def _equal_rows(features: Floats) -> tuple[Ints, Ints]:

@@ -1,6 +1,7 @@
 """Constraints bound to rows: each can be compiled, measured and tested."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from itertools import permutations
 from typing import Any, Self
@@ -31,7 +32,9 @@ def take_rows(record: Any, rows: Ints) -> Any:
 
 def at_least_one(counted: Flags, weights: Floats) -> LinearRow:
     """Some row must get an action under which it counts."""
-    return counted / weights[:, None], 1 / weights.sum()
+    # Small whole weights stand for repeated rows, and must give the very same condition.
+    repeats = weights.max() <= 1000 and not (weights % 1).any()
+    return counted / (1.0 if repeats else weights[:, None]), 1 / weights.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Requirement(ABC):
     at_most: bool
 
     @abstractmethod
-    def linear_rows(self, weights: Floats) -> list[LinearRow]:
+    def linear_rows(self, weights: Floats) -> Iterable[LinearRow]:
         """Linear conditions that all hold exactly when the requirement does."""
 
     @abstractmethod
@@ -109,10 +112,14 @@ class MeanRequirement(Requirement):
 
 @dataclass(frozen=True, eq=False)
 class ClassRatesRequirement(Requirement):
-    """The sum over classes of the mean of `payoff[row, action]` within the class."""
+    """The sum over classes of the mean of `payoff[row, action]` within the class.
+
+    `greatest` is each class's largest payoff.
+    """
 
     payoff: Floats
     classes: Ints
+    greatest: tuple[float, ...]
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -123,11 +130,10 @@ class ClassRatesRequirement(Requirement):
 
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
         """Adds up each class's own interval, so rare errors are not mistaken for none."""
-        values, worst = chosen(self.payoff, actions), self.payoff.max(axis=1)
-        involved = np.unique(self.classes[worst > 0])
-        total = np.zeros(3)
+        values, total = chosen(self.payoff, actions), np.zeros(3)
+        involved = np.flatnonzero(self.greatest)
         for label in involved:
-            top = worst[self.classes == label].max()
+            top = self.greatest[label]
             rate = rate_of(values / top, weights * (self.classes == label), tail / len(involved))
             total += top * np.array([rate.value or 0, rate.low or 0, rate.high or 1])
         return Estimate(float(total[0]), float(total[1]), float(total[2]))
@@ -144,29 +150,31 @@ def per_class_factor(classes: Ints, weights: Floats) -> Floats:
 class GapRequirement(Requirement):
     """The widest gap between two groups in the rate of one of the `compared` actions.
 
-    Action a's rate is taken among the rows with `counted[row, a]`.
+    Action a's rate is taken among the rows with `counted[row, a]`. `n_pairs` counts the pairs of
+    group and compared action in the data; rows that lack one of them cannot bound the gap.
     """
 
     groups: Ints
     counted: Flags
     compared: tuple[int, ...]
+    n_pairs: int
 
     def _populations(self, weights: Floats, action: int) -> list[Flags]:
         counted = self.counted[:, action] & (weights > 0)
         return [counted & (self.groups == group) for group in np.unique(self.groups[counted])]
 
-    def linear_rows(self, weights: Floats) -> list[LinearRow]:
-        rows = []
+    def linear_rows(self, weights: Floats) -> Iterator[LinearRow]:
         for action in self.compared:
             rates = [m * weights.sum() / (weights @ m) for m in self._populations(weights, action)]
             is_action = np.arange(self.counted.shape[1]) == action
-            rows += [(np.outer(a - b, is_action), -self.bound) for a, b in permutations(rates, 2)]
-        return rows
+            for first, second in permutations(rates, 2):
+                yield np.outer(first - second, is_action), -self.bound
 
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
-        value, low, high, exact = 0.0, 0.0, 0.0, True
+        value, low, high, exact, unseen = 0.0, 0.0, 0.0, True, self.n_pairs
         for action in self.compared:
             hits, populations = (actions == action) * 1.0, self._populations(weights, action)
+            unseen -= len(populations)
             # The upper end need only cover the truly widest pair; the lower end, every pair.
             for_high = [rate_of(hits, weights * members, tail / 2) for members in populations]
             spread = tail / (2 * max(len(populations), 1) * len(self.compared))
@@ -175,7 +183,7 @@ class GapRequirement(Requirement):
                 value = max(value, (a.value or 0) - (b.value or 0))
                 high, exact = max(high, (a.high or 0) - (b.low or 0)), exact and a.exact
             low = max([low, *((a.low or 0) - (b.high or 0) for a, b in permutations(for_low, 2))])
-        return Estimate(value, low, high, exact)
+        return Estimate(value, low, 1.0 if unseen else high, exact)
 
 
 @dataclass(frozen=True, eq=False)

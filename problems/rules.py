@@ -1,6 +1,5 @@
 """Finished rules, in the units of the user's features."""
 
-from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -10,6 +9,10 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
 
 MOST_DEPTH = 8
+
+
+def _shortened(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}") + 0.0
 
 
 class LinearRule(Settings):
@@ -33,9 +36,11 @@ class LinearRule(Settings):
         actions: Ints = (features @ np.transpose(self.weights) + self.intercepts).argmax(axis=1)
         return actions
 
-    def rounded(self, shorten: Callable[[float], float]) -> "LinearRule":
-        weights = [[shorten(weight) for weight in line] for line in self.weights]
-        return LinearRule(weights=weights, intercepts=[shorten(v) for v in self.intercepts])
+    def rounded(self, digits: int) -> "LinearRule":
+        weights = [[_shortened(weight, digits) for weight in line] for line in self.weights]
+        return LinearRule(
+            weights=weights, intercepts=[_shortened(v, digits) for v in self.intercepts]
+        )
 
 
 class Leaf(Settings):
@@ -89,11 +94,13 @@ class TreeRule(Settings):
         actions = np.array([node.action if isinstance(node, Leaf) else 0 for node in self.nodes])
         return actions[self.leaves(features)]
 
-    def rounded(self, shorten: Callable[[float], float]) -> "TreeRule":
+    def rounded(self, digits: int) -> "TreeRule":
         nodes = list(self.nodes)
         for at, split in self.splits():
-            weights = [shorten(weight) for weight in split.weights]
-            nodes[at] = split.changed(weights=weights, threshold=shorten(split.threshold))
+            weights = [_shortened(weight, digits) for weight in split.weights]
+            nodes[at] = split.changed(
+                weights=weights, threshold=_shortened(split.threshold, digits)
+            )
         return TreeRule(nodes=nodes)
 
 
@@ -111,7 +118,7 @@ def with_fewest_digits(rule: Rule, features: Floats) -> Rule:
     # A rounded rule must not put a row on a boundary, where rounding errors would decide.
     expected, nudge = fates(rule, features), 1 + 1e-11 * np.sqrt(2 + np.arange(features.shape[1]))
     for digits in (3, 4, 5, 6, 8, 10):
-        short = rule.rounded(lambda value: float(f"{value:.{digits}g}") + 0.0)  # noqa: B023
+        short = rule.rounded(digits)
         if all(
             np.array_equal(
                 fates(short, features[at : at + 20_000] * factor), expected[at : at + 20_000]

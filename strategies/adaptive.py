@@ -17,10 +17,12 @@ _NODES = 200
 def adaptive(run: Run) -> Step | None:
     """Size the band by how long the last MIP took, and hand each gain back to the start."""
     timed = run.options.work_budget is None
-    seconds = float(np.clip(run.clock.seconds / 15, 0.05, 5.0)) if timed else np.inf
+    # Rules gain little from long MIPs, and a small problem should not use up a long time limit.
+    longest = 5.0 if run.problem.family is None else 1.0
+    seconds = float(np.clip(run.clock.seconds / 15, 0.05, longest)) if timed else np.inf
     if not run.history:
-        with run.stage("cuts", run.clock.share(0.3) if timed else None):
-            tighten_with_cuts(run, rounds=60 if timed else 15)
+        with run.stage("cuts", run.clock.share(0.3).within(3.0) if timed else None):
+            tighten_with_cuts(run, rounds=60 if timed else 15, nodes=None if timed else _NODES)
     elif run.history[-1].improved and run.problem.family is not None:
         with run.stage("start", run.clock.within(2 * seconds)):
             run.start(run)

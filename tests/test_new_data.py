@@ -115,6 +115,16 @@ def test_too_little_data_is_refused_with_the_rows_needed():
     assert "NOT certified" in model.summary()
 
 
+def test_a_group_that_the_test_rows_lack_blocks_the_certificate():
+    x, y = noisy_classes(600, 0)
+    for lone in range(4):
+        group = np.where(np.arange(600) == lone, 2, np.arange(600) % 2)
+        model = ConstrainedClassifier(
+            [c.DemographicParity(0.4)], confidence=0.9, aim="training", **STEADY
+        )
+        assert not model.fit(x, y, group=group).model_.certificate.certified
+
+
 def test_frontier_never_falls_as_the_bound_loosens():
     x, y = noisy_classes(200, 0)
     found = ConstrainedClassifier(aim="training", **STEADY).frontier(

@@ -88,6 +88,7 @@ def encoded(content, **options):
         ("1.5,2\n3,4\n", "Row 1 should name the columns"),
         ("a,b\n1,2\n1,2\n3,4,5\n", "Row 4 has 3 cells"),
         ('a,b\n"1,234",2\n"5,678",3\n', "Row 2.*column 'a'.*--decimal"),
+        ("a;b\n1.234;2\n987;3\n", "Row 2, column 'a'.*--decimal"),
         ("a,b\n1,1\n2,inf\n", "Row 3, column 'b'.*infinite"),
         ("a,b\n" + "1,2\n3,4\n" * 9 + "5,6O\n", "Row 20, column 'b': '6O' is not a number"),
         ("a,a\n1,2\n3,4\n", "Two different columns are named 'a'"),

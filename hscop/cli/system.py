@@ -8,12 +8,11 @@ import socket
 import subprocess
 import sys
 from argparse import Namespace
-from pathlib import Path
 
 from hscop.cli import DONE, FAULT
 from hscop.cli.console import say
 from hscop.core.errors import InputError
-from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, tracking_uri
+from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, database_file, tracking_uri
 from hscop.registry import NOUNS, installed
 from hscop.text.layout import table
 
@@ -43,7 +42,7 @@ def ui(args: Namespace) -> int:
     if uri.startswith(("http://", "https://")):
         print(f"Runs go to a server with its own UI. Open {uri}")
         return DONE
-    if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).exists():
+    if (database := database_file(uri)) is not None and not database.exists():
         raise InputError(
             "There are no runs in this folder yet. Run `hscop experiment` or `hscop fit` first."
         )

@@ -1,6 +1,7 @@
 """Treatment policies under hard constraints."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,12 +12,13 @@ from hscop.core.hooks import Tracker
 from hscop.core.mip import Backend
 from hscop.core.run import Start, Strategy
 from hscop.estimators.base import RuleEstimator
+from hscop.learning.evaluation import evaluate
 from hscop.learning.inputs import Inputs
 from hscop.problems.constraints import Constraint
 from hscop.tables import Table, as_table
 from hscop.tables.frames import is_frame
 
-_ROUTED = {"treatment": True, "propensity": True, "group": True, "arm_scores": True}
+_ROUTED = {"treatment": True, "propensity": True, "arm_scores": True}
 
 
 class PolicyLearner(RuleEstimator):
@@ -38,7 +40,7 @@ class PolicyLearner(RuleEstimator):
     """
 
     _kind = "policy"
-    __metadata_request__fit: ClassVar[dict[str, bool]] = _ROUTED
+    __metadata_request__fit: ClassVar[dict[str, bool]] = _ROUTED | {"group": True}
     __metadata_request__score: ClassVar[dict[str, bool]] = _ROUTED
 
     def __init__(
@@ -133,14 +135,14 @@ class PolicyLearner(RuleEstimator):
         treatment: Any = None,
         propensity: Any = None,
         sample_weight: Any = None,
-        group: Any = None,
         arm_scores: Any = None,
     ) -> float:
         """The estimated mean outcome if these rows followed the policy."""
-        found = self.evaluate(
-            X, y, treatment=treatment, propensity=propensity, sample_weight=sample_weight,
-            group=group, arm_scores=arm_scores,
+        inputs = self._inputs(
+            self._known_table(X), y, treatment=treatment, propensity=propensity,
+            sample_weight=sample_weight, arm_scores=arm_scores,
         )  # fmt: skip
+        found, _ = evaluate(self.model_, inputs, replace(self._plan(), constraints=()))
         return found.objective.value or 0.0
 
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:

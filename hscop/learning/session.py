@@ -158,6 +158,8 @@ def learn(inputs: Inputs, plan: Plan, tracker: Tracker | str | None = None) -> M
     if np.count_nonzero(model.training.shares) == 1:
         everyone = model.actions[int(np.argmax(model.training.shares))]
         warn(f"The rule is constant: every training row gets {everyone!r}.")
+    if clock.interrupted:
+        warn("The fit was interrupted; this is the best rule so far.")
     if not model.acceptable:
         warn(
             "The constraints are not met."

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,13 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
 }
 CODE = re.compile(r"0\d+")
+
+
+class Notation(NamedTuple):
+    """The file's decimal mark or, if nothing shows it, the marks that are then unclear."""
+
+    mark: DecimalMark | None
+    unclear: str = ","
 
 
 def tidy(text: str) -> str:
@@ -69,21 +76,25 @@ def decimal_evidence(texts: Iterable[str]) -> set[DecimalMark]:
 
 
 def column_from_text(
-    name: str, texts: Sequence[str], codes: Ints, row_numbers: Ints, file_mark: DecimalMark | None
+    name: str, texts: Sequence[str], codes: Ints, row_numbers: Ints, notation: Notation
 ) -> Column:
     """Row i holds `texts[codes[i]]`. A column's own decimal mark outranks the file's."""
     texts = [tidy(text) for text in texts]
     own = decimal_evidence(texts[:5000])
-    mark = next(iter(own)) if len(own) == 1 else file_mark
+    mark = next(iter(own)) if len(own) == 1 else notation.mark
     numbers = np.array([read_number(text, mark or ".") for text in texts], dtype=float)
     words = {texts[at].casefold() for at in np.flatnonzero(np.isnan(numbers))}
     if words <= MISSING | _MISSING_NUMBER and not np.isnan(numbers).all() and not _are_codes(texts):
         column = Column(name, numbers[codes], row_numbers)
-        if mark is None and (unclear := np.array(["," in text for text in texts])[codes]).any():
+        marks = set(notation.unclear if mark is None else "")
+        if (
+            marks
+            and (unclear := np.array([bool(marks & set(text)) for text in texts])[codes]).any()
+        ):
             raise column.fault(
                 unclear,
-                f"the comma in {texts[codes[unclear.argmax()]]!r} may mark decimals or thousands. "
-                "Say which is the decimal mark, with --decimal , or --decimal .",
+                f"the mark in {texts[codes[unclear.argmax()]]!r} may set off decimals or "
+                "thousands. Say which is the decimal mark, with --decimal , or --decimal .",
             )
         return column
 

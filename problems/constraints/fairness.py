@@ -50,7 +50,9 @@ class _Gap(Constraint):
             )
         actions = tuple(compared) if self.label is None else (sample.action(self.label),)
         name += "" if self.label is None else f" for {sample.task.actions[actions[0]]}"
-        return GapRequirement(name, self.checked_bound(), True, sample.groups, counted, actions)
+        n_pairs = sum(len(np.unique(sample.groups[counted[:, action]])) for action in actions)
+        bound = self.checked_bound()
+        return GapRequirement(name, bound, True, sample.groups, counted, actions, n_pairs)
 
 
 class DemographicParity(_Gap):

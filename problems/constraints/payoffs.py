@@ -81,6 +81,13 @@ class MaxWeightedError(Constraint):
 
     def requirement(self, sample: Sample) -> Requirement:
         classes = sample.classes("MaxWeightedError")
-        payoff = error_matrix(self.pairs, sample.task.actions, 0.0)[classes]
+        matrix = error_matrix(self.pairs, sample.task.actions, 0.0)
         bound = self.checked_bound(0, np.inf)
-        return ClassRatesRequirement("capped weighted error", bound, True, payoff, classes)
+        return ClassRatesRequirement(
+            "capped weighted error",
+            bound,
+            True,
+            matrix[classes],
+            classes,
+            tuple(matrix.max(axis=1)),
+        )
