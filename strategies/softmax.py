@@ -26,7 +26,7 @@ SCHEDULES: dict[Loss, Schedule] = {
     "regret": [(0.05, 0.1 / RIDGE_STEP**stage) for stage in range(8)],
     "logistic": [(5.0, 0.01 / RIDGE_STEP**stage) for stage in range(8)],
 }
-_RANKING_STAGES = 4
+RANKING_STAGE = 3
 _PRICE_UPDATES = 3
 _SAMPLE_ROWS = 50_000
 
@@ -46,13 +46,13 @@ def sparser_sizes(n_features: int) -> list[int]:
 
 
 class SoftmaxFit:
-    """Fits one problem on any subset of its features, remembering how they ranked."""
+    """Fits one problem on any subset of its features, remembering the fits."""
 
     def __init__(self, problem: HeavisideProblem) -> None:
         assert problem.family is not None
         self._problem, self._family = problem, problem.family
         self._channels = Channels.of(problem, None)
-        self._rankings: dict[int, Ints] = {}
+        self._paths: dict[tuple[bytes, Loss], tuple[list[Floats], Iterator[Floats]]] = {}
 
     def support(self, size: int | None, clock: Clock) -> Ints:
         """The `size` features that survive backward elimination."""
@@ -60,13 +60,19 @@ class SoftmaxFit:
         if size is None or size >= len(columns):
             return columns
         for smaller in [*(s for s in sparser_sizes(len(columns)) if s > size), size]:
-            if len(columns) not in self._rankings:
-                # Stopping short of a path's end keeps to the sample.
-                *_, x = islice(self.path(columns, SCHEDULES["regret"], clock), _RANKING_STAGES)
-                strength = self._family.unpack(x)[0][:, columns].var(axis=0)
-                self._rankings[len(columns)] = columns[np.argsort(-strength, kind="stable")]
-            columns = np.sort(self._rankings[len(columns)][:smaller])
+            x = self.point(columns, "regret", RANKING_STAGE, clock)
+            strength = self._family.unpack(x)[0][:, columns].var(axis=0)
+            columns = np.sort(columns[np.argsort(-strength, kind="stable")[:smaller]])
         return columns
+
+    def point(self, columns: Ints, loss: Loss, stage: int, clock: Clock) -> Floats:
+        """The point at this stage of a path, which is followed only as far as anyone asks."""
+        key = (columns.tobytes(), loss)
+        if key not in self._paths:
+            self._paths[key] = [], self.path(columns, SCHEDULES[loss], clock)
+        points, ahead = self._paths[key]
+        points += islice(ahead, max(stage + 1 - len(points), 0))
+        return points[: stage + 1][-1]
 
     def path(
         self, columns: Ints, schedule: Schedule, clock: Clock, iterations: int = 30

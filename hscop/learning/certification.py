@@ -17,7 +17,7 @@ from hscop.core.errors import InputError
 from hscop.learning.assessment import assess, constraint_figure
 from hscop.learning.fitting import Fit, choose, follow
 from hscop.learning.plan import Plan
-from hscop.learning.recipes import Kitchen
+from hscop.learning.recipes import RecipeFitter
 from hscop.model import Certificate, Figure
 from hscop.problems.figures import binomial_interval, effective_size
 from hscop.problems.folds import stratified_folds
@@ -42,7 +42,7 @@ def fit_certified(task: DecisionTask, plan: Plan, clock: Clock) -> Fit:
         fitting, testing = task, task.take(np.arange(0))
     with clock.catching_signals():
         selection = choose(fitting, plan, clock.share(0.7))
-        nominal = follow(Kitchen(fitting, plan), selection.recipe, clock.share(0.2))
+        nominal = follow(RecipeFitter(fitting, plan), selection.recipe, clock.share(0.2))
         ladder = _ladder(fitting, plan, nominal, tail, clock) if testing.n_rows else []
 
     certified = None
@@ -96,7 +96,7 @@ def _ladder(task: DecisionTask, plan: Plan, nominal: Fit, tail: float, clock: Cl
         pairs = zip(task.requirements, widths, strict=True)
         stricter = replace(task, requirements=tuple(r.tightened(tightening * w) for r, w in pairs))
         share = clock.share(1 / (len(_TIGHTENINGS) - position))
-        fits.append(follow(Kitchen(stricter, plan), nominal.recipe, share, initial))
+        fits.append(follow(RecipeFitter(stricter, plan), nominal.recipe, share, initial))
         initial = fits[-1].result.x if fits[-1].recipe.effort == "full" else None
 
     def room(fit: Fit) -> float:

@@ -6,7 +6,7 @@ from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
 from hscop.core.result import Result
 from hscop.learning.plan import Plan
-from hscop.learning.recipes import Kitchen
+from hscop.learning.recipes import RecipeFitter
 from hscop.learning.selection import MOST_ROWS, Selection, select
 from hscop.model import Assessment, Certificate, Recipe
 from hscop.problems.rules import Rule, with_fewest_digits
@@ -35,22 +35,22 @@ def choose(task: DecisionTask, plan: Plan, clock: Clock) -> Selection:
 
 
 def fit_task(task: DecisionTask, plan: Plan, clock: Clock, initial: Floats | None = None) -> Fit:
-    kitchen = Kitchen(task, plan)
-    kitchen.compiled(Recipe())
+    fitter = RecipeFitter(task, plan)
+    fitter.compiled(Recipe())
     with clock.catching_signals():
         selection = choose(task, plan, clock)
-        fit = follow(kitchen, selection.recipe, clock, initial)
+        fit = follow(fitter, selection.recipe, clock, initial)
     return replace(fit, validation=selection.validation)
 
 
-def follow(kitchen: Kitchen, recipe: Recipe, clock: Clock, initial: Floats | None = None) -> Fit:
+def follow(
+    fitter: RecipeFitter, recipe: Recipe, clock: Clock, initial: Floats | None = None
+) -> Fit:
     """Hard constraints outrank the recipe."""
-    result = kitchen.solve(
-        recipe, Clock(_LAST_MOMENT) if clock.expired else clock.share(1), initial
-    )
+    result = fitter.solve(recipe, Clock(_LAST_MOMENT) if clock.expired else clock.share(1), initial)
     unmet = not result.feasible and not result.proven_infeasible
     if unmet and recipe.effort != "full" and not clock.expired:
         warm = None if recipe.depth else result.x
-        recipe, result = Recipe(), kitchen.solve(Recipe(), clock.share(1), warm)
-    rule = kitchen.compiled(recipe).rule(result.x)
-    return Fit(with_fewest_digits(rule, kitchen.task.features), result, recipe)
+        recipe, result = Recipe(), fitter.solve(Recipe(), clock.share(1), warm)
+    rule = fitter.compiled(recipe).rule(result.x)
+    return Fit(with_fewest_digits(rule, fitter.task.features), result, recipe)

@@ -18,7 +18,7 @@ from hscop.problems.task import DecisionTask
 from hscop.strategies.greedy_tree import greedy_tree
 from hscop.strategies.margin import restore_margin
 from hscop.strategies.search import Annealer
-from hscop.strategies.softmax import SCHEDULES, Loss, SoftmaxFit, sparser_sizes
+from hscop.strategies.softmax import RANKING_STAGE, SCHEDULES, Loss, SoftmaxFit, sparser_sizes
 from hscop.strategies.starts import offer_constant_rules
 
 _BRIEF_WORK = 40.0
@@ -39,13 +39,20 @@ def candidate_recipes(task: DecisionTask, plan: Plan) -> list[Recipe]:
         ]
         return [*recipes, Recipe()]
     losses: list[Loss] = ["regret", "logistic"] if task.kind == "classifier" else ["regret"]
-    for size in [most, *(size for size in sparser_sizes(n_features) if size < most)]:
-        recipes += [
-            Recipe(effort="smooth", features=size, loss=loss, stage=stage)
-            for loss in losses
-            for stage in range(len(SCHEDULES[loss]))
-        ]
-    return [*recipes, Recipe()]
+    smooth = [
+        Recipe(effort="smooth", features=size, loss=loss, stage=stage)
+        for size in [most, *(size for size in sparser_sizes(n_features) if size < most)]
+        for loss in losses
+        for stage in range(len(SCHEDULES[loss]))
+    ]
+
+    def can_wait(recipe: Recipe) -> bool:
+        """If time runs out, every size should have had a try: those that ranking fits anyway."""
+        if recipe.loss == "logistic":
+            return recipe.features != most
+        return recipe.stage > RANKING_STAGE
+
+    return [*recipes, *sorted(smooth, key=can_wait), Recipe()]
 
 
 def simplicity(recipe: Recipe) -> tuple[object, ...]:
@@ -54,14 +61,13 @@ def simplicity(recipe: Recipe) -> tuple[object, ...]:
     return effort == 3, recipe.depth or 0, recipe.features or 0, effort, recipe.stage
 
 
-class Kitchen:
+class RecipeFitter:
     """Fits one task by any recipe, sharing compiled problems and smooth paths between recipes."""
 
     def __init__(self, task: DecisionTask, plan: Plan) -> None:
         self.task, self._plan = task, plan
         self._compiled: dict[tuple[int | None, int | None], CompiledTask] = {}
         self._smooth: SoftmaxFit | None = None
-        self._paths: dict[tuple[int | None, Loss], list[Floats]] = {}
 
     def compiled(self, recipe: Recipe) -> CompiledTask:
         spec = self._plan.spec
@@ -122,12 +128,14 @@ class Kitchen:
 
     def _linear(self, recipe: Recipe, is_trial: bool, clock: Clock) -> Floats:
         self._smooth = self._smooth or SoftmaxFit(self.compiled(recipe).problem)
-        key, schedule = (recipe.features, recipe.loss), SCHEDULES[recipe.loss]
-        if len(self._paths.get(key, ())) <= recipe.stage:
-            columns = self._smooth.support(recipe.features, clock.share(0.5))
-            stages = schedule if is_trial else schedule[: recipe.stage + 1]
-            self._paths[key] = list(self._smooth.path(columns, stages, clock.share(0.7)))
-        return self._paths[key][: recipe.stage + 1][-1]
+        if is_trial:
+            columns = self._smooth.support(recipe.features, clock)
+            return self._smooth.point(columns, recipe.loss, recipe.stage, clock)
+        columns = self._smooth.support(recipe.features, clock.share(0.5))
+        *_, x = self._smooth.path(
+            columns, SCHEDULES[recipe.loss][: recipe.stage + 1], clock.share(0.7)
+        )
+        return x
 
     @staticmethod
     def _meet_constraints(run: Run, x: Floats, work: float) -> None:

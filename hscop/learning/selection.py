@@ -11,7 +11,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.clock import Clock
 from hscop.learning.assessment import assess
 from hscop.learning.plan import Plan
-from hscop.learning.recipes import Kitchen, candidate_recipes, simplicity
+from hscop.learning.recipes import RecipeFitter, candidate_recipes, simplicity
 from hscop.model import Assessment, Recipe
 from hscop.parallel import Workers
 from hscop.problems.folds import stratified_folds
@@ -88,16 +88,16 @@ def _try_recipes(
     fold: int,
 ) -> Trials:
     clock = whole.within(seconds)
-    kitchen = Kitchen(task.take(np.flatnonzero(folds != fold)), plan)
+    fitter = RecipeFitter(task.take(np.flatnonzero(folds != fold)), plan)
     held_out, trials = task.features[folds == fold], {}
     # The full search gets what the others leave, and at least this much.
     light = clock.share(0.75)
     for recipe in recipes:
         own = clock.share(0.9) if recipe.effort == "full" else light
         if not own.expired:
-            x, feasible = kitchen.trial(recipe, own)
+            x, feasible = fitter.trial(recipe, own)
             if recipe.effort == "full" or not own.expired:
-                actions = kitchen.compiled(recipe).rule(x).predict(held_out)
+                actions = fitter.compiled(recipe).rule(x).predict(held_out)
                 trials[recipe] = (actions.astype(np.int16), feasible)
     return trials
 
