@@ -67,9 +67,9 @@ def one_data_set(limit: Any, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     is_policy, rng = isinstance(limit, MaxGini), np.random.default_rng(seed)
     data, found = observe(is_policy, rng), {}
-    for name, confidence in (("plain", None), ("certified", 0.95)):
+    for name, confidence, seconds in (("plain", None, 0.25), ("certified", 0.95, 0.5)):
         learner = PolicyLearner if is_policy else ConstrainedClassifier
-        model = learner([limit], confidence=confidence, time_limit=0.5, jobs=1, seed=seed).fit(
+        model = learner([limit], confidence=confidence, time_limit=seconds, jobs=1, seed=seed).fit(
             **data
         )
         objective, figure = true_figures(limit, model)

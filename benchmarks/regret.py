@@ -111,7 +111,7 @@ def own_regrets(design: str, seed: int, seconds: float) -> dict[str, float]:
 
 def rows(designs: list[str], seeds: int, seconds: float) -> Iterator[list[str]]:
     """The peers run first, side by side; hscop, which works by the clock, runs alone."""
-    cases = [(d, seed) for d in designs for seed in range(seeds if d == "paper" else min(seeds, 3))]
+    cases = [(d, seed) for d in designs for seed in range(seeds if d == "paper" else min(seeds, 2))]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         peers = dict(zip(cases, pool.map(peer_regrets, *zip(*cases, strict=True)), strict=True))
     for design in designs:
@@ -124,7 +124,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--design", action="append", choices=list(DESIGNS))
     parser.add_argument(
-        "--seeds", type=int, default=10, help="for the paper's design; others get three"
+        "--seeds", type=int, default=10, help="for the paper's design; others get two"
     )
     parser.add_argument("--time-limit", type=float, default=20)
     args = parser.parse_args()

@@ -73,8 +73,8 @@ def _build(mip: Mip) -> Any:
 
 def _solve(name: str, mip: Mip, clock: Clock, nodes: int | None) -> MipResult:
     model = _build(mip)
-    # Pyomo still has to hand the model over, and to fetch the answer.
-    seconds = max(clock.remaining - 2 * clock.elapsed - 0.02, 0.01)
+    # A late answer is lost. Pyomo has yet to hand the model over, and solvers overrun a little.
+    seconds = max(0.95 * clock.remaining - 3 * clock.elapsed - 0.02, 0.01)
     if name in _UNIFORM:
         warm = mip.start is not None and bool(mip.integer.any())
         ending, found, bound = _run_uniform(name, model, seconds, nodes, warm)

@@ -135,12 +135,12 @@ def test_frontier_prints_a_table_and_draws_it(cli):
     assert Path("frontier.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_users_text_stays_text(cli):
+def test_users_text_stays_text(cli, store):
     labels = ["=SUM(A1)", "<script>$\\frac$\x1b[31m"]
     hostile = pd.DataFrame({"<img src=x>": range(40), "y": np.repeat(labels, 20)})
     hostile.to_csv("hostile.csv", index=False)
     fit = ("fit", "classifier", "hostile.csv", "--target", "y", "--min-recall", f"{labels[1]}=0.9")
-    code, out, err = cli(*fit, "--rule", "tree", *OUT)
+    code, out, err = cli(*fit, "--rule", "tree", "--work-budget", 10, *OUT)
     assert code == 0 and "\x1b" not in out + err and "Could not log" not in err
     assert set(predictions(cli, "hostile.csv")) == {"'=SUM(A1)", labels[1]}
     assert set(predictions(cli, "hostile.csv", "--raw-labels")) == set(labels)
@@ -191,7 +191,7 @@ def test_bad_flags_exit_2_with_a_remedy(cli, flags, message):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_saves_the_best_rule_so_far(number):
+def test_a_signal_saves_the_best_rule_so_far(number, store):
     rng = np.random.default_rng(0)
     pd.DataFrame(rng.normal(size=(900, 8))).add_prefix("x").assign(
         y=rng.integers(3, size=900)
@@ -227,7 +227,7 @@ def test_quick_commands_import_nothing_heavy():
     assert not heavy & modules_after("predict", FIXTURES / "policy-v1.json", TRIAL)
 
 
-def test_a_tracked_fit_opens_no_connection():
+def test_a_tracked_fit_opens_no_connection(store):
     script = (
         "import os, sys, hscop.cli\n"
         "def refuse(event, arguments):\n"

@@ -15,7 +15,7 @@ EXAMPLE = re.compile(r"^```(python|sh|json)\n(.*?)^```", re.MULTILINE | re.DOTAL
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=os.path.basename
 )
-def test_examples_run(page, cli):
+def test_examples_run(page, cli, store):
     names = {"__name__": __name__}
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":

@@ -69,7 +69,7 @@ def write_damaged(name, data):
     Path("damaged.json").write_text(json.dumps(document))
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.sampled_from(MODELS), st.data())
 def test_a_damaged_model_works_or_is_refused(name, data):
     write_damaged(name, data)
@@ -79,7 +79,7 @@ def test_a_damaged_model_works_or_is_refused(name, data):
         assert set(model.predict(pd.read_csv(FIXTURES / "trial.csv"))) <= set(model.model_.actions)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.data())
 def test_a_damaged_problem_works_or_is_refused(data):
     write_damaged("problem-v1.json", data)

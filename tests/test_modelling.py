@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from conftest import FIXTURES
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import hscop
@@ -36,7 +36,6 @@ def total(chosen, x, high, low, indicator):
     return sum(w * indicator(value > 0 if is_open else value >= 0) for value, is_open, w in inner)
 
 
-@settings(max_examples=80)
 @given(terms, terms, st.integers(-2, 2), st.sampled_from(["full", "adaptive"]), st.booleans())
 def test_any_mix_of_steps_matches_a_grid(goal, limited, limit, strategy, minimise):
     problem = Problem()

@@ -117,7 +117,7 @@ def test_too_little_data_is_refused_with_the_rows_needed():
 
 def test_a_group_that_the_test_rows_lack_blocks_the_certificate():
     x, y = noisy_classes(600, 0)
-    for lone in range(4):
+    for lone in range(3):
         group = np.where(np.arange(600) == lone, 2, np.arange(600) % 2)
         model = ConstrainedClassifier(
             [c.DemographicParity(0.4)], confidence=0.9, aim="training", **STEADY

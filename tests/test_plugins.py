@@ -110,7 +110,7 @@ def test_the_shipped_configuration_is_the_papers_grid():
     assert limits == {100: 600, 300: 1800, 500: 3600, 1000: 3600, 1500: 3600}
 
 
-def test_an_interrupted_grid_resumes_without_repeating():
+def test_an_interrupted_grid_resumes_without_repeating(store):
     grid = (
         "experiment",
         "--strategy",
@@ -167,7 +167,7 @@ def cluster(with_plugin):
 
 
 def test_dask_runs_restarts_labellings_frontiers_and_a_grid_that_loses_a_worker(
-    cli, cluster, with_plugin
+    cli, cluster, with_plugin, store
 ):
     remote = (*FIT_POLICY[1:], *QUICK, "--scheduler", cluster.address, "--json", "--time-limit", 60)
     for flags in (("--restarts", 3), ("--rule", "tree", "--depth", 1, "--decompose")):

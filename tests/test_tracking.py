@@ -21,8 +21,10 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def test_each_row_of_an_experiment_is_a_run_that_the_ui_serves(cli):
-    code, out, err = cli("experiment", "--strategy", "capped40", "--integers", 24)
+def test_each_row_of_an_experiment_is_a_run_that_the_ui_serves(cli, store):
+    code, out, err = cli(
+        "experiment", "--strategy", "capped40", "--integers", 24, "--time-limit", 2
+    )
     assert code == 0 and "Running" in err
     assert all(word in out for word in ("welfare", "Gini", "seconds", "status", "full MIP"))
     client, runs = logged_runs()
