@@ -31,6 +31,9 @@ def restated(
     status = result.status if same and result.feasible else Status.FEASIBLE
     if misshapen or not training.met:
         status = Status.CONSTRAINTS_NOT_MET
+    if plain and same and result.feasible and result.bound is not None:
+        # Recounting can differ from the solver's sum in the last digit.
+        result = replace(result, bound=max(result.bound, value))
     reason = result.stop_reason
     if clock.interrupted:
         reason = StopReason.INTERRUPTED
