@@ -74,6 +74,7 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
 
 
 def _describe_frontier(found: Frontier) -> str:
+    """The cost is the training objective given up, against the loosest bound."""
     name = found.models[0].training.objective.name
     values = [m.training.objective.value or 0.0 for m in found.models if m.acceptable]
     rows = []
@@ -84,7 +85,7 @@ def _describe_frontier(found: Frontier) -> str:
         )
         rows.append([
             number(bound), number(model.training.constraints[-1].value), number(value),
-            number(max(values) - value, 3) if model.acceptable else "",
+            number(values[-1] - value, 3) if model.acceptable else "",
             with_interval(model.validation.objective) if model.validation else "",
             "not certified" if uncertified else model.result.status.value,
         ])  # fmt: skip
