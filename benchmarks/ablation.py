@@ -12,11 +12,11 @@ from hscop.api import Solver
 from hscop.constraints import MaxGini, MinPrecision
 from hscop.core.clock import Clock
 from hscop.core.options import SolveOptions
-from hscop.learning.inputs import Inputs
-from hscop.learning.plan import Plan
-from hscop.learning.session import prepare
 from hscop.problems.compiler import compile_task
+from hscop.study.inputs import Inputs
 from hscop.tables import read_table
+from hscop.workflows.fit import prepare
+from hscop.workflows.plan import Plan
 
 STAGES = ("smooth", "search", "polish", "cuts", "pip")
 SHARES = (1.0, 0.85, 0.5)

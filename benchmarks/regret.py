@@ -16,9 +16,9 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
 from hscop import PolicyLearner
-from hscop.problems import nuisance
+from hscop.problems.causal import nuisance
+from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.synthetic import N_COVARIATES, paper_mean_outcomes
-from hscop.problems.treatment import Trial, treatment_task
 
 ROWS, TEST_ROWS = 5000, 100_000
 METHODS = ("hscop linear", "hscop tree", "DRPolicyTree", "boosted", "pystreed", "best single arm")

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.domain import Box
-from hscop.core.family import RuleFamily
+from hscop.core.family import CompiledFamily
 from hscop.core.mip import Mip, MipBuilder, MipStatus, sums_by
 from hscop.core.polish import switch_on
 from hscop.core.run import Run
@@ -69,7 +69,7 @@ def _master(run: Run, cuts: list[Ints]) -> Mip:
     return builder.build(with_start=run.best.feasible)
 
 
-def _disjoint_conflicts(run: Run, family: RuleFamily, terms: Ints) -> list[Ints]:
+def _disjoint_conflicts(run: Run, family: CompiledFamily, terms: Ints) -> list[Ints]:
     """Motzkin's alternative: terms conflict if a positive mix of their rows adds up to zero."""
     system = family.homogeneous_system(terms)
     assert system is not None

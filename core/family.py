@@ -18,7 +18,7 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RuleFamily(ABC):
+class CompiledFamily(ABC):
     """Inner functions in which term `row * n_actions + action` says "the row gets the action".
 
     x starts with a matrix of weights on `features`: one line per action for a linear rule

@@ -9,7 +9,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse
 from hscop.core.errors import InputError
-from hscop.core.family import RuleFamily
+from hscop.core.family import CompiledFamily
 from hscop.core.gini import GiniConstraint
 from hscop.core.pieces import InnerFunctions, Pieces
 
@@ -93,8 +93,8 @@ class HeavisideProblem:
         return self.inner.n_terms
 
     @property
-    def family(self) -> RuleFamily | None:
-        return self.inner if isinstance(self.inner, RuleFamily) else None
+    def family(self) -> CompiledFamily | None:
+        return self.inner if isinstance(self.inner, CompiledFamily) else None
 
     @cached_property
     def n_groups(self) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
+from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label, position_of
-from hscop.problems.task import DecisionTask
 
 Objective = Literal["accuracy", "balanced", "neyman-pearson"]
 ErrorWeights = Mapping[tuple[Any, Any], float]

@@ -13,11 +13,11 @@ from hscop.core.gini import GiniConstraint
 from hscop.core.options import Settings
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem
-from hscop.problems.linear import LinearFamily
-from hscop.problems.requirements import GiniRequirement
-from hscop.problems.rules import MOST_DEPTH, Rule
-from hscop.problems.task import DecisionTask
-from hscop.problems.tree import TreeFamily
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.row_constraints import GiniRequirement
+from hscop.problems.rules.linear.compiled import CompiledLinear
+from hscop.problems.rules.stored import MOST_DEPTH, Rule
+from hscop.problems.rules.tree.compiled import CompiledTree
 
 PAPER_MARGIN = 1e-3
 _MOST_PAYOFFS = 1.5e8
@@ -48,7 +48,7 @@ class CompiledTask:
     task: DecisionTask
     spec: RuleSpec
     problem: HeavisideProblem
-    family: LinearFamily | TreeFamily
+    family: CompiledLinear | CompiledTree
     varying: Ints
     centre: Floats
     scale: Floats
@@ -194,7 +194,7 @@ def _standardised(
 
 def _family(
     features: Floats, sizes: Floats, n_actions: int, spec: RuleSpec, lead: float
-) -> LinearFamily | TreeFamily:
+) -> CompiledLinear | CompiledTree:
     binds = (spec.max_features or np.inf) < features.shape[1] - spec.intercept
     shared: dict[str, Any] = {
         "features": features,
@@ -205,8 +205,8 @@ def _family(
         "required_lead": lead,
     }
     if spec.rule == "linear":
-        return LinearFamily(base_scores=np.array(spec.base_scores or [0.0] * n_actions), **shared)
-    return TreeFamily(
+        return CompiledLinear(base_scores=np.array(spec.base_scores or [0.0] * n_actions), **shared)
+    return CompiledTree(
         base_scores=np.zeros(2**spec.max_depth - 1),
         depth=spec.max_depth,
         min_leaf=spec.min_leaf if spec.min_leaf > sizes.min() else 0.0,
@@ -214,7 +214,7 @@ def _family(
     )
 
 
-def _l1_term(family: LinearFamily | TreeFamily, strength: float) -> Pieces | None:
+def _l1_term(family: CompiledLinear | CompiledTree, strength: float) -> Pieces | None:
     """Minus `strength` times each slope's size, as `min(-s w, s w)`."""
     if not strength or not family.n_slopes:
         return None

@@ -8,12 +8,12 @@ import numpy as np
 
 from hscop.core.hooks import Component, Instance, ProblemGenerator, hookimpl
 from hscop.problems import constraints
+from hscop.problems.causal.treatment import treatment_task
 from hscop.problems.classification import Objective, classification_task
 from hscop.problems.compiler import PAPER_MARGIN, CompiledTask, RuleSpec, compile_task
 from hscop.problems.constraints import Constraint, MaxGini, MaxWeightedError, Sample
+from hscop.problems.decision_task import DecisionTask
 from hscop.problems.synthetic import N_ARMS, overlapping_classes, paper_trial
-from hscop.problems.task import DecisionTask
-from hscop.problems.treatment import treatment_task
 
 _PAPER_L1 = 0.01
 _TREE = RuleSpec(rule="tree", max_depth=2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.problems.treatment import Trial
+from hscop.problems.causal.treatment import Trial
 
 N_COVARIATES, N_ARMS = 30, 4
 

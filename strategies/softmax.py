@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.channels import Channels, whitening
 from hscop.core.clock import Clock
 from hscop.core.problem import HeavisideProblem
-from hscop.strategies.channels import Channels, whitening
 
 Loss = Literal["regret", "logistic"]
 Schedule = Sequence[tuple[float, float]]

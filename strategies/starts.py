@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hscop.core.arrays import Floats
-from hscop.core.family import RuleFamily
+from hscop.core.family import CompiledFamily
 from hscop.core.polish import polish
 from hscop.core.run import Run
 from hscop.strategies.greedy_tree import greedy_tree
@@ -73,7 +73,7 @@ def _smooth(run: Run) -> Floats:
     return origin
 
 
-def _softmax_ends(run: Run, family: RuleFamily) -> Iterator[Floats]:
+def _softmax_ends(run: Run, family: CompiledFamily) -> Iterator[Floats]:
     fit = SoftmaxFit(run.problem)
     columns = fit.support(family.max_features, run.clock.share(0.5))
     for schedule, share, iterations in ((SCHEDULES["regret"], 0.5, 30), (sharpening(), 1, 100)):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from hscop.problems.classification import classification_task
 from hscop.problems.compiler import RuleSpec, compile_task
-from hscop.problems.rules import Leaf, with_fewest_digits
-from hscop.problems.tree import distinct_labellings
+from hscop.problems.rules.stored import Leaf, with_fewest_digits
+from hscop.problems.rules.tree.compiled import distinct_labellings
 
 SPECS = [
     RuleSpec(),

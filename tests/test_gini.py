@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from oracles import gini_sums, normalized_gini, paper_gini_slack
 
 from hscop.core.gini import GiniConstraint
-from hscop.problems.treatment import Trial, treatment_task
+from hscop.problems.causal.treatment import Trial, treatment_task
 
 seeds = st.integers(0, 10_000)
 forms = st.sampled_from(["paper", "normalized"])

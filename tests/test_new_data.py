@@ -7,8 +7,8 @@ from sklearn.dummy import DummyRegressor
 
 from hscop import ConstrainedClassifier, PolicyLearner, plots
 from hscop import constraints as c
-from hscop.problems.figures import rate_of
-from hscop.problems.treatment import Trial, treatment_task
+from hscop.problems.causal.treatment import Trial, treatment_task
+from hscop.problems.statistics.intervals import rate_of
 
 STEADY = {"work_budget": 30, "time_limit": 200, "jobs": 1, "strategy": "none"}
 

@@ -24,7 +24,7 @@ JSON_COMMANDS = {
     "frontier": (
         "frontier", *FIT_POLICY[1:], "--vary", "max-share=training", "--bounds", "0.3", *BRIEF,
     ),
-    "solve": ("solve", FIXTURES / "problem-v1.json", "--time-limit", 1, "--no-track"),
+    "solve": ("solve", FIXTURES / "problem-v1.json", "--start", "plain", "--no-track"),
     "experiment": (
         "experiment", "--integers", 12, "--start", "plain", "--time-limit", 1, "--no-track",
     ),

@@ -8,7 +8,7 @@ import pytest
 from conftest import FIXTURES
 
 from hscop import HscopWarning, InputError
-from hscop.encoding import encode, feature_names, learn_encoders
+from hscop.study.encoding import encode, feature_names, learn_encoders
 from hscop.tables import ReadOptions, as_table, read_table
 
 CLEAN = (FIXTURES / "trial.csv").read_text(encoding="utf-8")

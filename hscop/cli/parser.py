@@ -22,7 +22,7 @@ def build_parser() -> argparse.ArgumentParser:
             "--out", required=True, metavar="MODEL.json", help="where to save the model"
         )
 
-    predict = _command(commands, "predict", "apply a model to a table", "models:predict")
+    predict = _command(commands, "predict", "apply a model to a table", "applying:predict")
     _model_and_data(predict)
     predict.add_argument("--out", metavar="FILE", help="write the CSV here, not to standard output")
     predict.add_argument(
@@ -32,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     evaluate = _command(
-        commands, "evaluate", "measure a model on a table, with intervals", "models:evaluate"
+        commands, "evaluate", "measure a model on a table, with intervals", "applying:evaluate"
     )
     _model_and_data(evaluate)
     _evaluation_flags(evaluate)
@@ -63,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
         group.add_argument("--out", metavar="FILE.csv", help="also save the table")
 
     report = _command(
-        commands, "report", "one self-contained HTML page about a model", "models:report"
+        commands, "report", "one self-contained HTML page about a model", "applying:report"
     )
     _model_and_data(report, nargs="?")
     _evaluation_flags(report)
@@ -98,8 +98,8 @@ def _command(
 
 def _learning_commands(commands: Any, name: str, summary: str) -> list[argparse.ArgumentParser]:
     kinds = _command(commands, name, summary).add_subparsers(dest="kind", required=True)
-    policy = _command(kinds, "policy", "whom to give which treatment", f"learning:{name}")
-    classifier = _command(kinds, "classifier", "which class to predict", f"learning:{name}")
+    policy = _command(kinds, "policy", "whom to give which treatment", f"fitting:{name}")
+    classifier = _command(kinds, "classifier", "which class to predict", f"fitting:{name}")
 
     columns, limits = _shared_learning_flags(policy, "ARM")
     columns.add_argument(

@@ -8,12 +8,12 @@ from hscop.cli import DONE, FAULT, INTERRUPTED, NOT_MET
 from hscop.cli.console import say
 from hscop.cli.flags import given
 from hscop.core.result import Status
+from hscop.display.status import describe_solution
 from hscop.experiment.grid import Experiment
 from hscop.experiment.runner import FAILED, describe_rows, run_experiment
 from hscop.files import check_writable, read_toml, write_atomically
 from hscop.modelling import Problem
 from hscop.registry import resolve
-from hscop.text.results import describe_solution
 
 _SOLVE_FLAGS = (
     "strategy",

@@ -12,9 +12,9 @@ from argparse import Namespace
 from hscop.cli import DONE, FAULT
 from hscop.cli.console import say
 from hscop.core.errors import InputError
+from hscop.display.layout import table
 from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, database_file, tracking_uri
 from hscop.registry import NOUNS, installed
-from hscop.text.layout import table
 
 
 def plugins(args: Namespace) -> int:

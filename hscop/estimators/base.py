@@ -11,17 +11,17 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from hscop.core.errors import InputError
 from hscop.core.result import Result
+from hscop.display.summary import describe_model
 from hscop.files import PathLike
-from hscop.learning.evaluation import evaluate, stored_parameters
-from hscop.learning.frontier import Frontier, trace_frontier
-from hscop.learning.inputs import Inputs
-from hscop.learning.plan import Plan
-from hscop.learning.session import learn
 from hscop.model import Assessment, Model
 from hscop.problems.constraints import Constraint
+from hscop.study.inputs import Inputs
 from hscop.tables import Table, as_table
 from hscop.tables.frames import is_frame
-from hscop.text.models import describe_model
+from hscop.workflows.evaluate import evaluate, stored_parameters
+from hscop.workflows.fit import learn
+from hscop.workflows.frontier import Frontier, trace_frontier
+from hscop.workflows.plan import Plan
 
 
 class RuleEstimator(BaseEstimator):  # type: ignore[misc]

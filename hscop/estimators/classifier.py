@@ -13,9 +13,9 @@ from hscop.core.hooks import Tracker
 from hscop.core.mip import Backend
 from hscop.core.run import Start, Strategy
 from hscop.estimators.base import RuleEstimator
-from hscop.learning.inputs import Inputs
 from hscop.problems.classification import ErrorWeights
 from hscop.problems.constraints import Constraint
+from hscop.study.inputs import Inputs
 from hscop.tables import Table
 
 

@@ -12,11 +12,11 @@ from hscop.core.hooks import Tracker
 from hscop.core.mip import Backend
 from hscop.core.run import Start, Strategy
 from hscop.estimators.base import RuleEstimator
-from hscop.learning.evaluation import evaluate
-from hscop.learning.inputs import Inputs
 from hscop.problems.constraints import Constraint
+from hscop.study.inputs import Inputs
 from hscop.tables import Table, as_table
 from hscop.tables.frames import is_frame
+from hscop.workflows.evaluate import evaluate
 
 _ROUTED = {"treatment": True, "propensity": True, "arm_scores": True}
 

@@ -3,18 +3,18 @@
 from dataclasses import dataclass, field
 
 from hscop.api import result_as_json
+from hscop.choice.final_fit import Fit
 from hscop.core.clock import Clock
 from hscop.core.options import Settings
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import Result
-from hscop.encoding import Encoder, NumberColumn
 from hscop.experiment.grid import Cell
-from hscop.learning.fitting import Fit
-from hscop.learning.plan import Goal, Plan
-from hscop.learning.session import Prepared
 from hscop.model import Recipe, Roles
 from hscop.problems.compiler import CompiledTask
 from hscop.registry import resolve
+from hscop.study.encoding import Encoder, NumberColumn
+from hscop.workflows.fit import Study
+from hscop.workflows.plan import Goal, Plan
 
 
 class Row(Settings):
@@ -52,7 +52,7 @@ def run_cell(whole: Clock, cell: Cell) -> Outcome:
         ]
         plan = Plan(task.kind, generated.spec, cell.solver, Goal(scores="ipw", aim="training"))
         fit = Fit(generated.rule(result.x), result, Recipe())
-        model = Prepared(task, encoders, names, True, Roles()).model(plan, fit, clock)
+        model = Study(task, encoders, names, True, Roles()).model(plan, fit, clock)
         result, found = model.result, model.training
         figures = {f.name: f.value for f in (found.objective, found.gini, *found.constraints) if f}
         artifacts = {"model.json": model.to_json()}

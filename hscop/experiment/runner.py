@@ -8,13 +8,13 @@ from hscop.core.clock import Clock
 from hscop.core.errors import warn
 from hscop.core.hooks import Tracker
 from hscop.core.result import StopReason
+from hscop.display.layout import number, table
 from hscop.experiment.cell import Outcome, Row, run_cell
 from hscop.experiment.grid import Cell, Experiment
 from hscop.experiment.journal import Journal
 from hscop.parallel import Workers
 from hscop.registry import resolve
 from hscop.strategies.search import load_kernel
-from hscop.text.layout import number, table
 from hscop.tracking import Log
 
 logger = logging.getLogger("hscop")

@@ -1,4 +1,4 @@
-"""The saved model: a rule, how to read its columns, and what is known about it."""
+"""Step 4, the model: a rule, how to read its columns, and what is known about it."""
 
 from hscop.model.file import Model, Roles
 from hscop.model.records import Assessment, Baseline, Certificate, Figure, Overlap, Recipe

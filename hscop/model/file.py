@@ -7,11 +7,11 @@ from pydantic import Field, JsonValue, model_validator
 from hscop.core.arrays import Ints
 from hscop.core.options import Settings
 from hscop.core.result import Result
-from hscop.encoding import Encoder, encode, feature_names
 from hscop.files import PathLike, read_document, write_atomically
 from hscop.model.records import Assessment, Certificate, Overlap, Recipe
 from hscop.problems.labels import Label
-from hscop.problems.rules import Rule
+from hscop.problems.rules.stored import Rule
+from hscop.study.encoding import Encoder, encode, feature_names
 from hscop.tables import Table
 
 MOST_ACTIONS = 200

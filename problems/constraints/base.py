@@ -10,9 +10,9 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError
+from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import position_of
-from hscop.problems.requirements import Requirement
-from hscop.problems.task import DecisionTask
+from hscop.problems.row_constraints import Requirement
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from hscop.core.errors import InputError, unknown_name
 from hscop.core.gini import GiniForm
 from hscop.problems.constraints.base import Constraint, Sample
 from hscop.problems.labels import Label
-from hscop.problems.requirements import GapRequirement, GiniRequirement, Requirement
+from hscop.problems.row_constraints import GapRequirement, GiniRequirement, Requirement
 
 MOST_GROUPS = 20
 

@@ -7,7 +7,7 @@ import numpy as np
 from hscop.core.arrays import Flags
 from hscop.problems.constraints.base import Constraint, Sample
 from hscop.problems.labels import Label
-from hscop.problems.requirements import RateRequirement, Requirement
+from hscop.problems.row_constraints import RateRequirement, Requirement
 
 
 @dataclass(frozen=True)

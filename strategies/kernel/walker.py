@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.channels import Channels, whitening
 from hscop.core.clock import Clock
 from hscop.core.problem import HeavisideProblem
-from hscop.strategies.channels import Channels, whitening
 from hscop.strategies.kernel.burst import advance
 from hscop.strategies.kernel.state import (
     BEST_OBJECTIVE,

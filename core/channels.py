@@ -1,0 +1,65 @@
+"""A decision problem as payoffs per row, action and channel, in units of a typical row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.family import CompiledFamily
+from hscop.core.problem import HeavisideProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Channel 0 is the objective; each other channel's total must reach its floor.
+
+    The last channels are tangents of the Gini caps. `units` converts back to the problem's scale.
+    """
+
+    payoff: Floats
+    floors: Floats
+    units: Floats
+
+    @classmethod
+    def of(cls, problem: HeavisideProblem, actions: Ints | None) -> "Channels":
+        """Take the tangents at `actions`, or at an even mix of all actions."""
+        family = problem.family
+        assert family is not None
+        shape = (len(family.features), family.n_actions)
+        lines, floors = [problem.weights, *problem.constraint_weights], [0.0, *problem.floors]
+        for gini in problem.ginis:
+            on = np.full(shape, 1 / shape[1]) if actions is None else np.eye(shape[1])[actions]
+            slack, gradient = gini.tangent(on.ravel())
+            lines.append(gradient)
+            floors.append(gradient @ on.ravel() - slack)
+        payoff = np.empty((*shape, len(lines)))
+        units = np.ones(len(lines))
+        for channel, line in enumerate(lines):
+            table = line.reshape(shape)
+            middle = table.mean(axis=1, keepdims=True)
+            spread = np.ptp(table, axis=1)
+            units[channel] = spread[spread > 0].mean() if spread.any() else 1.0
+            payoff[:, :, channel] = (table - middle) / units[channel]
+            floors[channel] -= middle.sum()
+        return cls(payoff, np.array(floors) / units, units)
+
+
+def whitening(family: CompiledFamily, columns: Ints) -> tuple[Floats, Floats]:
+    """Matrices (T, inverse) such that `features @ T` is uncorrelated and uses only `columns`.
+
+    Weights V on the new features equal weights `V @ T.T` on the old. Any intercept stays last.
+    """
+    n_features = family.features.shape[1]
+    sample = family.features[:: max(1, len(family.features) // 50_000), columns]
+    centre = sample.mean(axis=0) * family.intercept
+    variances, axes = np.linalg.eigh((sample - centre).T @ (sample - centre) / len(sample))
+    kept = variances > 1e-10 * variances.max(initial=0)
+    roots, axes = np.sqrt(variances[kept]), axes[:, kept]
+    forward = np.zeros((n_features, len(roots) + family.intercept))
+    inverse = np.zeros(forward.shape[::-1])
+    forward[columns, : len(roots)] = axes / roots
+    inverse[: len(roots), columns] = (axes * roots).T
+    if family.intercept:
+        forward[-1] = np.append(-centre @ (axes / roots), 1.0)
+        inverse[-1, columns], inverse[-1, -1] = centre, 1.0
+    return forward, inverse

@@ -1,0 +1,87 @@
+"""The full solve, as one run or as many independent ones."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+from hscop.api import Solver
+from hscop.core.arrays import Floats
+from hscop.core.clock import Clock
+from hscop.core.errors import InputError
+from hscop.core.result import Result, Status, StopReason
+from hscop.parallel import Workers
+from hscop.problems.compiler import CompiledTask, with_leaf_labels
+from hscop.problems.rules.tree.compiled import distinct_labellings
+from hscop.workflows.plan import Plan
+
+MOST_LABELLINGS = 5000
+
+Share = tuple[int, tuple[int, ...] | None]
+
+
+def leaf_labellings(depth: int, n_actions: int) -> list[tuple[int, ...]]:
+    count = n_actions
+    for _ in range(depth):
+        count = count * (count + 1) // 2
+    if count > MOST_LABELLINGS:
+        raise InputError(
+            f"A tree of depth {depth} with {n_actions} actions has more than {MOST_LABELLINGS:,} "
+            "distinct labellings. Lower the depth, or let one search optimise the labels."
+        )
+    # The varied labellings come first, in case time runs out.
+    labellings = islice(distinct_labellings(depth, n_actions), count)
+    return sorted(labellings, key=lambda labels: -sum(map(int.__ne__, labels[::2], labels[1::2])))
+
+
+def solve_with_restarts(
+    compiled: CompiledTask, plan: Plan, clock: Clock, initial: Floats | None
+) -> Result:
+    spread, solver = plan.restarting, plan.solver
+    if spread.restarts == 1 and not spread.decompose and spread.scheduler is None:
+        return solver.solve(compiled.problem, clock, initial)
+    labellings: list[tuple[int, ...] | None] = [None]
+    if spread.decompose:
+        labellings = [*leaf_labellings(compiled.spec.max_depth, compiled.family.n_actions)]
+    with Workers(solver.options.threads, spread.scheduler) as workers:
+        restarts = spread.restarts if spread.restarts > 1 or spread.decompose else workers.count
+        shares = [(restart, labels) for restart in range(restarts) for labels in labellings]
+        seconds = 0.9 * clock.remaining / math.ceil(len(shares) / workers.count)
+        work = partial(_solve_share, compiled, solver, clock, max(seconds, 1e-3))
+        results = workers.all(work, shares, clock)
+    if not results:
+        return solver.solve(compiled.problem, clock, initial)
+    complete = len(results) == len(shares)
+    bounds = [-math.inf if result.bound is None else result.bound for result in results]
+    best = min(results, key=lambda result: (result.residual, -result.objective))
+    # Restarts bound the same problem; labellings each bound only their own part of it.
+    source = results[bounds.index(max(bounds) if spread.decompose else min(bounds))]
+    if spread.decompose and not complete:
+        source = replace(solver, strategy="none", start="plain").solve(compiled.problem, Clock(0.1))
+    tolerance = 1e-5 * compiled.problem.objective_unit
+    proven = (
+        best.feasible and source.bound is not None and source.bound <= best.objective + tolerance
+    )
+    status, reason = best.status, best.stop_reason
+    if proven:
+        status, reason = Status.GLOBALLY_OPTIMAL, StopReason.GAP_CLOSED
+    elif spread.decompose and source.bound is not None:
+        status = Status.FEASIBLE if best.feasible else Status.CONSTRAINTS_NOT_MET
+        reason = StopReason.STRATEGY_ENDED if complete else StopReason.TIME_LIMIT
+    return replace(
+        best,
+        status=status,
+        stop_reason=reason,
+        bound=source.bound,
+        bound_source=source.bound_source,
+    )
+
+
+def _solve_share(
+    compiled: CompiledTask, solver: Solver, clock: Clock, seconds: float, share: Share
+) -> Result:
+    restart, labels = share
+    problem = compiled.problem if labels is None else with_leaf_labels(compiled.problem, labels)
+    seed = (solver.options.seed + restart) % 2**32
+    own = solver.with_options(seed=seed, jobs=1, time_limit=seconds)
+    return own.solve(problem, clock.within(seconds))

@@ -1,0 +1,152 @@
+"""Certifying that all constraints hold on the population.
+
+Ever looser rules, fitted on one half of the rows, are tested in a fixed order on the other half,
+until one fails. A wrong certificate needs the first bad rule in that order to pass the test of a
+constraint that it breaks, so no correction is needed for the number of rules or constraints.
+"""
+
+import math
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from hscop.candidates.fitter import RecipeFitter
+from hscop.choice.assessment import assess, constraint_figure
+from hscop.choice.final_fit import Fit, choose, follow
+from hscop.core.arrays import Ints
+from hscop.core.clock import Clock
+from hscop.core.errors import InputError
+from hscop.model import Certificate, Figure
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.row_constraints import RateRequirement, Requirement, chosen
+from hscop.problems.statistics.folds import stratified_folds
+from hscop.problems.statistics.intervals import binomial_interval, effective_size
+from hscop.workflows.plan import Plan
+
+# How far each rule's bounds are tightened, in widths of the test's own one-sided interval.
+_TIGHTENINGS = (3.2, 2.5, 1.9, 1.4, 0.9)
+_LEAST_ROWS = 8
+
+
+def fit_certified(task: DecisionTask, plan: Plan, clock: Clock) -> Fit:
+    confidence = plan.goal.confidence
+    assert confidence is not None
+    if not task.requirements:
+        raise InputError("A confidence applies to constraints. Add one, or drop the confidence.")
+    tail = 1 - confidence
+    # The split ignores the labels, so that the test rows are a plain random sample.
+    halves = stratified_folds(np.zeros(task.n_rows, dtype=int), 2, plan.solver.options.seed + 1)
+    fitting, testing = (task.take(np.flatnonzero(halves == half)) for half in (0, 1))
+    if task.n_rows < _LEAST_ROWS:
+        fitting, testing = task, task.take(np.arange(0))
+    with clock.catching_signals():
+        selection = choose(fitting, plan, clock.share(0.7))
+        nominal = follow(RecipeFitter(fitting, plan), selection.recipe, clock.share(0.2))
+        ladder = _ladder(fitting, plan, nominal, tail, clock) if testing.n_rows else []
+
+    certified = None
+    for fit in ladder:
+        passes = _passes(testing, fit, tail)
+        if not passes:
+            break
+        if task.is_met_by(fit.rule.predict(task.features)):
+            certified = fit
+    fit = certified or (ladder[0] if ladder else nominal)
+    tested = fit.rule.predict(testing.features)
+    certificate = Certificate(
+        confidence=confidence,
+        certified=certified is not None,
+        rows=testing.n_rows,
+        constraints=_tests(testing, tested, tail) if testing.n_rows else [],
+        rows_needed=None if certified else _rows_needed(task, [*ladder, nominal], tail),
+    )
+    validation = assess(testing, tested) if testing.n_rows else None
+    return replace(fit, certificate=certificate, validation=validation)
+
+
+def _tests(task: DecisionTask, actions: Ints, tail: float) -> list[Figure]:
+    """Each is `met` only if the far end of its interval is."""
+    figures = [constraint_figure(r, actions, task.weights, tail) for r in task.requirements]
+    return [
+        figure.changed(met=requirement.slack(_far_end(figure)) >= 0)
+        for requirement, figure in zip(task.requirements, figures, strict=True)
+    ]
+
+
+def _far_end(figure: Figure) -> float | None:
+    return figure.high if figure.at_most else figure.low
+
+
+def _passes(task: DecisionTask, fit: Fit, tail: float) -> bool:
+    tests = _tests(task, fit.rule.predict(task.features), tail)
+    # A normal interval means little on a handful of rows.
+    enough = effective_size(task.weights) >= 100 or all(test.exact for test in tests)
+    return enough and all(test.met for test in tests)
+
+
+def _ladder(task: DecisionTask, plan: Plan, nominal: Fit, tail: float, clock: Clock) -> list[Fit]:
+    """The rules to test, likeliest to pass first. Only the fitting rows decide this."""
+    actions = nominal.rule.predict(task.features)
+    widths = [_width(requirement, actions, task, tail) for requirement in task.requirements]
+    fits, initial = [nominal], None
+    for position, tightening in enumerate(_TIGHTENINGS):
+        if clock.expired:
+            break
+        pairs = zip(task.requirements, widths, strict=True)
+        stricter = replace(task, requirements=tuple(r.tightened(tightening * w) for r, w in pairs))
+        share = clock.share(1 / (len(_TIGHTENINGS) - position))
+        fits.append(follow(RecipeFitter(stricter, plan), nominal.recipe, share, initial))
+        initial = fits[-1].result.x if fits[-1].recipe.effort == "full" else None
+
+    def room(fit: Fit) -> float:
+        tests = _tests(task, fit.rule.predict(task.features), tail)
+        triples = zip(task.requirements, tests, widths, strict=True)
+        return min(r.slack(_far_end(test)) / width for r, test, width in triples)
+
+    rooms = {id(fit): room(fit) for fit in fits}
+    return sorted((f for f in fits if rooms[id(f)] > -0.5), key=lambda f: -rooms[id(f)])
+
+
+def _width(requirement: Requirement, actions: Ints, task: DecisionTask, tail: float) -> float:
+    figure = constraint_figure(requirement, actions, task.weights, tail)
+    far = _far_end(figure)
+    if far is None or figure.value is None or far == figure.value:
+        return (abs(requirement.bound) or 1.0) / math.sqrt(task.n_rows)
+    return abs(far - figure.value)
+
+
+def _rows_needed(task: DecisionTask, fits: list[Fit], tail: float) -> int | None:
+    """Roughly the rows at which a rule like one of these would pass four times in five."""
+    needs = [math.inf]
+    for fit in (fit for fit in fits if fit.result.feasible):
+        actions = fit.rule.predict(task.features)
+        needs.append(max(_growth(r, actions, task, tail) for r in task.requirements))
+    if min(needs) == math.inf:
+        return None
+    rows = max(2 * min(needs), 1.5) * task.n_rows
+    return int(float(f"{rows:.2g}"))
+
+
+def _growth(requirement: Requirement, actions: Ints, task: DecisionTask, tail: float) -> float:
+    """By what factor all rows would have to grow to serve as this requirement's test."""
+    value = requirement.estimate(actions, task.weights, tail).value
+    slack, (lowest, highest) = requirement.slack(value), requirement.limits
+    headroom = requirement.bound - lowest if requirement.at_most else highest - requirement.bound
+    if value is None or headroom <= 0:
+        return math.inf
+    # A rule that sits on its bound would be refitted with some room to spare.
+    is_rate = isinstance(requirement, RateRequirement)
+    slack = max(slack, headroom / 2 if is_rate else 0.1 * (abs(requirement.bound) or 1.0))
+    normal = NormalDist().inv_cdf
+    power = 1 + normal(0.8) / max(normal(1 - tail), 0.1)
+    if not isinstance(requirement, RateRequirement):
+        return (power * _width(requirement, actions, task, tail) / slack) ** 2
+    counted = effective_size(task.weights * chosen(requirement.counted, actions))
+    rate = float(np.clip(requirement.tightened(slack / power).bound, 0, 1))
+    if slack >= headroom:
+        rate = value
+    trials = 1.0
+    while requirement.slack(binomial_interval(rate, trials, tail)[requirement.at_most]) < 0:
+        trials *= 1.1
+    return trials / counted

@@ -1,0 +1,99 @@
+"""`hscop predict`, `hscop evaluate` and `hscop report`."""
+
+import sys
+from argparse import Namespace
+
+from hscop.cli import DONE, NOT_MET
+from hscop.cli.console import say
+from hscop.core.errors import InputError, warn
+from hscop.display.layout import printable
+from hscop.display.spreadsheet import as_csv, defused
+from hscop.files import check_writable, write_atomically
+from hscop.model import Assessment, Model, Overlap
+from hscop.tables import ReadOptions, Table, read_table
+
+
+def read_data(args: Namespace) -> Table:
+    return read_table(args.data, ReadOptions(args.encoding, args.decimal, args.sheet))
+
+
+def _data_for(model: Model, args: Namespace) -> Table:
+    """A model that was fitted on a bare array takes the columns by position."""
+    data = read_data(args)
+    by_position = not model.named and not all(data.find(name) for name in model.columns)
+    return (
+        data.renamed(model.columns)
+        if by_position and len(data.names) == len(model.columns)
+        else data
+    )
+
+
+def predict(args: Namespace) -> int:
+    if args.out:
+        check_writable(args.out, args.data, args.model)
+    model = Model.load(args.model)
+    if not model.acceptable:
+        warn("This model does not meet its constraints, or was not certified.")
+    actions = model.decide(_data_for(model, args))
+    labels = [str(action) for action in model.actions]
+    if not args.raw_labels and (safe := [defused(label) for label in labels]) != labels:
+        warn(
+            "A spreadsheet would run some labels as formulas, so they start with '. "
+            "--raw-labels keeps them."
+        )
+        labels = safe
+    if not args.out and sys.stdout.isatty():
+        labels = [printable(label) for label in labels]
+    lines = [as_csv([[label]]) for label in labels]
+    text = "prediction\n" + "".join([lines[action] for action in actions.tolist()])
+    if args.out:
+        write_atomically(args.out, text)
+    else:
+        sys.stdout.write(text)
+    return DONE
+
+
+def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None]:
+    from hscop.study.inputs import Inputs
+    from hscop.workflows import evaluate as evaluation
+    from hscop.workflows.plan import Plan
+
+    data = _data_for(model, args)
+    roles = {role: getattr(args, role) or name for role, name in model.roles}
+    for role, meaning in (("propensity", "they are estimated"), ("weight", "all rows count alike")):
+        if roles[role] and not getattr(args, role) and not data.find(roles[role]):
+            warn(f"The table has no column {roles[role]!r} with the {role} values, so {meaning}.")
+            roles[role] = None
+    if roles["target"] is None:
+        raise InputError("The model names no outcome column. Give --outcome and --treatment.")
+    parameters = evaluation.stored_parameters(model) | (
+        {"scores": args.scores} if args.scores else {}
+    )
+    inputs = Inputs.of(data, **roles).complete_rows()
+    return evaluation.evaluate(model, inputs, Plan.of(model.kind, parameters), args.level)
+
+
+def evaluate(args: Namespace) -> int:
+    from hscop.display.summary import describe_evaluation
+
+    model = Model.load(args.model)
+    found, overlap = _evaluate(model, args)
+    print(
+        found.model_dump_json(indent=1) if args.json else describe_evaluation(model, found, overlap)
+    )
+    return DONE if found.met else NOT_MET
+
+
+def report(args: Namespace) -> int:
+    from hscop.report import render_report
+    from hscop.tracking import tracked
+
+    check_writable(args.out, args.data, args.model)
+    model = Model.load(args.model)
+    page = render_report(model, _evaluate(model, args)[0] if args.data else None)
+    write_atomically(args.out, page)
+    say(f"Saved {args.out}.")
+    with tracked(args.tracker, f"report {model.kind}", lambda: model.parameters) as log:
+        log.text("report.html", page)
+        log.text("model.json", model.to_json())
+    return DONE

@@ -1,0 +1,130 @@
+"""`hscop fit` and `hscop frontier`."""
+
+import json
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from hscop.cli import DONE, NOT_MET, flags
+from hscop.cli.applying import read_data
+from hscop.cli.console import say
+from hscop.core.errors import InputError
+from hscop.display.layout import number, table
+from hscop.display.spreadsheet import as_csv, defused
+from hscop.display.summary import describe_model, with_interval
+from hscop.files import check_writable, write_atomically
+from hscop.model import Roles
+from hscop.problems.labels import position_of
+from hscop.study.inputs import Inputs
+from hscop.tables import Table
+from hscop.workflows.fit import learn
+from hscop.workflows.frontier import Frontier, trace_frontier
+from hscop.workflows.plan import Plan
+
+
+def fit(args: Namespace) -> int:
+    check_writable(args.out, args.data)
+    model = learn(*_inputs_and_plan(args), args.tracker)
+    out = Path(args.out)
+    if not model.acceptable and out.is_file():
+        say(f"Left {out} as it was, since this fit did not succeed.")
+        out = out.with_suffix(f".unmet{out.suffix}")
+    try:
+        model.save(out)
+        say(f"Saved {out}.")
+    finally:
+        print(model.to_json().rstrip() if args.json else describe_model(model))
+    return DONE if model.acceptable else NOT_MET
+
+
+def frontier(args: Namespace) -> int:
+    from hscop import plots
+    from hscop.display.report import figure_bytes
+
+    picture = Path(args.plot).suffix.lower()[1:]
+    if picture not in ("png", "svg", "pdf"):
+        raise InputError(f"Cannot draw {args.plot}. End its name in .png, .svg or .pdf.")
+    for path in filter(None, (args.plot, args.out)):
+        check_writable(path, args.data)
+    varied, bounds = flags.varied_constraint(args), flags.bounds_from(args.bounds)
+    found = trace_frontier(*_inputs_and_plan(args), varied, bounds, args.tracker)
+    records = _frontier_records(found)
+    print(json.dumps(records, indent=1) if args.json else _describe_frontier(found))
+    if args.out:
+        lines = [list(records[0]), *(record.values() for record in records)]
+        write_atomically(args.out, as_csv([defused(cell) for cell in line] for line in lines))
+    write_atomically(args.plot, figure_bytes(plots.frontier(found), picture))
+    say(f"Saved {args.plot}.")
+    return DONE if any(model.acceptable for model in found.models) else NOT_MET
+
+
+def _frontier_records(found: Frontier) -> list[dict[str, object]]:
+    return [
+        {
+            "constraint": found.constraint,
+            "bound": bound,
+            "value": model.training.constraints[-1].value,
+            "objective": model.training.objective.value,
+            "out_of_sample_objective": model.validation and model.validation.objective.value,
+            "status": model.result.status.value,
+            "acceptable": model.acceptable,
+        }
+        for bound, model in zip(found.bounds, found.models, strict=True)
+    ]
+
+
+def _describe_frontier(found: Frontier) -> str:
+    """The cost is the training objective given up, against the loosest bound."""
+    name = found.models[0].training.objective.name
+    values = [m.training.objective.value or 0.0 for m in found.models if m.acceptable]
+    rows = []
+    for bound, model in zip(found.bounds, found.models, strict=True):
+        value, uncertified = (
+            model.training.objective.value or 0.0,
+            model.result.feasible and not model.acceptable,
+        )
+        rows.append([
+            number(bound), number(model.training.constraints[-1].value), number(value),
+            number(values[-1] - value, 3) if model.acceptable else "",
+            with_interval(model.validation.objective) if model.validation else "",
+            "not certified" if uncertified else model.result.status.value,
+        ])  # fmt: skip
+    header = ["bound", found.constraint, f"{name} (training)", "cost", "out of sample", "status"]
+    return table(header, rows, left=(5,))
+
+
+def _column_list(text: str | None, data: Table) -> list[str] | None:
+    """A name that holds a comma can be given alone."""
+    if text is None:
+        return None
+    names = [text] if data.find(text) else [name for name in text.split(",") if name.strip()]
+    return [data.resolve(name) for name in names]
+
+
+def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan]:
+    given = flags.given(args) | {"features": None, "categorical": None}
+    given |= {"constraints": flags.constraints_from(args)}
+    given |= {"error_weights": flags.error_weights(args, "error-weight") or None}
+    if args.rule != "tree" and (args.max_depth is not None or args.min_leaf is not None):
+        raise InputError("--depth and --min-leaf describe a tree. Add --rule tree.")
+    plan = Plan.of(args.kind, given)
+    plan.solver.parts()
+
+    data = read_data(args)
+    inputs = Inputs.of(
+        data, **{role: given.get(role) for role in Roles.model_fields}
+    ).complete_rows()
+    features, ignored = _column_list(args.features, data), _column_list(args.ignore, data) or []
+    plan = replace(plan, goal=plan.goal.changed(
+        features=features and tuple(name for name in features if name not in ignored),
+        categorical=tuple(_column_list(args.categorical, data) or ()) or None,
+    ))  # fmt: skip
+    inputs = replace(inputs, role_columns=inputs.role_columns | set(ignored))
+    if (scores := flags.numbers_by_label(args, "base-score")) and inputs.treatment:
+        arms = inputs.treatment.labels()[1]
+        by_arm = {position_of(label, arms, "arm"): score for label, score in scores}
+        base_scores = tuple(by_arm.get(arm, 0.0) for arm in range(len(arms)))
+        plan = replace(
+            plan, spec=plan.spec.checked(**dict(plan.spec) | {"base_scores": base_scores})
+        )
+    return inputs, plan

@@ -1,0 +1,1 @@
+"""Step 5, what people see: text, plots and the report."""

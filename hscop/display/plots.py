@@ -1,0 +1,208 @@
+"""Drawing models, results and frontiers with Matplotlib."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hscop.core.errors import InputError
+from hscop.core.result import Result
+from hscop.display.layout import number, printable
+from hscop.display.rule_text import condition, wrapped
+from hscop.display.status import required
+from hscop.model import Assessment, Model
+from hscop.problems.rules.stored import Leaf, TreeRule
+
+_BLUE, _ORANGE, _RED, _GREY = "#1f5fa8", "#d9822b", "#b3261e", "#777777"
+
+
+def _model(source: Any) -> Model:
+    model: Model = getattr(source, "model_", source)
+    return model
+
+
+def _plain(text: object) -> str:
+    """Matplotlib would read text between dollar signs as a formula."""
+    return printable(text).replace("$", r"\$")
+
+
+def _axes(width: float = 6.4, height: float = 3.8) -> tuple[Figure, Axes]:
+    figure = Figure((width, height), layout="constrained")
+    axes = figure.subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def lorenz(source: Any, assessment: Assessment | None = None) -> Figure:
+    """The Lorenz curve of the outcomes under a policy, on the training rows or an evaluation."""
+    found = assessment or _model(source).training
+    if not found.lorenz or found.gini is None:
+        raise InputError("A Lorenz curve needs a policy whose outcomes are zero or more.")
+    figure, axes = _axes(4.8, 4.2)
+    people = np.linspace(0, 1, len(found.lorenz))
+    axes.plot([0, 1], [0, 1], "--", color=_GREY, label="equality")
+    axes.plot(
+        people, found.lorenz, color=_BLUE, label=f"this rule, Gini {number(found.gini.value, 3)}"
+    )
+    axes.fill_between(people, found.lorenz, people, color=_BLUE, alpha=0.12)
+    axes.set(xlabel="share of people, worst off first", ylabel="share of the total outcome")
+    axes.legend(frameon=False)
+    return figure
+
+
+def confusion(source: Any, assessment: Assessment | None = None) -> Figure:
+    """True against predicted classes, shaded by the share of each true class."""
+    model = _model(source)
+    counts = np.array((assessment or model.training).confusion)
+    if not counts.size:
+        raise InputError("A confusion matrix needs a classifier.")
+    size = min(2.6 + 0.5 * len(counts), 14)
+    figure, axes = _axes(size + 0.4, size)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts if len(counts) <= 25 else np.zeros((0, 0))):
+        colour = "white" if shares[row, column] > 0.55 else "black"
+        axes.text(column, row, number(count, 4), ha="center", va="center", color=colour)
+    labels = [_plain(action)[:30] for action in model.actions]
+    axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel="predicted", ylabel="true")
+    return figure
+
+
+def constraints(source: Any, assessment: Assessment | None = None) -> Figure:
+    """Each constraint against its bound: in training, and out of sample or in an evaluation."""
+    model = _model(source)
+    trained, unseen = model.training.constraints, assessment or model.validation
+    if not trained:
+        raise InputError("The model has no constraints to draw.")
+    figure = Figure((6.4, 0.2 + 1.25 * len(trained)), layout="constrained")
+    others = {} if unseen is None else {(c.name, c.bound): c for c in unseen.constraints}
+    for axes, own in zip(figure.subplots(len(trained), squeeze=False)[:, 0], trained, strict=True):
+        bound, other = own.bound or 0.0, others.get((own.name, own.bound))
+        axes.axvline(bound, color=_RED)
+        axes.plot([np.nan if own.value is None else own.value], [1], "o", color=_BLUE)
+        if other is not None and other.value is not None:
+            axes.plot([other.low, other.high], [0, 0], color=_ORANGE)
+            axes.plot([other.value], [0], "o", color=_ORANGE)
+        low, high = axes.get_xlim()
+        axes.axvspan(bound, high if own.at_most else low, color=_RED, alpha=0.08)
+        axes.set(xlim=(low, high), ylim=(-0.7, 1.7))
+        axes.set_yticks([0, 1], ["evaluation" if assessment else "out of sample", "training"])
+        axes.set_title(f"{_plain(own.name)} {required(bound, own.at_most)}", loc="left", size=10)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def convergence(source: Any) -> Figure:
+    """The best objective against time, by stage. It also takes a `Result`."""
+    result = source if isinstance(source, Result) else _model(source).result
+    steps = [
+        step for step in result.improvements if step.stage != "first point"
+    ] or result.improvements
+    figure, axes = _axes()
+    times = [max(step.seconds, 1e-3) for step in steps]
+    values = [step.objective for step in steps]
+    axes.step(
+        [*times, max([*times, sum(stage.seconds for stage in result.stages)])],
+        [*values, *values[-1:]],
+        where="post",
+        color=_GREY,
+    )
+    for colour, stage in enumerate(dict.fromkeys(step.stage for step in steps)):
+        own = [at for at, step in enumerate(steps) if step.stage == stage]
+        fills = ["white" if steps[at].residual else f"C{colour}" for at in own]
+        points = [times[at] for at in own], [values[at] for at in own]
+        axes.scatter(*points, c=fills, edgecolors=f"C{colour}", zorder=3)
+        axes.plot([], [], "o", color=f"C{colour}", label=_plain(stage))
+    if any(step.residual for step in steps):
+        axes.plot(
+            [], [], "o", color=_GREY, markerfacecolor="white", label="constraints not yet met"
+        )
+    axes.set(xscale="log", xlabel="seconds into the final solve", ylabel="training objective")
+    axes.legend(frameon=False)
+    return figure
+
+
+def tree(source: Any) -> Figure:
+    """A tree rule, drawn from left to right."""
+    model = _model(source)
+    rule = model.rule
+    if not isinstance(rule, TreeRule):
+        raise InputError("Only a tree rule can be drawn as a tree.")
+    texts = [
+        _plain(model.actions[node.action])[:40]
+        if isinstance(node, Leaf)
+        else wrapped(condition(node, model.feature_names), width=34).replace("$", r"\$")
+        for node in rule.nodes
+    ]
+    places: dict[int, tuple[float, float]] = {}
+
+    def place(at: int, depth: int, top: float) -> float:
+        """Lay out a subtree downwards from `top`, and return its height in lines."""
+        node, height = rule.nodes[at], texts[at].count("\n") + 2.6
+        if not isinstance(node, Leaf):
+            upper = place(node.yes, depth + 1, top)
+            height = max(height, upper + place(node.no, depth + 1, top + upper))
+        places[at] = (depth, top + height / 2)
+        return height
+
+    height = place(0, 0, 0)
+    depth = max(x for x, _ in places.values())
+    figure, axes = _axes(min(3.1 * depth + 2.4, 40), min(0.16 * height + 0.4, 80))
+    for at, node in enumerate(rule.nodes):
+        fill = f"C{node.action % 10}" if isinstance(node, Leaf) else "white"
+        box = {"boxstyle": "round,pad=0.4", "facecolor": fill, "edgecolor": _GREY}
+        colour = "white" if isinstance(node, Leaf) else "black"
+        axes.text(
+            *places[at],
+            texts[at],
+            ha="center",
+            va="center",
+            ma="left",
+            size=8,
+            color=colour,
+            bbox=box,
+        )
+        for answer, child in [] if isinstance(node, Leaf) else [("yes", node.yes), ("no", node.no)]:
+            (x, y), (to_x, to_y) = places[at], places[child]
+            axes.plot([x, x + 0.45, x + 0.45, to_x], [y, y, to_y, to_y], color=_GREY, linewidth=1)
+            axes.text(x + 0.47, to_y, answer, va="bottom", size=8, color=_GREY)
+    axes.set(xlim=(-0.45, depth + 0.3), ylim=(height, 0))
+    axes.set_axis_off()
+    return figure
+
+
+def frontier(source: Any) -> Figure:
+    """The objective against the bound, from what an estimator's `frontier` returns."""
+    figure, axes = _axes()
+    met = [(b, m) for b, m in zip(source.bounds, source.models, strict=True) if m.acceptable]
+    axes.plot(
+        [b for b, _ in met],
+        [m.training.objective.value for _, m in met],
+        "o-",
+        color=_BLUE,
+        label="training",
+    )
+    unseen = [(bound, m.validation.objective) for bound, m in met if m.validation is not None]
+    if unseen:
+        bounds, (values, lows, highs) = (
+            [b for b, _ in unseen],
+            np.array([(f.value, f.low, f.high) for _, f in unseen], float).T,
+        )
+        axes.plot(bounds, values, "s--", color=_ORANGE, label="out of sample, with 95% interval")
+        axes.fill_between(bounds, lows, highs, color=_ORANGE, alpha=0.15, linewidth=0)
+    unmet = [
+        bound for bound, m in zip(source.bounds, source.models, strict=True) if not m.acceptable
+    ]
+    if unmet:
+        floor = axes.get_xaxis_transform()
+        axes.plot(
+            unmet, [0.03] * len(unmet), "x", color=_RED, transform=floor, label="no rule found"
+        )
+    first = source.models[0].training
+    side = "most" if first.constraints[-1].at_most else "least"
+    axes.set(xlabel=f"{_plain(source.constraint)} at {side}", ylabel=first.objective.name)
+    axes.legend(frameon=False)
+    return figure

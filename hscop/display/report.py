@@ -1,0 +1,60 @@
+"""Filling in the page of the report."""
+
+import base64
+import io
+import warnings
+from importlib import resources
+from typing import Any
+
+from jinja2 import Environment
+from matplotlib.figure import Figure
+
+from hscop.display import plots
+from hscop.display import summary as words
+from hscop.display.rule_text import describe_rule
+from hscop.display.status import STAGE_HEADER, stage_rows
+from hscop.model import Assessment, Model
+from hscop.problems.rules.stored import LinearRule
+
+
+def render_report(source: Any, evaluation: Assessment | None = None) -> str:
+    """The page for a fitted estimator or its `model_`, and optionally an evaluation of it."""
+    model: Model = getattr(source, "model_", source)
+    training, shown = model.training, evaluation or model.training
+    unseen = evaluation or model.validation
+    title = f"on {evaluation.rows:,} evaluation rows" if evaluation else "out of sample"
+    notes = [words.shares_line(model, training)]
+    notes += [] if model.overlap is None else [words.overlap_line(model, model.overlap)]
+    notes += words.method_lines(model) if evaluation is None else [words.interval_note(evaluation)]
+    template = resources.files("hscop.display").joinpath("page.html").read_text(encoding="utf-8")
+    return (
+        Environment(autoescape=True, trim_blocks=True)
+        .from_string(template)
+        .render(
+            model=model,
+            verdict=words.verdict_lines(model),
+            rule=describe_rule(model),
+            tree=None if isinstance(model.rule, LinearRule) else _image(plots.tree(model)),
+            figures=words.figure_cells(training, unseen, title),
+            baselines=training.baselines and words.baseline_cells(model, training, unseen, title),
+            notes=notes,
+            constraints=training.constraints and _image(plots.constraints(model, evaluation)),
+            rows="evaluation rows" if evaluation else "training rows",
+            lorenz=shown.lorenz and shown.gini and _image(plots.lorenz(model, shown)),
+            confusion=shown.confusion and _image(plots.confusion(model, shown)),
+            convergence=_image(plots.convergence(model)),
+            stages=words.Cells(STAGE_HEADER, stage_rows(model.result)),
+        )
+    )
+
+
+def figure_bytes(figure: Figure, file_format: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=file_format, dpi=130)
+    return buffer.getvalue()
+
+
+def _image(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure, "svg")).decode()

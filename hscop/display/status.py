@@ -1,0 +1,62 @@
+"""What a solve found and proved."""
+
+from hscop.core.result import ConstraintValue, Result, Status
+from hscop.display.layout import number, printable, table
+
+
+def required(bound: float | None, at_most: bool) -> str:
+    return "" if bound is None else f"{'<=' if at_most else '>='} {number(bound, 6)}"
+
+
+def miss(constraint: ConstraintValue) -> str:
+    limit = f"{'at most' if constraint.at_most else 'at least'} {number(constraint.bound, 6)}"
+    found = f"{printable(constraint.name)} must be {limit}, but is {number(constraint.value)}"
+    if constraint.value is None:
+        return f"{found}: no row counts towards it"
+    by = number(abs(constraint.value - constraint.bound), 3)
+    return f"{found}: missed by {by}"
+
+
+def status_lines(result: Result, title: str = "Status") -> list[str]:
+    status = f"{title}: {result.status.value}"
+    if result.status == Status.LOCALLY_OPTIMAL:
+        status += f" (proven on a band of {result.terms_covered:,} of {result.terms:,} terms)"
+    lines = [f"{status}; stopped after {result.seconds:.1f} s: {result.stop_reason.value}."]
+    if result.feasible:
+        gap = f"gap {result.gap or 0:.2%}"
+        return [*lines, f"Bound: {number(result.bound)} ({result.bound_source}); {gap}."]
+    missed = [miss(constraint) for constraint in result.constraints if not constraint.met]
+    lines += [
+        f"  - {line}"
+        for line in missed or ["the margin, leaf size or linear constraints do not hold"]
+    ]
+    if result.proven_infeasible:
+        return [
+            *lines,
+            f"It is proven that they cannot all be met ({result.bound_source}). Loosen one.",
+        ]
+    return [*lines, "It is not proven that they cannot be met. Allow more time, or loosen one."]
+
+
+def stage_rows(result: Result) -> list[list[str]]:
+    return [
+        [s.name, f"{s.seconds:.2f}", f"{s.gain:+.4g}" if s.gain else "0", number(s.objective)]
+        for s in result.stages
+        if s.name != "bound"
+    ]
+
+
+STAGE_HEADER = ["stage", "seconds", "gain", "objective"]
+
+
+def describe_solution(result: Result) -> str:
+    parts = [f"Objective: {number(result.objective, 8)}"]
+    parts.append(
+        table(["variable", "value"], [[n, number(v, 8)] for n, v in result.variables.items()])
+    )
+    if result.constraints:
+        rows = [[c.name, required(c.bound, c.at_most), number(c.value)] for c in result.constraints]
+        parts.append(table(["constraint", "required", "value"], rows))
+    return "\n\n".join(
+        [*parts, "\n".join(status_lines(result)), table(STAGE_HEADER, stage_rows(result))]
+    )

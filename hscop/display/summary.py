@@ -1,0 +1,173 @@
+"""A model's figures, each labelled with the rows that it comes from.
+
+Tables are built as cells, which the terminal and the HTML report both show.
+"""
+
+from typing import NamedTuple
+
+from hscop.display.layout import number, printable, table
+from hscop.display.rule_text import describe_rule
+from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
+from hscop.model import Assessment, Certificate, Figure, Model, Overlap
+
+
+class Cells(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def with_interval(figure: Figure) -> str:
+    if figure.low is None or figure.high is None:
+        return number(figure.value)
+    ends = f"[{number(figure.low, 4)}, {number(figure.high, 4)}]"
+    return f"{number(figure.value)} {ends}{' ' if figure.exact else '~'}"
+
+
+def _figures(found: Assessment) -> list[Figure]:
+    capped = any(constraint.name == "Gini" for constraint in found.constraints)
+    return [
+        found.objective,
+        *found.constraints,
+        *([found.gini] if found.gini and not capped else []),
+    ]
+
+
+def figure_cells(training: Assessment | None, unseen: Assessment | None, title: str) -> Cells:
+    first = training or unseen
+    assert first is not None
+    header, rows = (
+        ["figure", "required"],
+        [[f.name, required(f.bound, f.at_most)] for f in _figures(first)],
+    )
+    for found, name in ((training, "training"), (unseen, title)):
+        if found is None:
+            continue
+        header.append(name)
+        # Names can repeat, and a constraint that was given as an array is absent on other rows.
+        remaining = _figures(found)
+        for row in rows:
+            figure = next(
+                (f for f in remaining if [f.name, required(f.bound, f.at_most)] == row[:2]), None
+            )
+            if figure is None:
+                row.append("")
+                continue
+            remaining.remove(figure)
+            shown = number(figure.value) if found is training else with_interval(figure)
+            row.append(("" if figure.met else "(not met) ") + shown)
+    return Cells(header, rows)
+
+
+def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, title: str) -> Cells:
+    """The single-arm policies on the rows of `found`, and the rule's gain on those of `gains`."""
+    rows = [["this rule", number(found.objective.value)]]
+    rows += [
+        [f"everyone gets {a}", number(b.objective.value)]
+        for a, b in zip(model.actions, found.baselines, strict=True)
+    ]
+    columns: dict[str, list[str]] = {}
+    if found.gini is not None and found.baseline_ginis:
+        columns["Gini"] = [number(gini, 4) for gini in (found.gini.value, *found.baseline_ginis)]
+    if found.constraints:
+        met = [found.met, *(all(c.met for c in b.constraints) for b in found.baselines)]
+        columns["constraints"] = ["met" if holds else "not met" for holds in met]
+    if gains is not None and gains.baselines:
+        columns[f"rule's gain, {title}"] = ["", *(with_interval(b.gain) for b in gains.baselines)]
+    rows = [[*row, *(column[at] for column in columns.values())] for at, row in enumerate(rows)]
+    return Cells(["policy" if gains is found else "policy (training)", "welfare", *columns], rows)
+
+
+def certificate_lines(certificate: Certificate) -> list[str]:
+    level = f"{100 * certificate.confidence:g}%"
+    lines = [f"Certified at {level}: all constraints hold together on the population."]
+    if not certificate.certified:
+        needed = certificate.rows_needed
+        remedy = "More rows alone are unlikely to help; loosen the bounds."
+        if needed is not None:
+            remedy = f"It would take about {needed:,} rows in all, or looser bounds."
+        lines = [f"NOT certified at {level}. {remedy}"]
+    for test in certificate.constraints:
+        far = (
+            f"at most {number(test.high, 4)}" if test.at_most else f"at least {number(test.low, 4)}"
+        )
+        method = "exact binomial bound" if test.exact else "asymptotic bound"
+        lines.append(
+            f"  - {printable(test.name)} is {far} ({method}, {certificate.rows:,} held-out rows)"
+        )
+    return lines
+
+
+def verdict_lines(model: Model) -> list[str]:
+    certificate = [] if model.certificate is None else certificate_lines(model.certificate)
+    return status_lines(model.result, "On the training rows") + certificate
+
+
+def shares_line(model: Model, found: Assessment) -> str:
+    pairs = zip(model.actions, found.shares, strict=True)
+    return (
+        "Shares: "
+        + ", ".join(f"{share:.1%} get {printable(action)}" for action, share in pairs)
+        + "."
+    )
+
+
+def overlap_line(model: Model, overlap: Overlap) -> str:
+    pairs = zip(model.actions, overlap.effective_rows, strict=True)
+    sizes = ", ".join(f"{size:,.0f} for {printable(arm)}" for arm, size in pairs)
+    return (
+        f"Overlap: least propensity {overlap.least_propensity:.3g} ({printable(overlap.source)}); "
+        f"effective sample size {sizes}."
+    )
+
+
+def interval_note(found: Assessment) -> str:
+    return f"Intervals are at {100 * found.level:g}%; ~ marks an asymptotic one."
+
+
+def method_lines(model: Model) -> list[str]:
+    recipe, aim = model.recipe, model.parameters.get("aim")
+    fitted = {
+        "constant": "the best single action",
+        "smooth": "a greedy tree"
+        if recipe.depth
+        else f"a smooth fit at ridge step {recipe.stage + 1}",
+        "brief": "a brief search",
+        "full": "the full search",
+    }[recipe.effort]
+    if model.validation is None:
+        return ["There is no out-of-sample estimate: too few rows, or too little time."]
+    if model.certificate is not None:
+        origin = f"The rule is {fitted} on half of the rows; out of sample is the other half."
+    elif aim == "new-data":
+        origin = f"Cross-validation chose {fitted}, and gives the out-of-sample figures."
+    else:
+        origin = "Out-of-sample figures come from cross-validating a shorter search."
+    return [origin, interval_note(model.validation)]
+
+
+def describe_model(model: Model) -> str:
+    training, scores = model.training, model.parameters.get("scores")
+    basis = f", {'doubly robust' if scores == 'dr' else 'IPW'} scores" if model.overlap else ""
+    parts = [
+        f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
+        describe_rule(model),
+        table(*figure_cells(training, model.validation, "out of sample")),
+    ]
+    if training.baselines:
+        parts.append(table(*baseline_cells(model, training, model.validation, "out of sample")))
+    notes = [shares_line(model, training)]
+    notes += [] if model.overlap is None else [overlap_line(model, model.overlap)]
+    parts.append("\n".join(notes + method_lines(model)))
+    parts.append(table(STAGE_HEADER, stage_rows(model.result)))
+    return "\n\n".join([*parts, "\n".join(verdict_lines(model))])
+
+
+def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:
+    parts = [table(*figure_cells(None, found, f"on these {found.rows:,} rows"))]
+    if found.baselines:
+        parts.append(table(*baseline_cells(model, found, found, "on these rows")))
+    notes = [
+        shares_line(model, found),
+        *([] if overlap is None else [overlap_line(model, overlap)]),
+    ]
+    return "\n\n".join([*parts, "\n".join([*notes, interval_note(found)])])

@@ -1,1 +1,0 @@
-"""From a table to a model: preparing rows, choosing a recipe, fitting, certifying, assessing."""

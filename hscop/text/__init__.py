@@ -1,1 +1,0 @@
-"""Plain-text descriptions of rules, results and tables."""

@@ -1,0 +1,1 @@
+"""The steps put together: a fit, a frontier and an evaluation."""

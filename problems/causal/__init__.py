@@ -1,0 +1,1 @@
+"""From observed treatments to what each arm would earn."""

@@ -1,0 +1,171 @@
+"""Cross-fitted models of the outcome and the propensity: no row is predicted by its own data."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.utils.validation import has_fit_parameter
+
+from hscop.core.arrays import Floats, Ints
+from hscop.problems.causal.treatment import Trial
+from hscop.problems.statistics.folds import stratified_folds
+
+_BLOCK = 50_000
+_STRONG_FEATURES = 5
+_RIDGES = np.logspace(-2, 6, 17)
+
+
+def _splits(received: Ints, seed: int, most_rows: int) -> Iterator[tuple[Ints, Ints]]:
+    n_folds = 2 if len(received) > 2 * most_rows else min(5, len(received))
+    folds, rng = stratified_folds(received, n_folds, seed), np.random.default_rng(seed)
+    for fold in range(n_folds):
+        others = np.flatnonzero(folds != fold)
+        yield np.sort(rng.permutation(others)[:most_rows]), np.flatnonzero(folds == fold)
+
+
+def _affordable_rows(features: Floats, seconds: float) -> int:
+    """From the time allowed, not the time measured, so that the scores repeat."""
+    return int(np.clip(seconds * 5e7 / (features.shape[1] + 60) ** 2, 2000, 100_000))
+
+
+def _fitted(model: Any, features: Floats, target: Any, weights: Floats) -> Any:
+    weighted = np.ptp(weights) > 0 and has_fit_parameter(model, "sample_weight")
+    extra = {"sample_weight": weights / weights.mean()} if weighted else {}
+    return clone(model).fit(features, target, **extra)
+
+
+def _standardiser(features: Floats) -> Callable[[Floats], Floats]:
+    centre, spread = features.mean(axis=0), features.std(axis=0)
+    return lambda rows: np.clip((rows - centre) / np.where(spread > 0, spread, np.inf), -4, 4)
+
+
+def _blocks(rows: Ints) -> list[Ints]:
+    return np.array_split(rows, -(-len(rows) // _BLOCK))
+
+
+def propensities(
+    features: Floats, received: Ints, weights: Floats, model: Any, seed: int, seconds: float
+) -> tuple[Floats, str]:
+    """The probability of the arm that each row received, and where it comes from.
+
+    Without a `model`: the arms' shares, as in a randomised trial, unless a logistic regression
+    predicts held-out rows better.
+    """
+    shares = (np.bincount(received, weights) / weights.sum())[received]
+    candidates = [model] if model is not None else [LogisticRegression(C=c) for c in (0.01, 1.0)]
+    most_rows = len(received) if model is not None else _affordable_rows(features, seconds)
+    found = np.tile(shares, (len(candidates), 1))
+    for train, held_out in _splits(received, seed, most_rows):
+        if len(np.unique(received[train])) < 2 or not features.shape[1]:
+            continue
+        prepare = _standardiser(features[train]) if model is None else np.asarray
+        for candidate, line in zip(candidates, found, strict=True):
+            fit = _fitted(candidate, prepare(features[train]), received[train], weights[train])
+            for rows in _blocks(held_out):
+                is_received = received[rows, None] == fit.classes_
+                line[rows] = (fit.predict_proba(prepare(features[rows])) * is_received).sum(axis=1)
+    if model is not None:
+        return found[0], type(model).__name__
+    scores = np.log(np.maximum(found, 1e-12)) @ weights
+    if scores.max() <= np.log(shares) @ weights:
+        return shares, "the arms' shares"
+    return found[scores.argmax()], "logistic regression"
+
+
+def expected_outcomes(trial: Trial, model: Any, seed: int, seconds: float) -> Floats:
+    """Rows x arms. A user's `model` is fitted once for each arm."""
+    expected = np.empty((len(trial.outcome), len(trial.arms)))
+    most_rows = len(expected) if model is not None else _affordable_rows(trial.features, seconds)
+    splits = list(_splits(trial.received, seed, most_rows))
+    for train, held_out in splits:
+        if model is None:
+            n_trees = _affordable_trees(trial, len(train), len(held_out), seconds / len(splits))
+            predict = _default_model(trial, train, n_trees, seed)
+        else:
+            predict = _model_per_arm(trial, train, model)
+        for rows in _blocks(held_out):
+            expected[rows] = predict(trial.features[rows])
+    return expected
+
+
+def _model_per_arm(trial: Trial, train: Ints, model: Any) -> Callable[[Floats], Floats]:
+    by_arm = [train[trial.received[train] == arm] for arm in range(len(trial.arms))]
+    fits = [_fitted(model, trial.features[r], trial.outcome[r], trial.weights[r]) for r in by_arm]
+    return lambda rows: np.column_stack([fit.predict(rows) for fit in fits])
+
+
+def _affordable_trees(trial: Trial, n_train: int, n_held_out: int, seconds: float) -> int:
+    n_features, n_arms = trial.features.shape[1], len(trial.arms)
+    setup = 0.02 + n_features * (1e-3 + 2e-7 * n_train + 4e-9 * n_held_out * n_arms)
+    per_tree = 1e-3 + n_features * (4e-5 + 2e-9 * n_train) + 3e-8 * n_held_out * n_arms
+    return min(int((0.6 * seconds - setup) / per_tree), 200)
+
+
+def _default_model(
+    trial: Trial, train: Ints, n_trees: int, seed: int
+) -> Callable[[Floats], Floats]:
+    """Three layers, each fitted to what the last left: a shared ridge, one per arm, and boosting.
+
+    The ridges see the features, and the products of the few that matter most.
+    """
+    n_arms, received, weights = len(trial.arms), trial.received[train], trial.weights[train]
+    standardise = _standardiser(trial.features[train])
+    centre, spread = trial.outcome[train].mean(), trial.outcome[train].std() or 1.0
+    rest = (trial.outcome[train] - centre) / spread
+    if len(train) < 10:
+        return lambda rows: np.full((len(rows), n_arms), centre)
+    strong = _strongest(standardise(trial.features[train]), rest)
+    degrees = (2, 3) if len(train) >= 1000 else (2,)
+    products = [list(c) for d in degrees for c in combinations_with_replacement(strong, d)]
+
+    def expand(rows: Floats) -> Floats:
+        plain = standardise(rows)
+        terms = (plain[:, product].prod(axis=1) / len(product) for product in products)
+        return np.column_stack([plain, *terms, np.zeros(len(rows))])
+
+    design, ridge = expand(trial.features[train]), RidgeCV(_RIDGES)
+    shared = _fitted(ridge, np.hstack([design, 10 * np.eye(n_arms)[received]]), rest, weights)
+    slopes = np.tile(shared.coef_[:-n_arms], (n_arms, 1))
+    levels = shared.intercept_ + 10 * shared.coef_[-n_arms:]
+    rest = rest - design @ slopes[0] - levels[received]
+    for arm in np.flatnonzero(np.bincount(received) >= 10):
+        rows = received == arm
+        own = _fitted(ridge, design[rows], rest[rows], weights[rows])
+        slopes[arm] += own.coef_
+        levels[arm] += own.intercept_
+        rest[rows] -= own.predict(design[rows])
+
+    booster = None
+    if n_trees >= 10 and len(train) >= 500:
+        boosting = HistGradientBoostingRegressor(
+            max_iter=n_trees, max_leaf_nodes=15, max_bins=63, early_stopping=True,
+            n_iter_no_change=5, random_state=seed,
+        )  # fmt: skip
+        with_arm = np.column_stack([standardise(trial.features[train]), received])
+        booster = _fitted(boosting, with_arm, rest, weights)
+        if booster.validation_score_[-1] <= booster.validation_score_[0]:
+            booster = None
+
+    def predict(rows: Floats) -> Floats:
+        expected = expand(rows) @ slopes.T + levels
+        if booster is not None:
+            with_arm = np.column_stack([standardise(rows), np.zeros(len(rows))])
+            for arm in range(n_arms):
+                with_arm[:, -1] = arm
+                expected[:, arm] += booster.predict(with_arm)
+        return np.asarray(centre + spread * expected)
+
+    return predict
+
+
+def _strongest(features: Floats, outcome: Floats) -> list[int]:
+    """The features whose bands explain most of the outcome's variance."""
+    explained = []
+    for column in features.T:
+        bands = np.round(column + 4).astype(int)
+        explained.append((np.bincount(bands, outcome) ** 2 / (np.bincount(bands) + 5)).sum())
+    return [int(feature) for feature in np.argsort(explained)[::-1][:_STRONG_FEATURES]]

@@ -1,0 +1,74 @@
+"""Treatment tasks: welfare and outcome distributions by inverse-probability weighting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.problems.causal.outcomes import Outcomes
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.labels import Label
+
+_MOST_ATOMS = 1.6e7
+_ATOMS_PER_MODEL = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Each row's features, the arm that it received, that arm's propensity, and the outcome."""
+
+    arms: tuple[Label, ...]
+    features: Floats
+    received: Ints
+    propensity: Floats
+    outcome: Floats
+    weights: Floats
+
+    def inverse_weights(self) -> Floats:
+        """Rows x arms: one over the propensity for the arm received, else zero."""
+        return np.eye(len(self.arms))[self.received] / self.propensity[:, None]
+
+
+def treatment_task(
+    trial: Trial, expected: Floats | None = None, with_outcomes: bool = True
+) -> DecisionTask:
+    """Scores are doubly robust given `expected` outcomes (rows x arms), else plain IPW."""
+    inverse = trial.inverse_weights()
+    payoff = inverse * trial.outcome[:, None]
+    if expected is not None:
+        payoff += (1 - inverse) * expected
+    return DecisionTask(
+        kind="policy",
+        actions=trial.arms,
+        features=trial.features,
+        weights=trial.weights,
+        observed=trial.received,
+        objective_name="welfare",
+        payoff=payoff,
+        outcomes=_outcomes(trial, inverse, expected) if with_outcomes else None,
+    )
+
+
+def _outcomes(trial: Trial, inverse: Floats, expected: Floats | None) -> Outcomes:
+    """The doubly robust distribution is `model + inverse * (observed - model)`.
+
+    The model is the expected outcome plus a few means of the residuals' quantile bands, moved to
+    the nearest observed outcome. With true propensities, any model gives a consistent estimate.
+    """
+    levels, observed = np.unique(trial.outcome, return_inverse=True)
+    n_atoms = (
+        0
+        if expected is None
+        else int(np.clip(_MOST_ATOMS // inverse.size - 1, 1, _ATOMS_PER_MODEL))
+    )
+    places = np.empty((*inverse.shape, n_atoms + 1), dtype=np.int32)
+    masses = np.empty(places.shape)
+    places[:, :, 0], masses[:, :, 0] = observed[:, None], inverse
+    if expected is not None:
+        residuals = np.sort(trial.outcome - expected[np.arange(len(inverse)), trial.received])
+        bands = np.array_split(np.repeat(residuals, n_atoms), n_atoms)
+        midpoints = (levels[1:] + levels[:-1]) / 2
+        for atom, band in enumerate(bands, start=1):
+            places[:, :, atom] = np.searchsorted(midpoints, expected + band.mean())
+            masses[:, :, atom] = (1 - inverse) / n_atoms
+    return Outcomes(levels, places, masses)

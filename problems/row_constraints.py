@@ -1,0 +1,206 @@
+"""Constraints bound to rows: each can be compiled, measured and tested."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
+from itertools import permutations
+from typing import Any, Self
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.gini import GiniForm
+from hscop.problems.causal.outcomes import Outcomes
+from hscop.problems.statistics.intervals import Estimate, mean_of, rate_of
+
+# A payoff per row and action, and the least that its weighted mean may be.
+LinearRow = tuple[Floats, float]
+
+
+def chosen(table: Any, actions: Ints) -> Floats:
+    """Each row's entry for its action."""
+    return np.asarray(table[np.arange(len(actions)), actions], dtype=float)
+
+
+def take_rows(record: Any, rows: Ints) -> Any:
+    """A copy of a dataclass whose arrays are cut down to these rows."""
+    parts = {field.name: getattr(record, field.name) for field in fields(record)}
+    cut: dict[str, Any] = {n: p[rows] for n, p in parts.items() if isinstance(p, np.ndarray)}
+    cut |= {n: p.take(rows) for n, p in parts.items() if isinstance(p, Outcomes)}
+    return replace(record, **cut)
+
+
+def at_least_one(counted: Flags, weights: Floats) -> LinearRow:
+    """Some row must get an action under which it counts."""
+    # Small whole weights stand for repeated rows, and must give the very same condition.
+    repeats = weights.max() <= 1000 and not (weights % 1).any()
+    return counted / (1.0 if repeats else weights[:, None]), 1 / weights.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement(ABC):
+    """A figure of the rule must be at most, or else at least, `bound`. Arrays run over rows."""
+
+    name: str
+    bound: float
+    at_most: bool
+
+    @abstractmethod
+    def linear_rows(self, weights: Floats) -> Iterable[LinearRow]:
+        """Linear conditions that all hold exactly when the requirement does."""
+
+    @abstractmethod
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        """The figure; each end of its interval is wrong with probability at most `tail`."""
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The values that the figure can take."""
+        return 0.0, 1.0
+
+    def take(self, rows: Ints) -> Self:
+        taken: Self = take_rows(self, rows)
+        return taken
+
+    def slack(self, value: float | None) -> float:
+        if value is None:
+            return -np.inf
+        return self.bound - value if self.at_most else value - self.bound
+
+    def is_met_by(self, value: float | None) -> bool:
+        return self.slack(value) >= -1e-10 * (abs(self.bound) or 1.0)
+
+    def tightened(self, amount: float) -> Self:
+        bound = self.bound - amount if self.at_most else self.bound + amount
+        return replace(self, bound=float(np.clip(bound, *self.limits)))
+
+
+@dataclass(frozen=True, eq=False)
+class RateRequirement(Requirement):
+    """The share of `hits` among the `counted` rows; both are rows x actions."""
+
+    hits: Flags
+    counted: Flags
+
+    def linear_rows(self, weights: Floats) -> list[LinearRow]:
+        excess = self.counted * (self.hits - self.bound)
+        rows: list[LinearRow] = [(-excess if self.at_most else excess, 0.0)]
+        if not self.counted.all(axis=1).any():
+            rows.append(at_least_one(self.counted, weights))
+        return rows
+
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        return rate_of(chosen(self.hits, actions), weights * chosen(self.counted, actions), tail)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanRequirement(Requirement):
+    """The mean of `payoff[row, action]`."""
+
+    payoff: Floats
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def linear_rows(self, weights: Floats) -> list[LinearRow]:
+        return [(-self.payoff, -self.bound) if self.at_most else (self.payoff, self.bound)]
+
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        return mean_of(chosen(self.payoff, actions), weights, tail)
+
+
+@dataclass(frozen=True, eq=False)
+class ClassRatesRequirement(Requirement):
+    """The sum over classes of the mean of `payoff[row, action]` within the class.
+
+    `greatest` is each class's largest payoff.
+    """
+
+    payoff: Floats
+    classes: Ints
+    greatest: tuple[float, ...]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def linear_rows(self, weights: Floats) -> list[LinearRow]:
+        return [(-self.payoff * per_class_factor(self.classes, weights)[:, None], -self.bound)]
+
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        """Adds up each class's own interval, so rare errors are not mistaken for none."""
+        values, total = chosen(self.payoff, actions), np.zeros(3)
+        involved = np.flatnonzero(self.greatest)
+        for label in involved:
+            top = self.greatest[label]
+            rate = rate_of(values / top, weights * (self.classes == label), tail / len(involved))
+            total += top * np.array([rate.value or 0, rate.low or 0, rate.high or 1])
+        return Estimate(float(total[0]), float(total[1]), float(total[2]))
+
+
+def per_class_factor(classes: Ints, weights: Floats) -> Floats:
+    """What turns a mean over all rows into a sum of means within classes."""
+    sizes = np.bincount(classes, weights)[classes]
+    factor: Floats = weights.sum() / np.where(sizes > 0, sizes, np.inf)
+    return factor
+
+
+@dataclass(frozen=True, eq=False)
+class GapRequirement(Requirement):
+    """The widest gap between two groups in the rate of one of the `compared` actions.
+
+    Action a's rate is taken among the rows with `counted[row, a]`. `n_pairs` counts the pairs of
+    group and compared action in the data; rows that lack one of them cannot bound the gap.
+    """
+
+    groups: Ints
+    counted: Flags
+    compared: tuple[int, ...]
+    n_pairs: int
+
+    def _populations(self, weights: Floats, action: int) -> list[Flags]:
+        counted = self.counted[:, action] & (weights > 0)
+        return [counted & (self.groups == group) for group in np.unique(self.groups[counted])]
+
+    def linear_rows(self, weights: Floats) -> Iterator[LinearRow]:
+        for action in self.compared:
+            rates = [m * weights.sum() / (weights @ m) for m in self._populations(weights, action)]
+            is_action = np.arange(self.counted.shape[1]) == action
+            for first, second in permutations(rates, 2):
+                yield np.outer(first - second, is_action), -self.bound
+
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        value, low, high, exact, unseen = 0.0, 0.0, 0.0, True, self.n_pairs
+        for action in self.compared:
+            hits, populations = (actions == action) * 1.0, self._populations(weights, action)
+            unseen -= len(populations)
+            # The upper end need only cover the truly widest pair; the lower end, every pair.
+            for_high = [rate_of(hits, weights * members, tail / 2) for members in populations]
+            spread = tail / (2 * max(len(populations), 1) * len(self.compared))
+            for_low = [rate_of(hits, weights * members, spread) for members in populations]
+            for a, b in permutations(for_high, 2):
+                value = max(value, (a.value or 0) - (b.value or 0))
+                high, exact = max(high, (a.high or 0) - (b.low or 0)), exact and a.exact
+            low = max([low, *((a.low or 0) - (b.high or 0) for a, b in permutations(for_low, 2))])
+        return Estimate(value, low, 1.0 if unseen else high, exact)
+
+
+@dataclass(frozen=True, eq=False)
+class GiniRequirement(Requirement):
+    """The Gini index. It is quadratic, so its linear rows only keep it defined."""
+
+    outcomes: Outcomes
+    form: GiniForm
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.form == "normalized" else (-np.inf, np.inf)
+
+    def linear_rows(self, weights: Floats) -> list[LinearRow]:
+        has_mass = self.outcomes.masses.sum(axis=2) > 0
+        needless = self.form == "paper" or has_mass.all(axis=1).any()
+        return [] if needless else [at_least_one(has_mass, weights)]
+
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        return self.outcomes.gini(actions, weights, self.form, tail)

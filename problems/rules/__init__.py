@@ -1,0 +1,1 @@
+"""Rule families: what one must bring, and the built-in ones."""

@@ -1,0 +1,133 @@
+"""Linear scores as inner functions: the paper's h and h-tau."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hscop.core.arrays import Floats, Ints, Sparse, smallest
+from hscop.core.family import Block, CompiledFamily
+from hscop.core.pieces import Pieces
+from hscop.core.problem import Sparsity
+from hscop.problems.rules.stored import LinearRule
+
+# A row of zeros ties under every rule without an intercept; it goes to the first action.
+_TIE_BREAK = 1e-9
+
+
+def rivals_of(actions: Ints, n_actions: int) -> Ints:
+    """For each action, a line with all the others."""
+    others = np.arange(n_actions - 1)
+    return others + (others >= actions[:, None])
+
+
+def lead_over_rivals(scores: Floats) -> Floats:
+    """Each score minus the highest other score in its row."""
+    rows, winners = np.arange(len(scores)), scores.argmax(axis=1)
+    leads: Floats = scores - scores[rows, winners][:, None]
+    leads[rows, winners] = -np.inf
+    leads[rows, winners] = -leads.max(axis=1)
+    return leads
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompiledLinear(CompiledFamily):
+    """A term's value is its action's lead over the best other action, less `required_lead`."""
+
+    required_lead: float = 0.0
+
+    @property
+    def n_variables(self) -> int:
+        return self.n_actions * int(self.features.shape[1])
+
+    def values(self, x: Floats) -> Floats:
+        leads = lead_over_rivals(self._scores(x))
+        if not self.intercept:
+            leads += self._tie_breaks(self.features)[:, None] * (np.arange(self.n_actions) == 0)
+        return leads.ravel() - self.required_lead
+
+    def pieces(self, terms: Ints) -> Pieces:
+        rows, actions = np.divmod(terms, self.n_actions)
+        n_features, n_rivals = self.features.shape[1], self.n_actions - 1
+        rivals, actions = rivals_of(actions, self.n_actions).ravel(), np.repeat(actions, n_rivals)
+        lines = np.repeat(self.features[rows], n_rivals, axis=0)
+        columns = np.stack([actions, rivals], axis=1)[:, :, None] * n_features + np.arange(
+            n_features
+        )
+        starts = np.arange(len(lines) + 1) * 2 * n_features
+        matrix = sparse.csr_array(
+            (np.hstack([lines, -lines]).ravel(), columns.ravel(), starts),
+            shape=(len(lines), self.n_variables),
+        )
+        offset = self.base_scores[actions] - self.base_scores[rivals] - self.required_lead
+        if not self.intercept:
+            offset += self._tie_breaks(lines) * (actions == 0)
+        return Pieces.regular(matrix, offset, n_rivals)
+
+    def unpack(self, x: Floats) -> tuple[Floats, Ints]:
+        return x.reshape(self.n_actions, -1), np.arange(self.n_actions)
+
+    def pack(self, weights: Floats, labels: Ints) -> Floats:
+        weights = weights - (weights.max(axis=0) + weights.min(axis=0)) / 2
+        if self.base_scores.any():
+            return np.ravel(np.clip(weights, -1, 1))
+        packed: Floats = weights.ravel() / (np.abs(weights).max(initial=0) or 1.0)
+        return packed
+
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        weights = rng.uniform(-1, 1, (self.n_actions, self.features.shape[1]))
+        if self.max_features is not None:
+            weights[:, rng.permutation(self.n_slopes)[self.max_features :]] = 0
+        return weights.ravel()
+
+    def constant_point(self, action: int) -> Floats | None:
+        if not self.intercept:
+            return None
+        weights = np.zeros((self.n_actions, self.features.shape[1]))
+        weights[:, -1] = np.where(np.arange(self.n_actions) == action, 1.0, -1.0)
+        return weights.ravel()
+
+    def parts(self) -> list[Ints]:
+        return [np.arange(self.n_variables)]
+
+    def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block:
+        """Two actions, and the rows that are closest to changing from one to the other."""
+        scores = self._scores(x)
+        pair = np.argsort(-scores[rng.integers(len(scores))])[:2]
+        behind = scores.max(axis=1) - scores[:, pair].min(axis=1)
+        behind[~np.isin(scores.argmax(axis=1), pair)] = np.inf
+        rows = smallest(behind, min(size // 2, int(np.isfinite(behind).sum())))
+        variables = self.unpack(np.arange(self.n_variables))[0][pair].ravel()  # type: ignore[arg-type]
+        return Block(variables.astype(int), (rows[:, None] * self.n_actions + pair).ravel())
+
+    def homogeneous_system(self, terms: Ints) -> tuple[Sparse, Ints, Floats] | None:
+        if self.base_scores.any() or self.required_lead:
+            return None
+        actions = terms % self.n_actions
+        # Without an intercept ties cannot be nudged away, and the earlier action wins them.
+        strict = (rivals_of(actions, self.n_actions) < actions[:, None]) | self.intercept
+        owner = np.repeat(terms, self.n_actions - 1)
+        # Only differences matter, so the first action's weights can stay zero.
+        matrix = self.pieces(terms).matrix[:, self.features.shape[1] :]
+        return matrix, owner, strict.ravel().astype(float)
+
+    def sparsity(self) -> tuple[Sparsity, ...]:
+        if self.max_features is None:
+            return ()
+        positions = np.arange(self.n_variables).reshape(self.n_actions, -1)
+        return (Sparsity(positions.T[: self.n_slopes], self.max_features),)
+
+    def to_rule(self, x: Floats, centre: Floats, scale: Floats) -> LinearRule:
+        """The same rule on unstandardised features, with the first action's score at zero."""
+        weights = self.unpack(x)[0]
+        slopes = weights[:, : self.n_slopes] / scale
+        intercepts = self.base_scores - slopes @ centre + (weights[:, -1] if self.intercept else 0)
+        return LinearRule(
+            weights=(slopes - slopes[0]).tolist(), intercepts=(intercepts - intercepts[0]).tolist()
+        )
+
+    def _scores(self, x: Floats) -> Floats:
+        return self.features @ self.unpack(x)[0].T + self.base_scores
+
+    def _tie_breaks(self, rows: Floats) -> Floats:
+        return np.where(rows.any(axis=1), 0.0, _TIE_BREAK + self.required_lead)

@@ -1,0 +1,174 @@
+"""Oblique trees as inner functions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse
+
+from hscop.core.arrays import Floats, Ints, smallest
+from hscop.core.family import Block, CompiledFamily
+from hscop.core.pieces import Pieces
+from hscop.core.problem import Sparsity
+from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
+from hscop.problems.rules.stored import Leaf, Split, TreeRule
+
+
+def distinct_labellings(depth: int, n_actions: int) -> Iterator[tuple[int, ...]]:
+    """One labelling of the leaves for each set that mirroring splits turns into one another."""
+    if depth == 0:
+        yield from ((action,) for action in range(n_actions))
+        return
+    for left, right in combinations_with_replacement(distinct_labellings(depth - 1, n_actions), 2):
+        yield left + right
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompiledTree(CompiledFamily):
+    """x holds each split's weights, then a score for each leaf and action.
+
+    A row gets an action if some leaf both holds the row and scores that action highest: a maximum
+    over leaves of a minimum of affine pieces. So the MIP optimises the labels with the splits.
+    """
+
+    required_lead: float = 0.0
+
+    @property
+    def n_splits(self) -> int:
+        return int(2**self.depth - 1)
+
+    @property
+    def n_variables(self) -> int:
+        return self._n_weights + (self.n_splits + 1) * self.n_actions
+
+    @property
+    def _n_weights(self) -> int:
+        return self.n_splits * int(self.features.shape[1])
+
+    @cached_property
+    def _paths(self) -> tuple[Ints, Ints]:
+        """Per leaf, the splits above it and the side taken at each: 1 right, -1 left."""
+        nodes = (np.arange(self.n_splits + 1)[:, None] + self.n_splits + 1) >> np.arange(self.depth)
+        return (nodes >> 1) - 1, 2 * (nodes & 1) - 1
+
+    def values(self, x: Floats) -> Floats:
+        scores = self.unpack(x)[0] @ self.features.T
+        label_leads = lead_over_rivals(x[self._n_weights :].reshape(-1, self.n_actions))
+        values = np.full((self.n_actions, len(self.features)), -np.inf)
+        for splits, sides, leads in zip(*self._paths, label_leads, strict=True):
+            inside = (scores[splits] * sides[:, None]).min(axis=0)
+            np.maximum(values, np.minimum(inside, leads[:, None]), out=values)
+        return np.ravel(values.T - self.required_lead)
+
+    def pieces(self, terms: Ints) -> Pieces:
+        rows, actions = np.divmod(terms, self.n_actions)
+        splits, sides = self._paths
+        n_leaves, n_features = len(splits), self.features.shape[1]
+        shape = (len(terms), n_leaves, -1 if len(terms) else 0)
+
+        path_data = self.features[rows][:, None, None, :] * sides[None, :, :, None]
+        path_columns = splits[:, :, None] * n_features + np.arange(n_features)
+        rivals = rivals_of(actions, self.n_actions)
+        pairs = np.stack([np.broadcast_to(actions[:, None], rivals.shape), rivals], axis=2)
+        firsts = self._n_weights + self.n_actions * np.arange(n_leaves)
+        label_columns = pairs[:, None] + firsts[None, :, None, None]
+        data = [path_data, np.broadcast_to([1.0, -1.0], label_columns.shape)]
+        columns = [np.broadcast_to(path_columns, path_data.shape), label_columns]
+
+        sizes = [n_features] * self.depth + [2] * (self.n_actions - 1)
+        starts = np.append(0, np.cumsum(np.tile(sizes, len(terms) * n_leaves))).astype(int)
+        flat = [
+            np.concatenate([a.reshape(shape) for a in p], axis=2).ravel() for p in (data, columns)
+        ]
+        matrix = sparse.csr_array((*flat, starts), shape=(len(starts) - 1, self.n_variables))
+        offset = np.full(matrix.shape[0], -self.required_lead)
+        return Pieces.regular(matrix, offset, len(sizes), n_leaves)
+
+    def unpack(self, x: Floats) -> tuple[Floats, Ints]:
+        labels = x[self._n_weights :].reshape(-1, self.n_actions).argmax(axis=1)
+        return x[: self._n_weights].reshape(self.n_splits, -1), labels
+
+    def pack(self, weights: Floats, labels: Ints) -> Floats:
+        size = np.abs(weights).max(axis=1, keepdims=True)
+        chosen = labels if self.fixed_labels is None else np.array(self.fixed_labels)
+        label_scores = 2 * np.eye(self.n_actions)[chosen] - 1
+        return np.append(weights / np.where(size > 0, size, 1.0), label_scores)
+
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        weights = rng.uniform(-1, 1, (self.n_splits, self.features.shape[1]))
+        if self.max_features is not None:
+            for line in weights:
+                line[rng.permutation(self.n_slopes)[self.max_features :]] = 0
+        return self.pack(weights, rng.integers(self.n_actions, size=self.n_splits + 1))
+
+    def constant_point(self, action: int) -> Floats | None:
+        weights = np.zeros((self.n_splits, self.features.shape[1]))
+        weights[:, -1] = 1.0
+        return self.pack(weights, np.full(self.n_splits + 1, action))
+
+    def parts(self) -> list[Ints]:
+        return list(np.arange(self._n_weights).reshape(self.n_splits, -1))
+
+    def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block:
+        """One split, and the nearest rows whose action depends on it."""
+        weights, labels = self.unpack(x)
+        scores, leaves = self.features @ weights.T, self.leaves(x)
+        level = rng.integers(self.depth)
+        above = self._paths[0][:, level]
+        split = above[leaves[rng.integers(len(leaves))]]
+        rows = np.flatnonzero(above[leaves] == split)
+        sides = [labels[self._descend(scores[rows], 2 * split + side)] for side in (1, 2)]
+        differing = np.flatnonzero(sides[0] != sides[1])
+        nearest = differing[smallest(np.abs(scores[rows[differing], split]), size // 2)]
+        terms = rows[nearest, None] * self.n_actions + np.stack(sides, axis=1)[nearest]
+        return Block(self.parts()[split], terms.ravel())
+
+    def leaves(self, x: Floats) -> Ints:
+        return self._descend(self.features @ self.unpack(x)[0].T, 0)
+
+    def shape_residual(self, x: Floats) -> float:
+        if self.min_leaf <= 0:
+            return 0.0
+        sizes = np.bincount(self.leaves(x), self.row_sizes)
+        missed = np.minimum(sizes, self.min_leaf - sizes)
+        return float(missed[missed > 1e-9 * self.min_leaf].sum() / sizes.sum())
+
+    def sparsity(self) -> tuple[Sparsity, ...]:
+        if self.max_features is None:
+            return ()
+        return tuple(Sparsity(part[:-1, None], self.max_features) for part in self.parts())
+
+    def to_rule(self, x: Floats, centre: Floats, scale: Floats) -> TreeRule:
+        """The same rule on unstandardised features, without splits that decide nothing."""
+        weights, labels = self.unpack(x)
+        leaves, scores = self.leaves(x), self.features @ weights.T
+        nodes: list[Leaf | Split] = []
+
+        def add(node: int, rows: Ints) -> int:
+            at = len(nodes)
+            if len(np.unique(labels[leaves[rows]])) == 1:
+                nodes.append(Leaf(action=int(labels[leaves[rows[0]]])))
+                return at
+            right = scores[rows, node] > 0
+            if right.all() or not right.any():
+                return add(2 * node + 1 + int(right[0]), rows)
+            nodes.append(Leaf(action=0))
+            slopes = weights[node, :-1] / scale
+            # The most telling feature gets weight 1, so an ordinary split reads `age > 30`.
+            lead = slopes[np.abs(weights[node, :-1]).argmax()]
+            sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
+            yes, no = (add(*side) for side in (sides if lead > 0 else sides[::-1]))
+            threshold = float((slopes @ centre - weights[node, -1]) / lead)
+            nodes[at] = Split(weights=(slopes / lead).tolist(), threshold=threshold, yes=yes, no=no)
+            return at
+
+        add(0, np.arange(len(leaves)))
+        return TreeRule(nodes=nodes)
+
+    def _descend(self, scores: Floats, top: int) -> Ints:
+        nodes, rows = np.full(len(scores), top), np.arange(len(scores))
+        for _ in range(self.depth + 1 - int(top + 1).bit_length()):
+            nodes = 2 * nodes + 1 + (scores[rows, nodes] > 0)
+        return np.asarray(nodes - self.n_splits)
