@@ -1,46 +1,25 @@
 """From a decision task to a Heaviside problem, and from its solution back to a rule."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse
 from hscop.core.errors import InputError
 from hscop.core.gini import GiniConstraint
-from hscop.core.options import Settings
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.row_constraints import GiniRequirement
 from hscop.problems.rules.linear.compiled import CompiledLinear
-from hscop.problems.rules.stored import MOST_DEPTH, Rule
+from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.stored import Rule
 from hscop.problems.rules.tree.compiled import CompiledTree
 
 PAPER_MARGIN = 1e-3
 _MOST_PAYOFFS = 1.5e8
-
-
-class RuleSpec(Settings):
-    """The family of rules. Weights lie in [-1, 1], on standardised features if `standardise`.
-
-    With a `margin` (the paper's tau), each row's action must lead by that much; `one_sided`, the
-    paper's form, lets a row that does not earn nothing instead. `l1` is the paper's lambda, and
-    `base_scores` its b, one per action.
-    """
-
-    rule: Literal["linear", "tree"] = "linear"
-    max_depth: int = Field(default=2, ge=1, le=MOST_DEPTH)
-    max_features: int | None = Field(default=None, ge=1)
-    min_leaf: float = Field(default=0.0, ge=0)
-    intercept: bool = True
-    margin: float | None = Field(default=None, gt=0, lt=1)
-    l1: float = Field(default=0.0, ge=0)
-    base_scores: tuple[float, ...] | None = None
-    standardise: bool = True
-    one_sided: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,10 @@ from hscop.core.hooks import Component, Instance, ProblemGenerator, hookimpl
 from hscop.problems import constraints
 from hscop.problems.causal.treatment import treatment_task
 from hscop.problems.classification import Objective, classification_task
-from hscop.problems.compiler import PAPER_MARGIN, CompiledTask, RuleSpec, compile_task
+from hscop.problems.compiler import PAPER_MARGIN, CompiledTask, compile_task
 from hscop.problems.constraints import Constraint, MaxGini, MaxWeightedError, Sample
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.synthetic import N_ARMS, overlapping_classes, paper_trial
 
 _PAPER_L1 = 0.01

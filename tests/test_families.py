@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hscop.problems.classification import classification_task
-from hscop.problems.compiler import RuleSpec, compile_task
+from hscop.problems.compiler import compile_task
+from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Leaf, with_fewest_digits
 from hscop.problems.rules.tree.compiled import distinct_labellings
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import hscop
 from hscop import InputError, files
-from hscop.model import Model
+from hscop.model.file import Model
 from hscop.modelling import Problem
 
 MODELS = ["policy-v1.json", "classifier-v1.json"]

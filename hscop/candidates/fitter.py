@@ -11,9 +11,9 @@ from hscop.core.clock import Clock
 from hscop.core.polish import polish
 from hscop.core.result import Result
 from hscop.core.run import Run
-from hscop.model import Recipe
 from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.recipe import Recipe
 from hscop.strategies.greedy_tree import greedy_tree
 from hscop.strategies.margin import restore_margin
 from hscop.strategies.search import Annealer

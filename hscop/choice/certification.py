@@ -14,10 +14,10 @@ import numpy as np
 from hscop.candidates.fitter import RecipeFitter
 from hscop.choice.assessment import assess, constraint_figure
 from hscop.choice.final_fit import Fit, choose, follow
+from hscop.choice.records import Certificate, Figure
 from hscop.core.arrays import Ints
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError
-from hscop.model import Certificate, Figure
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.row_constraints import RateRequirement, Requirement, chosen
 from hscop.problems.statistics.folds import stratified_folds

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 from hscop.candidates.fitter import RecipeFitter
+from hscop.choice.records import Assessment, Certificate
 from hscop.choice.selection import MOST_ROWS, Selection, select
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
 from hscop.core.result import Result
-from hscop.model import Assessment, Certificate, Recipe
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule, with_fewest_digits
 from hscop.workflows.plan import Plan
 

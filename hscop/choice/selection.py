@@ -9,12 +9,13 @@ import numpy as np
 
 from hscop.candidates.fitter import RecipeFitter, candidate_recipes, simplicity
 from hscop.choice.assessment import assess
+from hscop.choice.records import Assessment
 from hscop.core.arrays import Floats, Ints
 from hscop.core.clock import Clock
-from hscop.model import Assessment, Recipe
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.row_constraints import chosen
+from hscop.problems.rules.recipe import Recipe
 from hscop.problems.statistics.folds import stratified_folds
 from hscop.strategies.softmax import RIDGE_STEP, SCHEDULES
 from hscop.workflows.plan import Plan

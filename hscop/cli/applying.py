@@ -3,13 +3,15 @@
 import sys
 from argparse import Namespace
 
+from hscop.choice.records import Assessment
 from hscop.cli import DONE, NOT_MET
 from hscop.cli.console import say
 from hscop.core.errors import InputError, warn
-from hscop.display.layout import printable
+from hscop.core.text import printable
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.files import check_writable, write_atomically
-from hscop.model import Assessment, Model, Overlap
+from hscop.model.file import Model
+from hscop.study.records import Overlap
 from hscop.tables import ReadOptions, Table, read_table
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hscop.core.errors import HscopWarning
-from hscop.display.layout import printable
+from hscop.core.text import printable
 
 
 def say(message: object) -> None:

@@ -9,13 +9,13 @@ from hscop.cli import DONE, NOT_MET, flags
 from hscop.cli.applying import read_data
 from hscop.cli.console import say
 from hscop.core.errors import InputError
-from hscop.display.layout import number, table
+from hscop.core.text import number, table
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.display.summary import describe_model, with_interval
 from hscop.files import check_writable, write_atomically
-from hscop.model import Roles
 from hscop.problems.labels import position_of
 from hscop.study.inputs import Inputs
+from hscop.study.records import Roles
 from hscop.tables import Table
 from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier

@@ -12,7 +12,7 @@ from argparse import Namespace
 from hscop.cli import DONE, FAULT
 from hscop.cli.console import say
 from hscop.core.errors import InputError
-from hscop.display.layout import table
+from hscop.core.text import table
 from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, database_file, tracking_uri
 from hscop.registry import NOUNS, installed
 

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.result import Result
-from hscop.display.layout import number, printable
+from hscop.core.text import number, printable
 from hscop.display.rule_text import condition, wrapped
 from hscop.display.status import required
-from hscop.model import Assessment, Model
+from hscop.model.file import Model
 from hscop.problems.rules.stored import Leaf, TreeRule
 
 _BLUE, _ORANGE, _RED, _GREY = "#1f5fa8", "#d9822b", "#b3261e", "#777777"

@@ -9,11 +9,12 @@ from typing import Any
 from jinja2 import Environment
 from matplotlib.figure import Figure
 
+from hscop.choice.records import Assessment
 from hscop.display import plots
 from hscop.display import summary as words
 from hscop.display.rule_text import describe_rule
 from hscop.display.status import STAGE_HEADER, stage_rows
-from hscop.model import Assessment, Model
+from hscop.model.file import Model
 from hscop.problems.rules.stored import LinearRule
 
 

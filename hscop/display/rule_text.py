@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Sequence
 
-from hscop.display.layout import printable, table
-from hscop.model import Model
+from hscop.core.text import printable, table
+from hscop.model.file import Model
 from hscop.problems.rules.stored import Leaf, LinearRule, Split, TreeRule
 from hscop.study.encoding import NumberColumn
 

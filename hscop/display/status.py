@@ -1,7 +1,7 @@
 """What a solve found and proved."""
 
 from hscop.core.result import ConstraintValue, Result, Status
-from hscop.display.layout import number, printable, table
+from hscop.core.text import number, printable, table
 
 
 def required(bound: float | None, at_most: bool) -> str:

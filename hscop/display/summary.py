@@ -5,10 +5,12 @@ Tables are built as cells, which the terminal and the HTML report both show.
 
 from typing import NamedTuple
 
-from hscop.display.layout import number, printable, table
+from hscop.choice.records import Assessment, Certificate, Figure
+from hscop.core.text import number, printable, table
 from hscop.display.rule_text import describe_rule
 from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
-from hscop.model import Assessment, Certificate, Figure, Model, Overlap
+from hscop.model.file import Model
+from hscop.study.records import Overlap
 
 
 class Cells(NamedTuple):

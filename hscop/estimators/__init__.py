@@ -3,7 +3,7 @@
 from hscop.estimators.classifier import ConstrainedClassifier
 from hscop.estimators.policy import PolicyLearner
 from hscop.files import PathLike
-from hscop.model import Model
+from hscop.model.file import Model
 
 __all__ = ["ConstrainedClassifier", "PolicyLearner", "load"]
 

@@ -9,11 +9,12 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.result import Result
 from hscop.display.summary import describe_model
 from hscop.files import PathLike
-from hscop.model import Assessment, Model
+from hscop.model.file import Model
 from hscop.problems.constraints import Constraint
 from hscop.study.inputs import Inputs
 from hscop.tables import Table, as_table

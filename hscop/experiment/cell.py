@@ -9,10 +9,11 @@ from hscop.core.options import Settings
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import Result
 from hscop.experiment.grid import Cell
-from hscop.model import Recipe, Roles
 from hscop.problems.compiler import CompiledTask
+from hscop.problems.rules.recipe import Recipe
 from hscop.registry import resolve
 from hscop.study.encoding import Encoder, NumberColumn
+from hscop.study.records import Roles
 from hscop.workflows.fit import Study
 from hscop.workflows.plan import Goal, Plan
 

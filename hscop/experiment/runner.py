@@ -8,7 +8,7 @@ from hscop.core.clock import Clock
 from hscop.core.errors import warn
 from hscop.core.hooks import Tracker
 from hscop.core.result import StopReason
-from hscop.display.layout import number, table
+from hscop.core.text import number, table
 from hscop.experiment.cell import Outcome, Row, run_cell
 from hscop.experiment.grid import Cell, Experiment
 from hscop.experiment.journal import Journal

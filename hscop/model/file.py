@@ -4,27 +4,17 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, JsonValue, model_validator
 
+from hscop.choice.records import Assessment, Certificate
 from hscop.core.arrays import Ints
 from hscop.core.options import Settings
 from hscop.core.result import Result
 from hscop.files import PathLike, read_document, write_atomically
-from hscop.model.records import Assessment, Certificate, Overlap, Recipe
 from hscop.problems.labels import Label
+from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
 from hscop.study.encoding import Encoder, encode, feature_names
+from hscop.study.records import MOST_ACTIONS, Overlap, Roles
 from hscop.tables import Table
-
-MOST_ACTIONS = 200
-
-
-class Roles(Settings):
-    """The columns that are no features, by name."""
-
-    target: str | None = None
-    treatment: str | None = None
-    propensity: str | None = None
-    weight: str | None = None
-    group: str | None = None
 
 
 class StoredConstraint(Settings):

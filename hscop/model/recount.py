@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from hscop.choice.final_fit import Fit
+from hscop.choice.records import Assessment
 from hscop.core.clock import Clock
 from hscop.core.result import ConstraintValue, Result, Status, StopReason
-from hscop.model import Assessment
 from hscop.problems.compiler import compile_task
 from hscop.problems.decision_task import DecisionTask
 from hscop.workflows.plan import Plan

@@ -8,7 +8,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats
 from hscop.core.errors import InputError, warn
-from hscop.model import Roles
+from hscop.study.records import Roles
 from hscop.tables import Column, Table, as_column
 
 

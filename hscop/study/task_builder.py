@@ -9,8 +9,6 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.clock import uncounted
 from hscop.core.errors import InputError, listed, warn
 from hscop.core.solver import single_threaded_blas
-from hscop.model import Overlap
-from hscop.model.file import MOST_ACTIONS
 from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.classification import classification_task
 from hscop.problems.constraints import MaxError, MaxGini, MaxWeightedError, Sample
@@ -18,6 +16,7 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label, label_key, position_of
 from hscop.problems.statistics.intervals import effective_size
 from hscop.study.inputs import Inputs
+from hscop.study.records import MOST_ACTIONS, Overlap
 from hscop.tables import Column, Table
 from hscop.workflows.plan import Plan
 

@@ -3,11 +3,13 @@
 from typing import Any
 
 from hscop.choice.assessment import assess
+from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
-from hscop.model import Assessment, Model, Overlap
+from hscop.model.file import Model
 from hscop.model.storage import from_json, restore
 from hscop.study.encoding import encode
 from hscop.study.inputs import Inputs
+from hscop.study.records import Overlap
 from hscop.study.task_builder import build_task
 from hscop.workflows.plan import Plan
 

@@ -15,7 +15,7 @@ from hscop.choice.final_fit import Fit, fit_task
 from hscop.core.clock import Clock, uncounted
 from hscop.core.errors import InputError, warn
 from hscop.core.hooks import Tracker
-from hscop.model import Model, Overlap, Roles
+from hscop.model.file import Model
 from hscop.model.recount import restated
 from hscop.model.storage import store, to_json
 from hscop.problems.decision_task import DecisionTask
@@ -23,6 +23,7 @@ from hscop.strategies.greedy_tree import tree_grower
 from hscop.strategies.search import load_kernel
 from hscop.study.encoding import Encoder, encode, learn_encoders
 from hscop.study.inputs import Inputs
+from hscop.study.records import Overlap, Roles
 from hscop.study.task_builder import build_task
 from hscop.tracking import Log, tracked
 from hscop.workflows.plan import Plan

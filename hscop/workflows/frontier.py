@@ -12,7 +12,7 @@ from hscop.choice.final_fit import fit_task
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError
 from hscop.core.hooks import Tracker
-from hscop.model import Model
+from hscop.model.file import Model
 from hscop.parallel import Workers
 from hscop.problems.constraints import Constraint
 from hscop.study.inputs import Inputs

@@ -10,8 +10,8 @@ from hscop.api import Solver
 from hscop.core.errors import InputError
 from hscop.core.options import Settings, SolveOptions
 from hscop.problems.classification import Objective
-from hscop.problems.compiler import RuleSpec
 from hscop.problems.constraints import Constraint
+from hscop.problems.rules.spec import RuleSpec
 
 
 class Goal(Settings):

@@ -7,8 +7,7 @@ from pydantic import Field, model_validator
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
-
-MOST_DEPTH = 8
+from hscop.problems.rules.spec import MOST_DEPTH
 
 
 def _shortened(value: float, digits: int) -> float:

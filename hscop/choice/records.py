@@ -1,7 +1,5 @@
 """What a fit or an evaluation found."""
 
-from typing import Literal
-
 from hscop.core.options import Settings
 
 
@@ -48,29 +46,6 @@ class Assessment(Settings):
     @property
     def met(self) -> bool:
         return all(constraint.met for constraint in self.constraints)
-
-
-class Overlap(Settings):
-    """How well each arm is represented. Small propensities make estimates unreliable."""
-
-    source: str
-    least_propensity: float
-    effective_rows: list[float]
-
-
-class Recipe(Settings):
-    """How a rule was fitted.
-
-    `effort` rises from one action for all, through a smooth fit and a brief search, to the full
-    search with PIP. `features` limits the rule, or each split; `stage` is the step along the
-    smooth fit's falling ridge, so a later one means a narrower margin.
-    """
-
-    effort: Literal["constant", "smooth", "brief", "full"] = "full"
-    features: int | None = None
-    depth: int | None = None
-    loss: Literal["regret", "logistic"] = "regret"
-    stage: int = 0
 
 
 class Certificate(Settings):
