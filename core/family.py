@@ -1,13 +1,18 @@
-"""The extra structure of decision problems, which the fast starts and `adaptive` exploit."""
+"""What PIP and the searches need from a family of rules, once it is laid over some rows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints, Sparse
 from hscop.core.pieces import Pieces
+
+if TYPE_CHECKING:
+    from hscop.core.problem import HeavisideProblem, Sparsity
+    from hscop.core.run import Run
 
 
 class Block(NamedTuple):
@@ -21,19 +26,16 @@ class Block(NamedTuple):
 class CompiledFamily(ABC):
     """Inner functions in which term `row * n_actions + action` says "the row gets the action".
 
-    x starts with a matrix of weights on `features`: one line per action for a linear rule
-    (`depth` 0), one per split, in heap order, for a tree. With `intercept`, the last feature is 1.
+    Every variable lies in [-1, 1]. With `intercept`, the last feature is 1. A term's value is its
+    action's lead, less `required_lead`. The three abstract members are enough for PIP.
     """
 
     features: Floats
     row_sizes: Floats
     n_actions: int
     intercept: bool
-    base_scores: Floats
-    depth: int = 0
     max_features: int | None = None
-    min_leaf: float = 0.0
-    fixed_labels: tuple[int, ...] | None = None
+    required_lead: float = 0.0
 
     @property
     def n_terms(self) -> int:
@@ -44,34 +46,38 @@ class CompiledFamily(ABC):
         """The number of features besides the intercept."""
         return int(self.features.shape[1]) - self.intercept
 
+    @property
+    @abstractmethod
+    def n_variables(self) -> int: ...
+
     @abstractmethod
     def values(self, x: Floats) -> Floats: ...
 
     @abstractmethod
     def pieces(self, terms: Ints) -> Pieces: ...
 
-    @abstractmethod
-    def unpack(self, x: Floats) -> tuple[Floats, Ints]:
-        """The weight matrix, and the action of each leaf (of each score, for a linear rule)."""
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return rng.uniform(-1, 1, self.n_variables)
 
-    @abstractmethod
-    def pack(self, weights: Floats, labels: Ints) -> Floats:
-        """The inverse of `unpack`, scaled into the box."""
-
-    @abstractmethod
-    def random_point(self, rng: np.random.Generator) -> Floats: ...
-
-    @abstractmethod
     def constant_point(self, action: int) -> Floats | None:
         """The rule that gives everyone this action, if the family has it."""
+        return None
 
-    @abstractmethod
+    def slopes(self) -> Ints:
+        """The variables whose size an L1 term prices."""
+        return np.arange(self.n_variables)
+
+    def sparsity(self) -> "tuple[Sparsity, ...]":
+        """The limits that express `max_features`."""
+        return ()
+
     def parts(self) -> list[Ints]:
         """Sets of variables whose margins can be widened independently."""
+        return [np.arange(self.n_variables)]
 
-    @abstractmethod
-    def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block:
+    def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block | None:
         """One boundary of the rule, with at most `size` terms."""
+        return None
 
     def shape_residual(self, x: Floats) -> float:
         """How far x is from limits that the MIP leaves out, such as the least leaf size."""
@@ -80,3 +86,72 @@ class CompiledFamily(ABC):
     def homogeneous_system(self, terms: Ints) -> tuple[Sparse, Ints, Floats] | None:
         """Rows A, their terms, and 1 where strict: the terms hold together iff `A x >= 0` can."""
         return None
+
+
+class Routing(NamedTuple):
+    """How lines of weights send a row to a cell, whose label is the row's action.
+
+    Without `levels`, the line with the highest score wins. With them, the lines are the splits of
+    a full binary tree, in heap order. `base_scores` are added to the lines' scores.
+    """
+
+    base_scores: Floats
+    levels: int = 0
+    least_cell: float = 0.0
+    free_labels: bool = False
+
+
+class Cooling(NamedTuple):
+    """What suits a family when it is annealed; temperatures are in a typical row's payoff.
+
+    Restarts get `restart_share` of the work, and the rest goes to one long cooling of the best
+    point, which with `reheats` starts hot again.
+    """
+
+    coldest: float
+    restart_share: float
+    reheats: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SearchableFamily(CompiledFamily):
+    """A family that the compiled line search can walk: x starts with lines of weights."""
+
+    @property
+    @abstractmethod
+    def routing(self) -> Routing: ...
+
+    @property
+    @abstractmethod
+    def cooling(self) -> Cooling: ...
+
+    @abstractmethod
+    def unpack(self, x: Floats) -> tuple[Floats, Ints]:
+        """The weights, one line per score or split, and each cell's action."""
+
+    @abstractmethod
+    def pack(self, weights: Floats, labels: Ints) -> Floats:
+        """The inverse of `unpack`, scaled into the box."""
+
+    @abstractmethod
+    def smooth_points(self, run: "Run") -> Iterator[Floats]:
+        """Offer a smooth surrogate's points to `run`, and yield those worth searching from."""
+
+    @abstractmethod
+    def restart(
+        self, problem: "HeavisideProblem", chain: int, rng: np.random.Generator
+    ) -> Floats | None:
+        """A fresh point for the search's chain of this number, or None to stay near its origin."""
+
+    def movable_features(self, x: Floats) -> Ints:
+        """The features that a search from x may use."""
+        return np.arange(self.n_slopes)
+
+    def slopes(self) -> Ints:
+        n_lines, n_features = len(self.routing.base_scores), self.features.shape[1]
+        return np.arange(n_lines * n_features).reshape(n_lines, -1)[:, : self.n_slopes].ravel()
+
+
+def searchable(problem: "HeavisideProblem") -> SearchableFamily:
+    assert isinstance(problem.inner, SearchableFamily)
+    return problem.inner

@@ -91,7 +91,7 @@ def compile_task(task: DecisionTask, spec: RuleSpec) -> CompiledTask:
 
 def with_leaf_labels(problem: HeavisideProblem, labels: tuple[int, ...]) -> HeavisideProblem:
     """One problem of the paper's decomposition: the tree with its leaves' actions fixed."""
-    assert problem.family is not None
+    assert isinstance(problem.family, CompiledTree)
     family = replace(problem.family, fixed_labels=labels)
     label_scores = slice(-len(labels) * family.n_actions, None)
     lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -186,7 +186,6 @@ def _family(
     if spec.rule == "linear":
         return CompiledLinear(base_scores=np.array(spec.base_scores or [0.0] * n_actions), **shared)
     return CompiledTree(
-        base_scores=np.zeros(2**spec.max_depth - 1),
         depth=spec.max_depth,
         min_leaf=spec.min_leaf if spec.min_leaf > sizes.min() else 0.0,
         **shared,
@@ -197,8 +196,7 @@ def _l1_term(family: CompiledLinear | CompiledTree, strength: float) -> Pieces |
     """Minus `strength` times each slope's size, as `min(-s w, s w)`."""
     if not strength or not family.n_slopes:
         return None
-    n_lines, n_features = len(family.base_scores), family.features.shape[1]
-    slopes = np.arange(n_lines * n_features).reshape(n_lines, -1)[:, : family.n_slopes].ravel()
+    slopes = family.slopes()
     count = 2 * len(slopes)
     entries = np.tile([-strength, strength], len(slopes)), (np.arange(count), np.repeat(slopes, 2))
     matrix = sparse.csr_array(entries, shape=(count, family.n_variables))

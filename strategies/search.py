@@ -10,8 +10,8 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.clock import uncounted
+from hscop.core.family import searchable
 from hscop.core.run import Run
-from hscop.strategies.greedy_tree import greedy_tree
 
 if TYPE_CHECKING:
     from hscop.strategies.kernel.walker import Walker
@@ -20,7 +20,7 @@ logger = logging.getLogger("hscop")
 _loading = threading.Lock()
 
 # Temperatures are in units of a typical row's payoff.
-_HOT, _WARM, _COLD, _COLD_TREE = 0.8, 0.1, 0.02, 0.07
+_HOT, _WARM = 0.8, 0.1
 _FIRST_WORK = 8.0
 _LONGEST_ROUND = 0.045
 _AGREEMENTS = 4
@@ -51,7 +51,7 @@ def _load_once() -> None:
 class Annealer:
     """Runs chains on one problem, offers what they find, and remembers the best by argmax.
 
-    A linear rule moves only the features in `columns`; `frozen` moves only intercepts and labels.
+    Only the features in `columns` move; `frozen` moves only intercepts and labels.
     """
 
     def __init__(
@@ -59,13 +59,9 @@ class Annealer:
     ) -> None:
         from hscop.strategies.kernel.walker import Terrain
 
-        family = run.problem.family
-        assert family is not None
+        self._run, self._origin, self._family = run, origin, searchable(run.problem)
         if columns is None:
-            columns = np.arange(family.n_slopes)
-            if not family.depth and run.problem.sparsity:
-                columns = np.flatnonzero(run.problem.sparsity[0].used(origin))
-        self._run, self._origin, self._is_tree = run, origin, family.depth > 0
+            columns = self._family.movable_features(origin)
         self._terrain = Terrain.of(run.problem, columns, frozen)
         self._record = (-np.inf, -np.inf)
         self.best = origin
@@ -82,12 +78,10 @@ class Annealer:
         """Cool in ever longer rounds until independent chains agree; else end with a long one."""
         run, budget, threads = self._run, self._run.options.work_budget, self._run.options.threads
         work, spent, used, agreements, chains = _FIRST_WORK, 0.0, 0.0, 0, 0
-        best_heat = _WARM
-        # A chain hardly changes a tree's shape, so trees spend most of their time on restarts.
-        restart_share = 0.65 if self._is_tree else 0.08
+        best_heat, cooling = _WARM, self._family.cooling
         while not run.over and agreements < _AGREEMENTS:
-            if used > max(restart_share, 0.2 if agreements else 0):
-                heats = [_HOT, _HOT] if self._is_tree else [best_heat, 2 * _WARM]
+            if used > max(cooling.restart_share, 0.2 if agreements else 0):
+                heats = [_HOT, _HOT] if cooling.reheats else [best_heat, 2 * _WARM]
                 rest = None if budget is None else max(budget - spent, 1.0)
                 self._cool([(self.best, heats[i % 2]) for i in range(threads)], rest, _LEGS)
                 return
@@ -108,11 +102,10 @@ class Annealer:
 
     def _restart(self, chain: int) -> tuple[Floats, float]:
         """Hot chains start afresh, so that their agreement means something."""
-        problem, rng = self._run.problem, self._run.rng
-        assert problem.family is not None
-        if self._is_tree:
-            return greedy_tree(problem, rng, varied=True) if chain else self._origin, _HOT
-        return (problem.family.random_point(rng), _HOT) if chain % 2 else (self._origin, _WARM)
+        if not chain:
+            return self._origin, _HOT if self._family.cooling.reheats else _WARM
+        fresh = self._family.restart(self._run.problem, chain, self._run.rng)
+        return (self._origin, _WARM) if fresh is None else (fresh, _HOT)
 
     def _cool(
         self, plans: list[tuple[Floats, float]], work: float | None, legs: int = 1
@@ -122,8 +115,7 @@ class Annealer:
 
         run = self._run
         walkers = [Walker(self._terrain, x, int(run.rng.integers(2**63))) for x, _ in plans]
-        coldest = _COLD_TREE if self._is_tree else _COLD
-        ladders = np.geomspace([heat for _, heat in plans], coldest, legs + 1)
+        ladders = np.geomspace([heat for _, heat in plans], self._family.cooling.coldest, legs + 1)
         with ThreadPoolExecutor(len(walkers)) as threads:
             for leg in range(legs):
                 clock = run.clock.share(1 / (legs - leg)) if work is None else run.clock

@@ -1,16 +1,12 @@
 """The three starts. Each handles decision problems and general models."""
 
-from collections.abc import Iterator
-
 from hscop.core.arrays import Floats
-from hscop.core.family import CompiledFamily
+from hscop.core.family import SearchableFamily
 from hscop.core.polish import polish
 from hscop.core.run import Run
-from hscop.strategies.greedy_tree import greedy_tree
 from hscop.strategies.hinge import hinge_start
 from hscop.strategies.margin import restore_margin, winners
 from hscop.strategies.search import Annealer, load_kernel
-from hscop.strategies.softmax import SCHEDULES, SoftmaxFit, sharpening
 
 
 def plain(run: Run) -> None:
@@ -25,7 +21,7 @@ def smooth(run: Run) -> None:
 
 
 def search(run: Run) -> None:
-    if run.problem.family is None:
+    if not isinstance(run.problem.family, SearchableFamily):
         smooth(run)
         return
     load_kernel()
@@ -57,30 +53,14 @@ def offer_constant_rules(run: Run) -> None:
 def _smooth(run: Run) -> Floats:
     """Offer the surrogate's points, and return the place to search from."""
     problem, family = run.problem, run.problem.family
-    if family is None:
+    origins = [run.best.x]
+    if family is not None:
+        offer_constant_rules(run)
+    if not isinstance(family, SearchableFamily):
         hinge_start(run)
         return run.best.x
-    origins = [run.best.x]
-    offer_constant_rules(run)
-    if family.depth:
-        origins.append(greedy_tree(problem, run.rng))
-        run.offer(origins[-1])
-    else:
-        origins += _softmax_ends(run, family)
+    origins += family.smooth_points(run)
     # A good rule that just misses a constraint is a better origin than a feasible constant one.
     origin = max(origins, key=lambda x: problem.weights @ winners(problem, x))
     restore_margin(run, origin)
     return origin
-
-
-def _softmax_ends(run: Run, family: CompiledFamily) -> Iterator[Floats]:
-    fit = SoftmaxFit(run.problem)
-    columns = fit.support(family.max_features, run.clock.share(0.5))
-    for schedule, share, iterations in ((SCHEDULES["regret"], 0.5, 30), (sharpening(), 1, 100)):
-        for x in fit.path(columns, schedule, run.clock.share(share), iterations):
-            run.offer(x)
-            if run.closed:
-                break
-        yield x
-        if run.over:
-            return

@@ -8,16 +8,23 @@ import numpy as np
 from hscop.candidates.restarts import solve_with_restarts
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
+from hscop.core.family import searchable
 from hscop.core.polish import polish
 from hscop.core.result import Result
 from hscop.core.run import Run
 from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.linear.softmax import (
+    RANKING_STAGE,
+    SCHEDULES,
+    Loss,
+    SoftmaxFit,
+    sparser_sizes,
+)
 from hscop.problems.rules.recipe import Recipe
-from hscop.strategies.greedy_tree import greedy_tree
+from hscop.problems.rules.tree.compiled import CompiledTree
 from hscop.strategies.margin import restore_margin
 from hscop.strategies.search import Annealer
-from hscop.strategies.softmax import RANKING_STAGE, SCHEDULES, Loss, SoftmaxFit, sparser_sizes
 from hscop.strategies.starts import offer_constant_rules
 from hscop.workflows.plan import Plan
 
@@ -110,8 +117,8 @@ class RecipeFitter:
                 offer_constant_rules(run)
                 return
             x = (
-                greedy_tree(run.problem, run.rng)
-                if family.depth
+                family.pack(*family.greedy.grow(run.problem, family.depth))
+                if isinstance(family, CompiledTree)
                 else self._linear(recipe, is_trial, run.clock)
             )
             run.move_to(x)
@@ -140,10 +147,9 @@ class RecipeFitter:
     @staticmethod
     def _meet_constraints(run: Run, x: Floats, work: float) -> None:
         """Shift the thresholds, which keeps the smooth fit's shape; turn it only if that fails."""
-        family = run.problem.family
-        assert family is not None
+        family = searchable(run.problem)
         slopes = family.unpack(x)[0][:, : family.n_slopes]
-        columns = None if family.depth else np.flatnonzero(slopes.any(axis=0))
+        columns = None if family.routing.levels else np.flatnonzero(slopes.any(axis=0))
         if family.intercept:
             Annealer(run, x, columns, frozen=True).refine(work)
         if not run.best.feasible:

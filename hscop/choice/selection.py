@@ -15,9 +15,9 @@ from hscop.core.clock import Clock
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.row_constraints import chosen
+from hscop.problems.rules.linear.softmax import RIDGE_STEP, SCHEDULES
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.statistics.folds import stratified_folds
-from hscop.strategies.softmax import RIDGE_STEP, SCHEDULES
 from hscop.workflows.plan import Plan
 
 logger = logging.getLogger("hscop")

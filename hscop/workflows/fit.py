@@ -19,7 +19,6 @@ from hscop.model.file import Model
 from hscop.model.recount import restated
 from hscop.model.storage import store, to_json
 from hscop.problems.decision_task import DecisionTask
-from hscop.strategies.greedy_tree import tree_grower
 from hscop.strategies.search import load_kernel
 from hscop.study.encoding import Encoder, encode, learn_encoders
 from hscop.study.inputs import Inputs
@@ -128,8 +127,6 @@ def get_ready(plan: Plan) -> None:
     """One-off loading, and the check of names, before any clock starts."""
     plan.solver.parts()
     load_kernel()
-    if plan.spec.rule == "tree":
-        tree_grower()
     with uncounted():
         import scipy.special  # noqa: F401
 

@@ -7,6 +7,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.channels import Channels, whitening
 from hscop.core.clock import Clock
+from hscop.core.family import searchable
 from hscop.core.problem import HeavisideProblem
 from hscop.strategies.kernel.burst import advance
 from hscop.strategies.kernel.state import (
@@ -37,10 +38,10 @@ class Terrain:
     @classmethod
     def of(cls, problem: HeavisideProblem, columns: Ints, frozen: bool = False) -> "Terrain":
         """Search on these features. `frozen` moves only the intercepts and leaf labels."""
-        family = problem.family
-        assert family is not None
+        family = searchable(problem)
+        routing = family.routing
         most = min(family.max_features or len(columns), len(columns))
-        if (family.depth and most < len(columns)) or family.base_scores.any():
+        if (routing.levels and most < len(columns)) or routing.base_scores.any():
             kept = np.append(columns, [family.n_slopes] * family.intercept).astype(int)
             forward: Floats = np.eye(family.features.shape[1])[:, kept]
             inverse: Floats = forward.T
@@ -56,13 +57,13 @@ class Terrain:
             columns=np.ascontiguousarray(forward.T @ family.features.T),
             payoff=channels.payoff,
             floors=np.append(channels.floors, 0.0),
-            base=np.array(family.base_scores, dtype=float),
+            base=np.array(routing.base_scores, dtype=float),
             row_sizes=np.array(family.row_sizes, dtype=float),
             intercept=bool(family.intercept),
-            depth=int(family.depth),
+            depth=int(routing.levels),
             max_features=0 if frozen else int(most),
-            min_leaf=float(family.min_leaf),
-            free_labels=family.depth > 0 and family.fixed_labels is None,
+            min_leaf=float(routing.least_cell),
+            free_labels=routing.free_labels,
             gini_terms=gini_terms,
             levels=np.array(ginis[0].levels if ginis else [], dtype=float),
             atom_starts=np.array([] if masses is None else masses.indptr, dtype=np.uint32),
@@ -76,8 +77,7 @@ class Walker:
     """One annealing chain with its own random numbers."""
 
     def __init__(self, terrain: Terrain, x: Floats, seed: int) -> None:
-        assert terrain.problem.family is not None
-        self._terrain, self._family = terrain, terrain.problem.family
+        self._terrain, self._family = terrain, searchable(terrain.problem)
         land = terrain.land
         # The kernel rewrites the Gini tangents in place.
         self._land = land._replace(payoff=land.payoff.copy()) if len(land.gini_terms) else land

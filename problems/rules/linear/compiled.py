@@ -1,14 +1,17 @@
 """Linear scores as inner functions: the paper's h and h-tau."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, smallest
-from hscop.core.family import Block, CompiledFamily
+from hscop.core.family import Block, Cooling, Routing, SearchableFamily
 from hscop.core.pieces import Pieces
-from hscop.core.problem import Sparsity
+from hscop.core.problem import HeavisideProblem, Sparsity
+from hscop.core.run import Run
+from hscop.problems.rules.linear.softmax import closest_fits
 from hscop.problems.rules.stored import LinearRule
 
 # A row of zeros ties under every rule without an intercept; it goes to the first action.
@@ -31,10 +34,18 @@ def lead_over_rivals(scores: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CompiledLinear(CompiledFamily):
-    """A term's value is its action's lead over the best other action, less `required_lead`."""
+class CompiledLinear(SearchableFamily):
+    """x holds one line of weights per action, and the highest score wins."""
 
-    required_lead: float = 0.0
+    base_scores: Floats
+
+    @property
+    def routing(self) -> Routing:
+        return Routing(self.base_scores)
+
+    @property
+    def cooling(self) -> Cooling:
+        return Cooling(coldest=0.02, restart_share=0.08, reheats=False)
 
     @property
     def n_variables(self) -> int:
@@ -87,8 +98,17 @@ class CompiledLinear(CompiledFamily):
         weights[:, -1] = np.where(np.arange(self.n_actions) == action, 1.0, -1.0)
         return weights.ravel()
 
-    def parts(self) -> list[Ints]:
-        return [np.arange(self.n_variables)]
+    def smooth_points(self, run: Run) -> Iterator[Floats]:
+        return closest_fits(run)
+
+    def restart(
+        self, problem: HeavisideProblem, chain: int, rng: np.random.Generator
+    ) -> Floats | None:
+        return self.random_point(rng) if chain % 2 else None
+
+    def movable_features(self, x: Floats) -> Ints:
+        limits = self.sparsity()
+        return np.flatnonzero(limits[0].used(x)) if limits else np.arange(self.n_slopes)
 
     def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block:
         """Two actions, and the rows that are closest to changing from one to the other."""

@@ -9,11 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, smallest
-from hscop.core.family import Block, CompiledFamily
+from hscop.core.family import Block, Cooling, Routing, SearchableFamily
 from hscop.core.pieces import Pieces
-from hscop.core.problem import Sparsity
+from hscop.core.problem import HeavisideProblem, Sparsity
+from hscop.core.run import Run
 from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
 from hscop.problems.rules.stored import Leaf, Split, TreeRule
+from hscop.problems.rules.tree.greedy import GreedyTrees
 
 
 def distinct_labellings(depth: int, n_actions: int) -> Iterator[tuple[int, ...]]:
@@ -26,14 +28,30 @@ def distinct_labellings(depth: int, n_actions: int) -> Iterator[tuple[int, ...]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CompiledTree(CompiledFamily):
+class CompiledTree(SearchableFamily):
     """x holds each split's weights, then a score for each leaf and action.
 
     A row gets an action if some leaf both holds the row and scores that action highest: a maximum
     over leaves of a minimum of affine pieces. So the MIP optimises the labels with the splits.
     """
 
-    required_lead: float = 0.0
+    depth: int
+    min_leaf: float = 0.0
+    fixed_labels: tuple[int, ...] | None = None
+
+    @property
+    def routing(self) -> Routing:
+        free = self.fixed_labels is None
+        return Routing(np.zeros(self.n_splits), self.depth, self.min_leaf, free)
+
+    @property
+    def cooling(self) -> Cooling:
+        # A chain hardly changes a tree's shape, so most of the time goes to restarts.
+        return Cooling(coldest=0.07, restart_share=0.65, reheats=True)
+
+    @cached_property
+    def greedy(self) -> GreedyTrees:
+        return GreedyTrees(self.features, self.row_sizes, self.min_leaf)
 
     @property
     def n_splits(self) -> int:
@@ -107,6 +125,14 @@ class CompiledTree(CompiledFamily):
         weights = np.zeros((self.n_splits, self.features.shape[1]))
         weights[:, -1] = 1.0
         return self.pack(weights, np.full(self.n_splits + 1, action))
+
+    def smooth_points(self, run: Run) -> Iterator[Floats]:
+        x = self.pack(*self.greedy.grow(run.problem, self.depth))
+        run.offer(x)
+        yield x
+
+    def restart(self, problem: HeavisideProblem, chain: int, rng: np.random.Generator) -> Floats:
+        return self.pack(*self.greedy.grow(problem, self.depth, rng))
 
     def parts(self) -> list[Ints]:
         return list(np.arange(self._n_weights).reshape(self.n_splits, -1))

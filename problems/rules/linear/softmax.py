@@ -15,7 +15,9 @@ from scipy.optimize import minimize
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.channels import Channels, whitening
 from hscop.core.clock import Clock
+from hscop.core.family import searchable
 from hscop.core.problem import HeavisideProblem
+from hscop.core.run import Run
 
 Loss = Literal["regret", "logistic"]
 Schedule = Sequence[tuple[float, float]]
@@ -45,12 +47,25 @@ def sparser_sizes(n_features: int) -> list[int]:
     return sizes
 
 
+def closest_fits(run: Run) -> Iterator[Floats]:
+    """Offer every point of two paths towards the training rows, and yield each path's last."""
+    fit = SoftmaxFit(run.problem)
+    columns = fit.support(searchable(run.problem).max_features, run.clock.share(0.5))
+    for schedule, share, iterations in ((SCHEDULES["regret"], 0.5, 30), (sharpening(), 1, 100)):
+        for x in fit.path(columns, schedule, run.clock.share(share), iterations):
+            run.offer(x)
+            if run.closed:
+                break
+        yield x
+        if run.over:
+            return
+
+
 class SoftmaxFit:
     """Fits one problem on any subset of its features, remembering the fits."""
 
     def __init__(self, problem: HeavisideProblem) -> None:
-        assert problem.family is not None
-        self._problem, self._family = problem, problem.family
+        self._problem, self._family = problem, searchable(problem)
         self._channels = Channels.of(problem, None)
         self._paths: dict[tuple[bytes, Loss], tuple[list[Floats], Iterator[Floats]]] = {}
 
@@ -89,7 +104,7 @@ class SoftmaxFit:
         for stage, (aversion, ridge) in enumerate(schedule, start=1):
             # Base scores fix the scale, so the weights are kept in their box by scaling those.
             sharpness = max(sharpness, np.abs(weights @ transform.T).max(initial=0))
-            base = sharpness * family.base_scores
+            base = sharpness * family.routing.base_scores
             for fit in range(n_fits if prices.idle else 1, n_fits + 1):
                 rows = slice(None) if (stage, fit) == (len(schedule), n_fits) else sample
                 mix = np.append(1.0, prices.values) / (1 + prices.values.sum()) ** 0.5
