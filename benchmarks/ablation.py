@@ -26,7 +26,7 @@ def problems(folder: Path) -> dict[str, list[Any]]:
     def compiled(path: Path, kind: Any, roles: dict[str, str], **settings: Any) -> Any:
         plan = Plan.of(kind, settings)
         return compile_task(
-            prepare(Inputs.of(read_table(path), **roles), plan).task, plan.spec
+            prepare(Inputs.of(read_table(path), **roles), plan).task, plan.family, plan.spec
         ).problem
 
     trial = {"target": "outcome", "treatment": "arm", "propensity": "propensity"}

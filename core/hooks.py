@@ -96,6 +96,11 @@ class HookSpecifications:
         return ()
 
     @hookspec
+    def hscop_rules(self) -> Iterable[Component[Any]]:
+        """Rule families (`hscop.rules.RuleFamily`), by the `kind` of their stored rules."""
+        return ()
+
+    @hookspec
     def hscop_constraints(self) -> Iterable[Component[type[Any]]]:
         """Constraint classes, by the `kind` under which model files store them."""
         return ()

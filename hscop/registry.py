@@ -11,9 +11,11 @@ import pluggy
 
 from hscop.core.errors import InputError, unknown_name, warn
 from hscop.core.hooks import Component, HookSpecifications
+from hscop.problems.rules.family import RuleFamily
 
-Kind = Literal["problems", "backends", "strategies", "starts", "trackers", "constraints"]
+Kind = Literal["rules", "problems", "backends", "strategies", "starts", "trackers", "constraints"]
 NOUNS: dict[Kind, str] = {
+    "rules": "rule",
     "problems": "problem",
     "backends": "back end",
     "strategies": "strategy",
@@ -21,7 +23,13 @@ NOUNS: dict[Kind, str] = {
     "trackers": "tracker",
     "constraints": "constraint",
 }
-_BUILT_IN = ("hscop.problems.plugin", "hscop.strategies.plugin", "hscop.plugins.plugin")
+_BUILT_IN_RULES = "hscop.problems.rules.plugin"
+_BUILT_IN = (
+    _BUILT_IN_RULES,
+    "hscop.problems.plugin",
+    "hscop.strategies.plugin",
+    "hscop.plugins.plugin",
+)
 
 
 @dataclass(frozen=True)
@@ -99,6 +107,18 @@ def installed() -> Registry:
 def _backend(name: str) -> Any:
     """Creating one may check a licence or start a process, so it happens once."""
     return installed().create("backends", name)
+
+
+def rule_family(name: str) -> RuleFamily:
+    """A built-in one is found without loading all plugins, so that `predict` starts quickly."""
+    built_in = (c for c in import_module(_BUILT_IN_RULES).hscop_rules() if c.name == name)
+    component = next(built_in, None)
+    family = installed().create("rules", name) if component is None else component.create(name)
+    if not isinstance(family, RuleFamily):
+        raise InputError(
+            f"The rule {name!r} is no hscop.rules.RuleFamily. Repair its plugin, or choose another."
+        )
+    return family
 
 
 def resolve(kind: Kind, choice: Any) -> Any:

@@ -10,20 +10,24 @@ from hscop.core.hooks import Component, Instance, ProblemGenerator, hookimpl
 from hscop.problems import constraints
 from hscop.problems.causal.treatment import treatment_task
 from hscop.problems.classification import Objective, classification_task
-from hscop.problems.compiler import PAPER_MARGIN, CompiledTask, compile_task
+from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.constraints import Constraint, MaxGini, MaxWeightedError, Sample
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.linear.family import LinearRules
+from hscop.problems.rules.profiles import PAPER_MARGIN
 from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.tree.family import Trees
 from hscop.problems.synthetic import N_ARMS, overlapping_classes, paper_trial
 
 _PAPER_L1 = 0.01
+_FAMILIES = {"linear": LinearRules(), "tree": Trees()}
 _TREE = RuleSpec(rule="tree", max_depth=2)
 _SEVERE_ERRORS = {(2, 0): 1.0, (2, 1): 0.5}
 
 
 def _compiled(task: DecisionTask, spec: RuleSpec, *limits: Constraint) -> CompiledTask:
     requirements = tuple(limit.requirement(Sample(task)) for limit in limits)
-    return compile_task(replace(task, requirements=requirements), spec)
+    return compile_task(replace(task, requirements=requirements), _FAMILIES[spec.rule], spec)
 
 
 def _treatment(instance: Instance, spec: RuleSpec | None = None) -> CompiledTask:

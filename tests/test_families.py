@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from hscop.problems.classification import classification_task
 from hscop.problems.compiler import compile_task
 from hscop.problems.rules.spec import RuleSpec
-from hscop.problems.rules.stored import Leaf, with_fewest_digits
-from hscop.problems.rules.tree.compiled import distinct_labellings
+from hscop.problems.rules.stored import with_fewest_digits
+from hscop.problems.rules.tree.labellings import distinct_labellings
+from hscop.problems.rules.tree.rule import Leaf
+from hscop.registry import rule_family
 
 SPECS = [
     RuleSpec(),
@@ -27,15 +29,15 @@ def compiled(seed, spec):
     features = rng.integers(-2, 3, (40, 3)) * [1e-7, 1.0, 1e7]
     features[0] = 0
     task = classification_task(features, rng.integers(3, size=40), (0, 1, 2), rng.uniform(1, 2, 40))
-    found = compile_task(task, spec)
-    return found, found.family.random_point(rng)
+    found = compile_task(task, rule_family(spec.rule), spec)
+    return found, found.problem.family.random_point(rng)
 
 
 @given(st.integers(0, 1000), st.sampled_from(SPECS))
 def test_pieces_and_saved_rule_agree_with_the_evaluation(seed, spec):
     found, x = compiled(seed, spec)
     point, task = found.problem.evaluate(x), found.task
-    assert found.family.pieces(np.arange(found.problem.n_terms)).values(x) == pytest.approx(
+    assert found.problem.family.pieces(np.arange(found.problem.n_terms)).values(x) == pytest.approx(
         point.inner
     )
     assert point.feasible

@@ -82,7 +82,7 @@ class RecipeFitter:
         if shape not in self._compiled:
             if recipe.depth:
                 spec = spec.changed(max_depth=recipe.depth, max_features=recipe.features)
-            self._compiled[shape] = compile_task(self.task, spec)
+            self._compiled[shape] = compile_task(self.task, self._plan.family, spec)
         return self._compiled[shape]
 
     def solve(self, recipe: Recipe, clock: Clock, initial: Floats | None = None) -> Result:
@@ -97,7 +97,7 @@ class RecipeFitter:
         """A quicker fit for cross-validation: the point, and whether it is feasible."""
         problem, solver = self.compiled(recipe).problem, self._plan.solver
         _, start, backend = solver.parts()
-        first = self.compiled(recipe).family.random_point(
+        first = searchable(self.compiled(recipe).problem).random_point(
             np.random.default_rng(solver.options.seed)
         )
         run = Run(problem, first, start, backend, solver.options, clock, quiet=True)
@@ -108,7 +108,7 @@ class RecipeFitter:
         return run.best.x, run.best.feasible
 
     def _follow(self, recipe: Recipe, is_trial: bool, run: Run) -> None:
-        family = self.compiled(recipe).family
+        family = searchable(self.compiled(recipe).problem)
         with run.stage("smooth"):
             if recipe.effort == "constant":
                 constant = family.constant_point(0)

@@ -3,35 +3,16 @@
 import math
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 from hscop.api import Solver
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
-from hscop.core.errors import InputError
 from hscop.core.result import Result, Status, StopReason
 from hscop.parallel import Workers
-from hscop.problems.compiler import CompiledTask, with_leaf_labels
-from hscop.problems.rules.tree.compiled import distinct_labellings
+from hscop.problems.compiler import CompiledTask
 from hscop.workflows.plan import Plan
 
-MOST_LABELLINGS = 5000
-
 Share = tuple[int, tuple[int, ...] | None]
-
-
-def leaf_labellings(depth: int, n_actions: int) -> list[tuple[int, ...]]:
-    count = n_actions
-    for _ in range(depth):
-        count = count * (count + 1) // 2
-    if count > MOST_LABELLINGS:
-        raise InputError(
-            f"A tree of depth {depth} with {n_actions} actions has more than {MOST_LABELLINGS:,} "
-            "distinct labellings. Lower the depth, or let one search optimise the labels."
-        )
-    # The varied labellings come first, in case time runs out.
-    labellings = islice(distinct_labellings(depth, n_actions), count)
-    return sorted(labellings, key=lambda labels: -sum(map(int.__ne__, labels[::2], labels[1::2])))
 
 
 def solve_with_restarts(
@@ -42,7 +23,7 @@ def solve_with_restarts(
         return solver.solve(compiled.problem, clock, initial)
     labellings: list[tuple[int, ...] | None] = [None]
     if spread.decompose:
-        labellings = [*leaf_labellings(compiled.spec.max_depth, compiled.family.n_actions)]
+        labellings = [*compiled.family.labellings(compiled.spec, len(compiled.task.actions))]
     with Workers(solver.options.threads, spread.scheduler) as workers:
         restarts = spread.restarts if spread.restarts > 1 or spread.decompose else workers.count
         shares = [(restart, labels) for restart in range(restarts) for labels in labellings]
@@ -81,7 +62,11 @@ def _solve_share(
     compiled: CompiledTask, solver: Solver, clock: Clock, seconds: float, share: Share
 ) -> Result:
     restart, labels = share
-    problem = compiled.problem if labels is None else with_leaf_labels(compiled.problem, labels)
+    problem = (
+        compiled.problem
+        if labels is None
+        else compiled.family.with_labelling(compiled.problem, labels)
+    )
     seed = (solver.options.seed + restart) % 2**32
     own = solver.with_options(seed=seed, jobs=1, time_limit=seconds)
     return own.solve(problem, clock.within(seconds))

@@ -105,9 +105,9 @@ def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan]:
     given = flags.given(args) | {"features": None, "categorical": None}
     given |= {"constraints": flags.constraints_from(args)}
     given |= {"error_weights": flags.error_weights(args, "error-weight") or None}
-    if args.rule != "tree" and (args.max_depth is not None or args.min_leaf is not None):
-        raise InputError("--depth and --min-leaf describe a tree. Add --rule tree.")
     plan = Plan.of(args.kind, given)
+    if {"max_depth", "min_leaf"}.intersection(given).difference(plan.family.settings):
+        raise InputError("--depth and --min-leaf describe a tree. Add --rule tree.")
     plan.solver.parts()
 
     data = read_data(args)

@@ -175,7 +175,7 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     )
 
     rule = parser.add_argument_group("rule")
-    rule.add_argument("--rule", choices=["linear", "tree"], help="(linear)")
+    rule.add_argument("--rule", metavar="NAME", help="linear, tree or a plugin's (linear)")
     rule.add_argument("--depth", dest="max_depth", type=int, metavar="D", help="a tree's (2)")
     rule.add_argument(
         "--max-features", type=int, metavar="K", help="in a linear rule, or in each split"

@@ -10,10 +10,9 @@ from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.result import Result
 from hscop.core.text import number, printable
-from hscop.display.rule_text import condition, wrapped
+from hscop.display.rule_text import wording_of
 from hscop.display.status import required
 from hscop.model.file import Model
-from hscop.problems.rules.stored import Leaf, TreeRule
 
 _BLUE, _ORANGE, _RED, _GREY = "#1f5fa8", "#d9822b", "#b3261e", "#777777"
 
@@ -129,36 +128,30 @@ def convergence(source: Any) -> Figure:
 def tree(source: Any) -> Figure:
     """A tree rule, drawn from left to right."""
     model = _model(source)
-    rule = model.rule
-    if not isinstance(rule, TreeRule):
+    boxes = model.rule.diagram(wording_of(model))
+    if not boxes:
         raise InputError("Only a tree rule can be drawn as a tree.")
-    texts = [
-        _plain(model.actions[node.action])[:40]
-        if isinstance(node, Leaf)
-        else wrapped(condition(node, model.feature_names), width=34).replace("$", r"\$")
-        for node in rule.nodes
-    ]
     places: dict[int, tuple[float, float]] = {}
 
     def place(at: int, depth: int, top: float) -> float:
         """Lay out a subtree downwards from `top`, and return its height in lines."""
-        node, height = rule.nodes[at], texts[at].count("\n") + 2.6
-        if not isinstance(node, Leaf):
-            upper = place(node.yes, depth + 1, top)
-            height = max(height, upper + place(node.no, depth + 1, top + upper))
+        below = 0.0
+        for _, child in boxes[at].branches:
+            below += place(child, depth + 1, top + below)
+        height = max(boxes[at].text.count("\n") + 2.6, below)
         places[at] = (depth, top + height / 2)
         return height
 
     height = place(0, 0, 0)
     depth = max(x for x, _ in places.values())
     figure, axes = _axes(min(3.1 * depth + 2.4, 40), min(0.16 * height + 0.4, 80))
-    for at, node in enumerate(rule.nodes):
-        fill = f"C{node.action % 10}" if isinstance(node, Leaf) else "white"
+    for at, node in enumerate(boxes):
+        fill = "white" if node.action is None else f"C{node.action % 10}"
         box = {"boxstyle": "round,pad=0.4", "facecolor": fill, "edgecolor": _GREY}
-        colour = "white" if isinstance(node, Leaf) else "black"
+        colour = "black" if node.action is None else "white"
         axes.text(
             *places[at],
-            texts[at],
+            node.text.replace("$", r"\$"),
             ha="center",
             va="center",
             ma="left",
@@ -166,7 +159,7 @@ def tree(source: Any) -> Figure:
             color=colour,
             bbox=box,
         )
-        for answer, child in [] if isinstance(node, Leaf) else [("yes", node.yes), ("no", node.no)]:
+        for answer, child in node.branches:
             (x, y), (to_x, to_y) = places[at], places[child]
             axes.plot([x, x + 0.45, x + 0.45, to_x], [y, y, to_y, to_y], color=_GREY, linewidth=1)
             axes.text(x + 0.47, to_y, answer, va="bottom", size=8, color=_GREY)

@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 from hscop.choice.records import Assessment
 from hscop.display import plots
 from hscop.display import summary as words
-from hscop.display.rule_text import describe_rule
+from hscop.display.rule_text import describe_rule, wording_of
 from hscop.display.status import STAGE_HEADER, stage_rows
 from hscop.model.file import Model
-from hscop.problems.rules.stored import LinearRule
 
 
 def render_report(source: Any, evaluation: Assessment | None = None) -> str:
@@ -35,7 +34,7 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
             model=model,
             verdict=words.verdict_lines(model),
             rule=describe_rule(model),
-            tree=None if isinstance(model.rule, LinearRule) else _image(plots.tree(model)),
+            tree=model.rule.diagram(wording_of(model)) and _image(plots.tree(model)),
             figures=words.figure_cells(training, unseen, title),
             baselines=training.baselines and words.baseline_cells(model, training, unseen, title),
             notes=notes,

@@ -2,16 +2,18 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import Field, JsonValue, SerializeAsAny, field_validator, model_validator
 
 from hscop.choice.records import Assessment, Certificate
 from hscop.core.arrays import Ints
+from hscop.core.errors import InputError
 from hscop.core.options import Settings
 from hscop.core.result import Result
 from hscop.files import PathLike, read_document, write_atomically
 from hscop.problems.labels import Label
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
+from hscop.registry import rule_family
 from hscop.study.encoding import Encoder, encode, feature_names
 from hscop.study.records import MOST_ACTIONS, Overlap, Roles
 from hscop.tables import Table
@@ -31,7 +33,7 @@ class Model(Settings):
     version: Literal[1] = 1
     kind: Literal["classifier", "policy"]
     actions: list[Label] = Field(min_length=2, max_length=MOST_ACTIONS)
-    rule: Rule
+    rule: SerializeAsAny[Rule]
     encoders: list[Encoder]
     columns: list[str]
     named: bool
@@ -44,6 +46,19 @@ class Model(Settings):
     certificate: Certificate | None = None
     overlap: Overlap | None = None
     result: Result
+
+    @field_validator("rule", mode="before")
+    @classmethod
+    def _read_by_its_family(cls, rule: object) -> Rule:
+        if isinstance(rule, Rule):
+            return rule
+        if not isinstance(rule, dict) or not isinstance(rule.get("kind"), str):
+            raise ValueError("it must name its kind")
+        try:
+            family = rule_family(rule["kind"])
+        except InputError as error:
+            raise ValueError(f"{error} A rule from a plugin needs that plugin installed") from None
+        return family.stored.model_validate(rule)
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

@@ -23,7 +23,7 @@ def restated(
     misshapen = not result.feasible and bool(spec.min_leaf or spec.margin)
     if fit.certificate is not None:
         # The solver saw half of the rows under stricter bounds, so its bound says nothing here.
-        problem = compile_task(task, spec.changed(l1=0.0)).problem
+        problem = compile_task(task, plan.family, spec.changed(l1=0.0)).problem
         bounded = replace(plan.solver, strategy="none", start="plain").solve(problem, Clock(2.0))
         result = replace(result, bound=bounded.bound, bound_source=bounded.bound_source)
         plain, same, misshapen = True, False, misshapen and not fit.certificate.certified

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hscop.candidates.restarts import leaf_labellings
 from hscop.choice.assessment import assess
 from hscop.choice.certification import fit_certified
 from hscop.choice.final_fit import Fit, fit_task
@@ -99,7 +98,7 @@ def prepare(inputs: Inputs, plan: Plan) -> Study:
         raise InputError("No column is left to serve as a feature. Add one, or ignore fewer.")
     task, overlap = build_task(inputs, encode(encoders, table), plan)
     if plan.restarting.decompose:
-        leaf_labellings(plan.spec.max_depth, len(task.actions))
+        plan.family.labellings(plan.spec, len(task.actions))
     columns = [name for name in table.names if name in names or name not in inputs.role_columns]
     return Study(task, encoders, columns, table.named, inputs.roles(), overlap)
 

@@ -11,7 +11,9 @@ from hscop.core.errors import InputError
 from hscop.core.options import Settings, SolveOptions
 from hscop.problems.classification import Objective
 from hscop.problems.constraints import Constraint
+from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.spec import RuleSpec
+from hscop.registry import rule_family
 
 
 class Goal(Settings):
@@ -70,9 +72,12 @@ class Plan:
             given.get("outcome_model"),
             given.get("propensity_model"),
         )
-        if plan.restarting.decompose and plan.spec.rule != "tree":
-            raise InputError("Only a tree has leaf labellings to decompose over. Choose a tree.")
+        rule_family(plan.spec.rule)
         return plan
+
+    @property
+    def family(self) -> RuleFamily:
+        return rule_family(self.spec.rule)
 
     def parameters(self) -> dict[str, Any]:
         parts = (self.spec, self.goal, self.restarting)

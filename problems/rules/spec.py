@@ -1,7 +1,5 @@
 """The shape that the user asks of a rule."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from hscop.core.options import Settings
@@ -10,14 +8,14 @@ MOST_DEPTH = 8
 
 
 class RuleSpec(Settings):
-    """The family of rules. Weights lie in [-1, 1], on standardised features if `standardise`.
+    """`rule` names the family. Weights lie in [-1, 1], on standardised features if `standardise`.
 
     With a `margin` (the paper's tau), each row's action must lead by that much; `one_sided`, the
     paper's form, lets a row that does not earn nothing instead. `l1` is the paper's lambda, and
     `base_scores` its b, one per action.
     """
 
-    rule: Literal["linear", "tree"] = "linear"
+    rule: str = "linear"
     max_depth: int = Field(default=2, ge=1, le=MOST_DEPTH)
     max_features: int | None = Field(default=None, ge=1)
     min_leaf: float = Field(default=0.0, ge=0)

@@ -11,8 +11,9 @@ from hscop.core.family import Block, Cooling, Routing, SearchableFamily
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem, Sparsity
 from hscop.core.run import Run
+from hscop.problems.rules.linear.rule import LinearRule
 from hscop.problems.rules.linear.softmax import closest_fits
-from hscop.problems.rules.stored import LinearRule
+from hscop.problems.rules.profiles import Profiles
 
 # A row of zeros ties under every rule without an intercept; it goes to the first action.
 _TIE_BREAK = 1e-9
@@ -137,13 +138,14 @@ class CompiledLinear(SearchableFamily):
         positions = np.arange(self.n_variables).reshape(self.n_actions, -1)
         return (Sparsity(positions.T[: self.n_slopes], self.max_features),)
 
-    def to_rule(self, x: Floats, centre: Floats, scale: Floats) -> LinearRule:
+    def to_rule(self, x: Floats, profiles: Profiles) -> LinearRule:
         """The same rule on unstandardised features, with the first action's score at zero."""
         weights = self.unpack(x)[0]
-        slopes = weights[:, : self.n_slopes] / scale
-        intercepts = self.base_scores - slopes @ centre + (weights[:, -1] if self.intercept else 0)
+        slopes, constants = profiles.in_own_units(weights[:, : self.n_slopes])
+        intercepts = self.base_scores + constants + (weights[:, -1] if self.intercept else 0)
         return LinearRule(
-            weights=(slopes - slopes[0]).tolist(), intercepts=(intercepts - intercepts[0]).tolist()
+            weights=(slopes - slopes[0] + 0.0).tolist(),
+            intercepts=(intercepts - intercepts[0]).tolist(),
         )
 
     def _scores(self, x: Floats) -> Floats:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
@@ -14,17 +13,9 @@ from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem, Sparsity
 from hscop.core.run import Run
 from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
-from hscop.problems.rules.stored import Leaf, Split, TreeRule
+from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.tree.greedy import GreedyTrees
-
-
-def distinct_labellings(depth: int, n_actions: int) -> Iterator[tuple[int, ...]]:
-    """One labelling of the leaves for each set that mirroring splits turns into one another."""
-    if depth == 0:
-        yield from ((action,) for action in range(n_actions))
-        return
-    for left, right in combinations_with_replacement(distinct_labellings(depth - 1, n_actions), 2):
-        yield left + right
+from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -166,7 +157,7 @@ class CompiledTree(SearchableFamily):
             return ()
         return tuple(Sparsity(part[:-1, None], self.max_features) for part in self.parts())
 
-    def to_rule(self, x: Floats, centre: Floats, scale: Floats) -> TreeRule:
+    def to_rule(self, x: Floats, profiles: Profiles) -> TreeRule:
         """The same rule on unstandardised features, without splits that decide nothing."""
         weights, labels = self.unpack(x)
         leaves, scores = self.leaves(x), self.features @ weights.T
@@ -181,13 +172,15 @@ class CompiledTree(SearchableFamily):
             if right.all() or not right.any():
                 return add(2 * node + 1 + int(right[0]), rows)
             nodes.append(Leaf(action=0))
-            slopes = weights[node, :-1] / scale
+            slopes, constant = profiles.in_own_units(weights[node, :-1])
             # The most telling feature gets weight 1, so an ordinary split reads `age > 30`.
-            lead = slopes[np.abs(weights[node, :-1]).argmax()]
+            lead = slopes[profiles.varying[np.abs(weights[node, :-1]).argmax()]]
             sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
             yes, no = (add(*side) for side in (sides if lead > 0 else sides[::-1]))
-            threshold = float((slopes @ centre - weights[node, -1]) / lead)
-            nodes[at] = Split(weights=(slopes / lead).tolist(), threshold=threshold, yes=yes, no=no)
+            threshold = float(-(constant + weights[node, -1]) / lead)
+            nodes[at] = Split(
+                weights=(slopes / lead + 0.0).tolist(), threshold=threshold, yes=yes, no=no
+            )
             return at
 
         add(0, np.arange(len(leaves)))

@@ -1,0 +1,30 @@
+"""The family of linear rules."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hscop.core.arrays import Floats
+from hscop.core.errors import InputError
+from hscop.problems.rules.family import RuleFamily
+from hscop.problems.rules.linear.rule import LinearRule
+from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.spec import RuleSpec
+
+if TYPE_CHECKING:
+    from hscop.problems.rules.linear.compiled import CompiledLinear
+
+
+class LinearRules(RuleFamily):
+    stored = LinearRule
+
+    def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledLinear":
+        from hscop.problems.rules.linear.compiled import CompiledLinear
+
+        if spec.base_scores is not None and len(spec.base_scores) != profiles.n_actions:
+            raise InputError(f"Give {profiles.n_actions} base scores, one for each action.")
+        base_scores = np.array(spec.base_scores or [0.0] * profiles.n_actions)
+        return CompiledLinear(base_scores=base_scores, **profiles.fields(spec))
+
+    def rule(self, compiled: "CompiledLinear", x: Floats, profiles: Profiles) -> LinearRule:
+        return compiled.to_rule(x, profiles)

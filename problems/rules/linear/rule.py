@@ -1,0 +1,55 @@
+"""A linear rule, as it is stored and printed."""
+
+from typing import Literal
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.text import table
+from hscop.problems.rules.stored import Rule, shortened
+from hscop.problems.rules.wording import Wording, condition, exact, if_else
+
+
+class LinearRule(Rule):
+    """The action with the highest score `weights[action] @ features + intercepts[action]`.
+
+    Ties go to the earlier action.
+    """
+
+    kind: Literal["linear"] = "linear"
+    weights: list[list[float]]
+    intercepts: list[float]
+
+    def fits(self, n_features: int, n_actions: int) -> bool:
+        right_lengths = all(len(line) == n_features for line in self.weights)
+        return right_lengths and len(self.weights) == len(self.intercepts) == n_actions
+
+    def used_features(self) -> Ints:
+        return np.flatnonzero(np.any(self.weights, axis=0))
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    def predict(self, features: Floats) -> Ints:
+        actions: Ints = (features @ np.transpose(self.weights) + self.intercepts).argmax(axis=1)
+        return actions
+
+    def rounded(self, digits: int) -> "LinearRule":
+        weights = [[shortened(weight, digits) for weight in line] for line in self.weights]
+        return LinearRule(
+            weights=weights, intercepts=[shortened(v, digits) for v in self.intercepts]
+        )
+
+    def describe(self, wording: Wording) -> str:
+        used = self.used_features()
+        if not len(used):
+            return f"always {wording.order(self.intercepts.index(max(self.intercepts)))}"
+        if len(self.weights) == 2:
+            weights = [second - first for first, second in zip(*self.weights, strict=True)]
+            test = condition(weights, self.intercepts[0] - self.intercepts[1], wording.features)
+            return if_else(test, f"    {wording.order(1)}", f"    {wording.order(0)}")
+        rows = [[wording.features[f], *(exact(line[f]) for line in self.weights)] for f in used]
+        rows += [["(constant)", *map(exact, self.intercepts)]] * any(self.intercepts)
+        scores = table(["weight of", *wording.actions], rows)
+        return f"{wording.verb} the {wording.noun} with the highest score\n\n{scores}"

@@ -1,0 +1,95 @@
+"""Distinct rows with standardised features, and the way back to the user's units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.errors import InputError
+from hscop.problems.rules.spec import RuleSpec
+
+PAPER_MARGIN = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """Rows with equal features become one profile, whose size is the sum of their weights.
+
+    `features[:, j]` is `(the task's feature varying[j] - centre[j]) / scale[j]`; with an
+    intercept, a column of ones follows. `of_row` gives each row's profile.
+    """
+
+    features: Floats
+    sizes: Floats
+    of_row: Ints
+    n_actions: int
+    n_features: int
+    varying: Ints
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, features: Floats, weights: Floats, n_actions: int, spec: RuleSpec) -> "Profiles":
+        firsts, of_row = _equal_rows(features)
+        sizes = np.bincount(of_row, weights).astype(float)
+        table, varying, centre, scale = _standardised(features, firsts, sizes, spec)
+        return cls(table, sizes, of_row, n_actions, features.shape[1], varying, centre, scale)
+
+    def fields(self, spec: RuleSpec) -> dict[str, Any]:
+        """The arguments that every `CompiledFamily` takes."""
+        binds = (spec.max_features or np.inf) < len(self.varying)
+        return {
+            "features": self.features,
+            "row_sizes": self.sizes,
+            "n_actions": self.n_actions,
+            "intercept": spec.intercept,
+            "max_features": spec.max_features if binds else None,
+            "required_lead": spec.margin or (PAPER_MARGIN if spec.l1 or spec.one_sided else 0.0),
+        }
+
+    def in_own_units(self, slopes: Floats) -> tuple[Floats, Floats]:
+        """Slopes on all of the task's features, and the constants that give the same scores."""
+        own = np.zeros((*slopes.shape[:-1], self.n_features))
+        own[..., self.varying] = slopes / self.scale
+        return own, -(slopes / self.scale) @ self.centre
+
+
+def _equal_rows(features: Floats) -> tuple[Ints, Ints]:
+    """One row of each profile, and each row's profile; their order ignores the rows' order."""
+    keys = np.zeros(len(features), dtype=np.uint64)
+    for first in range(0, len(features), 8192):
+        block = keys[first : first + 8192]
+        for column in (features[first : first + 8192] + 0.0).T:
+            block ^= column.view(np.uint64)
+            block ^= block >> np.uint64(32)
+            block *= np.uint64(0x9E3779B97F4A7C15)
+            block ^= block >> np.uint64(29)
+    _, firsts, profiles = np.unique(keys, return_index=True, return_inverse=True)
+    return firsts, profiles
+
+
+def _standardised(
+    features: Floats, rows: Ints, sizes: Floats, spec: RuleSpec
+) -> tuple[Floats, Ints, Floats, Floats]:
+    highest, lowest = features.max(axis=0), features.min(axis=0)
+    peak = np.maximum(highest, -lowest)
+    varying = np.flatnonzero(highest > lowest if spec.intercept else peak > 0)
+    if not len(varying) and not spec.intercept:
+        raise InputError("Every feature is zero, so a rule needs an intercept. Keep the intercept.")
+    table = np.ones((len(rows), len(varying) + spec.intercept))
+    slopes = table[:, : len(varying)]
+    for first in range(0, len(rows), 65536):
+        slopes[first : first + 65536] = features[rows[first : first + 65536]][:, varying]
+    centre, scale = np.zeros(len(varying)), np.ones(len(varying))
+    if spec.standardise:
+        # Dividing by a power of two first is exact, and keeps the squares from overflowing.
+        size = 2.0 ** np.floor(np.log2(peak[varying]))
+        slopes /= size
+        shares = sizes / sizes.sum()
+        centre = shares @ slopes * spec.intercept
+        slopes -= centre
+        scale = np.sqrt(np.einsum("i,ij,ij->j", shares, slopes, slopes))
+        slopes /= scale
+        centre, scale = centre * size, scale * size
+    return table, varying, centre, scale

@@ -1,0 +1,47 @@
+"""The family of trees."""
+
+from typing import TYPE_CHECKING
+
+from hscop.core.arrays import Floats
+from hscop.core.errors import InputError
+from hscop.problems.rules.family import Labelling, RuleFamily
+from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.tree.rule import TreeRule
+
+if TYPE_CHECKING:
+    from hscop.core.problem import HeavisideProblem
+    from hscop.problems.rules.tree.compiled import CompiledTree
+
+
+class Trees(RuleFamily):
+    stored = TreeRule
+    settings = ("max_depth", "min_leaf")
+
+    def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledTree":
+        from hscop.problems.rules.tree.compiled import CompiledTree
+
+        if not spec.intercept or spec.base_scores is not None:
+            raise InputError(
+                "A tree needs its thresholds and has no base scores. Use a linear rule, or keep "
+                "the intercept and drop the base scores."
+            )
+        if spec.min_leaf > (n_rows := profiles.sizes.sum()):
+            raise InputError(
+                f"The least leaf size {spec.min_leaf:g} exceeds the {n_rows:g} rows. Lower it."
+            )
+        min_leaf = spec.min_leaf if spec.min_leaf > profiles.sizes.min() else 0.0
+        return CompiledTree(depth=spec.max_depth, min_leaf=min_leaf, **profiles.fields(spec))
+
+    def rule(self, compiled: "CompiledTree", x: Floats, profiles: Profiles) -> TreeRule:
+        return compiled.to_rule(x, profiles)
+
+    def labellings(self, spec: RuleSpec, n_actions: int) -> list[Labelling]:
+        from hscop.problems.rules.tree.labellings import leaf_labellings
+
+        return leaf_labellings(spec.max_depth, n_actions)
+
+    def with_labelling(self, problem: "HeavisideProblem", labels: Labelling) -> "HeavisideProblem":
+        from hscop.problems.rules.tree.labellings import with_leaf_labels
+
+        return with_leaf_labels(problem, labels)

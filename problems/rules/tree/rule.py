@@ -1,0 +1,100 @@
+"""A tree, as it is stored, printed and drawn."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.options import Settings
+from hscop.problems.rules.spec import MOST_DEPTH
+from hscop.problems.rules.stored import Rule, shortened
+from hscop.problems.rules.wording import Box, Wording, condition, if_else, wrapped
+
+_BOX_WIDTH = 34
+
+
+class Leaf(Settings):
+    action: int = Field(ge=0)
+
+
+class Split(Settings):
+    """Rows with `weights @ features > threshold` go to node `yes`, the others to node `no`."""
+
+    weights: list[float]
+    threshold: float
+    yes: int
+    no: int
+
+
+class TreeRule(Rule):
+    """The first node is the root, and children come after their parents."""
+
+    kind: Literal["tree"] = "tree"
+    nodes: list[Leaf | Split] = Field(min_length=1, max_length=2 ** (MOST_DEPTH + 1))
+
+    @model_validator(mode="after")
+    def _is_a_tree(self) -> Self:
+        links = [(at, child) for at, split in self.splits() for child in (split.yes, split.no)]
+        children = sorted(child for _, child in links)
+        if children != list(range(1, len(self.nodes))) or any(c <= at for at, c in links):
+            raise ValueError("each node but the first must be the child of one earlier node")
+        return self
+
+    def splits(self) -> list[tuple[int, Split]]:
+        return [(at, node) for at, node in enumerate(self.nodes) if isinstance(node, Split)]
+
+    def fits(self, n_features: int, n_actions: int) -> bool:
+        return all(
+            node.action < n_actions if isinstance(node, Leaf) else len(node.weights) == n_features
+            for node in self.nodes
+        )
+
+    def used_features(self) -> Ints:
+        return np.flatnonzero(np.any([split.weights for _, split in self.splits()], axis=0))
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero([split.weights for _, split in self.splits()]))
+
+    def leaves(self, features: Floats) -> Ints:
+        """The node in which each row ends."""
+        nodes = np.zeros(len(features), dtype=np.int64)
+        for at, split in self.splits():
+            children = np.where(features @ split.weights > split.threshold, split.yes, split.no)
+            nodes = np.where(nodes == at, children, nodes)
+        return nodes
+
+    def predict(self, features: Floats) -> Ints:
+        actions = np.array([node.action if isinstance(node, Leaf) else 0 for node in self.nodes])
+        return actions[self.leaves(features)]
+
+    def fates(self, features: Floats) -> Ints:
+        return self.leaves(features)
+
+    def rounded(self, digits: int) -> "TreeRule":
+        nodes = list(self.nodes)
+        for at, split in self.splits():
+            weights = [shortened(weight, digits) for weight in split.weights]
+            nodes[at] = split.changed(weights=weights, threshold=shortened(split.threshold, digits))
+        return TreeRule(nodes=nodes)
+
+    def describe(self, wording: Wording) -> str:
+        def branch(at: int, indent: str) -> str:
+            node = self.nodes[at]
+            if isinstance(node, Leaf):
+                return indent + ("always " if at == 0 else "") + wording.order(node.action)
+            yes, no = (branch(child, indent + "    ") for child in (node.yes, node.no))
+            test = condition(node.weights, node.threshold, wording.features)
+            return if_else(test, yes, no, indent)
+
+        return branch(0, "")
+
+    def diagram(self, wording: Wording) -> list[Box]:
+        def box(node: Leaf | Split) -> Box:
+            if isinstance(node, Leaf):
+                return Box(wording.actions[node.action][:40], node.action)
+            test = condition(node.weights, node.threshold, wording.features)
+            return Box(wrapped(test, width=_BOX_WIDTH), None, (("yes", node.yes), ("no", node.no)))
+
+        return [box(node) for node in self.nodes]
