@@ -89,10 +89,11 @@ def peer_regrets(design: str, seed: int) -> dict[str, float]:
             tree = DRPolicyTree(max_depth=3, model_regression=model, random_state=seed)
             found[name] = tree.fit(outcome, arm, X=x).predict(test)
         # pystreed estimates nothing itself, so it gets hscop's doubly robust scores.
-        propensity, _ = nuisance.propensities(x, arm, trial.weights, None, seed, 2.5)
+        allowance = nuisance.Allowance(2.5, seed)
+        propensity, _ = nuisance.propensities(x, arm, trial.weights, None, allowance)
         trial = replace(trial, propensity=propensity)
         scores = treatment_task(
-            trial, nuisance.expected_outcomes(trial, None, seed, 2.5), False
+            trial, nuisance.expected_outcomes(trial, None, allowance), False
         ).payoff
     optimal = STreeDInstanceCostSensitiveClassifier(max_depth=2, n_thresholds=9, time_limit=20)
     found["pystreed"] = optimal.fit(x, scores.max(axis=1, keepdims=True) - scores).predict(test)

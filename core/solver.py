@@ -1,15 +1,11 @@
 """One solve from end to end: first point, bound, start, PIP, result."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
-from threadpoolctl import ThreadpoolController
 
 from hscop.core.arrays import Floats
 from hscop.core.bounds import relaxation_bound
@@ -21,6 +17,7 @@ from hscop.core.pip import progressive_integer_programming
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import ConstraintValue, Result, Status, StopReason
 from hscop.core.run import Run, Start, Strategy
+from hscop.core.threads import single_threaded_blas
 
 
 def run_stages(
@@ -46,21 +43,6 @@ def run_stages(
         with run.stage("pip"), _surviving(run, "strategy"):
             reason = progressive_integer_programming(run, strategy)
     return _result(run, reason)
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
-
-
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """hscop's own threads use the cores; BLAS threads on top of them only fight for time."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 from hscop.core.clock import Clock, uncounted
 from hscop.core.errors import InputError
-from hscop.core.solver import single_threaded_blas
+from hscop.core.threads import single_threaded_blas
 from hscop.strategies.search import load_kernel
 
 Item = TypeVar("Item")

@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -11,11 +12,15 @@ from typing import NoReturn
 from hscop.cli.parser import build_parser
 
 DONE, FAULT, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
+_POOL_SIZES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "ARROW_IO_THREADS")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    args = build_parser().parse_args(arguments)
+    return _execute(build_parser().parse_args(arguments))
+
+
+def _execute(args: Namespace) -> int:
     from hscop.cli.console import messages_on_stderr, say
     from hscop.core.errors import InputError
 
@@ -43,13 +48,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return FAULT
 
 
+def _size_thread_pools(jobs: int | None) -> None:
+    """Native libraries read these once, as they load. Arrow follows OpenMP's."""
+    if jobs is not None and jobs > 0:
+        os.environ.update(dict.fromkeys(_POOL_SIZES, str(jobs)))
+
+
 def run() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
         # Files and pipes get UTF-8, whatever the locale.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    code = main()
+    args = build_parser().parse_args()
+    _size_thread_pools(getattr(args, "jobs", None))
+    code = _execute(args)
     from hscop.core.clock import has_abandoned_work
 
     if has_abandoned_work():

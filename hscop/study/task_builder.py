@@ -8,7 +8,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.clock import uncounted
 from hscop.core.errors import InputError, listed, warn
-from hscop.core.solver import single_threaded_blas
+from hscop.core.threads import single_threaded_blas
 from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.classification import classification_task
 from hscop.problems.constraints import MaxError, MaxGini, MaxWeightedError, Sample
@@ -122,13 +122,18 @@ def _treatment(
             "effect. Remove its rows, merge it with another arm, or add data."
         )
     seed, seconds = plan.solver.options.seed, _NUISANCE_SHARE * plan.solver.options.time_limit
+    jobs = plan.solver.options.threads
     if propensity is None or plan.goal.scores == "dr":
         with uncounted():
             from hscop.problems.causal import nuisance
     if propensity is None:
         seconds /= 2
         propensity, source = nuisance.propensities(
-            features, received, weights, plan.propensity_model, seed, seconds
+            features,
+            received,
+            weights,
+            plan.propensity_model,
+            nuisance.Allowance(seconds, seed, jobs),
         )
         # An arm that is rare for everyone is no outlier.
         floor = np.minimum(LEAST_PROPENSITY, counts / counts.sum() / 2)[received]
@@ -136,7 +141,9 @@ def _treatment(
     trial = Trial(arms, features, received, propensity, outcome, weights)
     expected = None
     if plan.goal.scores == "dr":
-        expected = nuisance.expected_outcomes(trial, plan.outcome_model, seed, seconds)
+        expected = nuisance.expected_outcomes(
+            trial, plan.outcome_model, nuisance.Allowance(seconds, seed, jobs)
+        )
     affordable = caps_gini or len(outcome) * len(arms) <= 400_000
     task = treatment_task(trial, expected, with_outcomes=affordable and outcome.min() >= 0)
     return task, _overlap(trial, source)

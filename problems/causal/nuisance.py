@@ -1,8 +1,9 @@
 """Cross-fitted models of the outcome and the propensity: no row is predicted by its own data."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -11,12 +12,39 @@ from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.utils.validation import has_fit_parameter
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.threads import openmp_pools
 from hscop.problems.causal.treatment import Trial
 from hscop.problems.statistics.folds import stratified_folds
 
 _BLOCK = 50_000
 _STRONG_FEATURES = 5
 _RIDGES = np.logspace(-2, 6, 17)
+
+
+class Allowance(NamedTuple):
+    """`seconds` size the default models; they are planned, not measured, so that scores repeat."""
+
+    seconds: float
+    seed: int = 0
+    jobs: int = 1
+
+
+def _for_each_split(
+    work: Callable[[Ints, Ints], None], splits: list[tuple[Ints, Ints]], jobs: int, is_users: bool
+) -> None:
+    """The default models run side by side on one thread each; a user's may not be thread-safe."""
+    openmp = openmp_pools()
+
+    def limited(split: tuple[Ints, Ints]) -> None:
+        with openmp.limit(limits=jobs if is_users else 1):
+            work(*split)
+
+    if is_users or jobs == 1:
+        for split in splits:
+            limited(split)
+        return
+    with ThreadPoolExecutor(jobs) as threads:
+        list(threads.map(limited, splits))
 
 
 def _splits(received: Ints, seed: int, most_rows: int) -> Iterator[tuple[Ints, Ints]]:
@@ -28,7 +56,6 @@ def _splits(received: Ints, seed: int, most_rows: int) -> Iterator[tuple[Ints, I
 
 
 def _affordable_rows(features: Floats, seconds: float) -> int:
-    """From the time allowed, not the time measured, so that the scores repeat."""
     return int(np.clip(seconds * 5e7 / (features.shape[1] + 60) ** 2, 2000, 100_000))
 
 
@@ -48,26 +75,30 @@ def _blocks(rows: Ints) -> list[Ints]:
 
 
 def propensities(
-    features: Floats, received: Ints, weights: Floats, model: Any, seed: int, seconds: float
+    features: Floats, received: Ints, weights: Floats, model: Any, allowance: Allowance
 ) -> tuple[Floats, str]:
     """The probability of the arm that each row received, and where it comes from.
 
     Without a `model`: the arms' shares, as in a randomised trial, unless a logistic regression
     predicts held-out rows better.
     """
+    seconds, seed, jobs = allowance
     shares = (np.bincount(received, weights) / weights.sum())[received]
     candidates = [model] if model is not None else [LogisticRegression(C=c) for c in (0.01, 1.0)]
     most_rows = len(received) if model is not None else _affordable_rows(features, seconds)
     found = np.tile(shares, (len(candidates), 1))
-    for train, held_out in _splits(received, seed, most_rows):
+
+    def cross_fit(train: Ints, held_out: Ints) -> None:
         if len(np.unique(received[train])) < 2 or not features.shape[1]:
-            continue
+            return
         prepare = _standardiser(features[train]) if model is None else np.asarray
         for candidate, line in zip(candidates, found, strict=True):
             fit = _fitted(candidate, prepare(features[train]), received[train], weights[train])
             for rows in _blocks(held_out):
                 is_received = received[rows, None] == fit.classes_
                 line[rows] = (fit.predict_proba(prepare(features[rows])) * is_received).sum(axis=1)
+
+    _for_each_split(cross_fit, list(_splits(received, seed, most_rows)), jobs, model is not None)
     if model is not None:
         return found[0], type(model).__name__
     scores = np.log(np.maximum(found, 1e-12)) @ weights
@@ -76,12 +107,14 @@ def propensities(
     return found[scores.argmax()], "logistic regression"
 
 
-def expected_outcomes(trial: Trial, model: Any, seed: int, seconds: float) -> Floats:
+def expected_outcomes(trial: Trial, model: Any, allowance: Allowance) -> Floats:
     """Rows x arms. A user's `model` is fitted once for each arm."""
+    seconds, seed, jobs = allowance
     expected = np.empty((len(trial.outcome), len(trial.arms)))
     most_rows = len(expected) if model is not None else _affordable_rows(trial.features, seconds)
     splits = list(_splits(trial.received, seed, most_rows))
-    for train, held_out in splits:
+
+    def cross_fit(train: Ints, held_out: Ints) -> None:
         if model is None:
             n_trees = _affordable_trees(trial, len(train), len(held_out), seconds / len(splits))
             predict = _default_model(trial, train, n_trees, seed)
@@ -89,6 +122,8 @@ def expected_outcomes(trial: Trial, model: Any, seed: int, seconds: float) -> Fl
             predict = _model_per_arm(trial, train, model)
         for rows in _blocks(held_out):
             expected[rows] = predict(trial.features[rows])
+
+    _for_each_split(cross_fit, splits, jobs, model is not None)
     return expected
 
 
