@@ -43,18 +43,27 @@ class Channels:
             floors[channel] -= middle.sum()
         return cls(payoff, np.array(floors) / units, units)
 
+    def totals(self, actions: Ints) -> Floats:
+        n_rows, n_actions, n_channels = self.payoff.shape
+        terms = np.arange(n_rows) * n_actions + actions
+        return np.asarray(np.ones(n_rows) @ self.payoff.reshape(-1, n_channels).take(terms, axis=0))
 
-def whitening(family: CompiledFamily, columns: Ints) -> tuple[Floats, Floats]:
+
+def whitening(family: CompiledFamily, columns: Ints, floor: float = 0.0) -> tuple[Floats, Floats]:
     """Matrices (T, inverse) such that `features @ T` is uncorrelated and uses only `columns`.
 
     Weights V on the new features equal weights `V @ T.T` on the old. Any intercept stays last.
+    `floor` times the mean variance is added to each axis's, so that slight ones are not inflated.
     """
     n_features = family.features.shape[1]
     sample = family.features[:: max(1, len(family.features) // 50_000), columns]
     centre = sample.mean(axis=0) * family.intercept
     variances, axes = np.linalg.eigh((sample - centre).T @ (sample - centre) / len(sample))
     kept = variances > 1e-10 * variances.max(initial=0)
-    roots, axes = np.sqrt(variances[kept]), axes[:, kept]
+    roots, axes = (
+        np.sqrt(variances[kept] + floor * variances.sum() / max(len(columns), 1)),
+        axes[:, kept],
+    )
     forward = np.zeros((n_features, len(roots) + family.intercept))
     inverse = np.zeros(forward.shape[::-1])
     forward[columns, : len(roots)] = axes / roots

@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 GRACE_SECONDS = 0.4
+# Solvers want a finite time limit.
+_NO_LIMIT = 1e7
 _uncounted_seconds = 0.0
 _abandoned: list[threading.Thread] = []
 
@@ -38,6 +40,14 @@ class Clock:
         self.seconds = seconds
         self._began = _now()
         self._interruption = interruption or threading.Event()
+
+    @classmethod
+    def unlimited(cls) -> "Clock":
+        return cls(_NO_LIMIT)
+
+    def without_limit(self) -> "Clock":
+        """A clock that only this one's interruption ends."""
+        return Clock(_NO_LIMIT, self._interruption)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another machine has its own time base, so only the time left travels.

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints, Sparse
 from hscop.core.pieces import Pieces
+from hscop.core.work import Meter
 
 if TYPE_CHECKING:
     from hscop.core.problem import HeavisideProblem, Sparsity
@@ -150,6 +151,33 @@ class SearchableFamily(CompiledFamily):
     def slopes(self) -> Ints:
         n_lines, n_features = len(self.routing.base_scores), self.features.shape[1]
         return np.arange(n_lines * n_features).reshape(n_lines, -1)[:, : self.n_slopes].ravel()
+
+
+class Search(Protocol):
+    """The searches that a family's recipes may use. Their work is counted, so they repeat.
+
+    Each returns the best point that it saw, which may be x.
+    """
+
+    @property
+    def meter(self) -> Meter:
+        """The searches add their work to it, and a family should add its own."""
+
+    @property
+    def seed(self) -> int: ...
+
+    def start(self, problem: "HeavisideProblem", work: float) -> Floats:
+        """The solver's own start, which suits any family."""
+
+    def meet_constraints(
+        self, problem: "HeavisideProblem", x: Floats, columns: Ints | None = None
+    ) -> Floats:
+        """Shift thresholds and relabel cells; turn the rule, within `columns`, only if need be."""
+
+    def anneal(
+        self, problem: "HeavisideProblem", x: Floats, work: float, afresh: bool = False
+    ) -> Floats:
+        """One cooling from x; `afresh`, from a temperature at which x is forgotten."""
 
 
 def searchable(problem: "HeavisideProblem") -> SearchableFamily:

@@ -3,7 +3,7 @@
 import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,17 +52,26 @@ class Annealer:
     """Runs chains on one problem, offers what they find, and remembers the best by argmax.
 
     Only the features in `columns` move; `frozen` moves only intercepts and labels.
+    A `hurried` chain raises the price of a missed constraint quickly.
     """
 
     def __init__(
-        self, run: Run, origin: Floats, columns: Ints | None = None, frozen: bool = False
+        self,
+        run: Run,
+        origin: Floats,
+        columns: Ints | None = None,
+        frozen: bool = False,
+        hurried: bool = False,
     ) -> None:
         from hscop.strategies.kernel.walker import Terrain
 
         self._run, self._origin, self._family = run, origin, searchable(run.problem)
-        if columns is None:
-            columns = self._family.movable_features(origin)
-        self._terrain = Terrain.of(run.problem, columns, frozen)
+        if frozen:
+            self._terrain = Terrain.along(run.problem, origin)
+        else:
+            movable = self._family.movable_features(origin) if columns is None else columns
+            self._terrain = Terrain.of(run.problem, movable)
+        self._hurried = hurried
         self._record = (-np.inf, -np.inf)
         self.best = origin
 
@@ -114,17 +123,16 @@ class Annealer:
         from hscop.strategies.kernel.walker import Walker
 
         run = self._run
-        walkers = [Walker(self._terrain, x, int(run.rng.integers(2**63))) for x, _ in plans]
+        walkers = [
+            Walker(self._terrain, x, int(run.rng.integers(2**63)), self._hurried) for x, _ in plans
+        ]
         ladders = np.geomspace([heat for _, heat in plans], self._family.cooling.coldest, legs + 1)
         with ThreadPoolExecutor(len(walkers)) as threads:
             for leg in range(legs):
                 clock = run.clock.share(1 / (legs - leg)) if work is None else run.clock
-                futures = [
-                    threads.submit(walker.cool, hot, cold, work and work / legs, clock)
-                    for walker, hot, cold in zip(walkers, *ladders[leg : leg + 2], strict=True)
-                ]
-                for future in futures:
-                    future.result()
+                cool = partial(Walker.cool, work=work and work / legs, clock=clock)
+                side_by_side = threads.map if len(walkers) > 1 else map
+                list(side_by_side(cool, walkers, *ladders[leg : leg + 2]))
                 leader = max(walkers, key=lambda walker: walker.record)
                 if leader.record > self._record:
                     self._record, self.best = leader.record, leader.best_point

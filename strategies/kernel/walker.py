@@ -13,6 +13,7 @@ from hscop.strategies.kernel.burst import advance
 from hscop.strategies.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
+    TOLERANCE,
     WORK,
     Boundary,
     Chain,
@@ -24,73 +25,109 @@ _STEPS_PER_UNIT = 7e5
 _MOST_NEAR_ROWS = 60_000
 _MOST_NEAR_FEATURES = 32
 _TEMPERATURES = 40
+# A short chain must learn quickly what a constraint is worth: by this factor per temperature.
+_HURRY = 1.6
+# A frozen rule's thresholds can move this many standard deviations of its scores.
+_SPREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """A Landscape, and the maps between its weights and the problem's."""
+    """A Landscape, and the maps between its weights and the problem's.
+
+    One with `frozen` weights has a column for each line's score, and moves only intercepts and
+    labels.
+    """
 
     problem: HeavisideProblem
     land: Landscape
     forward: Floats
     inverse: Floats
+    frozen: Floats | None = None
 
     @classmethod
-    def of(cls, problem: HeavisideProblem, columns: Ints, frozen: bool = False) -> "Terrain":
-        """Search on these features. `frozen` moves only the intercepts and leaf labels."""
+    def of(cls, problem: HeavisideProblem, columns: Ints) -> "Terrain":
+        """Search on these features."""
         family = searchable(problem)
-        routing = family.routing
         most = min(family.max_features or len(columns), len(columns))
-        if (routing.levels and most < len(columns)) or routing.base_scores.any():
+        if (family.routing.levels and most < len(columns)) or family.routing.base_scores.any():
             kept = np.append(columns, [family.n_slopes] * family.intercept).astype(int)
             forward: Floats = np.eye(family.features.shape[1])[:, kept]
             inverse: Floats = forward.T
         else:
             forward, inverse = whitening(family, columns)
-        channels = Channels.of(problem, None)
-        ginis = problem.ginis
-        gini_terms = np.zeros((len(ginis), 5))
-        for cap, gini in enumerate(ginis):
-            gini_terms[cap] = [*gini.quadratic, channels.units[cap - len(ginis)]]
-        masses = ginis[0].masses if ginis else None
-        land = Landscape(
-            columns=np.ascontiguousarray(forward.T @ family.features.T),
-            payoff=channels.payoff,
-            floors=np.append(channels.floors, 0.0),
-            base=np.array(routing.base_scores, dtype=float),
-            row_sizes=np.array(family.row_sizes, dtype=float),
-            intercept=bool(family.intercept),
-            depth=int(routing.levels),
-            max_features=0 if frozen else int(most),
-            min_leaf=float(routing.least_cell),
-            free_labels=routing.free_labels,
-            gini_terms=gini_terms,
-            levels=np.array(ginis[0].levels if ginis else [], dtype=float),
-            atom_starts=np.array([] if masses is None else masses.indptr, dtype=np.uint32),
-            atom_levels=np.array([] if masses is None else masses.indices, dtype=np.uint32),
-            atom_masses=np.array([] if masses is None else masses.data, dtype=float),
-        )
-        return cls(problem, land, forward, inverse)
+        return cls(problem, _landscape(problem, forward, most), forward, inverse)
+
+    @classmethod
+    def along(cls, problem: HeavisideProblem, x: Floats) -> "Terrain":
+        """Search among the rules with the slopes of x. The family must have an intercept."""
+        family = searchable(problem)
+        lines = family.unpack(x)[0]
+        forward = np.zeros((lines.shape[1], len(lines) + 1))
+        forward[:-1, :-1], forward[-1, -1] = lines[:, :-1].T, 1.0
+        land = _landscape(problem, forward, 0)
+        weights = np.column_stack([np.eye(len(lines)), lines[:, -1]])
+        if not land.base.any():
+            # Small scores leave the intercepts room in their box to pass nearly every row.
+            reach = np.maximum(_SPREADS * land.columns[:-1].std(axis=1), 2 * np.abs(lines[:, -1]))
+            reach = reach[:, None] if land.depth else reach.max()
+            weights /= np.where(reach > 0, reach, 1.0)
+        return cls(problem, land, forward, forward.T, weights)
+
+    def weights_at(self, x: Floats) -> Floats:
+        """Where a chain from x starts, with room to move in its box."""
+        if self.frozen is not None:
+            return self.frozen.copy()
+        weights: Floats = searchable(self.problem).unpack(x)[0] @ self.inverse.T
+        if not self.land.base.any():
+            is_tree = self.land.depth > 0
+            weights -= 0 if is_tree else weights.mean(axis=0)
+            size = np.abs(weights).max(axis=1 if is_tree else None, keepdims=True, initial=0)
+            weights *= 0.6 / np.where(size > 0, size, 1.0)
+        return np.ascontiguousarray(weights)
+
+
+def _landscape(problem: HeavisideProblem, forward: Floats, most_features: int) -> Landscape:
+    family = searchable(problem)
+    routing = family.routing
+    channels = Channels.of(problem, None)
+    ginis = problem.ginis
+    gini_terms = np.zeros((len(ginis), 5))
+    for cap, gini in enumerate(ginis):
+        gini_terms[cap] = [*gini.quadratic, channels.units[cap - len(ginis)]]
+    masses = ginis[0].masses if ginis else None
+    return Landscape(
+        columns=np.ascontiguousarray(forward.T @ family.features.T),
+        payoff=channels.payoff,
+        floors=np.append(channels.floors, 0.0),
+        base=np.array(routing.base_scores, dtype=float),
+        row_sizes=np.array(family.row_sizes, dtype=float),
+        intercept=bool(family.intercept),
+        depth=int(routing.levels),
+        max_features=int(most_features),
+        min_leaf=float(routing.least_cell),
+        free_labels=routing.free_labels,
+        gini_terms=gini_terms,
+        levels=np.array(ginis[0].levels if ginis else [], dtype=float),
+        atom_starts=np.array([] if masses is None else masses.indptr, dtype=np.uint32),
+        atom_levels=np.array([] if masses is None else masses.indices, dtype=np.uint32),
+        atom_masses=np.array([] if masses is None else masses.data, dtype=float),
+    )
 
 
 class Walker:
     """One annealing chain with its own random numbers."""
 
-    def __init__(self, terrain: Terrain, x: Floats, seed: int) -> None:
+    def __init__(self, terrain: Terrain, x: Floats, seed: int, hurried: bool) -> None:
         self._terrain, self._family = terrain, searchable(terrain.problem)
         land = terrain.land
         # The kernel rewrites the Gini tangents in place.
         self._land = land._replace(payoff=land.payoff.copy()) if len(land.gini_terms) else land
-        weights, labels = self._family.unpack(x)
-        weights = weights @ terrain.inverse.T
-        if not land.base.any():
-            weights -= 0 if land.depth else weights.mean(axis=0)
-            size = np.abs(weights).max(axis=1 if land.depth else None, keepdims=True, initial=0)
-            weights *= 0.6 / np.where(size > 0, size, 1.0)
+        weights, labels = terrain.weights_at(x), self._family.unpack(x)[1]
         n_lines, n_rows, n_totals = len(weights), land.columns.shape[1], len(land.floors)
         labels = np.array(labels, dtype=np.int64)
         self._chain = Chain(
-            weights=np.ascontiguousarray(weights),
+            weights=weights,
             labels=labels,
             scores=np.zeros((n_lines, n_rows)),
             cells=np.zeros(n_rows, dtype=np.int64),
@@ -105,7 +142,7 @@ class Walker:
             random=np.array([seed | 1], dtype=np.uint64),
         )
         self._edge = empty_boundary(self._land, n_lines)
-        self._fresh = True
+        self._fresh, self._hurried = True, hurried
 
     @property
     def record(self) -> tuple[float, float]:
@@ -122,12 +159,14 @@ class Walker:
         """Cool geometrically over `work` units, or with None over the clock's remaining time."""
         notes, seconds = self._chain.notes, clock.remaining
         began, progress = notes[WORK], 0.0
-        stride = 2.0 if work is None else min(work / _TEMPERATURES, 5.0)
+        stride = 2.0 if work is None else min(max(work / _TEMPERATURES, 0.1), 5.0)
         while progress < 1 and not clock.expired:
             temperature = hot * (cold / hot) ** progress
             until = notes[WORK] + stride * _STEPS_PER_UNIT
             advance(self._land, self._chain, self._edge, temperature, until, self._fresh)
             self._fresh = False
+            if self._hurried:
+                self._chain.penalties[self._chain.totals < self._land.floors - TOLERANCE] *= _HURRY
             if work is None:
                 progress = 1 - clock.remaining / seconds
             else:

@@ -1,0 +1,88 @@
+"""The searches behind a family's recipes: one chain each, with counted work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.clock import Clock
+from hscop.core.family import searchable
+from hscop.core.mip import Backend
+from hscop.core.options import SolveOptions
+from hscop.core.problem import HeavisideProblem
+from hscop.core.run import Run
+from hscop.core.work import Meter
+from hscop.strategies import starts
+from hscop.strategies.margin import restore_margin
+from hscop.strategies.offsets import with_best_offsets
+from hscop.strategies.search import Annealer
+
+_TURNING_WORK = 4
+
+
+@dataclass(frozen=True)
+class CountedSearch:
+    """A `hscop.core.family.Search`. The options' work budget, if any, caps each search."""
+
+    backend: Backend
+    options: SolveOptions
+    meter: Meter
+
+    @property
+    def seed(self) -> int:
+        return self.options.seed
+
+    def start(self, problem: HeavisideProblem, work: float) -> Floats:
+        assert problem.family is not None
+        run = self._run(problem, problem.family.random_point(np.random.default_rng(self.seed)))
+        run.options = run.options.changed(jobs=1, work_budget=max(int(self._capped(work)), 1))
+        starts.search(run)
+        self.meter.work += self._capped(work)
+        return run.best.x
+
+    def meet_constraints(
+        self, problem: HeavisideProblem, x: Floats, columns: Ints | None = None
+    ) -> Floats:
+        family = searchable(problem)
+        needs_shift = bool(len(problem.floors) or problem.ginis)
+        if needs_shift and family.intercept and not family.routing.levels:
+            x, needs_shift = with_best_offsets(problem, x), False
+            self.meter.work += (family.n_actions - 1) * (
+                0.3 + 1e-4 * problem.constraint_weights.size
+            )
+        # This is brief, and without it a rule is of no use, so the clock does not cut it short.
+        run = self._run(problem, x, Clock.unlimited())
+        if not run.best.feasible or problem.theta is not None:
+            self._restore_margin(run, x)
+        work = (1 + len(family.features) / 4000) * len(family.routing.base_scores) ** 0.5
+        if family.intercept and (needs_shift or not run.best.feasible):
+            x = self._cooled(run, Annealer(run, x, frozen=True, hurried=True), work)
+        if not run.best.feasible:
+            turning = Annealer(run, x, columns, hurried=True)
+            self._cooled(run, turning, _TURNING_WORK * work)
+        return run.best.x
+
+    def anneal(
+        self, problem: HeavisideProblem, x: Floats, work: float, afresh: bool = False
+    ) -> Floats:
+        run = self._run(problem, x)
+        self._cooled(run, Annealer(run, x, hurried=True), self._capped(work), afresh)
+        return run.best.x if run.best.feasible else self.meet_constraints(problem, run.best.x)
+
+    def _capped(self, work: float) -> float:
+        return min(work, self.options.work_budget or work)
+
+    def _run(self, problem: HeavisideProblem, x: Floats, clock: Clock | None = None) -> Run:
+        clock = clock or self.meter.clock
+        return Run(problem, x, starts.plain, self.backend, self.options, clock, quiet=True)
+
+    def _cooled(self, run: Run, annealer: Annealer, work: float, afresh: bool = False) -> Floats:
+        (annealer.explore if afresh else annealer.refine)(work)
+        self.meter.work += 2 + 1.3 * work + 1.5e-5 * searchable(run.problem).features.size
+        self._restore_margin(run, annealer.best)
+        return annealer.best
+
+    def _restore_margin(self, run: Run, x: Floats) -> None:
+        if not run.problem.strict.any():
+            restore_margin(run, x)
+            self.meter.work += 20 + len(x) ** 1.5 / 10

@@ -1,0 +1,58 @@
+"""The best constants for a linear rule's scores, one action at a time, by sorting."""
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.channels import Channels
+from hscop.core.family import searchable
+from hscop.core.problem import HeavisideProblem
+
+_MOST_ROUNDS = 4
+# In a typical row's payoff; sums of many rows are not exact.
+_ROUNDING = 1e-8
+
+
+def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
+    """Less shortfall comes first, then more objective. A Gini cap is taken by its tangent."""
+    family = searchable(problem)
+    weights, labels = family.unpack(x)
+    scores = weights @ family.features.T + family.routing.base_scores[:, None]
+    weights, channels, idle = weights.copy(), None, 0
+    # With two actions, moving one is moving the other.
+    movers = range(1 if family.n_actions == 2 else family.n_actions)
+    for action in [*movers] * _MOST_ROUNDS:
+        if channels is None or (problem.ginis and not idle):
+            channels = Channels.of(problem, scores.argmax(axis=0))
+        shift = _best_shift(scores, action, channels)
+        scores[action] += shift
+        weights[action, -1] += shift
+        idle = idle + 1 if not shift else int(not problem.ginis)
+        if idle == len(movers):
+            break
+    return family.pack(weights, labels)
+
+
+def _best_shift(scores: Floats, action: int, channels: Channels) -> float:
+    """Zero unless another is better; else the middle of the best interval."""
+    rivals, rows = scores.copy(), np.arange(scores.shape[1])
+    rivals[action] = -np.inf
+    others: Ints = rivals.argmax(axis=0)
+    needed = rivals[others, rows] - scores[action]
+    order = np.argsort(needed)
+    needed, others = needed[order], others[order]
+    without = channels.payoff[order, others].T
+    totals = np.zeros((len(without), len(rows) + 1))
+    np.cumsum(channels.payoff[order, action].T - without, axis=1, out=totals[:, 1:])
+    totals += without.sum(axis=1, keepdims=True)
+
+    reach = float(np.abs(needed).max()) or 1.0
+    ends = np.concatenate([[needed[0] - reach], needed, [needed[-1] + reach]])
+    missed = np.maximum(channels.floors[1:, None] - totals[1:] - _ROUNDING, 0).sum(axis=0)
+    # Rows that switch together leave intervals with no length, bar rounding.
+    missed[np.diff(ends) <= 1e-9 * reach] = np.inf
+    merit = np.where(missed <= missed.min(), totals[0], -np.inf)
+    best = np.flatnonzero(merit >= merit.max() - _ROUNDING)
+    here = int(np.searchsorted(needed, 0.0))
+    chosen = best[np.abs(best - here).argmin()]
+    is_inside = chosen == here and ends[here] < 0 < ends[here + 1]
+    return 0.0 if is_inside else float(ends[chosen] + ends[chosen + 1]) / 2
