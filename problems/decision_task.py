@@ -1,5 +1,6 @@
 """A decision problem on rows: one action for each, an objective, and requirements."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -39,6 +40,15 @@ class DecisionTask:
         requirements = tuple(requirement.take(rows) for requirement in self.requirements)
         taken: DecisionTask = take_rows(self, rows)
         return replace(taken, requirements=requirements)
+
+    def tightened(self, amounts: Sequence[float]) -> tuple[Requirement, ...]:
+        """The requirements, each stricter by its amount."""
+        return tuple(r.tightened(by) for r, by in zip(self.requirements, amounts, strict=True))
+
+    def slacks(self, actions: Ints) -> Floats:
+        """By how much each requirement is cleared; minus infinity where it is undefined."""
+        values = [r.estimate(actions, self.weights, 0.5).value for r in self.requirements]
+        return np.array([r.slack(v) for r, v in zip(self.requirements, values, strict=True)])
 
     def row_payoff(self) -> Floats:
         """Payoffs whose plain weighted mean is the objective."""

@@ -15,6 +15,8 @@ from hscop.problems.statistics.intervals import Estimate, mean_of, rate_of
 
 # A payoff per row and action, and the least that its weighted mean may be.
 LinearRow = tuple[Floats, float]
+# The tail of a normal distribution beyond one standard deviation.
+_ONE_ERROR = 0.1587
 
 
 def chosen(table: Any, actions: Ints) -> Floats:
@@ -52,6 +54,18 @@ class Requirement(ABC):
     @abstractmethod
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
         """The figure; each end of its interval is wrong with probability at most `tail`."""
+
+    def standard_error(self, actions: Ints, weights: Floats) -> float:
+        """How far the population's figure may lie on the wrong side of the rows' figure."""
+        found = self.estimate(actions, weights, _ONE_ERROR)
+        far = found.high if self.at_most else found.low
+        return np.inf if far is None or found.value is None else abs(far - found.value)
+
+    @property
+    def headroom(self) -> float:
+        """The most by which the bound can be tightened."""
+        lowest, highest = self.limits
+        return self.bound - lowest if self.at_most else highest - self.bound
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -130,13 +144,21 @@ class ClassRatesRequirement(Requirement):
 
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
         """Adds up each class's own interval, so rare errors are not mistaken for none."""
-        values, total = chosen(self.payoff, actions), np.zeros(3)
-        involved = np.flatnonzero(self.greatest)
-        for label in involved:
+        share = tail / max(sum(top > 0 for top in self.greatest), 1)
+        return Estimate(*self._by_class(actions, weights, share).sum(axis=0).tolist())
+
+    def standard_error(self, actions: Ints, weights: Floats) -> float:
+        value, _, high = self._by_class(actions, weights, _ONE_ERROR).T
+        return float(np.linalg.norm(high - value))
+
+    def _by_class(self, actions: Ints, weights: Floats, tail: float) -> Floats:
+        """Each class's part of the figure, and the ends of its interval."""
+        values, parts = chosen(self.payoff, actions), np.zeros((len(self.greatest), 3))
+        for label in np.flatnonzero(self.greatest):
             top = self.greatest[label]
-            rate = rate_of(values / top, weights * (self.classes == label), tail / len(involved))
-            total += top * np.array([rate.value or 0, rate.low or 0, rate.high or 1])
-        return Estimate(float(total[0]), float(total[1]), float(total[2]))
+            rate = rate_of(values / top, weights * (self.classes == label), tail)
+            parts[label] = top * np.array([rate.value or 0, rate.low or 0, rate.high or 1])
+        return parts
 
 
 def per_class_factor(classes: Ints, weights: Floats) -> Floats:
@@ -184,6 +206,27 @@ class GapRequirement(Requirement):
                 high, exact = max(high, (a.high or 0) - (b.low or 0)), exact and a.exact
             low = max([low, *((a.low or 0) - (b.high or 0) for a, b in permutations(for_low, 2))])
         return Estimate(value, low, 1.0 if unseen else high, exact)
+
+    def standard_error(self, actions: Ints, weights: Floats) -> float:
+        """Any pair of groups may turn out the widest, so their chances of doing so add up."""
+        from scipy.optimize import brentq
+        from scipy.special import ndtr
+
+        pairs = []
+        for action in self.compared:
+            hits, populations = (actions == action) * 1.0, self._populations(weights, action)
+            rates = [rate_of(hits, weights * members, _ONE_ERROR) for members in populations]
+            ends = [(rate.value or 0, rate.low or 0, rate.high or 0) for rate in rates]
+            for (a, _, a_high), (b, b_low, _) in permutations(ends, 2):
+                pairs.append((a - b, max(np.hypot(a_high - a, b - b_low), 1e-12)))
+        if not pairs:
+            return np.inf
+        gaps, errors = np.transpose(pairs)
+
+        def excess(beyond: float) -> float:
+            return float(ndtr((gaps - gaps.max() - beyond) / errors).sum()) - _ONE_ERROR
+
+        return float(brentq(excess, 0, 10 * errors.max()))
 
 
 @dataclass(frozen=True, eq=False)
