@@ -1,12 +1,22 @@
-"""One way to fit a rule."""
+"""Recipes: the ways in which a family can fit a rule."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
+from hscop.core.arrays import Floats
 from hscop.core.options import Settings
+
+if TYPE_CHECKING:
+    from hscop.core.family import Search
+    from hscop.core.problem import HeavisideProblem
+
+Loss = Literal["regret", "logistic"]
+# The name of a stage of the fit, and the point that it ends with.
+Step = tuple[str, Floats]
 
 
 class Recipe(Settings):
-    """How a rule was fitted.
+    """How a rule was fitted. Its family gives the fields their meaning.
 
     `effort` rises from one action for all, through a smooth fit and a brief search, to the full
     search with PIP. `features` limits the rule, or each split; `stage` is the step along the
@@ -16,5 +26,30 @@ class Recipe(Settings):
     effort: Literal["constant", "smooth", "brief", "full"] = "full"
     features: int | None = None
     depth: int | None = None
-    loss: Literal["regret", "logistic"] = "regret"
+    loss: Loss = "regret"
     stage: int = 0
+
+
+class Size(NamedTuple):
+    """Of a training set. `profiles` are its distinct rows."""
+
+    rows: int
+    profiles: int
+    features: int
+    actions: int
+    is_classifier: bool
+
+
+class Fitter(Protocol):
+    """Fits recipes on one training set. It may keep work for later recipes, but a recipe's rule
+    must not depend on which were fitted before it."""
+
+    def __call__(
+        self,
+        recipe: Recipe,
+        problem: "HeavisideProblem",
+        stricter: "HeavisideProblem",
+        search: "Search",
+        /,
+    ) -> Iterator[Step]:
+        """Fit `stricter`, which is `problem` itself or the same under tighter bounds."""

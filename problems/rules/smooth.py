@@ -1,0 +1,225 @@
+"""Smooth fits: a rule gives each action with a probability p, and constraints have prices.
+
+Row i loses `-log(sum_a p_ia exp(-aversion * regret_ia)) / aversion`. Near zero aversion that is
+its expected regret, which shrugs off noise. At high aversion it is the logistic loss of the row's
+best action, which is convex and still pulls on rows far on the wrong side.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+from scipy.optimize import minimize
+
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.channels import Channels
+from hscop.core.problem import HeavisideProblem
+from hscop.core.work import Meter
+from hscop.problems.rules.recipe import Loss, Size
+
+# On more rows than this a sample finds the way, and only a last fit sees them all.
+SAMPLE_ROWS = 50_000
+# Exponents stop here, which keeps products clear of slow denormal numbers.
+LEAST_EXPONENT = -300
+_FIRST_PRICE_STEP = 0.3
+# The most refits in search of the prices, from those of a like fit and from afar.
+_NEAR_PRICE_FITS, _FAR_PRICE_FITS = 2, 7
+_REPRICING_ITERATIONS = 8
+_BLENDS = 7
+# Each loss's aversion, and its usual ridge at one feature per row.
+_LOSSES = {"logistic": (5.0, 0.02), "regret": (0.05, 0.2)}
+
+Likelihood = Callable[[Floats], tuple[float, Floats]]
+
+
+class Stage(NamedTuple):
+    """A larger ridge keeps the scores small: a wider soft margin.
+
+    High aversion makes all mistakes alike. If `weighted`, it applies to each row's regrets as
+    shares of its largest, and rows count by that largest, so prices keep their effect.
+    """
+
+    aversion: float
+    ridge: float
+    weighted: bool = False
+
+
+def usual_stage(size: Size, loss: Loss, ridge_factor: float) -> Stage:
+    """The ridge that does best on new rows grows with the features and falls with the rows."""
+    aversion, ridge = _LOSSES[loss]
+    return Stage(aversion, ridge_factor * ridge * max(size.features, 1) / size.rows, weighted=True)
+
+
+class Surrogate(Protocol):
+    """A family's soft rules on some rows, with their weights as one vector."""
+
+    @property
+    def features(self) -> Floats:
+        """Features x rows."""
+
+    @property
+    def n_cells(self) -> int:
+        """The actions or leaves that a row has a probability for."""
+
+    def likelihood(self, rows: slice, merit: Floats, counts: Floats) -> Likelihood:
+        """The sum over the rows of `counts * log(sum_a p_a merit_a)`, and its gradient."""
+
+    def actions(self, weights: Floats) -> Ints:
+        """What the hard rule gives each row."""
+
+    def point(self, weights: Floats) -> Floats:
+        """The hard rule, as a point of the problem."""
+
+    def rescaled(self, weights: Floats) -> Self:
+        """The surrogate for a next stage that starts from these weights."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Prices:
+    """Lagrange multipliers that rise while their constraint is missed, by self-adjusting steps."""
+
+    values: Floats
+    steps: Floats
+
+    def updated(self, missed: Flags) -> "_Prices":
+        sizes = np.where(self.steps == 0, _FIRST_PRICE_STEP, np.abs(self.steps))
+        sizes *= np.where((self.steps > 0) == missed, 1.4, 0.5)
+        sizes = np.clip(sizes, 0.02 * self.values, _FIRST_PRICE_STEP + self.values)
+        steps = np.where(missed, sizes, -sizes * (self.values > 0))
+        return _Prices(np.clip(self.values + steps, 0, 1e3), steps)
+
+    def loosened(self) -> "_Prices":
+        """Ready to move again, after the steps have shrunk around an old balance."""
+        return _Prices(self.values, np.maximum(np.abs(self.steps), 0.2 * self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothFit:
+    """Where a fit stands. `missed` marks the constraints that its hard rule misses."""
+
+    problem: HeavisideProblem
+    surrogate: Surrogate
+    weights: Floats
+    channels: Channels
+    prices: _Prices
+    missed: Flags
+
+    @classmethod
+    def at(cls, problem: HeavisideProblem, surrogate: Surrogate, weights: Floats) -> "SmoothFit":
+        channels = Channels.of(problem, None)
+        zeros = np.zeros(len(channels.floors) - 1)
+        return cls(problem, surrogate, weights, channels, _Prices(zeros, zeros), zeros > 0)
+
+    @property
+    def point(self) -> Floats:
+        return self.surrogate.point(self.weights)
+
+    @property
+    def is_priced(self) -> bool:
+        return bool(self.prices.values.any())
+
+    def rescaled(self) -> "SmoothFit":
+        return replace(self, surrogate=self.surrogate.rescaled(self.weights))
+
+    def refitted(
+        self, stage: Stage, iterations: int, meter: Meter, all_rows: bool = False
+    ) -> "SmoothFit":
+        """One fit at the present prices, which then move by what its hard rule misses."""
+        n_rows = len(self.channels.payoff)
+        rows = slice(None, None, 1 if all_rows else -(-n_rows // SAMPLE_ROWS))
+        prices = self.prices.values
+        mix = np.append(1.0, prices) / (1 + prices.sum()) ** 0.5
+        payoff = np.ascontiguousarray((self.channels.payoff[rows] @ mix).T)
+        regret, counts = payoff.max(axis=0) - payoff, np.ones(payoff.shape[1])
+        if stage.weighted and (largest := regret.max(axis=0)).any():
+            regret, counts = regret / np.maximum(largest, 1e-300), largest / largest.mean()
+        merit = np.exp(np.maximum(-stage.aversion * regret, LEAST_EXPONENT))
+        likelihood = self.surrogate.likelihood(rows, merit, counts)
+        scale = stage.aversion * len(counts)
+        evaluation_work = 0.12 + len(counts) * (
+            2e-7 * self.weights.size + 1.8e-5 * self.surrogate.n_cells
+        )
+        atoms = sum(gini.masses.nnz for gini in self.problem.ginis)
+        meter.work += 0.5 + 2 * evaluation_work + 2e-5 * (self.channels.payoff.size + atoms)
+
+        def loss(weights: Floats) -> tuple[float, Floats]:
+            meter.work += evaluation_work
+            value, slope = likelihood(weights)
+            penalty = stage.ridge / 2 * weights @ weights
+            return float(penalty - value / scale), stage.ridge * weights - slope / scale
+
+        tolerance = (
+            1e-9 if self.surrogate.features.dtype == np.float64 and not stage.weighted else 1e-6
+        )
+        fitted = replace(self, weights=_minimised(loss, self.weights, iterations, tolerance, meter))
+        return fitted._repriced(self.problem) if len(prices) and not meter.clock.expired else fitted
+
+    def settled(self, stage: Stage, iterations: int, meter: Meter) -> "SmoothFit":
+        """Refit until two fits lie either side of a constraint, and take the best between them."""
+        fit = replace(self.rescaled(), prices=self.prices.loosened())
+        fit = fit.refitted(stage, iterations, meter)
+        if not (self.is_priced or fit.is_priced):
+            return fit
+        return fit._balanced(stage, meter, _NEAR_PRICE_FITS if self.is_priced else _FAR_PRICE_FITS)
+
+    def under(self, problem: HeavisideProblem, stage: Stage, meter: Meter) -> "SmoothFit":
+        """The same stage, settled for a problem with other bounds and on all of its rows."""
+        fit = self
+        if problem is not self.problem:
+            fit = replace(self, prices=self.prices.loosened())._repriced(problem)
+            fit = fit._balanced(stage, meter, _FAR_PRICE_FITS) if fit.missed.any() else fit
+        if len(fit.channels.payoff) > SAMPLE_ROWS:
+            fit = fit.refitted(stage, 3 * _REPRICING_ITERATIONS, meter, all_rows=True)
+        return fit
+
+    def _repriced(self, problem: HeavisideProblem) -> "SmoothFit":
+        actions, channels = self.surrogate.actions(self.weights), self.channels
+        if problem.ginis or problem is not self.problem:
+            channels = Channels.of(problem, actions)
+        missed = (channels.totals(actions) < channels.floors)[1:]
+        prices = self.prices.updated(missed)
+        return replace(self, problem=problem, channels=channels, prices=prices, missed=missed)
+
+    def _balanced(self, stage: Stage, meter: Meter, most_fits: int) -> "SmoothFit":
+        fit = self
+        for _ in range(most_fits):
+            before, fit = fit, fit.refitted(stage, _REPRICING_ITERATIONS, meter)
+            if (before.missed != fit.missed).any():
+                return fit._blended(before.weights)
+            if meter.clock.expired or not fit.is_priced:
+                break
+        return fit
+
+    def _blended(self, other: Floats) -> "SmoothFit":
+        def rank(weights: Floats) -> tuple[float, float]:
+            totals = self.channels.totals(self.surrogate.actions(weights))
+            return float(np.maximum(self.channels.floors - totals, 0)[1:].sum()), -float(totals[0])
+
+        return replace(self, weights=min(np.linspace(self.weights, other, _BLENDS), key=rank))
+
+
+def _minimised(
+    loss: Likelihood, start: Floats, iterations: int, tolerance: float, meter: Meter
+) -> Floats:
+    def check_clock(_: object) -> None:
+        if meter.clock.expired:
+            raise StopIteration
+
+    if not start.size:
+        return start
+    options = {"maxiter": iterations, "ftol": tolerance, "gtol": 1e-8}
+    found = minimize(
+        loss, start, jac=True, method="L-BFGS-B", callback=check_clock, options=options
+    )
+    return np.asarray(found.x)
+
+
+def transformed(features: Floats, transform: Floats, single: bool) -> Floats:
+    """Features x rows; `single` precision halves the time that a large table takes."""
+    shape = (transform.shape[1], len(features))
+    columns: Floats = np.empty(shape, dtype=np.float32 if single else np.float64)
+    for first in range(0, len(features), SAMPLE_ROWS):
+        block = slice(first, first + SAMPLE_ROWS)
+        columns[:, block] = transform.T @ features[block].T
+    return columns
