@@ -14,8 +14,8 @@ from hscop.core.clock import Clock
 from hscop.core.options import SolveOptions
 from hscop.problems.compiler import compile_task
 from hscop.study.inputs import Inputs
+from hscop.study.preparation import prepare
 from hscop.tables import read_table
-from hscop.workflows.fit import prepare
 from hscop.workflows.plan import Plan
 
 STAGES = ("smooth", "search", "polish", "cuts", "pip")
@@ -26,7 +26,11 @@ def problems(folder: Path) -> dict[str, list[Any]]:
     def compiled(path: Path, kind: Any, roles: dict[str, str], **settings: Any) -> Any:
         plan = Plan.of(kind, settings)
         return compile_task(
-            prepare(Inputs.of(read_table(path), **roles), plan).task, plan.family, plan.spec
+            prepare(
+                Inputs.of(read_table(path), **roles), plan.design, plan.method.spec.intercept
+            ).task,
+            plan.method.family,
+            plan.method.spec,
         ).problem
 
     trial = {"target": "outcome", "treatment": "arm", "propensity": "propensity"}

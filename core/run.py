@@ -58,6 +58,7 @@ class Run:
         self._bounds: list[tuple[float, str]] = [(np.inf, "none")]
         self._stage, self._stage_began = "first point", 0.0
         self._faults: set[str] = set()
+        self._account()
         self._record_improvement()
 
     @property
@@ -101,11 +102,16 @@ class Run:
             self._record_improvement()
         return improved
 
-    def move_to(self, x: Floats) -> None:
-        """Make x the current point even if it is worse, as a regularised fit may be."""
+    def move_to(self, x: Floats, stage: str | None = None) -> None:
+        """Make x the current point even if it is worse, as a regularised fit may be.
+
+        With a `stage`, the time since the last point was found is booked under that name.
+        """
+        outer, self._stage = self._stage, stage or self._stage
         before, self.best, self.terms_covered = self.best, self.problem.evaluate(x), 0
         self._account(gain=self.best.objective - before.objective)
         self._record_improvement()
+        self._stage = outer
 
     def offer_bound(self, bound: float, source: str) -> None:
         """Record a proven upper bound; minus infinity says that no point is feasible."""

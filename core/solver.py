@@ -1,6 +1,6 @@
 """One solve from end to end: first point, bound, start, PIP, result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -43,6 +43,23 @@ def run_stages(
         with run.stage("pip"), _surviving(run, "strategy"):
             reason = progressive_integer_programming(run, strategy)
     return _result(run, reason)
+
+
+def account_of(
+    problem: HeavisideProblem,
+    steps: Iterable[tuple[str, Floats]],
+    backend: Backend,
+    options: SolveOptions,
+) -> Result:
+    """The result of taking these (stage, point) steps, each of them even if it loses objective."""
+    first = _first_point(problem, options.seed)
+    with single_threaded_blas():
+        run = Run(problem, first, lambda _: None, backend, options, Clock.unlimited(), quiet=True)
+        for stage, x in steps:
+            run.move_to(x, stage)
+        with run.stage("bound"):
+            relaxation_bound(run)
+    return _result(run, StopReason.STRATEGY_ENDED)
 
 
 @contextmanager

@@ -1,156 +1,154 @@
-"""The ways to fit a rule, from one action for all to the full search."""
+"""Fitting one training set by any recipe, under the user's bounds or tighter ones."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from hscop.candidates.method import Method
 from hscop.candidates.restarts import solve_with_restarts
 from hscop.core.arrays import Floats
+from hscop.core.band import Step as MipStep
 from hscop.core.clock import Clock
-from hscop.core.family import searchable
-from hscop.core.polish import polish
+from hscop.core.problem import HeavisideProblem
+from hscop.core.progress import phase
 from hscop.core.result import Result
-from hscop.core.run import Run
+from hscop.core.run import Run, Strategy
+from hscop.core.solver import account_of
+from hscop.core.work import Meter
 from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.rules.linear.softmax import (
-    RANKING_STAGE,
-    SCHEDULES,
-    Loss,
-    SoftmaxFit,
-    sparser_sizes,
-)
-from hscop.problems.rules.recipe import Recipe
-from hscop.problems.rules.tree.compiled import CompiledTree
-from hscop.strategies.margin import restore_margin
-from hscop.strategies.search import Annealer
-from hscop.strategies.starts import offer_constant_rules
-from hscop.workflows.plan import Plan
+from hscop.problems.rules.recipe import Recipe, Size, Step
+from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.stored import Rule, with_fewest_digits
+from hscop.registry import resolve
+from hscop.strategies.counted import CountedSearch
 
-_BRIEF_WORK = 40.0
+CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
+# A full search that must repeat gets this much work, and on few terms this many short MIPs.
+_COUNTED_WORK, _COUNTED_WORK_PER_ROW, _MOST_COUNTED_WORK = 100, 0.5, 3000
+_COUNTED_TERMS, _COUNTED_MIPS, _COUNTED_NODES = 400, 4, 1000
 
 
-def candidate_recipes(task: DecisionTask, plan: Plan) -> list[Recipe]:
-    """In the order in which they are tried; `simplicity` ranks them."""
-    spec, n_features = plan.spec, task.features.shape[1]
-    most = min(spec.max_features or n_features, n_features)
-    recipes = [Recipe(effort="constant")] if spec.intercept else []
-    if spec.rule == "tree":
-        depths = range(1, spec.max_depth + 1)
-        recipes += [Recipe(effort="smooth", depth=depth, features=1) for depth in depths]
-        recipes += [
-            Recipe(effort="brief", depth=depth, features=size)
-            for size in dict.fromkeys([most, 1, min(most, 3)])
-            for depth in depths
-        ]
-        return [*recipes, Recipe()]
-    losses: list[Loss] = ["regret", "logistic"] if task.kind == "classifier" else ["regret"]
-    smooth = [
-        Recipe(effort="smooth", features=size, loss=loss, stage=stage)
-        for size in [most, *(size for size in sparser_sizes(n_features) if size < most)]
-        for loss in losses
-        for stage in range(len(SCHEDULES[loss]))
-    ]
+@dataclass(frozen=True)
+class Fitted:
+    """A rule with its digits shortened, and the solver's account of it."""
 
-    def can_wait(recipe: Recipe) -> bool:
-        """If time runs out, every size should have had a try: those that ranking fits anyway."""
-        if recipe.loss == "logistic":
-            return recipe.features != most
-        return recipe.stage > RANKING_STAGE
-
-    return [*recipes, *sorted(smooth, key=can_wait), Recipe()]
-
-
-def simplicity(recipe: Recipe) -> tuple[object, ...]:
-    """Sorts simpler recipes first."""
-    effort = ["constant", "smooth", "brief", "full"].index(recipe.effort)
-    return effort == 3, recipe.depth or 0, recipe.features or 0, effort, recipe.stage
+    rule: Rule
+    result: Result
+    recipe: Recipe
 
 
 class RecipeFitter:
-    """Fits one task by any recipe, sharing compiled problems and smooth paths between recipes."""
+    """`tightening` says by how much each requirement's bound is made stricter."""
 
-    def __init__(self, task: DecisionTask, plan: Plan) -> None:
-        self.task, self._plan = task, plan
-        self._compiled: dict[tuple[int | None, int | None], CompiledTask] = {}
-        self._smooth: SoftmaxFit | None = None
-
-    def compiled(self, recipe: Recipe) -> CompiledTask:
-        spec = self._plan.spec
-        shape = (recipe.depth, recipe.features) if recipe.depth else (None, None)
-        if shape not in self._compiled:
-            if recipe.depth:
-                spec = spec.changed(max_depth=recipe.depth, max_features=recipe.features)
-            self._compiled[shape] = compile_task(self.task, self._plan.family, spec)
-        return self._compiled[shape]
-
-    def solve(self, recipe: Recipe, clock: Clock, initial: Floats | None = None) -> Result:
-        """Only the full recipe runs MIPs, so the bounds of the others hold for every rule."""
-        compiled, solver = self.compiled(recipe), self._plan.solver
-        if recipe.effort == "full":
-            return solve_with_restarts(compiled, self._plan, clock, initial)
-        light = replace(solver, strategy="none", start=partial(self._follow, recipe, False))
-        return light.solve(compiled.problem, clock)
-
-    def trial(self, recipe: Recipe, clock: Clock) -> tuple[Floats, bool]:
-        """A quicker fit for cross-validation: the point, and whether it is feasible."""
-        problem, solver = self.compiled(recipe).problem, self._plan.solver
-        _, start, backend = solver.parts()
-        first = searchable(self.compiled(recipe).problem).random_point(
-            np.random.default_rng(solver.options.seed)
+    def __init__(self, task: DecisionTask, method: Method) -> None:
+        self.task, self._method, self._family = task, method, method.family
+        self.whole = compile_task(task, self._family, method.spec)
+        self._compiled: dict[RuleSpec, CompiledTask] = {method.spec: self.whole}
+        self.size = Size(
+            rows=task.n_rows,
+            profiles=len(self.whole.profiles.sizes),
+            features=task.features.shape[1],
+            actions=len(task.actions),
+            is_classifier=task.kind == "classifier",
         )
-        run = Run(problem, first, start, backend, solver.options, clock, quiet=True)
-        if recipe.effort == "full":
-            start(run)
-        else:
-            self._follow(recipe, True, run)
-        return run.best.x, run.best.feasible
+        self._fit = self._family.fitter(self.size)
 
-    def _follow(self, recipe: Recipe, is_trial: bool, run: Run) -> None:
-        family = searchable(self.compiled(recipe).problem)
-        with run.stage("smooth"):
-            if recipe.effort == "constant":
-                constant = family.constant_point(0)
-                assert constant is not None
-                run.move_to(constant)
-                offer_constant_rules(run)
-                return
-            x = (
-                family.pack(*family.greedy.grow(run.problem, family.depth))
-                if isinstance(family, CompiledTree)
-                else self._linear(recipe, is_trial, run.clock)
+    @property
+    def has_constant_rules(self) -> bool:
+        family = self.whole.problem.family
+        return family is not None and family.constant_point(0) is not None
+
+    def trial(self, recipe: Recipe, tightening: Sequence[float], meter: Meter) -> tuple[Rule, bool]:
+        """The rule, and whether it meets the user's own bounds on these rows.
+
+        The full search runs here without PIP, on one thread, for as long as the clock allows.
+        """
+        compiled = self._compiled_for(recipe)
+        *_, (_, x) = self._steps(recipe, tightening, meter)
+        meter.work += self._measuring_work
+        return compiled.rule(x), compiled.problem.evaluate(x).feasible
+
+    def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
+        """The rule of `trial`. No MIP runs, so the bound holds for every rule that the user's own
+        bounds allow."""
+        compiled, solver = self._compiled_for(recipe), self._method.solver
+        steps = self._steps(recipe, tightening, Meter(clock))
+        with phase("fitting the rule"):
+            result = account_of(compiled.problem, steps, solver.parts()[2], solver.options)
+        return self._fitted(compiled, result, recipe)
+
+    def search(
+        self, clock: Clock, initial: Floats | None = None, tightening: Sequence[float] = ()
+    ) -> Fitted:
+        """The full search with PIP, for all of the clock's time."""
+        compiled = replace(self.whole, problem=_stricter(self.whole, tightening))
+        result = solve_with_restarts(compiled, self._method, clock, initial)
+        return self._fitted(compiled, result, FULL)
+
+    def counted_search(self, clock: Clock, tightening: Sequence[float] = ()) -> Fitted:
+        """The full search with counted work and one chain, so that it repeats."""
+        solver, problem = self._method.solver, _stricter(self.whole, tightening)
+        work = min(_COUNTED_WORK + _COUNTED_WORK_PER_ROW * self.size.profiles, _MOST_COUNTED_WORK)
+        solver = solver.with_options(jobs=1, work_budget=solver.options.work_budget or int(work))
+        strategy = partial(_few_short_mips, solver.strategy)
+        solver = replace(solver, strategy=strategy if problem.n_terms <= _COUNTED_TERMS else "none")
+        compiled = replace(self.whole, problem=problem)
+        with phase("searching"):
+            result = solve_with_restarts(
+                compiled, replace(self._method, solver=solver), clock, None
             )
-            run.move_to(x)
-        rows = len(family.features)
-        with run.stage("search"):
-            if recipe.effort == "brief":
-                Annealer(run, x).explore(_BRIEF_WORK * (1 + rows / 1000))
-            elif len(run.problem.floors) or run.problem.ginis or not run.best.feasible:
-                self._meet_constraints(run, x, (1 + rows / 2000) * (1 if is_trial else 5))
-        with run.stage("polish"):
-            restore_margin(run, run.best.x)
-            if recipe.effort == "brief":
-                polish(run)
+        return self._fitted(compiled, result, FULL)
 
-    def _linear(self, recipe: Recipe, is_trial: bool, clock: Clock) -> Floats:
-        self._smooth = self._smooth or SoftmaxFit(self.compiled(recipe).problem)
-        if is_trial:
-            columns = self._smooth.support(recipe.features, clock)
-            return self._smooth.point(columns, recipe.loss, recipe.stage, clock)
-        columns = self._smooth.support(recipe.features, clock.share(0.5))
-        *_, x = self._smooth.path(
-            columns, SCHEDULES[recipe.loss][: recipe.stage + 1], clock.share(0.7)
-        )
-        return x
+    @property
+    def _measuring_work(self) -> float:
+        """Of compiling a trial's bounds, and of measuring its rule on all rows."""
+        problem, size = self.whole.problem, self.size
+        n_conditions = len(problem.floors) + 8 * len(problem.ginis)
+        per_row = 1e-4 * size.actions * (1 + n_conditions) + 5e-6 * size.features
+        return 1.5 + 0.5 * len(self.task.requirements) + size.rows * per_row
 
-    @staticmethod
-    def _meet_constraints(run: Run, x: Floats, work: float) -> None:
-        """Shift the thresholds, which keeps the smooth fit's shape; turn it only if that fails."""
-        family = searchable(run.problem)
-        slopes = family.unpack(x)[0][:, : family.n_slopes]
-        columns = None if family.routing.levels else np.flatnonzero(slopes.any(axis=0))
-        if family.intercept:
-            Annealer(run, x, columns, frozen=True).refine(work)
-        if not run.best.feasible:
-            Annealer(run, run.best.x, columns).refine(3 * work)
+    def _fitted(self, compiled: CompiledTask, result: Result, recipe: Recipe) -> Fitted:
+        rule = with_fewest_digits(compiled.rule(result.x), self.task.features)
+        return Fitted(rule, result, recipe)
+
+    def _compiled_for(self, recipe: Recipe) -> CompiledTask:
+        if recipe in (CONSTANT, FULL):
+            return self.whole
+        spec = self._family.narrowed(self._method.spec, recipe)
+        if spec not in self._compiled:
+            self._compiled[spec] = self.whole.reshaped(spec)
+        return self._compiled[spec]
+
+    def _steps(self, recipe: Recipe, tightening: Sequence[float], meter: Meter) -> Iterator[Step]:
+        compiled, solver = self._compiled_for(recipe), self._method.solver
+        problem = _stricter(compiled, tightening)
+        family, (_, start, backend) = problem.family, solver.parts()
+        assert family is not None
+        if recipe == CONSTANT:
+            constants = (family.constant_point(action) for action in range(family.n_actions))
+            points = (problem.evaluate(x) for x in constants if x is not None)
+            yield "smooth", min(points, key=lambda point: (point.residual, -point.objective)).x
+        elif recipe == FULL:
+            first = family.random_point(np.random.default_rng(solver.options.seed))
+            budget = solver.options.work_budget
+            options = solver.options.changed(jobs=1, work_budget=budget and max(budget // 24, 1))
+            run = Run(problem, first, start, backend, options, meter.clock, quiet=True)
+            start(run)
+            yield "search", run.best.x
+        else:
+            search = CountedSearch(backend, solver.options, meter)
+            yield from self._fit(recipe, compiled.problem, problem, search)
+
+
+def _stricter(compiled: CompiledTask, tightening: Sequence[float]) -> HeavisideProblem:
+    if not any(tightening):
+        return compiled.problem
+    return compiled.problem_under(compiled.task.tightened(tightening))
+
+
+def _few_short_mips(strategy: Strategy | str, run: Run) -> MipStep | None:
+    step = resolve("strategies", strategy)(run) if len(run.history) < _COUNTED_MIPS else None
+    return step and replace(step, nodes=min(step.nodes or _COUNTED_NODES, _COUNTED_NODES))

@@ -5,27 +5,31 @@ from dataclasses import replace
 from functools import partial
 
 from hscop.api import Solver
+from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
 from hscop.core.result import Result, Status, StopReason
 from hscop.parallel import Workers
 from hscop.problems.compiler import CompiledTask
-from hscop.workflows.plan import Plan
 
 Share = tuple[int, tuple[int, ...] | None]
 
 
 def solve_with_restarts(
-    compiled: CompiledTask, plan: Plan, clock: Clock, initial: Floats | None
+    compiled: CompiledTask, method: Method, clock: Clock, initial: Floats | None
 ) -> Result:
-    spread, solver = plan.restarting, plan.solver
-    if spread.restarts == 1 and not spread.decompose and spread.scheduler is None:
+    restarting, solver = method.restarting, method.solver
+    if restarting.restarts == 1 and not restarting.decompose and restarting.scheduler is None:
         return solver.solve(compiled.problem, clock, initial)
     labellings: list[tuple[int, ...] | None] = [None]
-    if spread.decompose:
+    if restarting.decompose:
         labellings = [*compiled.family.labellings(compiled.spec, len(compiled.task.actions))]
-    with Workers(solver.options.threads, spread.scheduler) as workers:
-        restarts = spread.restarts if spread.restarts > 1 or spread.decompose else workers.count
+    with Workers(solver.options.threads, restarting.scheduler) as workers:
+        restarts = (
+            restarting.restarts
+            if restarting.restarts > 1 or restarting.decompose
+            else workers.count
+        )
         shares = [(restart, labels) for restart in range(restarts) for labels in labellings]
         seconds = 0.9 * clock.remaining / math.ceil(len(shares) / workers.count)
         work = partial(_solve_share, compiled, solver, clock, max(seconds, 1e-3))
@@ -36,8 +40,8 @@ def solve_with_restarts(
     bounds = [-math.inf if result.bound is None else result.bound for result in results]
     best = min(results, key=lambda result: (result.residual, -result.objective))
     # Restarts bound the same problem; labellings each bound only their own part of it.
-    source = results[bounds.index(max(bounds) if spread.decompose else min(bounds))]
-    if spread.decompose and not complete:
+    source = results[bounds.index(max(bounds) if restarting.decompose else min(bounds))]
+    if restarting.decompose and not complete:
         source = replace(solver, strategy="none", start="plain").solve(compiled.problem, Clock(0.1))
     tolerance = 1e-5 * compiled.problem.objective_unit
     proven = (
@@ -46,7 +50,7 @@ def solve_with_restarts(
     status, reason = best.status, best.stop_reason
     if proven:
         status, reason = Status.GLOBALLY_OPTIMAL, StopReason.GAP_CLOSED
-    elif spread.decompose and source.bound is not None:
+    elif restarting.decompose and source.bound is not None:
         status = Status.FEASIBLE if best.feasible else Status.CONSTRAINTS_NOT_MET
         reason = StopReason.STRATEGY_ENDED if complete else StopReason.TIME_LIMIT
     return replace(

@@ -6,63 +6,91 @@ constraint that it breaks, so no correction is needed for the number of rules or
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
-from hscop.candidates.fitter import RecipeFitter
+from hscop.candidates.fitter import FULL, Fitted, RecipeFitter
+from hscop.candidates.method import Method
 from hscop.choice.assessment import assess, constraint_figure
-from hscop.choice.final_fit import Fit, choose, follow
+from hscop.choice.final_fit import Fit, counted_search, fit_for_new_data, fit_for_training, patient
 from hscop.choice.records import Certificate, Figure
 from hscop.core.arrays import Ints
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError
+from hscop.core.result import StopReason
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.row_constraints import RateRequirement, Requirement, chosen
+from hscop.problems.rules.recipe import Recipe
 from hscop.problems.statistics.folds import stratified_folds
 from hscop.problems.statistics.intervals import binomial_interval, effective_size
-from hscop.workflows.plan import Plan
 
 # How far each rule's bounds are tightened, in widths of the test's own one-sided interval.
 _TIGHTENINGS = (3.2, 2.5, 1.9, 1.4, 0.9)
 _LEAST_ROWS = 8
 
 
-def fit_certified(task: DecisionTask, plan: Plan, clock: Clock) -> Fit:
-    confidence = plan.goal.confidence
-    assert confidence is not None
+def fit_certified(
+    task: DecisionTask, method: Method, for_new_data: bool, confidence: float, clock: Clock
+) -> Fit:
     if not task.requirements:
         raise InputError("A confidence applies to constraints. Add one, or drop the confidence.")
     tail = 1 - confidence
     # The split ignores the labels, so that the test rows are a plain random sample.
-    halves = stratified_folds(np.zeros(task.n_rows, dtype=int), 2, plan.solver.options.seed + 1)
+    halves = stratified_folds(np.zeros(task.n_rows, dtype=int), 2, method.solver.options.seed + 1)
     fitting, testing = (task.take(np.flatnonzero(halves == half)) for half in (0, 1))
     if task.n_rows < _LEAST_ROWS:
         fitting, testing = task, task.take(np.arange(0))
-    with clock.catching_signals():
-        selection = choose(fitting, plan, clock.share(0.7))
-        nominal = follow(RecipeFitter(fitting, plan), selection.recipe, clock.share(0.2))
-        ladder = _ladder(fitting, plan, nominal, tail, clock) if testing.n_rows else []
+    fitter = RecipeFitter(fitting, method)
+    if for_new_data:
+        nominal = fit_for_new_data(fitter, method, clock)
+    else:
+        nominal = fit_for_training(fitter, method, clock.share(0.25))
+    stricter = partial(_stricter_fit, fitter, method, for_new_data, nominal.fitted.recipe)
+    ladder = _ladder(fitting, nominal, stricter, tail, clock) if testing.n_rows else []
 
     certified = None
     for fit in ladder:
-        passes = _passes(testing, fit, tail)
-        if not passes:
+        if not _passes(testing, fit, tail):
             break
         if task.is_met_by(fit.rule.predict(task.features)):
             certified = fit
-    fit = certified or (ladder[0] if ladder else nominal)
+    fit = certified or (ladder[0] if ladder else nominal.fitted)
     tested = fit.rule.predict(testing.features)
     certificate = Certificate(
         confidence=confidence,
         certified=certified is not None,
         rows=testing.n_rows,
         constraints=_tests(testing, tested, tail) if testing.n_rows else [],
-        rows_needed=None if certified else _rows_needed(task, [*ladder, nominal], tail),
+        rows_needed=None if certified else _rows_needed(task, [*ladder, nominal.fitted], tail),
     )
     validation = assess(testing, tested) if testing.n_rows else None
-    return replace(fit, certificate=certificate, validation=validation)
+    cut_short = nominal.cut_short or any(
+        for_new_data and fit.result.stop_reason == StopReason.TIME_LIMIT for fit in ladder
+    )
+    return Fit(fit, validation, certificate=certificate, cut_short=cut_short)
+
+
+def _stricter_fit(
+    fitter: RecipeFitter,
+    method: Method,
+    for_new_data: bool,
+    recipe: Recipe,
+    tightening: list[float],
+    before: Fitted | None,
+    clock: Clock,
+    share: float,
+) -> Fitted:
+    """A timed search gets `share` of the time left, and starts from the stricter rule `before`."""
+    if not for_new_data:
+        return fitter.search(
+            clock.share(share), None if before is None else before.result.x, tightening
+        )
+    if recipe == FULL:
+        return counted_search(fitter, method, clock, tightening).fitted
+    return fitter.follow(recipe, tightening, patient(clock))
 
 
 def _tests(task: DecisionTask, actions: Ints, tail: float) -> list[Figure]:
@@ -78,31 +106,34 @@ def _far_end(figure: Figure) -> float | None:
     return figure.high if figure.at_most else figure.low
 
 
-def _passes(task: DecisionTask, fit: Fit, tail: float) -> bool:
+def _passes(task: DecisionTask, fit: Fitted, tail: float) -> bool:
     tests = _tests(task, fit.rule.predict(task.features), tail)
     # A normal interval means little on a handful of rows.
     enough = effective_size(task.weights) >= 100 or all(test.exact for test in tests)
     return enough and all(test.met for test in tests)
 
 
-def _ladder(task: DecisionTask, plan: Plan, nominal: Fit, tail: float, clock: Clock) -> list[Fit]:
+def _ladder(
+    task: DecisionTask, nominal: Fit, stricter: Callable[..., Fitted], tail: float, clock: Clock
+) -> list[Fitted]:
     """The rules to test, likeliest to pass first. Only the fitting rows decide this."""
-    actions = nominal.rule.predict(task.features)
-    widths = [_width(requirement, actions, task, tail) for requirement in task.requirements]
-    fits, initial = [nominal], None
+    actions = nominal.fitted.rule.predict(task.features)
+    widths = np.array([_width(r, actions, task, tail) for r in task.requirements])
+    # Cross-validation may have found that the recipe's figures are kinder on its own rows.
+    pairs = zip(task.requirements, nominal.outlook, strict=False)
+    needed = np.array([r.slack(outlook.fitted_bound) for r, outlook in pairs] or 0.0)
+    optimism = np.maximum(needed - widths, 0)
+    fits: list[Fitted] = []
     for position, tightening in enumerate(_TIGHTENINGS):
-        if clock.expired:
-            break
-        pairs = zip(task.requirements, widths, strict=True)
-        stricter = replace(task, requirements=tuple(r.tightened(tightening * w) for r, w in pairs))
-        share = clock.share(1 / (len(_TIGHTENINGS) - position))
-        fits.append(follow(RecipeFitter(stricter, plan), nominal.recipe, share, initial))
-        initial = fits[-1].result.x if fits[-1].recipe.effort == "full" else None
+        if not clock.interrupted:
+            amounts, share = optimism + tightening * widths, 1 / (len(_TIGHTENINGS) - position)
+            fits.append(stricter(amounts.tolist(), fits[-1] if fits else None, clock, share))
+    fits.insert(0, nominal.fitted)
 
-    def room(fit: Fit) -> float:
+    def room(fit: Fitted) -> float:
         tests = _tests(task, fit.rule.predict(task.features), tail)
         triples = zip(task.requirements, tests, widths, strict=True)
-        return min(r.slack(_far_end(test)) / width for r, test, width in triples)
+        return float(min(r.slack(_far_end(test)) / width for r, test, width in triples))
 
     rooms = {id(fit): room(fit) for fit in fits}
     return sorted((f for f in fits if rooms[id(f)] > -0.5), key=lambda f: -rooms[id(f)])
@@ -116,7 +147,7 @@ def _width(requirement: Requirement, actions: Ints, task: DecisionTask, tail: fl
     return abs(far - figure.value)
 
 
-def _rows_needed(task: DecisionTask, fits: list[Fit], tail: float) -> int | None:
+def _rows_needed(task: DecisionTask, fits: list[Fitted], tail: float) -> int | None:
     """Roughly the rows at which a rule like one of these would pass four times in five."""
     needs = [math.inf]
     for fit in (fit for fit in fits if fit.result.feasible):
@@ -131,8 +162,7 @@ def _rows_needed(task: DecisionTask, fits: list[Fit], tail: float) -> int | None
 def _growth(requirement: Requirement, actions: Ints, task: DecisionTask, tail: float) -> float:
     """By what factor all rows would have to grow to serve as this requirement's test."""
     value = requirement.estimate(actions, task.weights, tail).value
-    slack, (lowest, highest) = requirement.slack(value), requirement.limits
-    headroom = requirement.bound - lowest if requirement.at_most else highest - requirement.bound
+    slack, headroom = requirement.slack(value), requirement.headroom
     if value is None or headroom <= 0:
         return math.inf
     # A rule that sits on its bound would be refitted with some room to spare.

@@ -48,6 +48,15 @@ class Assessment(Settings):
         return all(constraint.met for constraint in self.constraints)
 
 
+class Outlook(Settings):
+    """One constraint of a fit for new data: the bound that the rule was fitted under, and whether
+    the held-out rows make it `likely` that the user's own bound holds on the population."""
+
+    name: str
+    fitted_bound: float
+    likely: bool
+
+
 class Certificate(Settings):
     """The test on rows that the fit never saw; its intervals are one-sided at `confidence`."""
 

@@ -1,128 +1,169 @@
-"""Cross-validation: choosing a recipe, and estimating how the choice does on new rows."""
+"""Cross-validating the candidates, each under the bounds that it needs in order to keep the user's.
+
+Every recipe is first tried under the user's own bounds. From there it has a ladder of tighter
+ones, and the next rung always goes to the recipe that would win if it kept the constraints.
+"""
 
 import logging
-import math
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from hscop.candidates.fitter import RecipeFitter, candidate_recipes, simplicity
-from hscop.choice.assessment import assess
-from hscop.choice.records import Assessment
-from hscop.core.arrays import Floats, Ints
+from hscop.candidates.effort import Folding, planned_work
+from hscop.candidates.fitter import CONSTANT
+from hscop.candidates.method import Method
+from hscop.choice.cross_validation import CrossValidation
+from hscop.choice.ranking import Candidate, constraint_to_give_up, simplest_of_the_best
+from hscop.choice.tightening import Standing, next_rung
+from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
+from hscop.core.progress import phase
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import chosen
-from hscop.problems.rules.linear.softmax import RIDGE_STEP, SCHEDULES
 from hscop.problems.rules.recipe import Recipe
-from hscop.problems.statistics.folds import stratified_folds
-from hscop.workflows.plan import Plan
 
 logger = logging.getLogger("hscop")
 
-LEAST_ROWS = 30
-_FOLDS = 6
-MOST_ROWS = 60_000
-# A simpler recipe wins unless it trails by more than this many standard errors.
-_PARSIMONY = 0.5
+# Under constraints, the rest of the work goes to the ladders.
+_SCREENING_SHARE = 0.6
+# So many rungs are climbed however little work or time is left, while no trial keeps the bounds.
+_LEAST_RUNGS = 3
+_LONGEST_LADDER = 5
+# Below this many cells, a second thread would only wait for Python's lock.
+_CELLS_FOR_THREADS = 10_000
 
-Trials = dict[Recipe, tuple[Ints, bool]]
+_Rung = tuple[Recipe, tuple[float, ...]]
 
 
 @dataclass(frozen=True)
 class Selection:
-    recipe: Recipe
-    validation: Assessment | None
+    """`cut_short` says that the clock ended it before its plan did."""
+
+    folds: CrossValidation
+    candidates: list[Candidate]
+    cut_short: bool
 
 
-def select(task: DecisionTask, plan: Plan, clock: Clock) -> Selection:
-    """With the aim 'training' there is no choice, and a shorter search gives the estimate."""
-    if task.n_rows < LEAST_ROWS:
-        return Selection(Recipe(), None)
-    options = plan.solver.options
-    recipes = candidate_recipes(task, plan) if plan.goal.aim == "new-data" else [Recipe()]
-    rows = np.sort(np.random.default_rng(options.seed).permutation(task.n_rows)[:MOST_ROWS])
-    sample = task.take(rows)
-    folds = stratified_folds(sample.observed, _FOLDS, options.seed)
-    # Many rows need few folds for a precise estimate, and cannot afford more.
-    n_folds = 2 if sample.n_rows >= 20_000 else _FOLDS
+def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None:
+    """The first recipe is tried however late it is; only an interruption gives None."""
+    whole = planned_work(task, method.time_limit)
+    folds = CrossValidation(task, method, Folding.within(task, whole))
+    n_folds, work = folds.folding.n_held_out, folds.folding.work_per_fold(whole)
     logger.info("Cross-validating on %d folds", n_folds)
-    with Workers(min(options.threads, n_folds)) as workers:
-        rounds = math.ceil(n_folds / workers.count)
-        budget = options.work_budget and max(options.work_budget // (8 * rounds), 1)
-        single = replace(plan, solver=plan.solver.with_options(jobs=1, work_budget=budget))
-        work = partial(
-            _try_recipes, sample, single, recipes, folds, clock, clock.remaining / rounds
-        )
-        trials = workers.all(work, range(n_folds), clock)
-    tried = [recipe for recipe in recipes if all(recipe in fold for fold in trials)]
-    if len(trials) < 2 or not tried or tried == [Recipe(effort="constant")]:
-        return Selection(Recipe(), None)
-
-    held_out = np.concatenate([np.flatnonzero(folds == fold) for fold in range(len(trials))])
-    tested, folds = sample.take(held_out), folds[held_out]
-    feasible = {recipe: sum(fold[recipe][1] for fold in trials) for recipe in tried}
-    tried = sorted((r for r in tried if feasible[r] == max(feasible.values())), key=simplicity)
-    actions = np.array([np.concatenate([fold[recipe][0] for fold in trials]) for recipe in tried])
-    payoff = tested.row_payoff()
-    earned = np.array([chosen(payoff, line) for line in actions])
-    # Each fold is scored by the recipe that the other folds chose, so luck in choosing is not.
-    honest = np.empty(tested.n_rows, dtype=np.int64)
-    for fold in range(len(trials)):
-        own = folds == fold
-        honest[own] = actions[_choose(earned[:, ~own], tested.weights[~own]), own]
-    recipe = tried[_choose(earned, tested.weights)]
-    return Selection(
-        _for_more_rows(recipe, task.n_rows / sample.n_rows), _inexact(assess(tested, honest))
-    )
+    threads = method.solver.options.threads if task.features.size > _CELLS_FOR_THREADS else 1
+    with Workers(min(threads, n_folds)) as workers:
+        race = _Race(folds, workers, work, clock)
+        with phase("cross-validating", lambda: race.spent / work):
+            race.screen(method.family.recipes(folds.fitter(0).size, method.spec))
+            race.tighten()
+    return Selection(folds, race.candidates, race.cut_short) if race.candidates else None
 
 
-def _try_recipes(
-    task: DecisionTask,
-    plan: Plan,
-    recipes: list[Recipe],
-    folds: Ints,
-    whole: Clock,
-    seconds: float,
-    fold: int,
-) -> Trials:
-    clock = whole.within(seconds)
-    fitter = RecipeFitter(task.take(np.flatnonzero(folds != fold)), plan)
-    held_out, trials = task.features[folds == fold], {}
-    # The full search gets what the others leave, and at least this much.
-    light = clock.share(0.75)
-    for recipe in recipes:
-        own = clock.share(0.9) if recipe.effort == "full" else light
-        if not own.expired:
-            x, feasible = fitter.trial(recipe, own)
-            if recipe.effort == "full" or not own.expired:
-                actions = fitter.compiled(recipe).rule(x).predict(held_out)
-                trials[recipe] = (actions.astype(np.int16), feasible)
-    return trials
+class _Race:
+    def __init__(self, folds: CrossValidation, workers: Workers, work: float, clock: Clock) -> None:
+        self._folds, self._workers, self._work, self._clock = folds, workers, work, clock
+        self._ladders: dict[Recipe, list[Candidate]] = {}
+        self._pursued = np.ones(len(folds.sample.requirements), dtype=bool)
+        self.spent, self.cut_short = 0.0, False
+        # What tightening has cost so far: objective lost, against slack gained.
+        self._lost = self._gained = 0.0
 
+    @property
+    def candidates(self) -> list[Candidate]:
+        return [rung for ladder in self._ladders.values() for rung in ladder]
 
-def _choose(earned: Floats, weights: Floats) -> int:
-    """The first recipe that is about as good as the best."""
-    shares = weights / weights.sum()
-    behind = earned[(earned @ shares).argmax()] - earned
-    means = behind @ shares
-    errors = np.sqrt(np.square(behind - means[:, None]) @ np.square(shares))
-    return int(np.argmax(means <= _PARSIMONY * errors + 1e-12 * np.abs(earned).max()))
+    def screen(self, recipes: list[Recipe]) -> None:
+        """Try recipes under the user's own bounds, for as long as the work allows."""
+        own_bounds = (0.0,) * len(self._pursued)
+        for recipe in [recipes[0], *[CONSTANT] * self._folds.fitter(0).has_constant_rules]:
+            self._try((recipe, own_bounds), self._clock.without_limit())
+        allowed = self._work * (_SCREENING_SHARE if len(own_bounds) else 1)
+        for recipe in recipes[1:]:
+            if self.spent >= allowed or not self._try((recipe, own_bounds), self._clock):
+                return
 
+    def tighten(self) -> None:
+        """Climb the ladders. A constraint that cannot be kept is left at the user's own bound."""
+        while self._pursued.any() and self.candidates:
+            self._climb()
+            hopeless = constraint_to_give_up(self.candidates, self._folds.tested.weights)
+            if hopeless is None:
+                return
+            self._pursued = self._pursued & (np.arange(len(self._pursued)) != hopeless)
+            for ladder in self._ladders.values():
+                ladder[:] = [Candidate(t, s.pursuing(self._pursued)) for t, s in ladder]
 
-def _inexact(found: Assessment) -> Assessment:
-    """The folds' rules share their training rows, so even binomial intervals are approximate."""
-    return found.changed(
-        objective=found.objective.changed(exact=False),
-        constraints=[figure.changed(exact=False) for figure in found.constraints],
-    )
+    def _climb(self) -> None:
+        climbed = 0
+        while (rung := self._most_promising()) is not None:
+            is_needed = climbed < _LEAST_RUNGS and not any(
+                c.standing.is_kept and c.trial.recipe != CONSTANT for c in self.candidates
+            )
+            if not is_needed and self.spent >= self._work:
+                return
+            before = self._top(rung[0])
+            if not self._try(rung, self._clock.without_limit() if is_needed else self._clock):
+                return
+            self._note_price(before, self._ladders[rung[0]][-1])
+            climbed += 1
 
+    def _try(self, rung: _Rung, clock: Clock) -> bool:
+        if (trial := self._folds.trial(*rung, self._workers, clock)) is None:
+            self.cut_short = True
+            return False
+        self.spent += trial.work
+        ladder = self._ladders.setdefault(trial.recipe, [])
+        standing = Standing.of(trial, self._folds, [earlier.standing for earlier in ladder])
+        ladder.append(Candidate(trial, standing.pursuing(self._pursued)))
+        return True
 
-def _for_more_rows(recipe: Recipe, factor: float) -> Recipe:
-    """The right ridge falls in proportion to the rows."""
-    if recipe.effort != "smooth" or recipe.depth:
-        return recipe
-    stage = recipe.stage + round(math.log(factor, RIDGE_STEP))
-    return recipe.changed(stage=min(stage, len(SCHEDULES[recipe.loss]) - 1))
+    def _rungs(self, recipe: Recipe) -> list[Candidate]:
+        """Those that tighten no constraint that has been given up."""
+        ladder = self._ladders[recipe]
+        return [c for c in ladder if not np.array(c.trial.tightening)[~self._pursued].any()]
+
+    def _top(self, recipe: Recipe) -> Candidate:
+        return self._rungs(recipe)[-1]
+
+    def _next(self, recipe: Recipe) -> _Rung | None:
+        rungs = self._rungs(recipe)
+        if recipe == CONSTANT or len(rungs) == _LONGEST_LADDER:
+            return None
+        tightening = next_rung(self._folds.sample, *rungs[-1])
+        is_new = all(tightening != rung.trial.tightening for rung in rungs)
+        return (recipe, tightening) if tightening is not None and is_new else None
+
+    def _most_promising(self) -> _Rung | None:
+        """The rung that is expected to beat all trials that keep the constraints."""
+        entries: list[tuple[Candidate, float, _Rung | None]] = [
+            (c, 0.0, None) for c in self.candidates if c.standing.is_kept and c.trial.feasible
+        ]
+        for rung in filter(None, map(self._next, self._ladders)):
+            entries.append((top := self._top(rung[0]), self._expected_cost(top), rung))
+        if not entries:
+            return None
+        entries.sort(key=lambda entry: entry[0].simplicity)
+        expected = np.array([candidate.trial.earned - cost for candidate, cost, _ in entries])
+        return entries[simplest_of_the_best(expected, self._folds.tested.weights)][2]
+
+    @property
+    def _scale(self) -> Floats:
+        """Puts the constraints on one footing: their errors in the first trial that has them."""
+        errors = (c.standing.error for c in self.candidates if c.standing.is_defined)
+        return np.maximum(next(errors), 1e-9)
+
+    def _note_price(self, before: Candidate, after: Candidate) -> None:
+        if after.trial.feasible and after.standing.is_defined:
+            moved = np.not_equal(after.trial.tightening, before.trial.tightening)
+            gained = ((after.standing.slack - before.standing.slack) / self._scale)[moved].sum()
+            lost = np.average(
+                before.trial.earned - after.trial.earned, weights=self._folds.tested.weights
+            )
+            self._lost += float(lost * np.sign(gained))
+            self._gained += abs(float(gained))
+
+    def _expected_cost(self, rung: Candidate) -> float:
+        """Of bringing the rung to where it just keeps the constraints."""
+        lacking = rung.standing.shortfall * rung.standing.error
+        needed = np.maximum(lacking, -np.array(rung.trial.tightening)) / self._scale
+        return max(self._lost, 0.0) / (self._gained or 1.0) * float(needed.sum())

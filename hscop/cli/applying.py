@@ -72,7 +72,7 @@ def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None
         {"scores": args.scores} if args.scores else {}
     )
     inputs = Inputs.of(data, **roles).complete_rows()
-    return evaluation.evaluate(model, inputs, Plan.of(model.kind, parameters), args.level)
+    return evaluation.evaluate(model, inputs, Plan.of(model.kind, parameters).design, args.level)
 
 
 def evaluate(args: Namespace) -> int:

@@ -106,16 +106,16 @@ def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan]:
     given |= {"constraints": flags.constraints_from(args)}
     given |= {"error_weights": flags.error_weights(args, "error-weight") or None}
     plan = Plan.of(args.kind, given)
-    if {"max_depth", "min_leaf"}.intersection(given).difference(plan.family.settings):
+    if {"max_depth", "min_leaf"}.intersection(given).difference(plan.method.family.settings):
         raise InputError("--depth and --min-leaf describe a tree. Add --rule tree.")
-    plan.solver.parts()
+    plan.method.solver.parts()
 
     data = read_data(args)
     inputs = Inputs.of(
         data, **{role: given.get(role) for role in Roles.model_fields}
     ).complete_rows()
     features, ignored = _column_list(args.features, data), _column_list(args.ignore, data) or []
-    plan = replace(plan, goal=plan.goal.changed(
+    plan = plan.with_design(goal=plan.design.goal.changed(
         features=features and tuple(name for name in features if name not in ignored),
         categorical=tuple(_column_list(args.categorical, data) or ()) or None,
     ))  # fmt: skip
@@ -124,7 +124,6 @@ def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan]:
         arms = inputs.treatment.labels()[1]
         by_arm = {position_of(label, arms, "arm"): score for label, score in scores}
         base_scores = tuple(by_arm.get(arm, 0.0) for arm in range(len(arms)))
-        plan = replace(
-            plan, spec=plan.spec.checked(**dict(plan.spec) | {"base_scores": base_scores})
-        )
+        spec = plan.method.spec
+        plan = plan.with_method(spec=spec.checked(**dict(spec) | {"base_scores": base_scores}))
     return inputs, plan

@@ -4,8 +4,8 @@ from hscop.core.result import ConstraintValue, Result, Status
 from hscop.core.text import number, printable, table
 
 
-def required(bound: float | None, at_most: bool) -> str:
-    return "" if bound is None else f"{'<=' if at_most else '>='} {number(bound, 6)}"
+def required(bound: float | None, at_most: bool, digits: int = 6) -> str:
+    return "" if bound is None else f"{'<=' if at_most else '>='} {number(bound, digits)}"
 
 
 def miss(constraint: ConstraintValue) -> str:

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from hscop.choice.records import Assessment, Certificate, Figure
 from hscop.core.text import number, printable, table
+from hscop.display.cautions import cut_short_lines, doubt_lines
 from hscop.display.rule_text import describe_rule
 from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
 from hscop.model.file import Model
+from hscop.registry import rule_family
 from hscop.study.records import Overlap
 
 
@@ -99,9 +101,28 @@ def certificate_lines(certificate: Certificate) -> list[str]:
     return lines
 
 
+def outlook_lines(model: Model) -> list[str]:
+    if not model.outlook or not model.result.feasible:
+        return []
+    pairs = zip(model.outlook, model.training.constraints, strict=False)
+    tightened = [
+        f"  - to leave room, the rule was fitted with {printable(figure.name)} "
+        + required(outlook.fitted_bound, figure.at_most, 3)
+        for outlook, figure in pairs
+        if outlook.fitted_bound != figure.bound
+    ]
+    likely = "On new rows: the constraints should hold, about four times in five or more."
+    return [*([printable(line) for line in doubt_lines(model)] or [likely]), *tightened]
+
+
 def verdict_lines(model: Model) -> list[str]:
     certificate = [] if model.certificate is None else certificate_lines(model.certificate)
-    return status_lines(model.result, "On the training rows") + certificate
+    return (
+        status_lines(model.result, "On the training rows")
+        + certificate
+        + outlook_lines(model)
+        + cut_short_lines(model)
+    )
 
 
 def shares_line(model: Model, found: Assessment) -> str:
@@ -128,19 +149,13 @@ def interval_note(found: Assessment) -> str:
 
 def method_lines(model: Model) -> list[str]:
     recipe, aim = model.recipe, model.parameters.get("aim")
-    fitted = {
-        "constant": "the best single action",
-        "smooth": "a greedy tree"
-        if recipe.depth
-        else f"a smooth fit at ridge step {recipe.stage + 1}",
-        "brief": "a brief search",
-        "full": "the full search",
-    }[recipe.effort]
+    general = {"constant": "the best single action", "full": "the full search"}
+    fitted = general.get(recipe.effort) or rule_family(model.rule.kind).describe(recipe)
     if model.validation is None:
-        return ["There is no out-of-sample estimate: too few rows, or too little time."]
+        return ["There is no out-of-sample estimate: too few rows, or the fit was cut short."]
     if model.certificate is not None:
         origin = f"The rule is {fitted} on half of the rows; out of sample is the other half."
-    elif aim == "new-data":
+    elif aim == "new-data" and (recipe.effort != "full" or model.version == 1):
         origin = f"Cross-validation chose {fitted}, and gives the out-of-sample figures."
     else:
         origin = "Out-of-sample figures come from cross-validating a shorter search."

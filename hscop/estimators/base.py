@@ -66,7 +66,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
     def evaluate(self, X: Any, y: Any = None, *, level: float = 0.95, **roles: Any) -> Assessment:
         """The objective and each constraint on these rows, with intervals. `roles` as in `fit`."""
         inputs = self._inputs(self._known_table(X), y, **roles)
-        return evaluate(self.model_, inputs, self._plan(), level)[0]
+        return evaluate(self.model_, inputs, self._plan().design, level)[0]
 
     def frontier(
         self, X: Any, y: Any = None, *, vary: Constraint, bounds: Sequence[float], **roles: Any

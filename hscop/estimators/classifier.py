@@ -20,12 +20,12 @@ from hscop.tables import Table
 
 
 class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[misc]
-    """A linear rule or an oblique tree that meets hard constraints on the training rows.
+    """A linear rule or an oblique tree under hard constraints.
 
     Parameters
     ----------
     constraints : objects from `hscop.constraints`
-    rule : "linear" or "tree"
+    rule : "linear", "tree" or the name of a plugin's family
     max_depth, min_leaf : a tree's depth, and the least rows (or weight) in a leaf
     max_features : the most features in a linear rule, or in each split
     intercept : whether a linear rule has one
@@ -33,11 +33,12 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
     objective : "accuracy", "balanced" or "neyman-pearson"
     error_weights : for "neyman-pearson", {(true, predicted): weight}; other errors weigh 1
     features, categorical : the columns to use, and numeric ones to treat as categories
-    aim : "new-data" picks sparsity, margin and effort by cross-validation; "training" does not
+    aim : "new-data" cross-validates the rule's size and the bounds to fit it under, so that the
+        constraints are likely to hold on new rows; "training" searches for the best fit to these
     confidence : certify that all constraints hold on the population with this probability
     strategy, start, backend : the parts of the solver, by name or as callables
-    time_limit : seconds for the whole fit
-    work_budget : search effort per thread, in about milliseconds; it makes a fit repeatable
+    time_limit : seconds for the whole fit; by default the planned work, or 10 for "training"
+    work_budget : the most work for one search, in about milliseconds; "training" then repeats
     seed, jobs : the random seed, and the threads to use (all cores by default)
     restarts, decompose, scheduler : independent solves, one per leaf labelling, and a Dask address
     tracker : "mlflow" or a tracker, to log each fit
@@ -45,7 +46,8 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
     Attributes
     ----------
     result_ : the status, objective, bound, constraint values, stages and history
-    model_ : everything that `save` writes, with `training`, `validation` and `certificate`
+    model_ : everything that `save` writes, with `training`, `validation`, `outlook` and
+        `certificate`
     classes_ : the labels, sorted
     """
 
@@ -71,7 +73,7 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         strategy: Strategy | str = "adaptive",
         start: Start | str = "search",
         backend: Backend | str = "highs",
-        time_limit: float = 10.0,
+        time_limit: float | None = None,
         work_budget: int | None = None,
         seed: int = 0,
         jobs: int | None = None,

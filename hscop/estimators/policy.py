@@ -65,7 +65,7 @@ class PolicyLearner(RuleEstimator):
         strategy: Strategy | str = "adaptive",
         start: Start | str = "search",
         backend: Backend | str = "highs",
-        time_limit: float = 10.0,
+        time_limit: float | None = None,
         work_budget: int | None = None,
         seed: int = 0,
         jobs: int | None = None,
@@ -142,7 +142,7 @@ class PolicyLearner(RuleEstimator):
             self._known_table(X), y, treatment=treatment, propensity=propensity,
             sample_weight=sample_weight, arm_scores=arm_scores,
         )  # fmt: skip
-        found, _ = evaluate(self.model_, inputs, replace(self._plan(), constraints=()))
+        found, _ = evaluate(self.model_, inputs, replace(self._plan().design, constraints=()))
         return found.objective.value or 0.0
 
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:

@@ -3,19 +3,22 @@
 from dataclasses import dataclass, field
 
 from hscop.api import result_as_json
+from hscop.candidates.fitter import FULL, Fitted
+from hscop.candidates.method import Method
 from hscop.choice.final_fit import Fit
 from hscop.core.clock import Clock
 from hscop.core.options import Settings
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import Result
 from hscop.experiment.grid import Cell
+from hscop.model.assembly import build_model
 from hscop.problems.compiler import CompiledTask
-from hscop.problems.rules.recipe import Recipe
 from hscop.registry import resolve
+from hscop.study.design import Design, Goal
 from hscop.study.encoding import Encoder, NumberColumn
+from hscop.study.preparation import Study
 from hscop.study.records import Roles
-from hscop.workflows.fit import Study
-from hscop.workflows.plan import Goal, Plan
+from hscop.workflows.plan import Assurance, Plan
 
 
 class Row(Settings):
@@ -51,9 +54,11 @@ def run_cell(whole: Clock, cell: Cell) -> Outcome:
         encoders: list[Encoder] = [
             NumberColumn(name=n, fill=0.0, flag_missing=False) for n in names
         ]
-        plan = Plan(task.kind, generated.spec, cell.solver, Goal(scores="ipw", aim="training"))
-        fit = Fit(generated.rule(result.x), result, Recipe())
-        model = Study(task, encoders, names, True, Roles()).model(plan, fit, clock)
+        method = Method(generated.spec, cell.solver, time_limit=cell.options.time_limit)
+        plan = Plan(Design(task.kind, Goal(scores="ipw")), method, Assurance(aim="training"))
+        fit = Fit(Fitted(generated.rule(result.x), result, FULL))
+        study = Study(task, encoders, names, True, Roles())
+        model = build_model(study, fit, method, (), plan.parameters(), clock)
         result, found = model.result, model.training
         figures = {f.name: f.value for f in (found.objective, found.gini, *found.constraints) if f}
         artifacts = {"model.json": model.to_json()}

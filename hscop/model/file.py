@@ -1,10 +1,10 @@
-"""The model file, version 1."""
+"""The model file, version 2. Version 1 lacks `outlook` and `cut_short`."""
 
 from typing import Any, Literal, Self
 
 from pydantic import Field, JsonValue, SerializeAsAny, field_validator, model_validator
 
-from hscop.choice.records import Assessment, Certificate
+from hscop.choice.records import Assessment, Certificate, Outlook
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError
 from hscop.core.options import Settings
@@ -27,10 +27,14 @@ class StoredConstraint(Settings):
 
 
 class Model(Settings):
-    """`columns` are all the columns that the fit was given; `named` is false for a bare array."""
+    """`columns` are all the columns that the fit was given; `named` is false for a bare array.
+
+    `outlook` has an entry for each constraint of a fit for new data without a certificate.
+    `cut_short` says that the time limit or an interruption ended the fit before its plan did.
+    """
 
     format: Literal["hscop-model"] = "hscop-model"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     kind: Literal["classifier", "policy"]
     actions: list[Label] = Field(min_length=2, max_length=MOST_ACTIONS)
     rule: SerializeAsAny[Rule]
@@ -43,8 +47,10 @@ class Model(Settings):
     recipe: Recipe
     training: Assessment
     validation: Assessment | None = None
+    outlook: list[Outlook] = []
     certificate: Certificate | None = None
     overlap: Overlap | None = None
+    cut_short: bool = False
     result: Result
 
     @field_validator("rule", mode="before")
@@ -87,12 +93,13 @@ class Model(Settings):
         return self.rule.predict(encode(self.encoders, table, self.rule.used_features()))
 
     def to_json(self) -> str:
-        return self.model_dump_json(indent=1) + "\n"
+        unknown = {"outlook", "cut_short"} if self.version == 1 else None
+        return self.model_dump_json(indent=1, exclude=unknown) + "\n"
 
     def save(self, path: PathLike) -> None:
         write_atomically(path, self.to_json())
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        document = read_document(path, "hscop-model", version=1)
+        document = read_document(path, "hscop-model", version=2)
         return cls.checked(f"{path} is no valid model", **document)

@@ -1,30 +1,32 @@
-"""The solver's result, restated for the saved rule on all training rows."""
+"""The solver's result, recounted for the saved rule on all training rows."""
 
 import math
 from dataclasses import replace
 
+from hscop.candidates.method import Method
 from hscop.choice.final_fit import Fit
 from hscop.choice.records import Assessment
 from hscop.core.clock import Clock
 from hscop.core.result import ConstraintValue, Result, Status, StopReason
 from hscop.problems.compiler import compile_task
 from hscop.problems.decision_task import DecisionTask
-from hscop.workflows.plan import Plan
 
 
-def restated(
-    task: DecisionTask, plan: Plan, fit: Fit, training: Assessment, clock: Clock
+def recounted(
+    task: DecisionTask, method: Method, fit: Fit, training: Assessment, clock: Clock
 ) -> Result:
     """A claim of optimality survives only if the saved rule scores what the solver's point did."""
-    result, spec, value = fit.result, plan.spec, training.objective.value or 0.0
+    result, spec, value = fit.fitted.result, method.spec, training.objective.value or 0.0
     # With an L1 term or the one-sided form, the problem's objective is not the rule's plain one.
     plain = not spec.l1 and not spec.one_sided
     same = not plain or math.isclose(value, result.objective, rel_tol=1e-9, abs_tol=1e-12)
     misshapen = not result.feasible and bool(spec.min_leaf or spec.margin)
     if fit.certificate is not None:
         # The solver saw half of the rows under stricter bounds, so its bound says nothing here.
-        problem = compile_task(task, plan.family, spec.changed(l1=0.0)).problem
-        bounded = replace(plan.solver, strategy="none", start="plain").solve(problem, Clock(2.0))
+        problem = compile_task(task, method.family, spec.changed(l1=0.0)).problem
+        bounded = replace(method.solver, strategy="none", start="plain").solve(
+            problem, Clock.unlimited()
+        )
         result = replace(result, bound=bounded.bound, bound_source=bounded.bound_source)
         plain, same, misshapen = True, False, misshapen and not fit.certificate.certified
 
@@ -37,6 +39,8 @@ def restated(
     reason = result.stop_reason
     if clock.interrupted:
         reason = StopReason.INTERRUPTED
+    elif fit.cut_short:
+        reason = StopReason.TIME_LIMIT
     elif reason in (StopReason.GAP_CLOSED, StopReason.INFEASIBLE) and not same:
         reason = StopReason.STRATEGY_ENDED
     return replace(

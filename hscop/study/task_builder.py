@@ -1,4 +1,4 @@
-"""From inputs and a plan to a decision task."""
+"""From inputs and a design to a decision task."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,31 +15,33 @@ from hscop.problems.constraints import MaxError, MaxGini, MaxWeightedError, Samp
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label, label_key, position_of
 from hscop.problems.statistics.intervals import effective_size
+from hscop.study.design import Design
 from hscop.study.inputs import Inputs
 from hscop.study.records import MOST_ACTIONS, Overlap
 from hscop.tables import Column, Table
-from hscop.workflows.plan import Plan
 
 LEAST_PROPENSITY = 0.01
 _POOR_PROPENSITY = 0.02
-_NUISANCE_SHARE = 0.25
+# The models behind the scores are sized for this long on a table of up to so many cells, for
+# longer on a larger one, and never for more than this share of a time limit.
+_SCORING_SECONDS, _MOST_SCORING_SECONDS, _SCORING_CELLS, _SCORING_SHARE = 5.0, 25.0, 1e6, 0.25
 
 
 def build_task(
-    inputs: Inputs, features: Floats, plan: Plan, actions: Sequence[Label] | None = None
+    inputs: Inputs, features: Floats, design: Design, actions: Sequence[Label] | None = None
 ) -> tuple[DecisionTask, Overlap | None]:
     """`actions` are those of an existing model; without them, they come from the rows."""
     overlap = None
-    if plan.kind == "classifier":
-        task = _classification(inputs, features, plan, actions)
+    if design.kind == "classifier":
+        task = _classification(inputs, features, design, actions)
     elif inputs.arm_scores is not None:
         task = _from_ready_scores(inputs.arm_scores, features, inputs.weights())
     else:
         with single_threaded_blas():
-            task, overlap = _treatment(inputs, features, plan, actions)
+            task, overlap = _treatment(inputs, features, design, actions)
     groups = None if inputs.group is None else inputs.group.complete().labels()[0]
     sample = Sample(task, groups, lambda name: inputs.table[name].complete().numbers(), inputs.kept)
-    requirements = tuple(constraint.requirement(sample) for constraint in plan.constraints)
+    requirements = tuple(constraint.requirement(sample) for constraint in design.constraints)
     return replace(task, requirements=requirements), overlap
 
 
@@ -66,16 +68,18 @@ def _actions(
 
 
 def _classification(
-    inputs: Inputs, features: Floats, plan: Plan, known: Sequence[Label] | None
+    inputs: Inputs, features: Floats, design: Design, known: Sequence[Label] | None
 ) -> DecisionTask:
     assert inputs.target is not None
     observed, classes = _actions(inputs.target, "class", known)
-    capped = [pair for c in plan.constraints if isinstance(c, MaxWeightedError) for pair in c.pairs]
-    for limit in plan.constraints:
+    capped = [
+        pair for c in design.constraints if isinstance(c, MaxWeightedError) for pair in c.pairs
+    ]
+    for limit in design.constraints:
         if isinstance(limit, MaxError):
             true = classes[position_of(limit.label, classes, "class")]
             capped += [(true, other) for other in classes if other != true]
-    goal = plan.goal
+    goal = design.goal
     return classification_task(
         features, observed, classes, inputs.weights(), goal.objective, goal.error_weights, capped
     )
@@ -101,13 +105,13 @@ def _from_ready_scores(scores: Table, features: Floats, weights: Floats) -> Deci
 
 
 def _treatment(
-    inputs: Inputs, features: Floats, plan: Plan, known: Sequence[Label] | None
+    inputs: Inputs, features: Floats, design: Design, known: Sequence[Label] | None
 ) -> tuple[DecisionTask, Overlap]:
     if inputs.treatment is None or inputs.target is None:
         raise InputError("A policy needs each row's outcome and treatment, or ready arm scores.")
     received, arms = _actions(inputs.treatment, "arm", known)
     outcome, weights = inputs.target.complete().numbers(), inputs.weights()
-    caps_gini = any(isinstance(constraint, MaxGini) for constraint in plan.constraints)
+    caps_gini = any(isinstance(constraint, MaxGini) for constraint in design.constraints)
     if caps_gini and (outcome < 0).any():
         raise inputs.target.fault(
             outcome < 0,
@@ -116,14 +120,13 @@ def _treatment(
         )
     propensity, source = _given_propensity(inputs, received, arms), "given"
     counts = np.bincount(received, minlength=len(arms))
-    if counts.min() < (2 if propensity is None or plan.goal.scores == "dr" else 1):
+    if counts.min() < (2 if propensity is None or design.goal.scores == "dr" else 1):
         raise InputError(
             f"The arm {arms[counts.argmin()]!r} has {counts.min()} row(s), too few to estimate its "
             "effect. Remove its rows, merge it with another arm, or add data."
         )
-    seed, seconds = plan.solver.options.seed, _NUISANCE_SHARE * plan.solver.options.time_limit
-    jobs = plan.solver.options.threads
-    if propensity is None or plan.goal.scores == "dr":
+    seconds, seed, jobs = _scoring_seconds(features, design), design.seed, design.jobs
+    if propensity is None or design.goal.scores == "dr":
         with uncounted():
             from hscop.problems.causal import nuisance
     if propensity is None:
@@ -132,7 +135,7 @@ def _treatment(
             features,
             received,
             weights,
-            plan.propensity_model,
+            design.propensity_model,
             nuisance.Allowance(seconds, seed, jobs),
         )
         # An arm that is rare for everyone is no outlier.
@@ -140,13 +143,20 @@ def _treatment(
         propensity = np.maximum(propensity, floor)
     trial = Trial(arms, features, received, propensity, outcome, weights)
     expected = None
-    if plan.goal.scores == "dr":
+    if design.goal.scores == "dr":
         expected = nuisance.expected_outcomes(
-            trial, plan.outcome_model, nuisance.Allowance(seconds, seed, jobs)
+            trial, design.outcome_model, nuisance.Allowance(seconds, seed, jobs)
         )
     affordable = caps_gini or len(outcome) * len(arms) <= 400_000
     task = treatment_task(trial, expected, with_outcomes=affordable and outcome.min() >= 0)
     return task, _overlap(trial, source)
+
+
+def _scoring_seconds(features: Floats, design: Design) -> float:
+    planned = _SCORING_SECONDS * max(features.size / _SCORING_CELLS, 1) ** 0.5
+    return float(
+        min(planned, _MOST_SCORING_SECONDS, _SCORING_SHARE * (design.time_limit or np.inf))
+    )
 
 
 def _given_propensity(inputs: Inputs, received: Ints, arms: tuple[Label, ...]) -> Floats | None:

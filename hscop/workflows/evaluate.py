@@ -7,11 +7,11 @@ from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.model.file import Model
 from hscop.model.storage import from_json, restore
+from hscop.study.design import Design
 from hscop.study.encoding import encode
 from hscop.study.inputs import Inputs
 from hscop.study.records import Overlap
 from hscop.study.task_builder import build_task
-from hscop.workflows.plan import Plan
 
 
 def stored_parameters(model: Model) -> dict[str, Any]:
@@ -20,7 +20,7 @@ def stored_parameters(model: Model) -> dict[str, Any]:
 
 
 def evaluate(
-    model: Model, inputs: Inputs, plan: Plan, level: float = 0.95
+    model: Model, inputs: Inputs, design: Design, level: float = 0.95
 ) -> tuple[Assessment, Overlap | None]:
     """A policy's outcome and propensity models are cross-fitted anew on these rows."""
     if not 0.5 <= level < 1:
@@ -28,7 +28,7 @@ def evaluate(
     inputs = inputs.weighted_rows()
     needed = None if model.kind == "policy" else model.rule.used_features()
     features = encode(model.encoders, inputs.table, needed)
-    task, overlap = build_task(inputs, features, plan, model.actions)
+    task, overlap = build_task(inputs, features, design, model.actions)
     if list(task.actions) != model.actions:
         raise InputError(f"The scores need one column for each arm, in the order {model.actions}.")
     return assess(task, model.rule.predict(features), level), overlap

@@ -7,16 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from hscop.choice.certification import fit_certified
-from hscop.choice.final_fit import fit_task
+from hscop.candidates.fitter import FULL
 from hscop.core.clock import Clock
-from hscop.core.errors import InputError
+from hscop.core.errors import InputError, warn
 from hscop.core.hooks import Tracker
+from hscop.display.cautions import cut_short_lines, doubt_lines
 from hscop.model.file import Model
 from hscop.parallel import Workers
 from hscop.problems.constraints import Constraint
 from hscop.study.inputs import Inputs
-from hscop.workflows.fit import Study, get_ready, log_model, logged, prepare, solving_clock
+from hscop.study.preparation import Study
+from hscop.workflows.fit import clock_for, fit_study, get_ready, log_model, logged, prepared
 from hscop.workflows.plan import Plan
 
 logger = logging.getLogger("hscop")
@@ -40,38 +41,43 @@ def trace_frontier(
     bounds: Sequence[float],
     tracker: Tracker | str | None,
 ) -> Frontier:
-    """Each point gets the plan's time limit, and starts from the stricter point before it."""
+    """Each point is a fit of its own, with the plan's time limit.
+
+    Under the aim 'training', its search starts from the stricter point before it.
+    """
     if not 1 <= len(bounds) <= MOST_POINTS:
         raise InputError(f"Give 1 to {MOST_POINTS} bounds.")
     get_ready(plan)
     varied = tuple(_with_bound(vary, bound) for bound in sorted(set(map(float, bounds))))
-    prepared = prepare(inputs, replace(plan, constraints=plan.constraints + varied))
-    n_fixed, requirements = len(plan.constraints), prepared.task.requirements
-    local = replace(plan, restarting=plan.restarting.changed(scheduler=None))
+    fixed, restarting = plan.design.constraints, plan.method.restarting
+    study = prepared(inputs, plan.with_design(constraints=fixed + varied))
+    shared, requirements = study.task.requirements[: len(fixed)], study.task.requirements
+    local = plan.with_method(restarting=restarting.changed(scheduler=None))
     points = [
         (
-            replace(
-                prepared, task=replace(prepared.task, requirements=(*requirements[:n_fixed], own))
-            ),
-            replace(local, constraints=(*plan.constraints, constraint)),
+            replace(study, task=replace(study.task, requirements=(*shared, own))),
+            local.with_design(constraints=(*fixed, constraint)),
         )
-        for constraint, own in zip(varied, requirements[n_fixed:], strict=True)
+        for constraint, own in zip(varied, requirements[len(fixed) :], strict=True)
     ][:: 1 if requirements[-1].at_most else -1]
 
-    clock, models = Clock(np.inf), {}
-    with clock.catching_signals(), Workers(1, plan.restarting.scheduler) as workers:
+    clock, models = Clock.unlimited(), {}
+    with clock.catching_signals(), Workers(1, restarting.scheduler) as workers:
         stretches = np.array_split(np.arange(len(points)), min(workers.count, len(points)))
         chains = [[points[at] for at in stretch] for stretch in stretches]
         for position, future in workers.map(partial(_follow_chain, clock), chains, clock):
             for at, model in zip(stretches[position], future.result(), strict=False):
                 models[at], own_plan = model, points[at][1]
-                name = f"frontier {requirements[-1].name} {own_plan.constraints[-1].bound:g}"
+                name = f"frontier {requirements[-1].name} {own_plan.design.constraints[-1].bound:g}"
                 with logged(inputs, own_plan, name, tracker) as log:
                     log_model(log, model)
     if not models:
         raise KeyboardInterrupt
     order = sorted(models)
-    reached = [points[at][1].constraints[-1].bound for at in order]
+    reached = [points[at][1].design.constraints[-1].bound for at in order]
+    for bound, at in zip(reached, order, strict=True):
+        for caution in (*cut_short_lines(models[at]), *doubt_lines(models[at])):
+            warn(f"At the bound {bound:g}: {caution}")
     return Frontier(requirements[-1].name, reached, [models[at] for at in order])
 
 
@@ -81,16 +87,10 @@ def _with_bound(constraint: Constraint, bound: float) -> Constraint:
 
 def _follow_chain(whole: Clock, chain: list[tuple[Study, Plan]]) -> list[Model]:
     models, initial = [], None
-    for prepared, plan in chain:
+    for study, plan in chain:
         if whole.expired:
             break
-        logger.info("Bound %g", plan.constraints[-1].bound)
-        clock = whole.within(plan.solver.options.time_limit)
-        task, solving = prepared.task, solving_clock(prepared.task, clock)
-        if plan.goal.confidence is None:
-            fit = fit_task(task, plan, solving, initial)
-            initial = None if fit.recipe.depth else fit.result.x
-        else:
-            fit = fit_certified(task, plan, solving)
-        models.append(prepared.model(plan, fit, clock))
+        logger.info("Bound %g", plan.design.constraints[-1].bound)
+        models.append(fit_study(study, plan, clock_for(plan, whole), initial))
+        initial = models[-1].result.x if models[-1].recipe == FULL else None
     return models

@@ -1,55 +1,38 @@
-"""Everything that a fit is told, apart from the data."""
+"""Everything that a fit is told, apart from the data. Each step gets only its own part."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from pydantic import Field
 
 from hscop.api import Solver
+from hscop.candidates.method import Method, Restarts
 from hscop.core.errors import InputError
 from hscop.core.options import Settings, SolveOptions
-from hscop.problems.classification import Objective
 from hscop.problems.constraints import Constraint
-from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.spec import RuleSpec
 from hscop.registry import rule_family
+from hscop.study.design import Design, Goal
 
 
-class Goal(Settings):
-    """What counts as a good rule, and how sure the user wants to be."""
+class Assurance(Settings):
+    """On which rows the rule is to be good, and how sure the user wants to be."""
 
-    objective: Objective = "accuracy"
-    error_weights: dict[tuple[Any, Any], float] | None = None
-    scores: Literal["dr", "ipw"] = "dr"
     aim: Literal["new-data", "training"] = "new-data"
     confidence: float | None = Field(default=None, ge=0.5, lt=1)
-    features: tuple[str, ...] | None = None
-    categorical: tuple[str, ...] | None = None
-
-
-class Restarts(Settings):
-    """Independent solves that share the time: restarts, or one per labelling of the leaves."""
-
-    restarts: int = Field(default=1, ge=1, le=10_000)
-    decompose: bool = False
-    scheduler: str | None = None
 
 
 @dataclass(frozen=True)
 class Plan:
-    kind: Literal["classifier", "policy"]
-    spec: RuleSpec = field(default_factory=RuleSpec)
-    solver: Solver = field(default_factory=Solver)
-    goal: Goal = field(default_factory=Goal)
-    restarting: Restarts = field(default_factory=Restarts)
-    constraints: tuple[Constraint, ...] = ()
-    outcome_model: Any = None
-    propensity_model: Any = None
+    design: Design
+    method: Method = field(default_factory=Method)
+    assurance: Assurance = field(default_factory=Assurance)
 
     @classmethod
     def of(cls, kind: Literal["classifier", "policy"], given: Mapping[str, Any]) -> "Plan":
         """From an estimator's parameters."""
+        given = {k: v for k, v in given.items() if k != "time_limit" or v is not None}
 
         def part(settings: Any) -> Any:
             return settings.checked(
@@ -61,24 +44,36 @@ class Plan:
             isinstance(constraint, Constraint) for constraint in constraints
         ):
             raise InputError("Give the constraints as a list of objects from hscop.constraints.")
+        spec, options, assurance = part(RuleSpec), part(SolveOptions), part(Assurance)
+        rule_family(spec.rule)
+        # The aim 'training' searches for as long as it may, so it needs a limit.
+        is_limited = "time_limit" in given or assurance.aim == "training"
+        time_limit = options.time_limit if is_limited else None
         parts = {name: given[name] for name in ("strategy", "start", "backend") if name in given}
-        plan = cls(
+        design = Design(
             kind,
-            part(RuleSpec),
-            Solver(**parts, options=part(SolveOptions)),
             part(Goal),
-            part(Restarts),
             tuple(constraints),
             given.get("outcome_model"),
             given.get("propensity_model"),
+            time_limit,
+            options.seed,
+            options.threads,
         )
-        rule_family(plan.spec.rule)
-        return plan
+        return cls(
+            design,
+            Method(spec, Solver(**parts, options=options), part(Restarts), time_limit),
+            assurance,
+        )
 
-    @property
-    def family(self) -> RuleFamily:
-        return rule_family(self.spec.rule)
+    def with_design(self, **changes: Any) -> "Plan":
+        return replace(self, design=replace(self.design, **changes))
+
+    def with_method(self, **changes: Any) -> "Plan":
+        return replace(self, method=replace(self.method, **changes))
 
     def parameters(self) -> dict[str, Any]:
-        parts = (self.spec, self.goal, self.restarting)
-        return self.solver.parameters() | {k: v for part in parts for k, v in part}
+        method = self.method
+        parts = (method.spec, self.design.goal, self.assurance, method.restarting)
+        settings = {name: value for part in parts for name, value in part}
+        return method.solver.parameters() | {"time_limit": method.time_limit} | settings

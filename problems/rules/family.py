@@ -1,16 +1,18 @@
 """What a rule family brings: the plugin behind `--rule NAME`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
 
 if TYPE_CHECKING:
-    from hscop.core.family import CompiledFamily
+    from hscop.core.family import CompiledFamily, Search
     from hscop.core.problem import HeavisideProblem
 
 Labelling = tuple[int, ...]
@@ -33,6 +35,31 @@ class RuleFamily(ABC):
     @abstractmethod
     def rule(self, compiled: Any, x: Floats, profiles: Profiles) -> Rule:
         """The rule at the point x of what `compile` returned, in the user's units."""
+
+    def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """Its candidates for new data. The most useful come first: a short plan drops the last."""
+        return [Recipe(effort="brief")]
+
+    def fitter(self, size: Size) -> Fitter:
+        """What fits those recipes on one training set."""
+
+        def fit(
+            recipe: Recipe,
+            problem: "HeavisideProblem",
+            stricter: "HeavisideProblem",
+            search: "Search",
+        ) -> Iterator[Step]:
+            yield "search", search.start(stricter, 50 + size.profiles / 10)
+
+        return fit
+
+    def narrowed(self, spec: RuleSpec, recipe: Recipe) -> RuleSpec:
+        """The shape of the rules that a recipe fits."""
+        return spec
+
+    def describe(self, recipe: Recipe) -> str:
+        """Words to follow "Cross-validation chose"."""
+        return "a brief search" if recipe.effort == "brief" else "a smooth fit"
 
     def labellings(self, spec: RuleSpec, n_actions: int) -> list[Labelling]:
         """The cases into which `decompose` splits the problem; together they cover it."""

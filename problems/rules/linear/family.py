@@ -9,6 +9,7 @@ from hscop.core.errors import InputError
 from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.linear.rule import LinearRule
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.recipe import Fitter, Recipe, Size
 from hscop.problems.rules.spec import RuleSpec
 
 if TYPE_CHECKING:
@@ -28,3 +29,16 @@ class LinearRules(RuleFamily):
 
     def rule(self, compiled: "CompiledLinear", x: Floats, profiles: Profiles) -> LinearRule:
         return compiled.to_rule(x, profiles)
+
+    def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        from hscop.problems.rules.linear.recipes import recipes
+
+        return recipes(size, spec)
+
+    def fitter(self, size: Size) -> Fitter:
+        from hscop.problems.rules.linear.recipes import LinearFitter
+
+        return LinearFitter(size)
+
+    def describe(self, recipe: Recipe) -> str:
+        return f"a smooth fit at ridge step {recipe.stage + 1}"

@@ -6,6 +6,7 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.rules.family import Labelling, RuleFamily
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.recipe import Fitter, Recipe, Size
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.rule import TreeRule
 
@@ -35,6 +36,23 @@ class Trees(RuleFamily):
 
     def rule(self, compiled: "CompiledTree", x: Floats, profiles: Profiles) -> TreeRule:
         return compiled.to_rule(x, profiles)
+
+    def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        from hscop.problems.rules.tree.recipes import recipes
+
+        return recipes(size, spec)
+
+    def fitter(self, size: Size) -> Fitter:
+        from hscop.problems.rules.tree.recipes import TreeFitter
+
+        return TreeFitter(size)
+
+    def narrowed(self, spec: RuleSpec, recipe: Recipe) -> RuleSpec:
+        return spec.changed(max_depth=recipe.depth, max_features=recipe.features)
+
+    def describe(self, recipe: Recipe) -> str:
+        is_greedy = recipe.effort == "smooth" and recipe.features == 1
+        return "a greedy tree" if is_greedy else super().describe(recipe)
 
     def labellings(self, spec: RuleSpec, n_actions: int) -> list[Labelling]:
         from hscop.problems.rules.tree.labellings import leaf_labellings

@@ -1,0 +1,56 @@
+"""How much work a fit plans (see `hscop.core.work`), and on which folds.
+
+The plan follows from the size of the data and the time limit, never from the cores or from time
+measured. So it is the same on every run, and one core can finish it within the limit.
+"""
+
+import math
+from dataclasses import dataclass
+
+from hscop.problems.decision_task import DecisionTask
+
+# Fewer rows than this leave nothing to hold out.
+LEAST_ROWS = 30
+MOST_ROWS = 60_000
+_FEWEST_SAMPLED = 2000
+# Work grows with the rows up to the usual amount, and again once a table has many cells.
+_WORK_PER_ROW, _USUAL_WORK, _USUAL_CELLS, _MOST_WORK = 6.0, 7500.0, 1e6, 40_000.0
+# The rest of a time limit is for the scores, and for a machine that is slower than planned for.
+_SHARE_OF_LIMIT = 0.5
+
+
+def planned_work(task: DecisionTask, time_limit: float | None) -> float:
+    cells = task.features.size * len(task.actions) / 2
+    large = _USUAL_WORK * math.sqrt(max(cells / _USUAL_CELLS, 1))
+    work = min(_WORK_PER_ROW * task.n_rows, large, _MOST_WORK)
+    return work if time_limit is None else min(work, _SHARE_OF_LIMIT * 1000 * time_limit)
+
+
+@dataclass(frozen=True)
+class Folding:
+    """A sample of `rows` is cut into `n_folds`, of which the first `n_held_out` take turns."""
+
+    rows: int
+    n_folds: int
+    n_held_out: int
+
+    @classmethod
+    def of(cls, n_rows: int) -> "Folding":
+        """Many rows need few folds for a precise estimate, and cannot afford more."""
+        rows = min(n_rows, MOST_ROWS)
+        return cls(rows, *((6, 6) if rows < 4000 else (4, 4) if rows < 30_000 else (6, 2)))
+
+    @classmethod
+    def within(cls, task: DecisionTask, work: float) -> "Folding":
+        """On a sample small enough for each fold to afford a few smooth fits."""
+        few_fits_per_row = len(task.actions) * (6e-3 + 7e-5 * task.features.shape[1])
+        folding = cls.of(task.n_rows)
+        while folding.rows * few_fits_per_row > folding.work_per_fold(work):
+            if folding.rows < 2 * _FEWEST_SAMPLED:
+                break
+            folding = cls.of(folding.rows // 2)
+        return folding
+
+    def work_per_fold(self, work: float) -> float:
+        """The final fit follows one recipe alone, so it counts as half a fold."""
+        return work / (self.n_held_out + 0.5)

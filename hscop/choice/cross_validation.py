@@ -1,0 +1,101 @@
+"""Trying a recipe on every fold."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from hscop.candidates.effort import Folding
+from hscop.candidates.fitter import RecipeFitter
+from hscop.candidates.method import Method
+from hscop.core.arrays import Floats, Ints
+from hscop.core.clock import Clock
+from hscop.core.work import Meter
+from hscop.parallel import Workers
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.row_constraints import chosen
+from hscop.problems.rules.recipe import Recipe
+from hscop.problems.statistics.folds import stratified_folds
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One recipe under one tightening of the bounds, fitted once for each held-out fold.
+
+    `actions` is folds x all rows of the sample. `held_out` has each tested row's action from the
+    rule that did not see it, and `earned` that action's payoff. The trial is `feasible` if most
+    of its rules met the user's bounds on their own training rows. `size` and `work` are
+    means over the folds.
+    """
+
+    recipe: Recipe
+    tightening: tuple[float, ...]
+    actions: Ints
+    held_out: Ints
+    earned: Floats
+    feasible: bool
+    size: float
+    work: float
+
+
+class CrossValidation:
+    """`sample` holds the rows in use, and `tested` those of them that are ever held out."""
+
+    def __init__(self, task: DecisionTask, method: Method, folding: Folding) -> None:
+        seed, self._method, self.folding = method.solver.options.seed, method, folding
+        rows = np.sort(np.random.default_rng(seed).permutation(task.n_rows)[: folding.rows])
+        self.sample = task if len(rows) == task.n_rows else task.take(rows)
+        self._folds = stratified_folds(self.sample.observed, folding.n_folds, seed)
+        self._tested_rows = np.flatnonzero(self._folds < folding.n_held_out)
+        self.tested, self.tested_folds = (
+            self.sample.take(self._tested_rows),
+            self._folds[self._tested_rows],
+        )
+        self._fitters: dict[int, RecipeFitter] = {}
+
+    def fitter(self, fold: int) -> RecipeFitter:
+        if fold not in self._fitters:
+            training = self.sample.take(self.training_rows(fold))
+            self._fitters[fold] = RecipeFitter(training, self._method)
+        return self._fitters[fold]
+
+    def training_rows(self, fold: int) -> Ints:
+        return np.flatnonzero(self._folds != fold)
+
+    def trial(
+        self,
+        recipe: Recipe,
+        tightening: tuple[float, ...],
+        workers: Workers,
+        clock: Clock,
+        seconds: float = np.inf,
+    ) -> Trial | None:
+        """None if the clock ran out. `seconds` is the time for each fold of a timed search."""
+        fit = partial(self._fit_fold, recipe, tightening, clock, seconds)
+        folds = workers.all(fit, range(self.folding.n_held_out), clock)
+        if clock.expired:
+            return None
+        actions, feasible, sizes, work = map(np.array, zip(*folds, strict=True))
+        held_out = actions[self.tested_folds, self._tested_rows]
+        earned = chosen(self._payoff, held_out)
+        return Trial(
+            recipe,
+            tightening,
+            actions,
+            held_out,
+            earned,
+            feasible.mean() > 0.5,
+            sizes.mean(),
+            work.mean(),
+        )
+
+    @cached_property
+    def _payoff(self) -> Floats:
+        return self.tested.row_payoff()
+
+    def _fit_fold(
+        self, recipe: Recipe, tightening: tuple[float, ...], clock: Clock, seconds: float, fold: int
+    ) -> tuple[Ints, bool, int, float]:
+        meter = Meter(clock.within(seconds))
+        rule, feasible = self.fitter(fold).trial(recipe, tightening, meter)
+        return rule.predict(self.sample.features).astype(np.int16), feasible, rule.size, meter.work

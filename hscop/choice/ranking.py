@@ -1,0 +1,83 @@
+"""Which of several trials is best, by what they earned on held-out rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hscop.candidates.fitter import CONSTANT
+from hscop.choice.cross_validation import CrossValidation, Trial
+from hscop.choice.tightening import Standing
+from hscop.core.arrays import Floats
+
+# A simpler recipe wins unless it trails by more than this many standard errors.
+_PARSIMONY = 0.5
+# By so many standard errors, a rule that may break a constraint must beat one action for all.
+_WORTH_A_RISK = 1.65
+
+
+class Candidate(NamedTuple):
+    trial: Trial
+    standing: Standing
+
+    @property
+    def simplicity(self) -> tuple[object, ...]:
+        """Sorts simpler candidates first."""
+        recipe = self.trial.recipe
+        return recipe != CONSTANT, round(self.trial.size), recipe.effort != "smooth", recipe.stage
+
+
+def simplest_of_the_best(earned: Floats, weights: Floats) -> int:
+    """The first line of `earned` that is about as good as the best."""
+    means, errors = _behind(earned[(earned @ weights).argmax()], earned, weights)
+    return int(np.argmax(means <= _PARSIMONY * errors + 1e-12 * np.abs(earned).max()))
+
+
+def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those that keep the constraints, simplest first. Only they are compared, if there are any."""
+    feasible = [c for c in candidates if c.trial.feasible] or candidates
+    kept = [c for c in feasible if c.standing.is_kept] or feasible
+    return sorted(kept, key=lambda candidate: candidate.simplicity)
+
+
+def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> int | None:
+    """Where no useful rule keeps them all, the one that the rules are furthest from keeping.
+
+    One action for all keeps many constraints by deciding nothing. That is no success where some
+    rule that meets them on its training rows is clearly better.
+    """
+    feasible = sorted((c for c in candidates if c.trial.feasible), key=lambda c: c.simplicity)
+    if not feasible or (best := best_of(feasible, weights)).standing.is_kept:
+        return None
+    safest = best_of(contenders(feasible), weights)
+    lead, error = _behind(best.trial.earned, safest.trial.earned, weights)
+    if safest.standing.is_kept and (np.ptp(safest.trial.held_out) or lead <= _WORTH_A_RISK * error):
+        return None
+    useful = [c.standing for c in feasible if np.ptp(c.trial.held_out)] or [best.standing]
+    most_room = np.max([standing.room for standing in useful], axis=0)
+    return int(np.where(best.standing.pursued, most_room, np.inf).argmin())
+
+
+def best_of(pool: Sequence[Candidate], weights: Floats) -> Candidate:
+    return pool[simplest_of_the_best(np.array([c.trial.earned for c in pool]), weights)]
+
+
+def luck_in_choosing(pool: Sequence[Candidate], folds: CrossValidation) -> float:
+    """How much less the choice earns when each fold gets the trial that the others chose."""
+    weights, earned = folds.tested.weights, np.array([c.trial.earned for c in pool])
+    winner = simplest_of_the_best(earned, weights)
+    if not np.ptp(pool[winner].trial.held_out):
+        return 0.0
+    luck = 0.0
+    for fold in range(folds.folding.n_held_out):
+        own = folds.tested_folds == fold
+        others_choice = simplest_of_the_best(earned[:, ~own], weights[~own])
+        luck += (earned[winner, own] - earned[others_choice, own]) @ weights[own]
+    return max(float(luck / weights.sum()), 0.0)
+
+
+def _behind(leader: Floats, earned: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The mean by which each line trails the leader, and its standard error."""
+    shares, behind = weights / weights.sum(), leader - earned
+    means = behind @ shares
+    return means, np.sqrt(np.square(behind - means[..., None]) @ np.square(shares))

@@ -1,0 +1,128 @@
+"""Whether a trial keeps the constraints on new rows, and which bounds to try next if not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+from scipy.special import ndtr
+
+from hscop.choice.cross_validation import CrossValidation, Trial
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.problems.decision_task import DecisionTask
+
+# That all constraints hold together: four times in five, or 0.84 standard errors for one alone.
+_CHANCE = 0.8
+# In standard errors: a rung aims this far past its target, and is good if it is this near to it.
+_OVERSHOOT, _NEAR_ENOUGH = 0.15, 0.6
+# A constraint with this many standard errors to spare takes no share of the risk.
+_SAFE = 2.5
+# One rung takes at most this share of the way to the figure's limit.
+_LONGEST_STRIDE = 0.7
+# A figure that cannot vary still needs a scale, and an undefined one a finite one.
+_TINY, _HUGE = 1e-12, 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """For each requirement: the slack to expect on new rows, its error, and that in training.
+
+    `optimism` is the slack that the trial lost on its held-out rows. Only the requirements that
+    are still `pursued` count in whether it keeps the constraints.
+    """
+
+    slack: Floats
+    error: Floats
+    training_slack: Floats
+    optimism: Floats
+    pursued: Flags
+
+    @classmethod
+    def of(cls, trial: Trial, folds: CrossValidation, earlier: Sequence["Standing"]) -> "Standing":
+        """`earlier` are those of the same recipe under other bounds."""
+        tested, sample = folds.tested, folds.sample
+        training = [
+            folds.fitter(fold).task.slacks(actions[folds.training_rows(fold)])
+            for fold, actions in enumerate(trial.actions)
+        ]
+        # A fold without any row that counts leaves a figure undefined, and tells nothing.
+        training_slack = np.ma.masked_invalid(training).mean(axis=0).filled(-_HUGE)
+        optimism = training_slack - np.maximum(tested.slacks(trial.held_out), -_HUGE)
+        # Held-out rows can be lucky, and among many trials some will be. So they are not believed
+        # where they show less optimism than the recipe's trials do on average, or less than none.
+        usual = np.mean([optimism, *(standing.optimism for standing in earlier)], axis=0)
+        slack = training_slack - np.maximum(np.maximum(optimism, usual), 0)
+
+        overall = np.ma.masked_invalid([sample.slacks(actions) for actions in trial.actions])
+        between_fits = overall.std(axis=0, ddof=1).filled(0.0)
+        sampling = [r.standard_error(trial.held_out, tested.weights) for r in tested.requirements]
+        error = np.hypot(sampling, between_fits)
+        error[_cannot_vary(tested, trial.held_out, slack)] = 0
+        pursued = np.ones(len(slack), dtype=bool)
+        return cls(slack, np.clip(error, _TINY, _HUGE), training_slack, optimism, pursued)
+
+    def pursuing(self, pursued: Flags) -> "Standing":
+        return replace(self, pursued=pursued)
+
+    def for_refit(self, training_slack: Floats) -> "Standing":
+        """For a rule of the same trial that has this slack on its own training rows."""
+        lost = self.training_slack - np.maximum(training_slack, -_HUGE)
+        # The error already allows for fits that differ a little.
+        return replace(self, slack=self.slack - np.maximum(lost - self.error / 2, 0))
+
+    @property
+    def is_defined(self) -> bool:
+        return bool((self.slack[self.pursued] > -_HUGE / 100).all())
+
+    @property
+    def room(self) -> Floats:
+        """The slack, in standard errors."""
+        is_certain = (self.error <= _TINY) & (self.slack >= -_TINY)
+        return np.where(is_certain, _HUGE, self.slack / self.error)
+
+    @property
+    def chance(self) -> float:
+        return float(ndtr(self.room[self.pursued]).prod())
+
+    @property
+    def is_kept(self) -> bool:
+        return self.chance >= _CHANCE
+
+    @property
+    def likely(self) -> list[bool]:
+        """Which constraints can be expected to hold."""
+        holds = self.pursued & (self.is_kept | (self.shortfall <= 0))
+        return [bool(one) for one in holds | (self.room >= _SAFE)]
+
+    @property
+    def shortfall(self) -> Floats:
+        """The standard errors that each constraint lacks, if those at risk share it evenly."""
+        at_risk = max(int((self.room[self.pursued] < _SAFE).sum()), 1)
+        lacking = NormalDist().inv_cdf(_CHANCE ** (1 / at_risk)) - self.room
+        return np.where(self.pursued, lacking, -_HUGE)
+
+
+def next_rung(task: DecisionTask, trial: Trial, standing: Standing) -> tuple[float, ...] | None:
+    """Tighter where a constraint falls short, looser if it has much to spare; else None."""
+    if not trial.feasible or not standing.is_defined:
+        return None
+    amounts, shortfall = np.array(trial.tightening), standing.shortfall
+    strides = (shortfall + _OVERSHOOT) * standing.error
+    if standing.is_kept:
+        wanted = np.maximum(
+            amounts + np.where(shortfall < -_NEAR_ENOUGH, strides, 0) * _LONGEST_STRIDE, 0
+        )
+    else:
+        # A bound that does not bind must first come up to where the rules already are.
+        reached = np.maximum(amounts, standing.training_slack)
+        left = np.maximum([r.headroom for r in task.requirements] - reached, 0)
+        tighter = reached + np.minimum(strides, _LONGEST_STRIDE * left)
+        wanted = np.where(shortfall > -_OVERSHOOT, tighter, amounts) * standing.pursued
+    has_moved = (np.abs(wanted - amounts) > _OVERSHOOT / 2 * standing.error).any()
+    return tuple(wanted.tolist()) if has_moved else None
+
+
+def _cannot_vary(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:
+    """One action for all gives shares, recalls and gaps their best value on any rows at all."""
+    headroom = np.array([requirement.headroom for requirement in task.requirements])
+    return np.asarray((slack >= headroom - _TINY) & (np.ptp(actions) == 0))

@@ -1,0 +1,50 @@
+"""What the user must know before relying on a model."""
+
+import numpy as np
+
+from hscop.core.result import StopReason
+from hscop.core.text import number
+from hscop.model.file import Model
+
+
+def cautions(model: Model) -> list[str]:
+    found = []
+    if np.count_nonzero(model.training.shares) == 1:
+        everyone = model.actions[int(np.argmax(model.training.shares))]
+        found.append(f"The rule is constant: every training row gets {everyone!r}.")
+    if not model.result.feasible:
+        found.append("The constraints are not met.")
+    elif not model.acceptable:
+        found.append("The constraints are not certified.")
+    return [*found, *cut_short_lines(model), *doubt_lines(model)]
+
+
+def cut_short_lines(model: Model) -> list[str]:
+    if model.result.stop_reason == StopReason.INTERRUPTED:
+        return ["The fit was interrupted; this is the best rule so far."]
+    if not model.cut_short:
+        return []
+    return [
+        "The clock cut the planned work short, so another run may give another rule, or a better "
+        "one. Allow more time, or use a machine that is less busy."
+    ]
+
+
+def doubt_lines(model: Model) -> list[str]:
+    """The constraints that hold on the training rows, but could not be made likely on new ones."""
+    pairs = zip(model.outlook, model.training.constraints, strict=False)
+    doubts = [
+        f"{figure.name} at {'most' if figure.at_most else 'least'} {number(figure.bound, 6)}"
+        for outlook, figure in pairs
+        if not outlook.likely
+    ]
+    if not doubts or not model.result.feasible:
+        return []
+    cause = "No useful rule cleared that safely on held-out rows"
+    if model.validation is None:
+        cause = "No rows could be held out to check that"
+    return [
+        f"The rule meets its constraints on the training rows, but on new rows it may well break "
+        f"{'this' if len(doubts) == 1 else 'these'}: {'; '.join(doubts)}. {cause}. Loosen the "
+        "bound, or add rows."
+    ]

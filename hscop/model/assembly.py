@@ -1,0 +1,46 @@
+"""From a study and its fit to a model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hscop.candidates.method import Method
+from hscop.choice.assessment import assess
+from hscop.choice.final_fit import Fit
+from hscop.core.clock import Clock
+from hscop.model.file import Model
+from hscop.model.recount import recounted
+from hscop.model.storage import store, to_json
+from hscop.problems.constraints import Constraint
+from hscop.study.preparation import Study
+
+
+def build_model(
+    study: Study,
+    fit: Fit,
+    method: Method,
+    constraints: Sequence[Constraint],
+    parameters: Mapping[str, Any],
+    clock: Clock,
+) -> Model:
+    """All figures come from the rule as it is saved."""
+    task, rule = study.task, fit.fitted.rule
+    training = assess(task, rule.predict(task.features))
+    return Model(
+        kind=task.kind,
+        actions=list(task.actions),
+        rule=rule,
+        encoders=study.encoders,
+        columns=study.columns,
+        named=study.named,
+        roles=study.roles,
+        parameters={k: to_json(value) for k, value in parameters.items() if k != "scheduler"},
+        constraints=[store(constraint) for constraint in constraints],
+        recipe=fit.fitted.recipe,
+        training=training,
+        validation=fit.validation,
+        outlook=fit.outlook,
+        certificate=fit.certificate,
+        overlap=study.overlap,
+        cut_short=fit.cut_short or clock.interrupted,
+        result=recounted(task, method, fit, training, clock),
+    )

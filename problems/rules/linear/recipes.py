@@ -1,0 +1,130 @@
+"""The candidates among linear rules: smooth fits with ever fewer features and other ridges."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.family import Search, searchable
+from hscop.core.problem import HeavisideProblem
+from hscop.core.work import Meter
+from hscop.problems.rules.linear.softmax import Softmax, sparser_sizes, strongest
+from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
+from hscop.problems.rules.smooth import SmoothFit, Stage, usual_stage
+from hscop.problems.rules.spec import RuleSpec
+
+# A fit: its number of features, its loss and its stage.
+_Key = tuple[int, Loss, int]
+
+# The ridge falls by this factor from stage to stage. The usual ridge ranks the features.
+_RIDGE_STEP, _RANKING_STAGE = 4.0, 3
+_ITERATIONS = 20
+# Whitening alone would let noise along the slightest axes pass for signal.
+_VARIANCE_FLOOR = 0.5
+# From this many cells on, single precision is worth its rounding.
+_MANY_CELLS = 5e4
+
+
+def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
+    """Every size is tried at the ranking stage, before the work goes to its other stages."""
+    most = min(spec.max_features or size.features, size.features)
+    sparser = [count for count in _sparser(size.features) if count < most]
+    first, *others = losses = _losses(size.is_classifier)
+    wanted = [(most, first, stage) for stage in (_RANKING_STAGE, 1, 2, 4)]
+    wanted += [(most, loss, stage) for loss in others for stage in (2, 3, 4)]
+    wanted += [(count, first, _RANKING_STAGE) for count in sparser]
+    wanted += [(most, loss, stage) for stage in (0, 5, 6, 7) for loss in losses]
+    wanted += [
+        (count, loss, stage)
+        for stage in (3, 4, 5, 2, 7)
+        for loss in losses[::-1]
+        for count in sparser
+    ]
+    return [
+        Recipe(effort="smooth", features=count, loss=loss, stage=stage)
+        for count, loss, stage in dict.fromkeys(wanted)
+    ]
+
+
+def _sparser(n_features: int) -> list[int]:
+    return sparser_sizes(n_features, kept=0.55)
+
+
+def _neighbour(key: _Key, n_features: int) -> _Key | None:
+    """The fit from which this one starts: a larger ridge, or else more features."""
+    count, loss, stage = key
+    if count == n_features:
+        return (count, loss, stage - 1) if stage else None
+    if stage != _RANKING_STAGE:
+        return count, loss, stage + (-1 if stage > _RANKING_STAGE else 1)
+    return _next_larger(count, n_features), loss, stage
+
+
+def _losses(is_classifier: bool) -> list[Loss]:
+    """The first ranks the features. A policy's scores are too noisy for the logistic loss."""
+    return ["logistic", "regret"] if is_classifier else ["regret"]
+
+
+class LinearFitter:
+    """Each fit starts from a neighbour, always the same one, and is kept for the next."""
+
+    def __init__(self, size: Size) -> None:
+        self._all, self._ranking_loss = size.features, _losses(size.is_classifier)[0]
+        self._size = size
+        self._fits: dict[_Key, SmoothFit] = {}
+        self._surrogates: dict[int, tuple[Ints, Softmax]] = {}
+
+    def __call__(
+        self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
+    ) -> Iterator[Step]:
+        key = (recipe.features or self._all, recipe.loss, recipe.stage)
+        x = (
+            self._fit(problem, key, search.meter)
+            .under(stricter, self._stage(key), search.meter)
+            .point
+        )
+        yield "smooth", x
+        yield "search", search.meet_constraints(stricter, x, self._surrogates[key[0]][0])
+
+    def _stage(self, key: _Key) -> Stage:
+        return usual_stage(self._size, key[1], _RIDGE_STEP ** (_RANKING_STAGE - key[2]))
+
+    def _fit(self, problem: HeavisideProblem, key: _Key, meter: Meter) -> SmoothFit:
+        if key not in self._fits:
+            origin = self._origin(problem, key, meter)
+            self._fits[key] = origin.settled(self._stage(key), _ITERATIONS, meter)
+        return self._fits[key]
+
+    def _origin(self, problem: HeavisideProblem, key: _Key, meter: Meter) -> SmoothFit:
+        softmax = self._surrogate(problem, key[0], meter)[1]
+        if (neighbour := _neighbour(key, self._all)) is None:
+            return SmoothFit.at(problem, softmax, softmax.zeros())
+        origin = self._fit(problem, neighbour, meter)
+        if neighbour[0] == key[0]:
+            return origin
+        assert isinstance(origin.surrogate, Softmax)
+        lines = origin.surrogate.lines(origin.weights)
+        weights: Floats = (lines @ np.linalg.pinv(softmax.transform).T).ravel()
+        return replace(origin, surrogate=softmax, weights=weights)
+
+    def _surrogate(
+        self, problem: HeavisideProblem, count: int, meter: Meter
+    ) -> tuple[Ints, Softmax]:
+        """On the `count` features that survive backward elimination."""
+        if count not in self._surrogates:
+            family = searchable(problem)
+            columns: Ints = np.arange(family.n_slopes)
+            if count < self._all:
+                larger = _next_larger(count, self._all)
+                ranking = self._fit(problem, (larger, self._ranking_loss, _RANKING_STAGE), meter)
+                lines = family.unpack(ranking.point)[0]
+                columns = strongest(lines, self._surrogates[larger][0], count)
+            meter.work += 0.3 + 1e-7 * family.features.size * (30 + len(columns))
+            single = family.features.size > _MANY_CELLS
+            self._surrogates[count] = columns, Softmax.on(family, columns, single, _VARIANCE_FLOOR)
+        return self._surrogates[count]
+
+
+def _next_larger(count: int, n_features: int) -> int:
+    return min(size for size in (n_features, *_sparser(n_features)) if size > count)

@@ -1,0 +1,122 @@
+"""The candidates among trees: greedy ones, soft oblique ones, and brief searches from both."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hscop.core.arrays import Floats
+from hscop.core.family import Search
+from hscop.core.problem import HeavisideProblem
+from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
+from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
+from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.tree.compiled import CompiledTree
+from hscop.problems.rules.tree.greedy import GreedyTrees
+from hscop.problems.rules.tree.soft import SoftTree
+
+# Multiples of the usual ridge. Soft trees need steeper splits than linear rules to harden well.
+_RIDGES = (8.0, 1.0, 1 / 8, 1 / 64)
+_SEARCHED_STAGE = 2
+_ITERATIONS = 40
+
+
+def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
+    """A soft tree with no more leaves than actions comes first: it is close to a linear rule."""
+    most = min(spec.max_features or size.features, size.features)
+    deepest = spec.max_depth
+    loss: Loss = "logistic" if size.is_classifier else "regret"
+    shallowest, depths = min((size.actions - 1).bit_length(), deepest), range(deepest, 0, -1)
+
+    def soft(depth: int, *stages: int) -> list[Recipe]:
+        recipe = Recipe(effort="smooth", depth=depth, features=most, loss=loss)
+        return [recipe.changed(stage=stage) for stage in stages if most > 1]
+
+    def searches(depth: int) -> list[Recipe]:
+        oblique = [recipe.changed(effort="brief") for recipe in soft(depth, _SEARCHED_STAGE)]
+        return [*oblique, Recipe(effort="brief", depth=depth, features=1)]
+
+    wanted = soft(shallowest, 1, 0)
+    wanted += [Recipe(effort="smooth", depth=depth, features=1) for depth in depths]
+    wanted += [*soft(deepest, 0, 1, 2), *searches(deepest), *soft(shallowest, 2)]
+    for depth in depths:
+        wanted += [*soft(depth, *range(len(_RIDGES))), *searches(depth)]
+    return list(dict.fromkeys(wanted))
+
+
+def _search_work(size: Size, depth: int) -> float:
+    return depth * (8 + size.profiles / 60)
+
+
+class TreeFitter:
+    """Keeps each recipe's tree under the user's bounds, from which stricter ones start."""
+
+    def __init__(self, size: Size) -> None:
+        self._size = size
+        self._greedy: GreedyTrees | None = None
+        self._columns: Floats | None = None
+        self._soft: dict[Recipe, SmoothFit] = {}
+        self._searched: dict[Recipe, Floats] = {}
+
+    def __call__(
+        self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
+    ) -> Iterator[Step]:
+        if recipe.effort == "smooth":
+            x = self._smooth(recipe, problem, stricter, search)
+            yield "smooth", x
+            # A soft tree has weighed its thresholds already, and shifting them would fit noise.
+            if recipe.features == 1 or not stricter.evaluate(x).feasible:
+                yield "search", search.meet_constraints(stricter, x)
+            return
+        work = _search_work(self._size, recipe.depth or 1)
+        if recipe not in self._searched:
+            x = self._smooth(recipe.changed(effort="smooth"), problem, problem, search)
+            yield "smooth", x
+            self._searched[recipe] = search.anneal(problem, x, work, afresh=recipe.features == 1)
+        x = self._searched[recipe]
+        if stricter is not problem:
+            x = search.anneal(stricter, search.meet_constraints(stricter, x), work / 2)
+        yield "search", x
+
+    def _smooth(
+        self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
+    ) -> Floats:
+        if recipe.features == 1:
+            return self._grown(problem, search)
+        stage = usual_stage(self._size, recipe.loss, _RIDGES[recipe.stage])
+        return self._soft_fit(recipe, problem, search).under(stricter, stage, search.meter).point
+
+    def _grown(self, problem: HeavisideProblem, search: Search) -> Floats:
+        family = problem.family
+        assert isinstance(family, CompiledTree)
+        search.meter.work += 0.4 * family.n_splits + 8e-6 * family.features.size * family.depth
+        self._greedy = self._greedy or family.greedy
+        return family.pack(*self._greedy.grow(problem, family.depth))
+
+    def _soft_fit(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> SmoothFit:
+        if recipe not in self._soft:
+            if recipe.stage:
+                origin = self._soft_fit(recipe.changed(stage=recipe.stage - 1), problem, search)
+            else:
+                origin = self._soft_origin(recipe, problem, search)
+            stage = usual_stage(self._size, recipe.loss, _RIDGES[recipe.stage])
+            self._soft[recipe] = origin.settled(stage, _ITERATIONS, search.meter)
+        return self._soft[recipe]
+
+    def _soft_origin(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> SmoothFit:
+        """The greedy tree, blurred; under a limit on the features, fitted once and pruned."""
+        family = problem.family
+        assert isinstance(family, CompiledTree)
+        if self._columns is None:
+            self._columns = transformed(family.features, np.eye(family.n_slopes + 1), single=True)
+        splits, labels = family.unpack(self._grown(problem, search))
+        tree = SoftTree(family, self._columns, np.ones(splits.shape, dtype=bool))
+        rng = np.random.default_rng(search.seed)
+        fit = SmoothFit.at(problem, tree, tree.start(splits, labels, rng))
+        if family.max_features is None:
+            return fit
+        fit = fit.settled(
+            usual_stage(self._size, recipe.loss, _RIDGES[0]), _ITERATIONS, search.meter
+        )
+        tree, weights = tree.pruned(fit.weights, family.max_features)
+        return replace(fit, surrogate=tree, weights=weights)
