@@ -61,7 +61,7 @@ def tuned_baseline(case: Any, train: Any, labels: Any) -> Any:
     ]
 
 
-def fitted(case: Any, method: str, train: Any, labels: Any, seconds: float) -> Any:
+def fitted(case: Any, method: str, train: Any, labels: Any, seconds: float | None) -> Any:
     if method == "baseline":
         return tuned_baseline(case, train, labels)
     limits: list[Constraint] = [
@@ -79,7 +79,7 @@ def fitted(case: Any, method: str, train: Any, labels: Any, seconds: float) -> A
     return model.fit(train, labels).predict
 
 
-def measure(folder: Path, case: Any, method: str, seconds: float) -> dict[str, Any]:
+def measure(folder: Path, case: Any, method: str, seconds: float | None) -> dict[str, Any]:
     data = pd.read_csv(folder / f"{case.dataset}.csv")
     is_train = (
         pd.read_csv(folder / f"{case.dataset}.train.csv")[f"split{case.split}"].to_numpy() == 1
@@ -120,7 +120,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, help="holds cases.csv and the files that it names")
     parser.add_argument("--method", action="append", choices=METHODS)
     parser.add_argument("--every", type=int, default=1, help="run only every n-th case")
-    parser.add_argument("--time-limit", type=float, default=10)
+    parser.add_argument("--time-limit", type=float, help="(each aim's default)")
     parser.add_argument("--out", type=Path, help="a CSV file for each case's figures")
     args = parser.parse_args()
     warm_up()
