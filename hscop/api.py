@@ -12,6 +12,7 @@ from hscop.core.hooks import Tracker
 from hscop.core.mip import Backend
 from hscop.core.options import SolveOptions
 from hscop.core.problem import HeavisideProblem
+from hscop.core.progress import timed_phase
 from hscop.core.result import Result
 from hscop.core.run import Start, Strategy
 from hscop.core.solver import run_stages
@@ -93,7 +94,8 @@ def solve(
     with tracked(tracker, f"solve {name_of(strategy)}", parameters) as log:
         clock = Clock(max(seconds, 1e-3))
         with clock.catching_signals():
-            result = solver.solve(problem, clock, initial)
+            with timed_phase("solving", clock):
+                result = solver.solve(problem, clock, initial)
             result = result if source is None else source.restated(result)
             log.result(result)
             log.text("result.json", result_as_json(result))

@@ -21,10 +21,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _execute(args: Namespace) -> int:
-    from hscop.cli.console import messages_on_stderr, say
+    from hscop.cli.console import bar_on_a_terminal, messages_on_stderr, say
     from hscop.core.errors import InputError
 
-    with messages_on_stderr(quiet=getattr(args, "quiet", False)):
+    quiet = getattr(args, "quiet", None)
+    with messages_on_stderr(quiet=bool(quiet)), bar_on_a_terminal(wanted=quiet is False):
         try:
             module, function = args.handler.split(":")
             code: int = getattr(import_module(f"hscop.cli.{module}"), function)(args)

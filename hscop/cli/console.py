@@ -11,16 +11,23 @@ from contextlib import contextmanager
 from hscop.core.errors import HscopWarning
 from hscop.core.text import printable
 
+_PHASES = "hscop.progress"
+
 
 def say(message: object) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    if logging.getLogger(_PHASES).handlers:
+        from hscop.cli.progress_bar import say_above_bar
+
+        say_above_bar(printable(message))
+    else:
+        print(printable(message), file=sys.stderr, flush=True)
 
 
-class _Progress(logging.Handler):
+class _Messages(logging.Handler):
     """A solver may improve many times a second, and in several threads; show a few of those."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(logging.INFO)
         self._last_shown = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -33,8 +40,25 @@ class _Progress(logging.Handler):
 
 
 @contextmanager
+def bar_on_a_terminal(wanted: bool) -> Iterator[None]:
+    if not wanted or not sys.stderr.isatty():
+        yield
+        return
+    from hscop.cli.progress_bar import ProgressBar
+
+    logger, bar = logging.getLogger(_PHASES), ProgressBar()
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(bar)
+    try:
+        yield
+    finally:
+        logger.removeHandler(bar)
+        logger.setLevel(logging.NOTSET)
+
+
+@contextmanager
 def messages_on_stderr(quiet: bool) -> Iterator[None]:
-    logger, handler = logging.getLogger("hscop"), _Progress()
+    logger, handler = logging.getLogger("hscop"), _Messages()
     shown: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *_: object) -> None:
