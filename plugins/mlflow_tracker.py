@@ -36,6 +36,12 @@ def database_file(uri: str) -> Path | None:
     return None if path is None else Path(path[1]).resolve()
 
 
+def load_mlflow() -> None:
+    for variable, value in ENVIRONMENT.items():
+        os.environ.setdefault(variable, value)
+    import mlflow  # noqa: F401
+
+
 def _safe_names(names: Iterable[str]) -> dict[str, str]:
     """Users' labels may hold characters that MLflow refuses; different names stay different."""
     safe: dict[str, str] = {}
@@ -79,8 +85,7 @@ class MlflowTracker:
 
     @cached_property
     def _connection(self) -> tuple[Any, str]:
-        for variable, value in ENVIRONMENT.items():
-            os.environ.setdefault(variable, value)
+        load_mlflow()
         if (database := database_file(self.uri)) is None:
             return self._connect(None)
         from filelock import FileLock

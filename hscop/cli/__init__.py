@@ -5,7 +5,8 @@ import os
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
@@ -55,6 +56,18 @@ def _size_thread_pools(jobs: int | None) -> None:
         os.environ.update(dict.fromkeys(_POOL_SIZES, str(jobs)))
 
 
+@contextmanager
+def _tracker_beside_the_fit(args: Namespace) -> Iterator[None]:
+    """MLflow takes longer to load than a small table to fit, so it loads on another core."""
+    if args.handler != "fitting:fit" or args.tracker != "mlflow" or args.jobs == 1:
+        yield
+        return
+    from hscop.plugins.mlflow_process import MlflowProcess
+
+    with MlflowProcess() as args.tracker:
+        yield
+
+
 def run() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
@@ -63,7 +76,10 @@ def run() -> NoReturn:
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     args = build_parser().parse_args()
     _size_thread_pools(getattr(args, "jobs", None))
-    code = _execute(args)
+    # Start-up makes many objects and little garbage; the usual collections add a fifth to its time.
+    gc.set_threshold(100_000)
+    with _tracker_beside_the_fit(args):
+        code = _execute(args)
     from hscop.core.clock import has_abandoned_work
 
     if has_abandoned_work():

@@ -150,7 +150,7 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     parser.add_argument(
         "--aim",
         choices=["new-data", "training"],
-        help="cross-validate, or fit the training rows best (new-data)",
+        help="keep the constraints on new rows, or fit the training rows best (new-data)",
     )
     parser.add_argument(
         "--confidence", type=float, metavar="P", help="certify the constraints on the population"
@@ -187,7 +187,7 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     )
     rule.add_argument("--l1", type=float, metavar="LAMBDA", help="the price of the weights' size")
 
-    solver = _solver_flags(parser)
+    solver = _solver_flags(parser, "as long as the planned work takes; 10 with --aim training")
     solver.add_argument(
         "--restarts", type=int, metavar="N", help="independent solves that share the time"
     )
@@ -199,12 +199,12 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     return columns, limits
 
 
-def _solver_flags(parser: argparse.ArgumentParser) -> Any:
+def _solver_flags(parser: argparse.ArgumentParser, usual_time: str = "10") -> Any:
     group = parser.add_argument_group("solver")
     group.add_argument("--strategy", metavar="NAME", help="(adaptive)")
     group.add_argument("--start", metavar="NAME", help="(search)")
     group.add_argument("--backend", metavar="NAME", help="(highs)")
-    group.add_argument("--time-limit", type=float, metavar="S", help="(10)")
+    group.add_argument("--time-limit", type=float, metavar="S", help=f"({usual_time})")
     group.add_argument(
         "--work-budget", type=int, metavar="N", help="search effort in about ms; makes runs repeat"
     )

@@ -1,0 +1,109 @@
+"""MLflow in a process of its own, so that a fit need not wait the seconds that it takes to load.
+
+Calls go to the helper's standard input, and only the end of a run gets an answer. The helper ends
+when its input does, so it never outlives the command for long.
+"""
+
+import contextlib
+import gc
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping
+from typing import IO, Any, Self
+
+# MLflow loads these if it can, for data sets and models; a local store needs none of them.
+_NEEDLESS = ("numpy", "pandas", "polars", "pyarrow", "scipy")
+
+
+class MlflowProcess:
+    """A tracker for one run at a time, which is also that run."""
+
+    def __init__(self) -> None:
+        # In a session of its own, Ctrl-C does not reach it, and the run is still closed.
+        self._helper = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._is_used = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._is_used:
+            self._helper.kill()
+        with contextlib.suppress(OSError, KeyboardInterrupt):
+            self._helper.communicate()
+
+    def __call__(self, name: str, parameters: Mapping[str, object]) -> Self:
+        self._is_used = True
+        self._send("open", name, {key: str(value) for key, value in parameters.items()})
+        return self
+
+    def log_metrics(self, steps: Iterable[Mapping[str, float]]) -> None:
+        self._send("log_metrics", [{k: float(v) for k, v in step.items()} for step in steps])
+
+    def log_text(self, file_name: str, text: str) -> None:
+        self._send("log_text", file_name, text)
+
+    def end(self, state: str, tags: Mapping[str, str]) -> None:
+        """Raises the first fault of the run, if it had one."""
+        self._send("end", state, dict(tags))
+        assert self._helper.stdout is not None
+        try:
+            fault = pickle.load(self._helper.stdout)
+        except (EOFError, pickle.UnpicklingError):
+            fault = "MLflow's process ended early"
+        if fault is not None:
+            raise RuntimeError(fault)
+
+    def _send(self, *call: object) -> None:
+        assert self._helper.stdin is not None
+        # If the helper is gone, the end of the run says so, once.
+        with contextlib.suppress(OSError):
+            pickle.dump(call, self._helper.stdin)
+            self._helper.stdin.flush()
+
+
+def _serve(calls: IO[bytes], answers: IO[bytes]) -> None:
+    from hscop.plugins.mlflow_tracker import MlflowTracker, database_file, load_mlflow
+
+    tracker = MlflowTracker()
+    if database_file(tracker.uri) is not None:
+        sys.modules.update(dict.fromkeys(_NEEDLESS))  # type: ignore[arg-type]
+    # A fault here comes back when the first run opens.
+    with contextlib.suppress(Exception):
+        load_mlflow()
+    run: Any = None
+    fault = None
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            method, *arguments = pickle.load(calls)
+            try:
+                if method == "open":
+                    run = tracker(*arguments)
+                elif run is not None:
+                    getattr(run, method)(*arguments)
+            except Exception as error:
+                fault = fault or str(error)
+            if method == "end":
+                pickle.dump(fault, answers)
+                answers.flush()
+                run = fault = None
+    if run is not None:
+        run.end("interrupted", {})
+
+
+if __name__ == "__main__":
+    # Collecting the objects that MLflow's import makes would take a third of the time.
+    gc.disable()
+    _answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    try:
+        _serve(sys.stdin.buffer, _answers)
+    finally:
+        os._exit(0)
