@@ -55,6 +55,6 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"hscop.{module}"), name)
-    if name in ("constraints", "modelling", "plots", "report"):
+    if name in ("constraints", "modelling", "plots", "report", "rules"):
         return import_module(f"hscop.{name}")
     raise AttributeError(f"module 'hscop' has no attribute {name!r}")

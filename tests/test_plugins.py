@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -10,6 +11,8 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 from conftest import FIT_POLICY, FIXTURES, QUICK, ROOT, logged_runs, spawn, wait_for_line
 
@@ -51,6 +54,32 @@ def test_example_plugin_runs_and_a_broken_one_is_skipped(with_plugin):
     assert found["steady"] == ("hscop-steady", True)
     assert found["highs"] == ("built-in", True)
     assert found["broken"] == ("broken", False)
+
+
+def test_a_rule_family_from_outside_is_fitted_saved_loaded_and_printed(with_plugin, cli):
+    x = np.random.default_rng(0).normal(size=(60, 2)).round(2) * [1, 10] + [0, 50]
+    passes = (x[:, 0] > -0.3) & (x[:, 1] > 47)
+    rows = pd.DataFrame(
+        {"skill": x[:, 0], "age": x[:, 1], "y": np.where(passes, "hire", "decline")}
+    )
+    rows.to_csv("rows.csv", index=False)
+    fit = ("fit", "classifier", "rows.csv", "--target", "y", "--min-recall", "hire=0.7")
+    fitting = spawn(*fit, "--rule", "checklist", "--out", "m.json", "--no-track", env=with_plugin)
+    printed = fitting.communicate()[0]
+    assert fitting.returncode == 0
+
+    script = "import hscop; print(hscop.load('m.json').summary())"
+    loading = subprocess.run(
+        [sys.executable, "-c", script], env=with_plugin, capture_output=True, text=True, check=True
+    )
+    assert loading.stdout == printed
+    skill, age = map(float, re.search(r"hire if skill > (\S+) and age > (\S+),", printed).groups())
+    assert list((rows.skill > skill) & (rows.age > age)) == list(passes)
+    predicted = spawn("predict", "m.json", "rows.csv", env=with_plugin).communicate()[0]
+    assert predicted.split()[1:] == list(rows.y)
+
+    code, _, err = cli("predict", "m.json", "rows.csv")
+    assert code == 2 and "needs that plugin installed" in err
 
 
 def test_a_misspelt_hook_is_caught():

@@ -1,0 +1,25 @@
+"""The parts for writing a rule family, to be registered under the hook `hscop_rules`."""
+
+from hscop.core.family import CompiledFamily, Search
+from hscop.core.pieces import Pieces
+from hscop.problems.rules.family import RuleFamily
+from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.recipe import Fitter, Recipe, Size
+from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.stored import Rule
+from hscop.problems.rules.wording import Box, Wording
+
+__all__ = [
+    "Box",
+    "CompiledFamily",
+    "Fitter",
+    "Pieces",
+    "Profiles",
+    "Recipe",
+    "Rule",
+    "RuleFamily",
+    "RuleSpec",
+    "Search",
+    "Size",
+    "Wording",
+]
