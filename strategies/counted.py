@@ -4,20 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.clock import Clock
 from hscop.core.family import searchable
 from hscop.core.mip import Backend
 from hscop.core.options import SolveOptions
-from hscop.core.problem import HeavisideProblem
+from hscop.core.problem import HeavisideProblem, Point
 from hscop.core.run import Run
 from hscop.core.work import Meter
 from hscop.strategies import starts
-from hscop.strategies.margin import restore_margin
+from hscop.strategies.margin import restore_margin, winners
 from hscop.strategies.offsets import with_best_offsets
 from hscop.strategies.search import Annealer
 
+# Turning a rule takes this many times the work of shifting it.
 _TURNING_WORK = 4
+_SLIGHT_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -43,23 +45,24 @@ class CountedSearch:
     def meet_constraints(
         self, problem: HeavisideProblem, x: Floats, columns: Ints | None = None
     ) -> Floats:
-        family = searchable(problem)
-        needs_shift = bool(len(problem.floors) or problem.ginis)
-        if needs_shift and family.intercept and not family.routing.levels:
-            x, needs_shift = with_best_offsets(problem, x), False
+        family, draft = searchable(problem), x
+        work = (1 + len(family.features) / 4000) * len(family.routing.base_scores) ** 0.5
+        is_constrained = bool(len(problem.floors) or problem.ginis)
+        by_sorting = is_constrained and family.intercept and not family.routing.levels
+        if by_sorting:
+            x = with_best_offsets(problem, x)
             self.meter.work += (family.n_actions - 1) * (
                 0.3 + 1e-4 * problem.constraint_weights.size
             )
         # This is brief, and without it a rule is of no use, so the clock does not cut it short.
         run = self._run(problem, x, Clock.unlimited())
-        if not run.best.feasible or problem.theta is not None:
-            self._restore_margin(run, x)
-        work = (1 + len(family.features) / 4000) * len(family.routing.base_scores) ** 0.5
-        if family.intercept and (needs_shift or not run.best.feasible):
+        self._restore_margin(run, x)
+        if family.intercept and (not run.best.feasible or (is_constrained and not by_sorting)):
             x = self._cooled(run, Annealer(run, x, frozen=True, hurried=True), work)
         if not run.best.feasible:
-            turning = Annealer(run, x, columns, hurried=True)
-            self._cooled(run, turning, _TURNING_WORK * work)
+            self._cooled(run, Annealer(run, x, columns, hurried=True), _TURNING_WORK * work)
+        elif _has_collapsed(problem, draft, run.best):
+            self._cooled(run, Annealer(run, draft, columns, hurried=True), _TURNING_WORK * work)
         return run.best.x
 
     def anneal(
@@ -86,3 +89,15 @@ class CountedSearch:
         if not run.problem.strict.any():
             restore_margin(run, x)
             self.meter.work += 20 + len(x) ** 1.5 / 10
+
+
+def _has_collapsed(problem: HeavisideProblem, draft: Floats, shifted: Point) -> bool:
+    """Thresholds can meet some constraints, such as parity, only by treating all rows alike."""
+    family = searchable(problem)
+
+    def minority(on: Flags) -> float:
+        sizes = family.row_sizes @ on.reshape(-1, family.n_actions)
+        return float(1 - sizes.max() / family.row_sizes.sum())
+
+    after = minority(shifted.on)
+    return after < _SLIGHT_SHARE and after < minority(winners(problem, draft)) / 2

@@ -27,6 +27,8 @@ _FIRST_PRICE_STEP = 0.3
 _NEAR_PRICE_FITS, _FAR_PRICE_FITS = 2, 7
 _REPRICING_ITERATIONS = 8
 _BLENDS = 7
+# Per unit of aversion: the regret of noisy scores is nearly flat around its least.
+_TOLERANCE = 2e-7
 # Each loss's aversion, and its usual ridge at one feature per row.
 _LOSSES = {"logistic": (5.0, 0.02), "regret": (0.05, 0.2)}
 
@@ -149,9 +151,9 @@ class SmoothFit:
             penalty = stage.ridge / 2 * weights @ weights
             return float(penalty - value / scale), stage.ridge * weights - slope / scale
 
-        tolerance = (
-            1e-9 if self.surrogate.features.dtype == np.float64 and not stage.weighted else 1e-6
-        )
+        tolerance = 1e-9 if self.surrogate.features.dtype == np.float64 else 1e-6
+        if stage.weighted:
+            tolerance = _TOLERANCE * stage.aversion
         fitted = replace(self, weights=_minimised(loss, self.weights, iterations, tolerance, meter))
         return fitted._repriced(self.problem) if len(prices) and not meter.clock.expired else fitted
 

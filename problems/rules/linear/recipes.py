@@ -30,14 +30,14 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     """Every size is tried at the ranking stage, before the work goes to its other stages."""
     most = min(spec.max_features or size.features, size.features)
     sparser = [count for count in _sparser(size.features) if count < most]
-    first, *others = losses = _losses(size.is_classifier)
-    wanted = [(most, first, stage) for stage in (_RANKING_STAGE, 1, 2, 4)]
-    wanted += [(most, loss, stage) for loss in others for stage in (2, 3, 4)]
+    first, *_ = losses = _losses(size.is_classifier)
+    wanted = [(most, first, stage) for stage in (_RANKING_STAGE, 1)]
     wanted += [(count, first, _RANKING_STAGE) for count in sparser]
+    wanted += [(most, loss, stage) for loss in losses for stage in (2, 3, 4)]
     wanted += [(most, loss, stage) for stage in (0, 5, 6, 7) for loss in losses]
     wanted += [
         (count, loss, stage)
-        for stage in (3, 4, 5, 2, 7)
+        for stage in (3, 4, 2, 5, 1, 7)
         for loss in losses[::-1]
         for count in sparser
     ]
