@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -12,6 +13,8 @@ import pytest
 from conftest import FIT_POLICY, FIXTURES, QUICK, logged_runs, spawn, wait_for_line
 
 import hscop
+from hscop.cli.console import bar_on_a_terminal
+from hscop.core.progress import phase
 
 TRIAL = FIXTURES / "trial.csv"
 DATA = pd.read_csv(TRIAL)
@@ -176,6 +179,7 @@ def test_rows_without_an_outcome_are_dropped_aloud(cli):
         (("--backend", "hihgs"), "Did you mean 'highs'"),
         (("--backend", "pyomo:nothing"), "pyomo:highs"),
         (("--strategy", "capped0"), "1 to 100"),
+        (("--rule", "tre"), "Did you mean 'tree'"),
         (("--depth", 3), "--rule tree"),
         (("--rule", "tree", "--depth", 5, "--decompose"), "distinct labellings"),
         (("--propensity", "age"), "Row 2 (and 239 more), column 'age'"),
@@ -204,6 +208,15 @@ def test_a_signal_saves_the_best_rule_so_far(number, store):
     assert process.returncode == 0 and "interrupted" in out
     assert hscop.load("model.json").result_.objective > 0.34
     assert logged_runs()[1][0].info.status == "KILLED"
+
+
+@pytest.mark.parametrize(("is_terminal", "wanted"), [(True, True), (True, False), (False, True)])
+def test_only_a_terminal_gets_a_progress_bar(capsys, monkeypatch, is_terminal, wanted):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    asked, is_shown = threading.Event(), is_terminal and wanted
+    with bar_on_a_terminal(wanted), phase("counting", lambda: asked.set() or 0.4):
+        asked.wait(60 if is_shown else 0.4)
+    assert ("counting  40%" in capsys.readouterr().err) == is_shown
 
 
 def modules_after(*arguments):
@@ -237,6 +250,6 @@ def test_a_tracked_fit_opens_no_connection(store):
         "os.environ.pop('CI', None)\n"
         "hscop.cli.run()"
     )
-    command = [sys.executable, "-c", script, *map(str, FIT_POLICY), *OUT, "--work-budget", "10"]
+    command = [sys.executable, "-c", script, *map(str, FIT_POLICY), *OUT, "--jobs", "1"]
     assert subprocess.run(command, capture_output=True, check=False).returncode == 0
     assert len(logged_runs()[1]) == 1

@@ -11,6 +11,7 @@ from conftest import FIT_POLICY, FIXTURES, QUICK, logged_runs, spawn
 
 import hscop
 from hscop.modelling import Problem
+from hscop.plugins.mlflow_process import MlflowProcess
 
 TRACKED_FIT = (*FIT_POLICY, *QUICK, "--tracker", "mlflow", "--out", "model.json")
 
@@ -76,6 +77,22 @@ def test_eight_processes_on_one_new_store():
     assert sorted((run.data.params["seed"], run.info.status) for run in runs) == [
         (str(s), "FINISHED") for s in range(8)
     ]
+
+
+def test_the_helper_process_logs_each_run_and_passes_its_faults_on(store):
+    with MlflowProcess() as tracker:
+        run = tracker("whole", {"seed": 3})
+        run.log_metrics([{"objective": 0.5}, {"objective": 0.75}])
+        run.log_text("model.json", "{}")
+        run.end("finished", {"status": "feasible"})
+        tracker("faulty", {}).log_text("../outside.txt", "")
+        with pytest.raises(RuntimeError, match="path"):
+            run.end("finished", {})
+        tracker("abandoned", {})
+    client, (whole, _, abandoned) = logged_runs()
+    assert (whole.data.params, whole.data.metrics) == ({"seed": "3"}, {"objective": 0.75})
+    assert [file.path for file in client.list_artifacts(whole.info.run_id)] == ["model.json"]
+    assert (whole.info.status, abandoned.info.status) == ("FINISHED", "KILLED")
 
 
 @pytest.mark.parametrize("fault", ["unreachable", "not a folder", "not a database", "read-only"])

@@ -2,9 +2,18 @@
 
 import numpy as np
 
+from hscop.core.errors import listed
 from hscop.core.result import StopReason
 from hscop.core.text import number
 from hscop.model.file import Model
+
+# The settings of the full search, and the values with which they ask for nothing special.
+_IDLE = {
+    "strategy": ("adaptive", "none"),
+    "start": ("search",),
+    "restarts": (1,),
+    "decompose": (False,),
+}
 
 
 def cautions(model: Model) -> list[str]:
@@ -16,7 +25,18 @@ def cautions(model: Model) -> list[str]:
         found.append("The constraints are not met.")
     elif not model.acceptable:
         found.append("The constraints are not certified.")
+    if unused := _unused_settings(model):
+        found.append(
+            f"Cross-validation chose a recipe without the full search, so {listed(unused)} had no "
+            "effect. The aim 'training' always runs that search."
+        )
     return [*found, *cut_short_lines(model), *doubt_lines(model)]
+
+
+def _unused_settings(model: Model) -> list[str]:
+    if model.parameters["aim"] != "new-data" or model.recipe.effort == "full":
+        return []
+    return [name for name, idle in _IDLE.items() if model.parameters[name] not in idle]
 
 
 def cut_short_lines(model: Model) -> list[str]:
