@@ -14,7 +14,7 @@ LEAST_ROWS = 30
 MOST_ROWS = 60_000
 _FEWEST_SAMPLED = 2000
 # Work grows with the rows up to the usual amount, and again once a table has many cells.
-_WORK_PER_ROW, _USUAL_WORK, _USUAL_CELLS, _MOST_WORK = 6.0, 7500.0, 1e6, 40_000.0
+_WORK_PER_ROW, _USUAL_WORK, _USUAL_CELLS, _MOST_WORK = 6.0, 7500.0, 1e6, 45_000.0
 # The rest of a time limit is for the scores, and for a machine that is slower than planned for.
 _SHARE_OF_LIMIT = 0.5
 
@@ -38,12 +38,12 @@ class Folding:
     def of(cls, n_rows: int) -> "Folding":
         """Many rows need few folds for a precise estimate, and cannot afford more."""
         rows = min(n_rows, MOST_ROWS)
-        return cls(rows, *((6, 6) if rows < 4000 else (4, 4) if rows < 30_000 else (6, 2)))
+        return cls(rows, *((6, 6) if rows < 4000 else (4, 4) if rows < 25_000 else (6, 2)))
 
     @classmethod
     def within(cls, task: DecisionTask, work: float) -> "Folding":
         """On a sample small enough for each fold to afford a few smooth fits."""
-        few_fits_per_row = len(task.actions) * (6e-3 + 7e-5 * task.features.shape[1])
+        few_fits_per_row = len(task.actions) * (5e-3 + 6e-5 * task.features.shape[1])
         folding = cls.of(task.n_rows)
         while folding.rows * few_fits_per_row > folding.work_per_fold(work):
             if folding.rows < 2 * _FEWEST_SAMPLED:

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
+from hscop.api import Solver
 from hscop.candidates.method import Method
 from hscop.candidates.restarts import solve_with_restarts
 from hscop.core.arrays import Floats
-from hscop.core.band import Step as MipStep
 from hscop.core.clock import Clock
 from hscop.core.problem import HeavisideProblem
 from hscop.core.progress import phase
 from hscop.core.result import Result
-from hscop.core.run import Run, Strategy
+from hscop.core.run import Run
 from hscop.core.solver import account_of
 from hscop.core.work import Meter
 from hscop.problems.compiler import CompiledTask, compile_task
@@ -22,13 +21,9 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.recipe import Recipe, Size, Step
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule, with_fewest_digits
-from hscop.registry import resolve
 from hscop.strategies.counted import CountedSearch
 
 CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
-# A full search that must repeat gets this much work, and on few terms this many short MIPs.
-_COUNTED_WORK, _COUNTED_WORK_PER_ROW, _MOST_COUNTED_WORK = 100, 0.5, 3000
-_COUNTED_TERMS, _COUNTED_MIPS, _COUNTED_NODES = 400, 4, 1000
 
 
 @dataclass(frozen=True)
@@ -64,7 +59,7 @@ class RecipeFitter:
     def trial(self, recipe: Recipe, tightening: Sequence[float], meter: Meter) -> tuple[Rule, bool]:
         """The rule, and whether it meets the user's own bounds on these rows.
 
-        The full search runs here without PIP, on one thread, for as long as the clock allows.
+        The full search runs here without PIP, on one thread.
         """
         compiled = self._compiled_for(recipe)
         *_, (_, x) = self._steps(recipe, tightening, meter)
@@ -81,25 +76,15 @@ class RecipeFitter:
         return self._fitted(compiled, result, recipe)
 
     def search(
-        self, clock: Clock, initial: Floats | None = None, tightening: Sequence[float] = ()
+        self,
+        solver: Solver,
+        clock: Clock,
+        initial: Floats | None = None,
+        tightening: Sequence[float] = (),
     ) -> Fitted:
-        """The full search with PIP, for all of the clock's time."""
+        """The full search with PIP."""
         compiled = replace(self.whole, problem=_stricter(self.whole, tightening))
-        result = solve_with_restarts(compiled, self._method, clock, initial)
-        return self._fitted(compiled, result, FULL)
-
-    def counted_search(self, clock: Clock, tightening: Sequence[float] = ()) -> Fitted:
-        """The full search with counted work and one chain, so that it repeats."""
-        solver, problem = self._method.solver, _stricter(self.whole, tightening)
-        work = min(_COUNTED_WORK + _COUNTED_WORK_PER_ROW * self.size.profiles, _MOST_COUNTED_WORK)
-        solver = solver.with_options(jobs=1, work_budget=solver.options.work_budget or int(work))
-        strategy = partial(_few_short_mips, solver.strategy)
-        solver = replace(solver, strategy=strategy if problem.n_terms <= _COUNTED_TERMS else "none")
-        compiled = replace(self.whole, problem=problem)
-        with phase("searching"):
-            result = solve_with_restarts(
-                compiled, replace(self._method, solver=solver), clock, None
-            )
+        result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
         return self._fitted(compiled, result, FULL)
 
     @property
@@ -133,8 +118,7 @@ class RecipeFitter:
             yield "smooth", min(points, key=lambda point: (point.residual, -point.objective)).x
         elif recipe == FULL:
             first = family.random_point(np.random.default_rng(solver.options.seed))
-            budget = solver.options.work_budget
-            options = solver.options.changed(jobs=1, work_budget=budget and max(budget // 24, 1))
+            options = solver.options.changed(jobs=1)
             run = Run(problem, first, start, backend, options, meter.clock, quiet=True)
             start(run)
             yield "search", run.best.x
@@ -147,8 +131,3 @@ def _stricter(compiled: CompiledTask, tightening: Sequence[float]) -> HeavisideP
     if not any(tightening):
         return compiled.problem
     return compiled.problem_under(compiled.task.tightened(tightening))
-
-
-def _few_short_mips(strategy: Strategy | str, run: Run) -> MipStep | None:
-    step = resolve("strategies", strategy)(run) if len(run.history) < _COUNTED_MIPS else None
-    return step and replace(step, nodes=min(step.nodes or _COUNTED_NODES, _COUNTED_NODES))

@@ -6,7 +6,7 @@ constraint that it breaks, so no correction is needed for the number of rules or
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import NormalDist
 
@@ -15,12 +15,13 @@ import numpy as np
 from hscop.candidates.fitter import FULL, Fitted, RecipeFitter
 from hscop.candidates.method import Method
 from hscop.choice.assessment import assess, constraint_figure
-from hscop.choice.final_fit import Fit, counted_search, fit_for_new_data, fit_for_training, patient
+from hscop.choice.fit import Fit, with_overtime
+from hscop.choice.full_search import counted_search, fit_for_training
+from hscop.choice.new_data import fit_for_new_data
 from hscop.choice.records import Certificate, Figure
 from hscop.core.arrays import Ints
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError
-from hscop.core.result import StopReason
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.row_constraints import RateRequirement, Requirement, chosen
 from hscop.problems.rules.recipe import Recipe
@@ -46,10 +47,13 @@ def fit_certified(
     fitter = RecipeFitter(fitting, method)
     if for_new_data:
         nominal = fit_for_new_data(fitter, method, clock)
+        clock = with_overtime(clock)
+        stricter = partial(_refitted_stricter, fitter, method, clock, nominal.fitted.recipe)
     else:
         nominal = fit_for_training(fitter, method, clock.share(0.25))
-    stricter = partial(_stricter_fit, fitter, method, for_new_data, nominal.fitted.recipe)
-    ladder = _ladder(fitting, nominal, stricter, tail, clock) if testing.n_rows else []
+        stricter = partial(_searched_stricter, fitter, method, clock)
+    ladder = _ladder(fitting, nominal, stricter, tail) if testing.n_rows else []
+    cut_short = nominal.cut_short or (for_new_data and clock.expired)
 
     certified = None
     for fit in ladder:
@@ -67,30 +71,35 @@ def fit_certified(
         rows_needed=None if certified else _rows_needed(task, [*ladder, nominal.fitted], tail),
     )
     validation = assess(testing, tested) if testing.n_rows else None
-    cut_short = nominal.cut_short or any(
-        for_new_data and fit.result.stop_reason == StopReason.TIME_LIMIT for fit in ladder
-    )
     return Fit(fit, validation, certificate=certificate, cut_short=cut_short)
 
 
-def _stricter_fit(
+def _searched_stricter(
+    fitter: RecipeFitter, method: Method, clock: Clock, tightenings: list[list[float]]
+) -> Iterator[Fitted]:
+    """The searches share the time left, and each starts from the stricter rule before it."""
+    initial = None
+    for position, tightening in enumerate(tightenings):
+        if not clock.expired:
+            share = clock.share(1 / (len(tightenings) - position))
+            yield (fitted := fitter.search(method.solver, share, initial, tightening))
+            initial = fitted.result.x
+
+
+def _refitted_stricter(
     fitter: RecipeFitter,
     method: Method,
-    for_new_data: bool,
-    recipe: Recipe,
-    tightening: list[float],
-    before: Fitted | None,
     clock: Clock,
-    share: float,
-) -> Fitted:
-    """A timed search gets `share` of the time left, and starts from the stricter rule `before`."""
-    if not for_new_data:
-        return fitter.search(
-            clock.share(share), None if before is None else before.result.x, tightening
-        )
-    if recipe == FULL:
-        return counted_search(fitter, method, clock, tightening).fitted
-    return fitter.follow(recipe, tightening, patient(clock))
+    recipe: Recipe,
+    tightenings: list[list[float]],
+) -> Iterator[Fitted]:
+    for tightening in tightenings:
+        if clock.expired:
+            return
+        if recipe == FULL:
+            yield counted_search(fitter, method, clock, tightening).fitted
+        else:
+            yield fitter.follow(recipe, tightening, clock)
 
 
 def _tests(task: DecisionTask, actions: Ints, tail: float) -> list[Figure]:
@@ -114,7 +123,10 @@ def _passes(task: DecisionTask, fit: Fitted, tail: float) -> bool:
 
 
 def _ladder(
-    task: DecisionTask, nominal: Fit, stricter: Callable[..., Fitted], tail: float, clock: Clock
+    task: DecisionTask,
+    nominal: Fit,
+    stricter: Callable[[list[list[float]]], Iterator[Fitted]],
+    tail: float,
 ) -> list[Fitted]:
     """The rules to test, likeliest to pass first. Only the fitting rows decide this."""
     actions = nominal.fitted.rule.predict(task.features)
@@ -123,12 +135,7 @@ def _ladder(
     pairs = zip(task.requirements, nominal.outlook, strict=False)
     needed = np.array([r.slack(outlook.fitted_bound) for r, outlook in pairs] or 0.0)
     optimism = np.maximum(needed - widths, 0)
-    fits: list[Fitted] = []
-    for position, tightening in enumerate(_TIGHTENINGS):
-        if not clock.interrupted:
-            amounts, share = optimism + tightening * widths, 1 / (len(_TIGHTENINGS) - position)
-            fits.append(stricter(amounts.tolist(), fits[-1] if fits else None, clock, share))
-    fits.insert(0, nominal.fitted)
+    fits = [nominal.fitted, *stricter([(optimism + by * widths).tolist() for by in _TIGHTENINGS])]
 
     def room(fit: Fitted) -> float:
         tests = _tests(task, fit.rule.predict(task.features), tail)

@@ -68,6 +68,8 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
             "out_of_sample_objective": model.validation and model.validation.objective.value,
             "status": model.result.status.value,
             "acceptable": model.acceptable,
+            "out_of_sample_value": model.validation and model.validation.constraints[-1].value,
+            "likely_to_hold": all(o.likely for o in model.outlook) if model.outlook else None,
         }
         for bound, model in zip(found.bounds, found.models, strict=True)
     ]

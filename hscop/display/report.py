@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from hscop.choice.records import Assessment
 from hscop.display import plots
 from hscop.display import summary as words
+from hscop.display.cautions import doubt_lines
 from hscop.display.rule_text import describe_rule, wording_of
 from hscop.display.status import STAGE_HEADER, stage_rows
 from hscop.model.file import Model
@@ -33,6 +34,7 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
         .render(
             model=model,
             verdict=words.verdict_lines(model),
+            in_doubt=doubt_lines(model) or model.cut_short,
             rule=describe_rule(model),
             tree=model.rule.diagram(wording_of(model)) and _image(plots.tree(model)),
             figures=words.figure_cells(training, unseen, title),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from hscop.api import result_as_json
 from hscop.candidates.fitter import FULL, Fitted
 from hscop.candidates.method import Method
-from hscop.choice.final_fit import Fit
+from hscop.choice.fit import Fit
 from hscop.core.clock import Clock
 from hscop.core.options import Settings
 from hscop.core.problem import HeavisideProblem

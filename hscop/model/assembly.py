@@ -5,7 +5,7 @@ from typing import Any
 
 from hscop.candidates.method import Method
 from hscop.choice.assessment import assess
-from hscop.choice.final_fit import Fit
+from hscop.choice.fit import Fit
 from hscop.core.clock import Clock
 from hscop.model.file import Model
 from hscop.model.recount import recounted

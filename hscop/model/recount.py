@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from hscop.candidates.method import Method
-from hscop.choice.final_fit import Fit
+from hscop.choice.fit import Fit
 from hscop.choice.records import Assessment
 from hscop.core.clock import Clock
 from hscop.core.result import ConstraintValue, Result, Status, StopReason

@@ -7,7 +7,8 @@ from typing import Any
 
 from hscop.candidates.fitter import RecipeFitter
 from hscop.choice.certification import fit_certified
-from hscop.choice.final_fit import fit_for_new_data, fit_for_training
+from hscop.choice.full_search import fit_for_training
+from hscop.choice.new_data import fit_for_new_data
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock, uncounted
 from hscop.core.errors import warn

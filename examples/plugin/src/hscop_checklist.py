@@ -44,7 +44,7 @@ class CompiledChecklist(CompiledFamily):
 
     def values(self, x: Array) -> Array:
         closest = (self.features[:, : self.n_slopes] - REACH * x).min(axis=1)
-        return np.column_stack([-closest, closest]).ravel() - self.required_lead
+        return np.ravel(np.column_stack([-closest, closest]) - self.required_lead)
 
     def pieces(self, terms: Array) -> Pieces:
         rows, actions = np.divmod(terms, 2)

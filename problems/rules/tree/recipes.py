@@ -45,7 +45,7 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
 
 
 def _search_work(size: Size, depth: int) -> float:
-    return depth * (8 + size.profiles / 60)
+    return depth * min(8 + size.profiles / 60, 1000)
 
 
 class TreeFitter:

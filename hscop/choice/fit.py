@@ -1,0 +1,37 @@
+"""What the choice hands on: one rule, and what is known of it on new rows."""
+
+from dataclasses import dataclass, field
+
+from hscop.candidates.fitter import Fitted
+from hscop.choice.records import Assessment, Certificate, Outlook
+from hscop.core.clock import Clock
+from hscop.problems.decision_task import DecisionTask
+
+# A last fit may overrun the time limit by this long, and an interruption by this long.
+_OVERTIME, _LAST_MOMENT = 2.0, 0.25
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`cut_short` says that the clock or an interruption ended the work before its plan did."""
+
+    fitted: Fitted
+    validation: Assessment | None = None
+    outlook: list[Outlook] = field(default_factory=list)
+    certificate: Certificate | None = None
+    cut_short: bool = False
+
+
+def outlook_of(
+    task: DecisionTask, tightening: tuple[float, ...] = (), likely: list[bool] | None = None
+) -> list[Outlook]:
+    fitted_under = task.tightened(tightening) if tightening else task.requirements
+    pairs = zip(fitted_under, likely or [False] * len(fitted_under), strict=True)
+    return [Outlook(name=r.name, fitted_bound=r.bound, likely=holds) for r, holds in pairs]
+
+
+def with_overtime(clock: Clock) -> Clock:
+    """For the fit whose rule is saved, which is worth a little more time than is left."""
+    if clock.interrupted:
+        return Clock(_LAST_MOMENT)
+    return clock.without_limit().within(clock.remaining + _OVERTIME)
