@@ -17,8 +17,11 @@ from hscop.problems.rules.spec import RuleSpec
 # A fit: its number of features, its loss and its stage.
 _Key = tuple[int, Loss, int]
 
-# The ridge falls by this factor from stage to stage. The usual ridge ranks the features.
-_RIDGE_STEP, _RANKING_STAGE = 4.0, 3
+# The ridge falls by this factor from stage to stage.
+_RIDGE_STEP, _USUAL_STAGE = 4.0, 3
+# Under so large a ridge, the least regret is a regression on the payoffs. That is where its path
+# begins however many rows there are, because sharper scores can starve an action for good.
+_REGRESSION_RIDGE = 0.5
 _ITERATIONS = 20
 # Whitening alone would let noise along the slightest axes pass for signal.
 _VARIANCE_FLOOR = 0.5
@@ -27,19 +30,15 @@ _MANY_CELLS = 5e4
 
 
 def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
-    """Every size is tried at the ranking stage, before the work goes to its other stages."""
+    """Every size is tried as it is ranked, before the work goes to its other stages."""
     most = min(spec.max_features or size.features, size.features)
     sparser = [count for count in _sparser(size.features) if count < most]
-    first, *_ = losses = _losses(size.is_classifier)
-    wanted = [(most, first, stage) for stage in (_RANKING_STAGE, 1)]
-    wanted += [(count, first, _RANKING_STAGE) for count in sparser]
-    wanted += [(most, loss, stage) for loss in losses for stage in (2, 3, 4)]
-    wanted += [(most, loss, stage) for stage in (0, 5, 6, 7) for loss in losses]
+    losses: list[Loss] = ["regret", "logistic"] if size.is_classifier else ["regret"]
+    ranking = _ranking(size)
+    wanted = [(most, *ranking), (most, ranking[0], 1), *((count, *ranking) for count in sparser)]
+    wanted += [(most, loss, stage) for stage in (2, 3, 4, 1, 0, 5, 6, 7) for loss in losses]
     wanted += [
-        (count, loss, stage)
-        for stage in (3, 4, 2, 5, 1, 7)
-        for loss in losses[::-1]
-        for count in sparser
+        (count, loss, stage) for stage in (3, 2, 4, 1, 5, 7) for loss in losses for count in sparser
     ]
     return [
         Recipe(effort="smooth", features=count, loss=loss, stage=stage)
@@ -51,27 +50,26 @@ def _sparser(n_features: int) -> list[int]:
     return sparser_sizes(n_features, kept=0.55)
 
 
-def _neighbour(key: _Key, n_features: int) -> _Key | None:
+def _neighbour(key: _Key, size: Size) -> _Key | None:
     """The fit from which this one starts: a larger ridge, or else more features."""
-    count, loss, stage = key
-    if count == n_features:
+    (count, loss, stage), ranked = key, _ranking(size)[1]
+    if count == size.features:
         return (count, loss, stage - 1) if stage else None
-    if stage != _RANKING_STAGE:
-        return count, loss, stage + (-1 if stage > _RANKING_STAGE else 1)
-    return _next_larger(count, n_features), loss, stage
+    if stage != ranked:
+        return count, loss, stage + (-1 if stage > ranked else 1)
+    return _next_larger(count, size.features), loss, stage
 
 
-def _losses(is_classifier: bool) -> list[Loss]:
-    """The first ranks the features. A policy's scores are too noisy for the logistic loss."""
-    return ["logistic", "regret"] if is_classifier else ["regret"]
+def _ranking(size: Size) -> tuple[Loss, int]:
+    """The fit whose weights rank the features. A policy's noisy scores call for a regression."""
+    return ("logistic", _USUAL_STAGE) if size.is_classifier else ("regret", 0)
 
 
 class LinearFitter:
     """Each fit starts from a neighbour, always the same one, and is kept for the next."""
 
     def __init__(self, size: Size) -> None:
-        self._all, self._ranking_loss = size.features, _losses(size.is_classifier)[0]
-        self._size = size
+        self._size, self._all = size, size.features
         self._fits: dict[_Key, SmoothFit] = {}
         self._surrogates: dict[int, tuple[Ints, Softmax]] = {}
 
@@ -88,7 +86,13 @@ class LinearFitter:
         yield "search", search.meet_constraints(stricter, x, self._surrogates[key[0]][0])
 
     def _stage(self, key: _Key) -> Stage:
-        return usual_stage(self._size, key[1], _RIDGE_STEP ** (_RANKING_STAGE - key[2]))
+        _, loss, stage = key
+        usual = usual_stage(self._size, loss, _RIDGE_STEP ** (_USUAL_STAGE - stage))
+        if loss == "logistic" or stage >= _USUAL_STAGE:
+            return usual
+        least = usual_stage(self._size, loss, 1.0).ridge
+        bridged = _REGRESSION_RIDGE * (least / _REGRESSION_RIDGE) ** (stage / _USUAL_STAGE)
+        return usual._replace(ridge=max(usual.ridge, bridged))
 
     def _fit(self, problem: HeavisideProblem, key: _Key, meter: Meter) -> SmoothFit:
         if key not in self._fits:
@@ -98,7 +102,7 @@ class LinearFitter:
 
     def _origin(self, problem: HeavisideProblem, key: _Key, meter: Meter) -> SmoothFit:
         softmax = self._surrogate(problem, key[0], meter)[1]
-        if (neighbour := _neighbour(key, self._all)) is None:
+        if (neighbour := _neighbour(key, self._size)) is None:
             return SmoothFit.at(problem, softmax, softmax.zeros())
         origin = self._fit(problem, neighbour, meter)
         if neighbour[0] == key[0]:
@@ -117,7 +121,7 @@ class LinearFitter:
             columns: Ints = np.arange(family.n_slopes)
             if count < self._all:
                 larger = _next_larger(count, self._all)
-                ranking = self._fit(problem, (larger, self._ranking_loss, _RANKING_STAGE), meter)
+                ranking = self._fit(problem, (larger, *_ranking(self._size)), meter)
                 lines = family.unpack(ranking.point)[0]
                 columns = strongest(lines, self._surrogates[larger][0], count)
             meter.work += 0.3 + 1e-7 * family.features.size * (30 + len(columns))
