@@ -17,16 +17,26 @@ from hscop import InputError, files
 from hscop.model.file import Model
 from hscop.modelling import Problem
 
-MODELS = ["policy-v1.json", "classifier-v1.json"]
+FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
+MODELS = [*FIRST_MODELS, "policy-v2.json"]
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", FIRST_MODELS)
 def test_models_of_version_1_open_whole(name):
     model = hscop.load(FIXTURES / name)
     expected = pd.read_csv(FIXTURES / "predictions-v1.csv")[name]
     assert list(model.predict(pd.read_csv(FIXTURES / "trial.csv"))) == list(expected)
     assert json.loads(model.model_.to_json()) == json.loads((FIXTURES / name).read_text("utf-8"))
     assert len(model.constraints) == len(model.result_.constraints) > 0
+
+
+def test_a_model_of_version_2_opens_whole():
+    path = FIXTURES / "policy-v2.json"
+    model, stored = hscop.load(path), json.loads(path.read_text("utf-8"))
+    assert json.loads(model.model_.to_json()) == stored
+    trained = model.predict(pd.read_csv(FIXTURES / "trial.csv")) == "training"
+    assert trained.mean() == pytest.approx(stored["training"]["shares"][1])
+    assert "may well break this: parity gap" in model.summary()
 
 
 def places(node, path=()):
