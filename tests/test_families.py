@@ -125,3 +125,13 @@ def test_greedy_trees_split_as_scikit_learns_do(seed, depth):
     own = problem.evaluate(problem.family.pack(*problem.family.greedy.grow(problem, depth)))
     peer = DecisionTreeClassifier(max_depth=depth, random_state=0).fit(x, y, weights)
     assert own.objective == pytest.approx(peer.score(x, y, weights))
+
+
+@given(st.integers(0, 1000))
+def test_a_split_lies_midway_between_its_rows(seed):
+    found, x = compiled(seed, SPECS[-1])
+    rule = found.rule(x)
+    for _, root in rule.splits()[:1]:
+        scores = found.task.features @ root.weights
+        sides = scores[scores > root.threshold].min(), scores[scores <= root.threshold].max()
+        assert root.threshold == pytest.approx(np.mean(sides))

@@ -139,8 +139,10 @@ class SmoothFit:
         merit = np.exp(np.maximum(-stage.aversion * regret, LEAST_EXPONENT))
         likelihood = self.surrogate.likelihood(rows, merit, counts)
         scale = stage.aversion * len(counts)
-        evaluation_work = 0.12 + len(counts) * (
-            2e-7 * self.weights.size + 1.8e-5 * self.surrogate.n_cells
+        evaluation_work = (
+            0.09
+            + 0.015 * self.surrogate.n_cells
+            + len(counts) * (2e-7 * self.weights.size + 1.8e-5 * self.surrogate.n_cells)
         )
         atoms = sum(gini.masses.nnz for gini in self.problem.ginis)
         meter.work += 0.5 + 2 * evaluation_work + 2e-5 * (self.channels.payoff.size + atoms)

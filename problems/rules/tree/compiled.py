@@ -177,7 +177,9 @@ class CompiledTree(SearchableFamily):
             lead = slopes[profiles.varying[np.abs(weights[node, :-1]).argmax()]]
             sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
             yes, no = (add(*side) for side in (sides if lead > 0 else sides[::-1]))
-            threshold = float(-(constant + weights[node, -1]) / lead)
+            # Midway between the nearest rows, which is safest for new ones and rounds best.
+            middle = (scores[rows[right], node].min() + scores[rows[~right], node].max()) / 2
+            threshold = float((middle - constant - weights[node, -1]) / lead)
             nodes[at] = Split(
                 weights=(slopes / lead + 0.0).tolist(), threshold=threshold, yes=yes, no=no
             )
