@@ -175,9 +175,14 @@ class Search(Protocol):
         """Shift thresholds and relabel cells; turn the rule, within `columns`, only if need be."""
 
     def anneal(
-        self, problem: "HeavisideProblem", x: Floats, work: float, afresh: bool = False
+        self,
+        problem: "HeavisideProblem",
+        x: Floats,
+        work: float,
+        afresh: bool = False,
+        columns: Ints | None = None,
     ) -> Floats:
-        """One cooling from x; `afresh`, from a temperature at which x is forgotten."""
+        """One cooling from x, within `columns`; `afresh`, so hot that x is forgotten."""
 
 
 def searchable(problem: "HeavisideProblem") -> SearchableFamily:

@@ -66,11 +66,18 @@ class CountedSearch:
         return run.best.x
 
     def anneal(
-        self, problem: HeavisideProblem, x: Floats, work: float, afresh: bool = False
+        self,
+        problem: HeavisideProblem,
+        x: Floats,
+        work: float,
+        afresh: bool = False,
+        columns: Ints | None = None,
     ) -> Floats:
         run = self._run(problem, x)
-        self._cooled(run, Annealer(run, x, hurried=True), self._capped(work), afresh)
-        return run.best.x if run.best.feasible else self.meet_constraints(problem, run.best.x)
+        self._cooled(run, Annealer(run, x, columns), self._capped(work), afresh)
+        if run.best.feasible:
+            return run.best.x
+        return self.meet_constraints(problem, run.best.x, columns)
 
     def _capped(self, work: float) -> float:
         return min(work, self.options.work_budget or work)

@@ -13,8 +13,10 @@ from hscop.problems.decision_task import DecisionTask
 LEAST_ROWS = 30
 MOST_ROWS = 60_000
 _FEWEST_SAMPLED = 2000
-# Work grows with the rows up to the usual amount, and again once a table has many cells.
-_WORK_PER_ROW, _USUAL_WORK, _USUAL_CELLS, _MOST_WORK = 6.0, 7500.0, 1e6, 45_000.0
+# Work grows with the rows up to the usual amount, and again once a table has many cells. That
+# answers a table of 120 rows within a second, and a usual one within a few.
+_USUAL_WORK, _MOST_WORK = 7500.0, 45_000.0
+_USUAL_ROWS, _GROWTH, _USUAL_CELLS = 600, 1.5, 1e6
 # The rest of a time limit is for the scores, and for a machine that is slower than planned for.
 _SHARE_OF_LIMIT = 0.5
 
@@ -22,7 +24,7 @@ _SHARE_OF_LIMIT = 0.5
 def planned_work(task: DecisionTask, time_limit: float | None) -> float:
     cells = task.features.size * len(task.actions) / 2
     large = _USUAL_WORK * math.sqrt(max(cells / _USUAL_CELLS, 1))
-    work = min(_WORK_PER_ROW * task.n_rows, large, _MOST_WORK)
+    work = min(_USUAL_WORK * (task.n_rows / _USUAL_ROWS) ** _GROWTH, large, _MOST_WORK)
     return work if time_limit is None else min(work, _SHARE_OF_LIMIT * 1000 * time_limit)
 
 

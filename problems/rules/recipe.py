@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hscop.core.family import Search
     from hscop.core.problem import HeavisideProblem
 
+Effort = Literal["constant", "smooth", "brief", "full"]
 Loss = Literal["regret", "logistic"]
 # The name of a stage of the fit, and the point that it ends with.
 Step = tuple[str, Floats]
@@ -23,7 +24,7 @@ class Recipe(Settings):
     smooth fit's falling ridge, so a later one means a narrower margin.
     """
 
-    effort: Literal["constant", "smooth", "brief", "full"] = "full"
+    effort: Effort = "full"
     features: int | None = None
     depth: int | None = None
     loss: Loss = "regret"

@@ -41,4 +41,5 @@ class LinearRules(RuleFamily):
         return LinearFitter(size)
 
     def describe(self, recipe: Recipe) -> str:
-        return f"a smooth fit at ridge step {recipe.stage + 1}"
+        smooth = f"a smooth fit at ridge step {recipe.stage + 1}"
+        return smooth if recipe.effort == "smooth" else super().describe(recipe)

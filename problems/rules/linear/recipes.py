@@ -1,4 +1,7 @@
-"""The candidates among linear rules: smooth fits with ever fewer features and other ridges."""
+"""The candidates among linear rules: smooth fits with ever fewer features and other ridges.
+
+A few of them are also followed by a brief search.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +13,7 @@ from hscop.core.family import Search, searchable
 from hscop.core.problem import HeavisideProblem
 from hscop.core.work import Meter
 from hscop.problems.rules.linear.softmax import Softmax, sparser_sizes, strongest
-from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
+from hscop.problems.rules.recipe import Effort, Loss, Recipe, Size, Step
 from hscop.problems.rules.smooth import SmoothFit, Stage, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 
@@ -23,6 +26,7 @@ _RIDGE_STEP, _USUAL_STAGE = 4.0, 3
 # begins however many rows there are, because sharper scores can starve an action for good.
 _REGRESSION_RIDGE = 0.5
 _ITERATIONS = 20
+_MOST_SEARCH_WORK = 500
 # Whitening alone would let noise along the slightest axes pass for signal.
 _VARIANCE_FLOOR = 0.5
 # From this many cells on, single precision is worth its rounding.
@@ -35,15 +39,26 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     sparser = [count for count in _sparser(size.features) if count < most]
     losses: list[Loss] = ["regret", "logistic"] if size.is_classifier else ["regret"]
     ranking = _ranking(size)
-    wanted = [(most, *ranking), (most, ranking[0], 1), *((count, *ranking) for count in sparser)]
-    wanted += [(most, loss, stage) for stage in (2, 3, 4, 1, 0, 5, 6, 7) for loss in losses]
-    wanted += [
+    first = [(most, *ranking), (most, ranking[0], 1), *((count, *ranking) for count in sparser)]
+    first += [(most, loss, stage) for stage in (2, 3, 4) for loss in losses]
+    later = [(most, loss, stage) for stage in (1, 0, 5, 6, 7) for loss in losses]
+    later += [
         (count, loss, stage) for stage in (3, 2, 4, 1, 5, 7) for loss in losses for count in sparser
     ]
-    return [
-        Recipe(effort="smooth", features=count, loss=loss, stage=stage)
-        for count, loss, stage in dict.fromkeys(wanted)
+    # A search fits noise unless a rule has few weights, or its rows can nearly be separated.
+    searched = [(count, *ranking) for count in (most, *sparser) if count in (most, 2, 4, 6)]
+    wanted: list[tuple[Effort, list[_Key]]] = [
+        ("smooth", first),
+        ("brief", searched),
+        ("smooth", later),
     ]
+    return list(
+        dict.fromkeys(
+            Recipe(effort=effort, features=count, loss=loss, stage=stage)
+            for effort, keys in wanted
+            for count, loss, stage in keys
+        )
+    )
 
 
 def _sparser(n_features: int) -> list[int]:
@@ -83,7 +98,12 @@ class LinearFitter:
             .point
         )
         yield "smooth", x
-        yield "search", search.meet_constraints(stricter, x, self._surrogates[key[0]][0])
+        columns = self._surrogates[key[0]][0]
+        if recipe.effort == "brief":
+            work = self._size.actions * min(5 + self._size.profiles / 150, _MOST_SEARCH_WORK)
+            yield "search", search.anneal(stricter, x, work, columns=columns)
+        else:
+            yield "search", search.meet_constraints(stricter, x, columns)
 
     def _stage(self, key: _Key) -> Stage:
         _, loss, stage = key

@@ -17,7 +17,8 @@ from hscop.problems.rules.tree.soft import SoftTree
 
 # Multiples of the usual ridge. Soft trees need steeper splits than linear rules to harden well.
 _RIDGES = (8.0, 1.0, 1 / 8, 1 / 64)
-_SEARCHED_STAGE = 2
+# A search sets out from the soft tree of this stage. At the next, it adds fresh starts.
+_SEARCHED_STAGE, _RESTARTED_STAGE, _RESTARTS = 2, 3, 3
 _ITERATIONS = 40
 
 
@@ -39,13 +40,14 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     wanted = soft(shallowest, 1, 0)
     wanted += [Recipe(effort="smooth", depth=depth, features=1) for depth in depths]
     wanted += [*soft(deepest, 0, 1, 2), *searches(deepest), *soft(shallowest, 2)]
+    wanted += [recipe.changed(effort="brief") for recipe in soft(deepest, _RESTARTED_STAGE)]
     for depth in depths:
         wanted += [*soft(depth, *range(len(_RIDGES))), *searches(depth)]
     return list(dict.fromkeys(wanted))
 
 
-def _search_work(size: Size, depth: int) -> float:
-    return depth * min(8 + size.profiles / 60, 1000)
+def _search_work(size: Size, recipe: Recipe) -> float:
+    return (recipe.depth or 1) * min(8 + size.profiles / 60, 1000)
 
 
 class TreeFitter:
@@ -68,15 +70,28 @@ class TreeFitter:
             if recipe.features == 1 or not stricter.evaluate(x).feasible:
                 yield "search", search.meet_constraints(stricter, x)
             return
-        work = _search_work(self._size, recipe.depth or 1)
-        if recipe not in self._searched:
-            x = self._smooth(recipe.changed(effort="smooth"), problem, problem, search)
-            yield "smooth", x
-            self._searched[recipe] = search.anneal(problem, x, work, afresh=recipe.features == 1)
-        x = self._searched[recipe]
+        x = self._search(recipe, problem, search)
         if stricter is not problem:
-            x = search.anneal(stricter, search.meet_constraints(stricter, x), work / 2)
+            work = _search_work(self._size, recipe) / 2
+            x = search.anneal(stricter, search.meet_constraints(stricter, x), work)
         yield "search", x
+
+    def _search(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> Floats:
+        if recipe in self._searched:
+            return self._searched[recipe]
+        work = _search_work(self._size, recipe)
+        if recipe.stage == _RESTARTED_STAGE:
+            rng = np.random.default_rng(search.seed)
+            origins = [self._grown(problem, search, rng) for _ in range(_RESTARTS)]
+            ends = [self._search(recipe.changed(stage=_SEARCHED_STAGE), problem, search)]
+            ends += [search.anneal(problem, origin, work, afresh=True) for origin in origins]
+            best = min(map(problem.evaluate, ends), key=lambda end: (end.residual, -end.objective))
+            x = search.anneal(problem, best.x, work)
+        else:
+            origin = self._smooth(recipe.changed(effort="smooth"), problem, problem, search)
+            x = search.anneal(problem, origin, work, afresh=recipe.features == 1)
+        self._searched[recipe] = x
+        return x
 
     def _smooth(
         self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
@@ -86,12 +101,14 @@ class TreeFitter:
         stage = usual_stage(self._size, recipe.loss, _RIDGES[recipe.stage])
         return self._soft_fit(recipe, problem, search).under(stricter, stage, search.meter).point
 
-    def _grown(self, problem: HeavisideProblem, search: Search) -> Floats:
+    def _grown(
+        self, problem: HeavisideProblem, search: Search, rng: np.random.Generator | None = None
+    ) -> Floats:
         family = problem.family
         assert isinstance(family, CompiledTree)
         search.meter.work += 0.4 * family.n_splits + 8e-6 * family.features.size * family.depth
         self._greedy = self._greedy or family.greedy
-        return family.pack(*self._greedy.grow(problem, family.depth))
+        return family.pack(*self._greedy.grow(problem, family.depth, rng))
 
     def _soft_fit(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> SmoothFit:
         if recipe not in self._soft:
