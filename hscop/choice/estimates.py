@@ -38,6 +38,15 @@ def out_of_sample(
     )
 
 
+def lag_behind_folds(trial: Trial, folds: CrossValidation, saved: Rule) -> float:
+    """By how many standard errors the saved rule's objective trails the folds', on all rows."""
+    sample = folds.sample
+    own = sample.objective(saved.predict(sample.features))
+    theirs = np.mean([sample.objective(actions).value or 0.0 for actions in trial.actions])
+    error = ((own.high or 0.0) - (own.low or 0.0)) / (2 * NormalDist().inv_cdf(0.975))
+    return float(theirs - (own.value or 0.0)) / error if error > 0 else 0.0
+
+
 def _figures(task: DecisionTask, actions: Ints) -> Floats:
     """The objective, the Gini index and each constraint's slack; not a number where undefined."""
     gini = task.outcomes and task.outcomes.gini(actions, task.weights, "normalized", 0.5).value

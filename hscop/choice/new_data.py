@@ -1,11 +1,12 @@
 """The default aim: refit what cross-validation chose, and say what to expect on new rows."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from hscop.candidates.effort import LEAST_ROWS, MOST_ROWS
 from hscop.candidates.fitter import CONSTANT, Fitted, RecipeFitter
 from hscop.candidates.method import Method
-from hscop.choice.estimates import out_of_sample
+from hscop.choice.estimates import lag_behind_folds, out_of_sample
 from hscop.choice.fit import Fit, outlook_of, with_overtime
 from hscop.choice.full_search import counted_search, estimate_counted_search, first_recipe
 from hscop.choice.ranking import Candidate, best_of, contenders, luck_in_choosing
@@ -15,7 +16,8 @@ from hscop.core.clock import Clock
 
 # Of the time left. A large table's final fit sees far more rows than its folds do.
 _CHOOSING_SHARE, _CHOOSING_SHARE_IF_LARGE = 0.9, 0.5
-_MOST_REFITS = 4
+# A search can end in a poor local optimum that its folds escaped. Then the next best gets a try.
+_MOST_REFITS, _MOST_LAG = 4, 2.0
 
 
 def fit_for_new_data(fitter: RecipeFitter, method: Method, clock: Clock) -> Fit:
@@ -45,29 +47,43 @@ def fit_for_new_data(fitter: RecipeFitter, method: Method, clock: Clock) -> Fit:
     return replace(fit, cut_short=fit.cut_short or searched.cut_short)
 
 
+class _Refit(NamedTuple):
+    """`pool` holds the candidates that it was chosen from, and `lag` is by how many errors its
+    objective trails that of its folds' rules."""
+
+    fitted: Fitted
+    standing: Standing
+    pool: list[Candidate]
+    lag: float
+
+    @property
+    def faults(self) -> tuple[float, float, float]:
+        risk = 0.0 if self.standing.is_kept else 1 - self.standing.chance
+        return self.fitted.result.residual, risk, max(self.lag - _MOST_LAG, 0.0)
+
+
 def _refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
     """Refit the winner on all rows; if its rule falls short of its folds', try the next best."""
-    task, folds, left = fitter.task, selection.folds, list(selection.candidates)
-    attempts: list[tuple[Fitted, Standing, list[Candidate]]] = []
-    overtime = with_overtime(clock)
-    while left and len(attempts) < _MOST_REFITS:
+    folds, left, overtime = selection.folds, list(selection.candidates), with_overtime(clock)
+    refits: list[_Refit] = []
+    while left and len(refits) < _MOST_REFITS:
         pool = contenders(left)
-        trial, expected = winner = best_of(pool, folds.tested.weights)
-        if any(fitted.result.feasible for fitted, *_ in attempts) and (
-            not expected.is_kept or trial.recipe == CONSTANT
-        ):
+        winner = best_of(pool, folds.tested.weights)
+        is_step_down = not winner.standing.is_kept or winner.trial.recipe == CONSTANT
+        if is_step_down and any(refit.fitted.result.feasible for refit in refits):
             break
-        fitted = fitter.follow(trial.recipe, trial.tightening, overtime)
-        standing = expected.for_refit(task.slacks(fitted.rule.predict(task.features)))
-        attempts.append((fitted, standing, pool))
-        if (fitted.result.feasible and standing.is_kept) or overtime.expired:
+        fitted = fitter.follow(winner.trial.recipe, winner.trial.tightening, overtime)
+        slacks = fitter.task.slacks(fitted.rule.predict(fitter.task.features))
+        lag = lag_behind_folds(winner.trial, folds, fitted.rule)
+        refits.append(_Refit(fitted, winner.standing.for_refit(slacks), pool, lag))
+        if not any(refits[-1].faults) or overtime.expired:
             break
         left = [candidate for candidate in left if candidate is not winner]
-    fitted, standing, pool = min(attempts, key=lambda a: (a[0].result.residual, -a[1].chance))
+    fitted, standing, pool, _ = min(refits, key=lambda refit: refit.faults)
     trial = best_of(pool, folds.tested.weights).trial
     return Fit(
         fitted,
         out_of_sample(trial, folds, fitted.rule, luck_in_choosing(pool, folds)),
-        outlook_of(task, trial.tightening, standing.likely),
+        outlook_of(fitter.task, trial.tightening, standing.likely),
         cut_short=selection.cut_short or overtime.expired,
     )

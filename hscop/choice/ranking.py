@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from hscop.candidates.fitter import CONSTANT
 from hscop.choice.cross_validation import CrossValidation, Trial
 from hscop.choice.tightening import Standing
 from hscop.core.arrays import Floats
 
-# A simpler recipe wins unless it trails by more than this many standard errors.
+# The preferred candidate wins unless it trails by more than this many standard errors.
 _PARSIMONY = 0.5
 # By so many standard errors, a rule that may break a constraint must beat one action for all.
 _WORTH_A_RISK = 1.65
@@ -21,23 +22,25 @@ class Candidate(NamedTuple):
     standing: Standing
 
     @property
-    def simplicity(self) -> tuple[object, ...]:
-        """Sorts simpler candidates first."""
-        recipe = self.trial.recipe
-        return recipe != CONSTANT, round(self.trial.size), recipe.effort != "smooth", recipe.stage
+    def preference(self) -> tuple[float, ...]:
+        """Sorts equally good candidates: the simplest first or, where a constraint could not be
+        kept, the one that comes nearest."""
+        trial, standing = self
+        risk = 0.0 if standing.pursued.all() else -float(log_ndtr(standing.room).sum())
+        return risk, trial.recipe != CONSTANT, round(trial.size), trial.recipe.effort != "smooth"
 
 
-def simplest_of_the_best(earned: Floats, weights: Floats) -> int:
-    """The first line of `earned` that is about as good as the best."""
+def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) -> int:
+    """Among the candidates whose lines of `earned` are about as good as the best, the preferred."""
     means, errors = _behind(earned[(earned @ weights).argmax()], earned, weights)
-    return int(np.argmax(means <= _PARSIMONY * errors + 1e-12 * np.abs(earned).max()))
+    good = np.flatnonzero(means <= _PARSIMONY * errors + 1e-12 * np.abs(earned).max())
+    return int(min(good, key=lambda at: (candidates[at].preference, means[at])))
 
 
 def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those that keep the constraints, simplest first. Only they are compared, if there are any."""
-    feasible = [c for c in candidates if c.trial.feasible] or candidates
-    kept = [c for c in feasible if c.standing.is_kept] or feasible
-    return sorted(kept, key=lambda candidate: candidate.simplicity)
+    """Those that keep the constraints. Only they are compared, if there are any."""
+    feasible = [c for c in candidates if c.trial.feasible] or list(candidates)
+    return [c for c in feasible if c.standing.is_kept] or feasible
 
 
 def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> int | None:
@@ -46,7 +49,7 @@ def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> i
     One action for all keeps many constraints by deciding nothing. That is no success where some
     rule that meets them on its training rows is clearly better.
     """
-    feasible = sorted((c for c in candidates if c.trial.feasible), key=lambda c: c.simplicity)
+    feasible = [c for c in candidates if c.trial.feasible]
     if not feasible or (best := best_of(feasible, weights)).standing.is_kept:
         return None
     safest = best_of(contenders(feasible), weights)
@@ -59,19 +62,19 @@ def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> i
 
 
 def best_of(pool: Sequence[Candidate], weights: Floats) -> Candidate:
-    return pool[simplest_of_the_best(np.array([c.trial.earned for c in pool]), weights)]
+    return pool[preferred(pool, np.array([c.trial.earned for c in pool]), weights)]
 
 
 def luck_in_choosing(pool: Sequence[Candidate], folds: CrossValidation) -> float:
     """How much less the choice earns when each fold gets the trial that the others chose."""
     weights, earned = folds.tested.weights, np.array([c.trial.earned for c in pool])
-    winner = simplest_of_the_best(earned, weights)
+    winner = preferred(pool, earned, weights)
     if not np.ptp(pool[winner].trial.held_out):
         return 0.0
     luck = 0.0
     for fold in range(folds.folding.n_held_out):
         own = folds.tested_folds == fold
-        others_choice = simplest_of_the_best(earned[:, ~own], weights[~own])
+        others_choice = preferred(pool, earned[:, ~own], weights[~own])
         luck += (earned[winner, own] - earned[others_choice, own]) @ weights[own]
     return max(float(luck / weights.sum()), 0.0)
 

@@ -13,7 +13,7 @@ from hscop.candidates.effort import Folding, planned_work
 from hscop.candidates.fitter import CONSTANT
 from hscop.candidates.method import Method
 from hscop.choice.cross_validation import CrossValidation
-from hscop.choice.ranking import Candidate, constraint_to_give_up, simplest_of_the_best
+from hscop.choice.ranking import Candidate, constraint_to_give_up, preferred
 from hscop.choice.tightening import Standing, next_rung
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
@@ -26,6 +26,8 @@ logger = logging.getLogger("hscop")
 
 # Under constraints, the rest of the work goes to the ladders.
 _SCREENING_SHARE = 0.6
+# The work that went to a hopeless constraint is made up for, by this share at first.
+_SECOND_CHANCE_SHARE = 0.25
 # So many rungs are climbed however little work or time is left, while no trial keeps the bounds.
 _LEAST_RUNGS = 3
 _LONGEST_LADDER = 5
@@ -84,6 +86,7 @@ class _Race:
 
     def tighten(self) -> None:
         """Climb the ladders. A constraint that cannot be kept is left at the user's own bound."""
+        extra = self._work * _SECOND_CHANCE_SHARE
         while self._pursued.any() and self.candidates:
             self._climb()
             hopeless = constraint_to_give_up(self.candidates, self._folds.tested.weights)
@@ -92,6 +95,7 @@ class _Race:
             self._pursued = self._pursued & (np.arange(len(self._pursued)) != hopeless)
             for ladder in self._ladders.values():
                 ladder[:] = [Candidate(t, s.pursuing(self._pursued)) for t, s in ladder]
+            self._work, extra = max(self._work, self.spent + extra), extra / 2
 
     def _climb(self) -> None:
         climbed = 0
@@ -142,9 +146,10 @@ class _Race:
             entries.append((top := self._top(rung[0]), self._expected_cost(top), rung))
         if not entries:
             return None
-        entries.sort(key=lambda entry: entry[0].simplicity)
         expected = np.array([candidate.trial.earned - cost for candidate, cost, _ in entries])
-        return entries[simplest_of_the_best(expected, self._folds.tested.weights)][2]
+        return entries[
+            preferred([entry[0] for entry in entries], expected, self._folds.tested.weights)
+        ][2]
 
     @property
     def _scale(self) -> Floats:

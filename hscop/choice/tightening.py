@@ -14,7 +14,7 @@ from hscop.problems.decision_task import DecisionTask
 # That all constraints hold together: four times in five, or 0.84 standard errors for one alone.
 _CHANCE = 0.8
 # In standard errors: a rung aims this far past its target, and is good if it is this near to it.
-_OVERSHOOT, _NEAR_ENOUGH = 0.15, 0.6
+_OVERSHOOT, _NEAR_ENOUGH = 0.1, 0.35
 # A constraint with this many standard errors to spare takes no share of the risk.
 _SAFE = 2.5
 # One rung takes at most this share of the way to the figure's limit.
@@ -108,6 +108,7 @@ def next_rung(task: DecisionTask, trial: Trial, standing: Standing) -> tuple[flo
         return None
     amounts, shortfall = np.array(trial.tightening), standing.shortfall
     strides = (shortfall + _OVERSHOOT) * standing.error
+    reached = amounts
     if standing.is_kept:
         wanted = np.maximum(
             amounts + np.where(shortfall < -_NEAR_ENOUGH, strides, 0) * _LONGEST_STRIDE, 0
@@ -118,7 +119,8 @@ def next_rung(task: DecisionTask, trial: Trial, standing: Standing) -> tuple[flo
         left = np.maximum([r.headroom for r in task.requirements] - reached, 0)
         tighter = reached + np.minimum(strides, _LONGEST_STRIDE * left)
         wanted = np.where(shortfall > -_OVERSHOOT, tighter, amounts) * standing.pursued
-    has_moved = (np.abs(wanted - amounts) > _OVERSHOOT / 2 * standing.error).any()
+    changes = np.where(wanted > amounts, wanted - reached, amounts - wanted)
+    has_moved = (changes > _OVERSHOOT / 4 * standing.error).any()
     return tuple(wanted.tolist()) if has_moved else None
 
 
