@@ -19,6 +19,7 @@ from hscop.strategies.search import Annealer
 
 # Turning a rule takes this many times the work of shifting it.
 _TURNING_WORK = 4
+# A rule that gives all but this share of the rows one action may have stopped deciding.
 _SLIGHT_SHARE = 0.15
 
 

@@ -34,7 +34,7 @@ def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) 
     """Among the candidates whose lines of `earned` are about as good as the best, the preferred."""
     means, errors = _behind(earned[(earned @ weights).argmax()], earned, weights)
     good = np.flatnonzero(means <= _PARSIMONY * errors + 1e-12 * np.abs(earned).max())
-    return int(min(good, key=lambda at: (candidates[at].preference, means[at])))
+    return int(min(good.tolist(), key=lambda at: (candidates[at].preference, means[at])))
 
 
 def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:

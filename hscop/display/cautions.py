@@ -63,8 +63,9 @@ def doubt_lines(model: Model) -> list[str]:
     cause = "No useful rule cleared that safely on held-out rows"
     if model.validation is None:
         cause = "No rows could be held out to check that"
+    remedy = "add rows" if model.parameters.get("time_limit") is None else "add rows or time"
     return [
         f"The rule meets its constraints on the training rows, but on new rows it may well break "
         f"{'this' if len(doubts) == 1 else 'these'}: {'; '.join(doubts)}. {cause}. Loosen the "
-        "bound, or add rows."
+        f"bound, or {remedy}."
     ]
