@@ -112,6 +112,14 @@ def test_one_action_for_all_needs_no_warning_where_it_is_best(stopped_clock):
     assert model.outlook[0].likely
 
 
+@pytest.mark.parametrize("limit", [c.MaxShare(1, 1), c.MinShare(0, 0)])
+def test_a_bound_that_rules_nothing_out_is_not_tightened(limit, stopped_clock):
+    x, scores = classes(300, 0, n_features=2)[0], np.tile([0.0, 1.0], (300, 1))
+    model = PolicyLearner([limit], **BRIEF).fit(x, arm_scores=scores).model_
+    assert model.training.shares == [0, 1]
+    assert model.outlook[0].likely
+
+
 def test_the_bound_covers_the_rules_that_tightening_ruled_out(stopped_clock):
     x = np.arange(400.0)[:, None] * 1.5
     model = ConstrainedClassifier([c.MaxShare(1, 0.5)], **BRIEF).fit(x, np.arange(400) >= 200)

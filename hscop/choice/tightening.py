@@ -57,7 +57,7 @@ class Standing:
         between_fits = overall.std(axis=0, ddof=1).filled(0.0)
         sampling = [r.standard_error(trial.held_out, tested.weights) for r in tested.requirements]
         error = np.hypot(sampling, between_fits)
-        error[_cannot_vary(tested, trial.held_out, slack)] = 0
+        error[_is_certain(tested, trial.held_out, slack)] = 0
         pursued = np.ones(len(slack), dtype=bool)
         return cls(slack, np.clip(error, _TINY, _HUGE), training_slack, optimism, pursued)
 
@@ -124,7 +124,10 @@ def next_rung(task: DecisionTask, trial: Trial, standing: Standing) -> tuple[flo
     return tuple(wanted.tolist()) if has_moved else None
 
 
-def _cannot_vary(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:
-    """One action for all gives shares, recalls and gaps their best value on any rows at all."""
+def _is_certain(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:
+    """Some bounds rule nothing out, such as a share of at most 1. And one action for all gives
+    shares, recalls and gaps their best value on any rows at all."""
     headroom = np.array([requirement.headroom for requirement in task.requirements])
-    return np.asarray((slack >= headroom - _TINY) & (np.ptp(actions) == 0))
+    ranges = np.array([np.ptp(requirement.limits) for requirement in task.requirements])
+    is_idle = np.isfinite(ranges) & (headroom >= ranges)
+    return np.asarray(is_idle | ((slack >= headroom - _TINY) & (np.ptp(actions) == 0)))
