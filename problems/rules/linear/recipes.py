@@ -1,6 +1,6 @@
 """The candidates among linear rules: smooth fits with ever fewer features and other ridges.
 
-A few of them are also followed by a brief search.
+For a classifier, a few of them are also followed by a brief search.
 """
 
 from collections.abc import Iterator
@@ -46,10 +46,11 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
         (count, loss, stage) for stage in (3, 2, 4, 1, 5, 7) for loss in losses for count in sparser
     ]
     # A search fits noise unless a rule has few weights, or its rows can nearly be separated.
+    # A policy's scores are too noisy for either to help.
     searched = [(count, *ranking) for count in (most, *sparser) if count in (most, 2, 4, 6)]
     wanted: list[tuple[Effort, list[_Key]]] = [
         ("smooth", first),
-        ("brief", searched),
+        ("brief", searched if size.is_classifier else []),
         ("smooth", later),
     ]
     return list(
