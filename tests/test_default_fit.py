@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from causaldata import nsw_mixtape
 from conftest import FIT_POLICY
 from scipy.stats import norm
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -94,6 +95,14 @@ def test_a_hopeless_constraint_is_named_and_the_others_are_still_tightened(rule,
     assert (gap.likely, share.likely) == (False, True)
     assert model.model_.acceptable
     assert model.score(x, y) > (y == 0).mean() + 0.03
+
+
+@pytest.mark.parametrize("cap", [0.3, 0.4])
+def test_a_refit_may_not_use_up_the_room_that_its_folds_left(cap):
+    people = nsw_mixtape.load_pandas().data.drop(columns="data_id")
+    model = PolicyLearner([c.MaxShare(1, cap)]).fit(people, "re78", treatment="treat").model_
+    assert model.outlook[0].likely
+    assert 0.2 < model.training.shares[1] <= model.outlook[0].fitted_bound < cap
 
 
 def test_a_floor_that_cannot_be_tightened_exits_0_with_a_useful_rule(cli):

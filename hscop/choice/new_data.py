@@ -1,17 +1,19 @@
 """The default aim: refit what cross-validation chose, and say what to expect on new rows."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from hscop.candidates.effort import LEAST_ROWS, MOST_ROWS
 from hscop.candidates.fitter import CONSTANT, Fitted, RecipeFitter
 from hscop.candidates.method import Method
+from hscop.choice.cross_validation import CrossValidation
 from hscop.choice.estimates import lag_behind_folds, out_of_sample
 from hscop.choice.fit import Fit, outlook_of, with_overtime
 from hscop.choice.full_search import counted_search, estimate_counted_search, first_recipe
 from hscop.choice.ranking import Candidate, best_of, contenders, luck_in_choosing
 from hscop.choice.selection import Selection, select
-from hscop.choice.tightening import Standing
+from hscop.choice.tightening import Standing, as_tight_as_its_rules
 from hscop.core.clock import Clock
 
 # Of the time left. A large table's final fit sees far more rows than its folds do.
@@ -52,6 +54,7 @@ class _Refit(NamedTuple):
     objective trails that of its folds' rules."""
 
     fitted: Fitted
+    tightening: tuple[float, ...]
     standing: Standing
     pool: list[Candidate]
     lag: float
@@ -72,18 +75,33 @@ def _refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
         is_step_down = not winner.standing.is_kept or winner.trial.recipe == CONSTANT
         if is_step_down and any(refit.fitted.result.feasible for refit in refits):
             break
-        fitted = fitter.follow(winner.trial.recipe, winner.trial.tightening, overtime)
-        slacks = fitter.task.slacks(fitted.rule.predict(fitter.task.features))
-        lag = lag_behind_folds(winner.trial, folds, fitted.rule)
-        refits.append(_Refit(fitted, winner.standing.for_refit(slacks), pool, lag))
+        refit = partial(_refit, fitter, folds, pool, winner, overtime)
+        refits.append(refit(winner.trial.tightening))
+        if winner.standing.is_kept and not refits[-1].standing.is_kept:
+            # The folds' rules left room that their bounds did not ask for, and this one used it.
+            refits.append(refit(as_tight_as_its_rules(fitter.task, *winner)))
         if not any(refits[-1].faults) or overtime.expired:
             break
         left = [candidate for candidate in left if candidate is not winner]
-    fitted, standing, pool, _ = min(refits, key=lambda refit: refit.faults)
+    fitted, tightening, standing, pool, _ = min(refits, key=lambda refit: refit.faults)
     trial = best_of(pool, folds.tested.weights).trial
     return Fit(
         fitted,
         out_of_sample(trial, folds, fitted.rule, luck_in_choosing(pool, folds)),
-        outlook_of(fitter.task, trial.tightening, standing.likely),
+        outlook_of(fitter.task, tightening, standing.likely),
         cut_short=selection.cut_short or overtime.expired,
     )
+
+
+def _refit(
+    fitter: RecipeFitter,
+    folds: CrossValidation,
+    pool: list[Candidate],
+    winner: Candidate,
+    clock: Clock,
+    tightening: tuple[float, ...],
+) -> _Refit:
+    fitted = fitter.follow(winner.trial.recipe, tightening, clock)
+    slacks = fitter.task.slacks(fitted.rule.predict(fitter.task.features))
+    lag = lag_behind_folds(winner.trial, folds, fitted.rule)
+    return _Refit(fitted, tightening, winner.standing.for_refit(slacks), pool, lag)

@@ -124,6 +124,15 @@ def next_rung(task: DecisionTask, trial: Trial, standing: Standing) -> tuple[flo
     return tuple(wanted.tolist()) if has_moved else None
 
 
+def as_tight_as_its_rules(
+    task: DecisionTask, trial: Trial, standing: Standing
+) -> tuple[float, ...]:
+    """The trial's tightening, or what its rules kept in training where that is needed and more."""
+    needed = standing.training_slack + np.minimum(standing.shortfall * standing.error, 0)
+    reached = np.minimum(needed, [requirement.headroom for requirement in task.requirements])
+    return tuple(np.maximum(trial.tightening, reached).tolist())
+
+
 def _is_certain(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:
     """Some bounds rule nothing out, such as a share of at most 1. And one action for all gives
     shares, recalls and gaps their best value on any rows at all."""
