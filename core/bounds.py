@@ -91,10 +91,10 @@ def _theta_bound(run: Run) -> float:
     if problem.theta is None and problem.polyhedron is None:
         return bound
     domain = Domain(problem, Box(problem.lower, problem.upper), run.best.x)
-    domain.add_theta(problem.objective_unit)
+    domain.add_theta(problem.mip_unit)
     if not domain.builder.n_variables:
         return -np.inf if problem.polyhedron_excess(problem.lower) else bound
     result = run.solve_mip(domain.builder.build, run.clock)
     if result.status == MipStatus.INFEASIBLE and problem.polyhedron_excess(run.best.x):
         return -np.inf
-    return min(bound, result.bound * problem.objective_unit)
+    return min(bound, result.bound * problem.mip_unit)

@@ -73,10 +73,15 @@ class Domain:
         theta = self.problem.theta
         if theta is None:
             return
+        # Each term's variable is in the units of its slopes, which keeps the rows well scaled.
+        sizes, owner = np.zeros(theta.n_terms), theta.piece_terms()
+        np.maximum.at(sizes, owner, abs(theta.matrix).max(axis=1).toarray())
+        sizes[sizes == 0] = unit
+        start = theta.values(self.around) / sizes
         values = self.builder.add_variables(
-            theta.n_terms, -np.inf, np.inf, cost=1.0, start=theta.values(self.around) / unit
+            theta.n_terms, -np.inf, np.inf, cost=sizes / unit, start=start
         )
-        self.add_rows(theta.matrix, theta.offset, one_per_row(-unit, values[theta.piece_terms()]))
+        self.add_rows(theta.matrix, theta.offset, one_per_row(-sizes[owner], values[owner]))
 
     def moving(self, pieces: Pieces) -> tuple[Floats, Floats, Floats]:
         """Each piece's value at the reference point, and its least and greatest in the box."""

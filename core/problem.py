@@ -7,23 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hscop.core.arrays import Flags, Floats, Ints, Sparse
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.conditioning import LARGEST
 from hscop.core.errors import InputError
 from hscop.core.family import CompiledFamily
 from hscop.core.gini import GiniConstraint
 from hscop.core.pieces import InnerFunctions, Pieces
+from hscop.core.polyhedron import NOISE, TOLERANCE, Polyhedron
 
-ROUNDING = 1e-12
-POLYHEDRON_TOLERANCE = 1e-8
+_ROUNDING, _LAST_DIGITS = 1e-12, 8 * float(np.finfo(float).eps)
+# In a proof, objectives are equal within this share of a typical weight, and never within more
+# than this share of the least.
+_OF_TYPICAL, _OF_LEAST = 1e-5, 1e-3
+# A chain of limits may turn a point's miss into a gain this many times as large.
+_LEVERAGE = 100
 # Leaving the domain outranks any shortfall of the constraints, each of which counts about 1.
 _OUTSIDE_DOMAIN = 1e6
-
-
-class Polyhedron(NamedTuple):
-    """`matrix @ x >= floors`."""
-
-    matrix: Sparse
-    floors: Floats
 
 
 class Sparsity(NamedTuple):
@@ -106,6 +105,26 @@ class HeavisideProblem:
         return np.where(scales > 0, scales, 1.0)
 
     @cached_property
+    def tolerance(self) -> float:
+        """Objectives this close count as equal in a proof. No large weight can hide a small one."""
+        sizes = np.abs(self.weights)
+        if self.theta is not None:
+            steps = np.minimum(self.upper - self.lower, 1)[self.theta.matrix.indices]
+            sizes = np.append(sizes, np.abs(self.theta.matrix.data) * steps)
+        if not len(sizes := sizes[sizes > 0]):
+            return _OF_TYPICAL
+        wanted = min(_OF_TYPICAL * np.median(sizes), _OF_LEAST * sizes.min())
+        return float(max(wanted, _LAST_DIGITS / 4 * (sizes.sum() + abs(self.constant))))
+
+    @cached_property
+    def mip_unit(self) -> float:
+        """The objective that a MIP calls 1, so that its gap is well within the tolerance.
+
+        Where the weights span too much for that, the MIP is one that proves nothing.
+        """
+        return max(self.tolerance / _OF_TYPICAL, self.objective_unit / (2 * LARGEST))
+
+    @cached_property
     def objective_unit(self) -> float:
         """The most that one term, or a unit step of one variable, changes the objective."""
         slope = 0.0 if self.theta is None else np.abs(self.theta.matrix.data).max(initial=0)
@@ -118,27 +137,38 @@ class HeavisideProblem:
         indicator = on.astype(float)
         theta = 0.0 if self.theta is None else self.theta.values(x).sum()
         objective = float(self.constant + theta + self.weights @ indicator)
-        residual = self.shortfalls(indicator).sum() + self._structure_residual(x, on)
+        residual = self.shortfalls(indicator).sum() + self._structure_residual(x, inner, on)
         return Point(x, inner, on, objective, float(residual))
+
+    def settled(self, x: Floats) -> Point:
+        """The point x or, if a solver left it just outside the polyhedron, one inside."""
+        x, box = np.clip(x, self.lower, self.upper), (self.lower, self.upper)
+        if self.polyhedron is None:
+            return self.evaluate(x)
+        if self.polyhedron.misses(x, *box).max() > NOISE:
+            x = self.polyhedron.projected(x, *box)
+        point = self.evaluate(x)
+        if self._may_owe_a_step(x, point.inner, point.on):
+            return self.evaluate(self.polyhedron.projected(x, *box, depth=4 * NOISE))
+        return point
 
     def shortfalls(self, indicator: Floats) -> Floats:
         """How far each constraint, then each Gini cap, is missed, relative to its scale."""
         linear = (self.floors - self.constraint_weights @ indicator) / self.constraint_scales
         missed = np.append(linear, [-gini.slack(indicator) / gini.scale for gini in self.ginis])
-        return np.where(missed > ROUNDING, missed, 0.0)
+        return np.where(missed > self._forgiven, missed, 0.0)
 
     def improves(self, point: Point, other: Point) -> bool:
         """Less residual comes first, then more objective."""
         if point.residual != other.residual:
             return point.residual < other.residual
-        return point.objective > other.objective + 1e-7 * self.objective_unit
+        return point.objective > other.objective + self.tolerance / 100
 
     def polyhedron_excess(self, x: Floats) -> float:
         if self.polyhedron is None:
             return 0.0
-        matrix, floors = self.polyhedron
-        missed = (floors - matrix @ x) / (1 + abs(matrix) @ np.abs(x))
-        return float(missed[missed > POLYHEDRON_TOLERANCE].sum())
+        misses = self.polyhedron.misses(x, self.lower, self.upper)
+        return float(misses[misses > TOLERANCE].sum())
 
     def fingerprint(self) -> str:
         """A short hash that tells problems apart."""
@@ -149,11 +179,32 @@ class HeavisideProblem:
         digest.update(self.inner.values(probe).astype(np.float32).tobytes())
         return digest.hexdigest()[:16]
 
-    def _structure_residual(self, x: Floats, on: Flags) -> float:
+    @cached_property
+    def _forgiven(self) -> Floats:
+        """The shortfall of each constraint that is mere rounding: less than any one term makes."""
+        sizes = np.abs(self.constraint_weights)
+        least = sizes.min(axis=1, where=sizes > 0, initial=np.inf) / self.constraint_scales
+        linear = np.clip(least / 10, _LAST_DIGITS, _ROUNDING)
+        return np.append(linear, [_ROUNDING] * len(self.ginis))
+
+    def _may_owe_a_step(self, x: Floats, inner: Floats, on: Flags) -> bool:
+        """Whether a term is on by so little that a limit's tolerance may have paid for it."""
+        if self.polyhedron is None:
+            return False
+        miss = self.polyhedron.misses(x, self.lower, self.upper).max()
+        if miss < -NOISE:
+            return False
+        doubted = np.flatnonzero(on if miss > NOISE else on & self.strict)
+        pieces = self.inner.pieces(doubted)
+        sizes = abs(pieces.matrix) @ np.abs(x) + np.abs(pieces.offset)
+        doubt = _LEVERAGE * max(min(miss, TOLERANCE), NOISE) * sizes
+        return bool((inner[doubted][pieces.piece_terms()] < doubt).any())
+
+    def _structure_residual(self, x: Floats, inner: Floats, on: Flags) -> float:
         counts = np.bincount(self.groups[on] + 1, minlength=self.n_groups + 1)[1:]
         residual = float((counts != 1).sum() / max(self.n_groups, 1))
         if self.family is not None:
             residual += self.family.shape_residual(x)
         too_dense = any(limit.used(x).sum() > limit.most for limit in self.sparsity)
-        outside = self.polyhedron_excess(x) + too_dense
+        outside = self.polyhedron_excess(x) + too_dense + self._may_owe_a_step(x, inner, on)
         return residual + (_OUTSIDE_DOMAIN + outside if outside else 0.0)

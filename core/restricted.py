@@ -34,7 +34,7 @@ class RestrictedMip:
         self._domain = Domain(problem, box, point.x)
         self._builder = self._domain.builder
         self._supports: list[tuple[Ints, Ints]] = []
-        unit = problem.objective_unit
+        unit = problem.mip_unit
 
         self._binaries = self._add_band(problem.weights[terms] / unit * point.feasible)
         self._hold(held)

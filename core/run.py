@@ -11,6 +11,7 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.band import Step
 from hscop.core.clock import Clock, call_within
+from hscop.core.conditioning import conditioned
 from hscop.core.errors import warn
 from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
 from hscop.core.options import SolveOptions
@@ -49,8 +50,11 @@ class Run:
         self._quiet = quiet
         self.problem, self.start, self.options, self.clock = problem, start, options, clock
         self.rng = np.random.default_rng([options.seed, 1])
-        self.best = problem.evaluate(first)
+        self.best = problem.settled(first)
         self.terms_covered = 0
+        # What the full MIP shows for points that clear each strict inequality by the margin.
+        self.margin_bound = np.inf
+        self.has_lacked_precision = False
         self.history: list[Iteration] = []
         self.improvements: list[Improvement] = []
         self.stages: dict[str, Stage] = {}
@@ -64,7 +68,7 @@ class Run:
     @property
     def tolerance(self) -> float:
         """Objectives this close count as equal in a proof."""
-        return 1e-5 * self.problem.objective_unit
+        return self.problem.tolerance
 
     @property
     def bound(self) -> tuple[float, str]:
@@ -75,8 +79,11 @@ class Run:
     @property
     def closed(self) -> bool:
         """Whether the best point is proven optimal, or the problem infeasible."""
-        reached = self.best.objective + self.tolerance if self.best.feasible else -np.inf
-        return self.bound[0] <= reached
+        return self.reaches(self.bound[0])
+
+    def reaches(self, bound: float) -> bool:
+        """Whether no point under this bound is better than the best."""
+        return bound <= (self.best.objective + self.tolerance if self.best.feasible else -np.inf)
 
     @property
     def over(self) -> bool:
@@ -92,7 +99,7 @@ class Run:
         """Keep x if it is better, and say so. `on_tie` also keeps a point that is just as good."""
         if np.shape(x) != self.best.x.shape or not np.isfinite(x).all():
             return False
-        point, before = self.problem.evaluate(x), self.best
+        point, before = self.problem.settled(x), self.best
         improved = self.problem.improves(point, before)
         tied = point.residual == before.residual and point.objective >= before.objective
         if improved or (on_tie and tied):
@@ -137,13 +144,17 @@ class Run:
         seen: list[Floats] = []
 
         def work() -> MipResult:
-            mip = build()
+            given = conditioned(build())
             if clock.expired:
                 return MipResult(MipStatus.LIMIT)
-            result = self._backend(mip, MipLimits(clock, nodes, self.options.seed, seen.append))
-            if result.values is not None and np.shape(result.values) != mip.cost.shape:
+            self.has_lacked_precision |= not given.is_precise
+            limits = MipLimits(
+                clock, nodes, self.options.seed, lambda values: seen.append(values * given.stretch)
+            )
+            result = self._backend(given.mip, limits)
+            if result.values is not None and np.shape(result.values) != given.stretch.shape:
                 raise ValueError("it returned a point of the wrong length")
-            return result
+            return given.restored(result)
 
         try:
             result = call_within(clock, work)

@@ -22,7 +22,7 @@ _HAS_FEASIBLE_POINT = 2
 
 
 def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
-    highs = _load(mip, limits)
+    highs, is_as_given = _load(mip, limits)
 
     def check_clock(event: Any) -> None:
         if limits.clock.expired:
@@ -44,10 +44,13 @@ def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
             bound = -info.mip_dual_bound
         elif status == MipStatus.OPTIMAL:
             bound = -info.objective_function_value
+    if not is_as_given or own_status.name == "kUnknown":
+        status, bound = MipStatus.LIMIT if status == MipStatus.INFEASIBLE else status, np.inf
     return MipResult(status, values, bound, highs.modelStatusToString(own_status))
 
 
-def _load(mip: Mip, limits: MipLimits) -> Any:
+def _load(mip: Mip, limits: MipLimits) -> tuple[Any, bool]:
+    """The solver, and whether it took the model without dropping or changing a number."""
     highs = highspy.Highs()
     options: dict[str, Any] = {
         "output_flag": False,
@@ -65,7 +68,7 @@ def _load(mip: Mip, limits: MipLimits) -> Any:
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refused the option {name}; upgrade highspy.")
     matrix = mip.matrix
-    highs.passModel(
+    loading = highs.passModel(
         len(mip.cost), len(mip.row_lower), matrix.nnz,
         int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
         -mip.cost, mip.lower, mip.upper, mip.row_lower, mip.row_upper,
@@ -75,4 +78,4 @@ def _load(mip: Mip, limits: MipLimits) -> Any:
     # The start comes last, because changing the model discards it.
     if mip.start is not None and mip.integer.any():
         highs.setSolution(len(mip.start), np.arange(len(mip.start), dtype=np.int32), mip.start)
-    return highs
+    return highs, loading == highspy.HighsStatus.kOk

@@ -113,13 +113,14 @@ def _run_uniform(
 
 
 def _run_legacy(name: str, model: Any, seconds: float) -> tuple[str, bool, float | None]:
-    """For solvers such as CBC and GLPK, whose tolerances are not set here: no bound is claimed."""
+    """For solvers such as CBC and GLPK, whose tolerances are not set here: nothing is proven."""
     solver = pyo.SolverFactory(name)
     results = solver.solve(model, timelimit=max(int(seconds), 1), load_solutions=False)
     found = len(results.solution) > 0
     if found:
         model.solutions.load_from(results)
-    return results.solver.termination_condition.name, found, np.inf
+    ending = results.solver.termination_condition.name
+    return "no point" if "infeasible" in ending else ending, found, np.inf
 
 
 def main() -> None:

@@ -10,7 +10,8 @@ from scipy.optimize import linprog
 from hscop.core.arrays import Floats, Sparse
 from hscop.core.errors import InputError, unknown_name
 from hscop.core.pieces import Pieces
-from hscop.core.problem import HeavisideProblem, Polyhedron
+from hscop.core.polyhedron import Polyhedron
+from hscop.core.problem import HeavisideProblem
 from hscop.core.result import Result
 from hscop.problems.general.schema import Affine, ProblemFile, Restriction, Term
 
@@ -169,11 +170,14 @@ def _bounds(file: ProblemFile, polyhedron: Polyhedron | None) -> tuple[Floats, F
     stated = [(variable.lower, variable.upper) for variable in file.variables]
     bounds = np.array(stated, dtype=float)
     unstated = np.argwhere(np.isnan(bounds))
+    # The solver would drop a slight coefficient, and imply a bound that does not hold.
+    sizes = np.zeros(0) if polyhedron is None else np.abs(polyhedron.matrix.data)
+    is_solvable = len(unstated) <= _MOST_IMPLIED_BOUNDS and (sizes[sizes > 0] > 1e-8).all()
     for position, side in unstated:
         direction = np.zeros(len(bounds))
         direction[position] = -1 if side else 1
         implied = None
-        if polyhedron is not None and len(unstated) <= _MOST_IMPLIED_BOUNDS:
+        if polyhedron is not None and is_solvable:
             implied = linprog(direction, -polyhedron.matrix, -polyhedron.floors, bounds=stated)
         if implied is None or not implied.success or abs(implied.x[position]) > 1e12:
             raise InputError(

@@ -1,0 +1,45 @@
+"""A problem's linear limits, and points that lie on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import lsqr
+
+from hscop.core.arrays import Floats, Sparse
+
+# Relative misses: up to the first is rounding, and up to the second is what solvers leave.
+NOISE, TOLERANCE = 1e-14, 1e-8
+# Limits this near to a point stay put while the others are mended.
+_NEAR = 1e-6
+_ROUNDS = 6
+
+
+class Polyhedron(NamedTuple):
+    """`matrix @ x >= floors`."""
+
+    matrix: Sparse
+    floors: Floats
+
+    def misses(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """By how much x misses each limit, relative to the size of its terms; negative if met."""
+        return np.asarray((self.floors - self.matrix @ x) / self._sizes(x, lower, upper))
+
+    def projected(self, x: Floats, lower: Floats, upper: Floats, depth: float = 0.0) -> Floats:
+        """A point close by that meets the limits, by the relative `depth` where they allow it."""
+        x, sizes, free = x.copy(), self._sizes(x, lower, upper), upper > lower
+        for _ in range(_ROUNDS):
+            misses = self.misses(x, lower, upper)
+            if misses.max() <= -depth / 2 or misses.max() > _NEAR or not free.any():
+                break
+            near = misses > -_NEAR
+            rows = self.matrix[near][:, free].multiply(1 / sizes[near, None])
+            x[free] += lsqr(rows, np.maximum(misses[near] + depth, 0), atol=0, btol=0)[0]
+            free &= (x >= lower) & (x <= upper)
+            x = np.clip(x, lower, upper)
+        return x
+
+    def _sizes(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        magnitudes = abs(self.matrix)
+        # Near zero the terms have no size, so the box lends one, though never more than 1.
+        sizes = magnitudes @ np.abs(x) + np.minimum(magnitudes @ (upper - lower), 1.0)
+        return np.where(sizes > 0, sizes, 1.0)
