@@ -22,6 +22,7 @@ _MOST_TERMS = 20_000
 _MOST_ENTRIES = 2e6
 _EXACT_GINI = 100
 _CUTS_PER_ROUND = 30
+_LAST_DIGITS = 1e-15
 
 
 def tighten_with_cuts(run: Run, rounds: int, nodes: int | None) -> None:
@@ -39,7 +40,7 @@ def tighten_with_cuts(run: Run, rounds: int, nodes: int | None) -> None:
         result = run.solve_mip(partial(_master, run, cuts), run.clock, nodes)
         if result.status == MipStatus.INFEASIBLE:
             run.offer_bound(-np.inf, SOURCE)
-        run.offer_bound(problem.constant + result.bound * problem.objective_unit, SOURCE)
+        run.offer_bound(problem.constant + result.bound * problem.mip_unit, SOURCE)
         if result.values is None or run.over:
             return
         chosen = result.values[: problem.n_terms] > 0.5
@@ -54,7 +55,7 @@ def tighten_with_cuts(run: Run, rounds: int, nodes: int | None) -> None:
 
 def _master(run: Run, cuts: list[Ints]) -> Mip:
     problem, builder = run.problem, MipBuilder()
-    cost = problem.weights / problem.objective_unit
+    cost = problem.weights / problem.mip_unit
     binaries = builder.add_variables(problem.n_terms, cost=cost, start=run.best.on, integer=True)
     totals = Totals(builder, problem, run.best, binaries, binaries, soft=False)
     totals.add_groups()
@@ -91,9 +92,15 @@ def _disjoint_conflicts(run: Run, family: CompiledFamily, terms: Ints) -> list[I
         if not mix.success:
             break
         support = usable[mix.x > 0]
-        # Rows that only nearly cancel can still be separated, by a very small margin.
-        if np.abs(equations[:, support] @ mix.x[mix.x > 0] - target).max() > 1e-11:
+        if not _cancels(equations[:, support].toarray(), mix.x[mix.x > 0], target):
             break
         conflicts.append(np.unique(owner[support]))
         usable = usable[~np.isin(owner[usable], conflicts[-1])]
     return conflicts
+
+
+def _cancels(equations: Floats, mix: Floats, target: Floats) -> bool:
+    """To the last digits: rows that only nearly cancel can be separated, by a very thin margin."""
+    mix = np.maximum(mix + np.linalg.lstsq(equations, target - equations @ mix)[0], 0)
+    sizes = np.abs(equations) @ mix + mix.sum()
+    return bool((np.abs(equations @ mix - target) <= _LAST_DIGITS * sizes).all())

@@ -88,7 +88,7 @@ class Result:
 
     No feasible point has a better objective than `bound`, for the reason in `bound_source`; it is
     None when there provably is no feasible point. A locally optimal result says in `terms_covered`
-    how many terms the restricted MIP held that proved it.
+    how many terms the restricted MIP held that proved it. `notes` say what fell short of a proof.
     """
 
     status: Status
@@ -106,6 +106,7 @@ class Result:
     history: tuple[Iteration, ...]
     improvements: tuple[Improvement, ...]
     variables: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def feasible(self) -> bool:

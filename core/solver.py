@@ -132,4 +132,20 @@ def _result(run: Run, reason: StopReason) -> Result:
         stages=tuple(stages),
         history=tuple(run.history),
         improvements=tuple(run.improvements),
+        notes=() if run.closed else tuple(_notes(run)),
     )
+
+
+def _notes(run: Run) -> Iterator[str]:
+    if run.reaches(run.margin_bound):
+        noun = "point" if run.problem.family is None else "rule"
+        finding = "does better" if run.best.feasible else "meets the constraints"
+        yield (
+            f"No {noun} with a margin of {run.problem.margin:g} {finding} (full MIP). That says "
+            "nothing of ties or thinner margins."
+        )
+    if run.has_lacked_precision:
+        yield (
+            "The numbers of some MIPs spanned more than a solver's precision, so those proved "
+            "nothing. Narrow the range of the weights, the values or the bounds."
+        )

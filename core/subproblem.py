@@ -7,6 +7,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints, smallest
 from hscop.core.band import Band, Step
+from hscop.core.cuts import tighten_with_cuts
 from hscop.core.domain import box_around
 from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.polish import switch_on
@@ -19,6 +20,7 @@ MOST_ENTRIES = 2e7
 _EXACT_GINI_IN_BAND = 150
 _EXACT_GINI_IN_FULL = 3000
 _REPAIR_RESERVE = 0.1
+_CUT_ROUNDS = 60
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,20 @@ class Subproblem:
             return Outcome(result.status)
         self._draw_conclusions(result, margin)
         binaries = int((self._model.mip.integer & (self._model.mip.upper > 0)).sum())
-        if self._whole and problem.family is None and problem.strict.any() and not run.over:
-            # Without the margin the MIP covers every point, so its bound is unconditional.
-            closure, gained = self._solve_lazily(0.0)
-            self._draw_conclusions(closure, 0.0)
-            improved |= gained
+        if self._whole and problem.strict.any() and not run.over:
+            improved |= self._cover_thin_margins()
         return Outcome(result.status, binaries, improved)
+
+    def _cover_thin_margins(self) -> bool:
+        """Seek a bound that needs no margin, and say whether that found a better point."""
+        run, before = self._run, self._run.best
+        if self._problem.family is None:
+            self._draw_conclusions(self._solve_lazily(0.0)[0], 0.0)
+        elif run.reaches(run.margin_bound) and "cuts" not in run.stages:
+            # Without a margin, weights of zero would give every row whatever it wants.
+            with run.stage("cuts"):
+                tighten_with_cuts(run, _CUT_ROUNDS, self._step.nodes)
+        return self._problem.improves(run.best, before)
 
     def _solve_lazily(self, margin: float) -> tuple[MipResult, bool]:
         """Hold only the nearest fixed terms at first, and add those that a proposal breaks."""
@@ -121,14 +131,20 @@ class Subproblem:
             return
         bound = self._model.in_problem_units(result.bound)
         by_margin = margin > 0 and bool(problem.strict.any())
-        if self._whole and not (by_margin and problem.family is None):
-            source = "full MIP" + (f", over rules with a margin of {margin:g}" if by_margin else "")
-            if self._point.feasible:
-                run.offer_bound(bound, source)
-            elif bound < -1e-3 * RESIDUAL_UNIT:
-                run.offer_bound(-np.inf, source)
+        if self._whole and (self._point.feasible or bound < -1e-3 * RESIDUAL_UNIT):
+            proven = bound if self._point.feasible else -np.inf
+            if by_margin:
+                run.margin_bound = min(run.margin_bound, proven)
+            else:
+                run.offer_bound(proven, "full MIP")
         moves_freely = self._step.block is None and (problem.theta is None or not problem.sparsity)
         unbeaten = abs(bound - self._point.objective) <= run.tolerance and run.best is self._point
         solved = result.status == MipStatus.OPTIMAL and self._point.feasible
-        if solved and unbeaten and moves_freely and self._band.holds_ties:
+        sees_all = self._band.holds_ties and not (by_margin and self._hides_neighbours(margin))
+        if solved and unbeaten and moves_freely and sees_all:
             run.terms_covered = max(run.terms_covered, len(self._band.terms))
+
+    def _hides_neighbours(self, margin: float) -> bool:
+        """Whether a point right beside this one could gain from within the margin."""
+        near = 1e-12 if self._problem.theta is None else 2 * margin
+        return bool((np.abs(self._point.inner[self._problem.strict]) <= near).any())

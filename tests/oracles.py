@@ -1,6 +1,7 @@
 """Independent answers: every rule on a tiny input, and formulas written the slow way."""
 
 import itertools
+from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import linprog
@@ -25,6 +26,43 @@ def linear_assignments(x, n_actions):
     for _ in rows:
         found = [(*start, a) for start in found for a in range(n_actions) if possible((*start, a))]
     return np.array(found)
+
+
+def exact_assignments(x, n_actions, intercept):
+    """The same in rational arithmetic, with ties to the earlier action."""
+    rows = [[*map(Fraction, row), *[Fraction(1)] * intercept] for row in x.tolist()]
+
+    def leads(actions):
+        """Each must be positive if it is strict, else not negative. Action 0 scores zero."""
+        for row, action in zip(rows, actions, strict=False):
+            for other in set(range(n_actions)) - {action}:
+                signs = ((a == action) - (a == other) for a in range(1, n_actions))
+                yield [sign * cell for sign in signs for cell in row], other < action
+
+    found = [()]
+    for _ in rows:
+        longer = [(*start, action) for start in found for action in range(n_actions)]
+        found = [actions for actions in longer if not _conflict(list(leads(actions)))]
+    return np.array(found)
+
+
+def _conflict(leads):
+    """Whether a mix of the leads, with a strict one in it, is zero: simplex with Bland's rule."""
+    columns = [[*lead, Fraction(strict)] for lead, strict in leads]
+    table = [[*line, Fraction(0)] for line in zip(*columns, strict=True)]
+    table[-1][-1] = Fraction(1)
+    basis = list(range(len(columns), len(columns) + len(table)))
+    table.append([sum(column) for column in zip(*table, strict=True)])
+    while (j := next((j for j, gain in enumerate(table[-1][:-1]) if gain > 0), None)) is not None:
+        rising = (i for i in range(len(basis)) if table[i][j] > 0)
+        i = min(rising, key=lambda i: (table[i][-1] / table[i][j], basis[i]))
+        basis[i], pivot = j, [cell / table[i][j] for cell in table[i]]
+        table = [
+            [a - line[j] * b for a, b in zip(line, pivot, strict=True)] if line[j] else line
+            for line in table
+        ]
+        table[i] = pivot
+    return table[-1][-1] == 0
 
 
 def tree_assignments(sides, n_actions, depth, min_leaf=0):

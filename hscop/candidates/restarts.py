@@ -37,20 +37,20 @@ def solve_with_restarts(
     if not results:
         return solver.solve(compiled.problem, clock, initial)
     complete = len(results) == len(shares)
-    bounds = [-math.inf if result.bound is None else result.bound for result in results]
     best = min(results, key=lambda result: (result.residual, -result.objective))
-    # Restarts bound the same problem; labellings each bound only their own part of it.
-    source = results[bounds.index(max(bounds) if restarting.decompose else min(bounds))]
-    if restarting.decompose and not complete:
+    tolerance = compiled.problem.tolerance
+    source = _source_of_bound(results, restarting.decompose, complete, best, tolerance)
+    if source is None:
         source = replace(solver, strategy="none", start="plain").solve(compiled.problem, Clock(0.1))
-    tolerance = 1e-5 * compiled.problem.objective_unit
     proven = (
         best.feasible and source.bound is not None and source.bound <= best.objective + tolerance
     )
     status, reason = best.status, best.stop_reason
     if proven:
         status, reason = Status.GLOBALLY_OPTIMAL, StopReason.GAP_CLOSED
-    elif restarting.decompose and source.bound is not None:
+    elif source.bound is None:
+        reason = StopReason.INFEASIBLE
+    elif restarting.decompose:
         status = Status.FEASIBLE if best.feasible else Status.CONSTRAINTS_NOT_MET
         reason = StopReason.STRATEGY_ENDED if complete else StopReason.TIME_LIMIT
     return replace(
@@ -59,7 +59,25 @@ def solve_with_restarts(
         stop_reason=reason,
         bound=source.bound,
         bound_source=source.bound_source,
+        notes=() if proven or restarting.decompose else best.notes,
     )
+
+
+def _source_of_bound(
+    results: list[Result], are_parts: bool, complete: bool, best: Result, tolerance: float
+) -> Result | None:
+    """Restarts bound the same problem, and labellings each their own part of it.
+
+    A bound that any restart refutes is void.
+    """
+
+    def bound(result: Result) -> float:
+        return -math.inf if result.bound is None else result.bound
+
+    if are_parts:
+        return max(results, key=bound) if complete else None
+    reached = best.objective - tolerance if best.feasible else -math.inf
+    return min((result for result in results if bound(result) >= reached), key=bound)
 
 
 def _solve_share(

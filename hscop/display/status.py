@@ -18,6 +18,10 @@ def miss(constraint: ConstraintValue) -> str:
 
 
 def status_lines(result: Result, title: str = "Status") -> list[str]:
+    return [*_findings(result, title), *result.notes]
+
+
+def _findings(result: Result, title: str) -> list[str]:
     status = f"{title}: {result.status.value}"
     if result.status == Status.LOCALLY_OPTIMAL:
         status += f" (proven on a band of {result.terms_covered:,} of {result.terms:,} terms)"

@@ -93,8 +93,10 @@ class Model(Settings):
         return self.rule.predict(encode(self.encoders, table, self.rule.used_features()))
 
     def to_json(self) -> str:
-        unknown = {"outlook", "cut_short"} if self.version == 1 else None
-        return self.model_dump_json(indent=1, exclude=unknown) + "\n"
+        if self.version == 1:
+            as_read = {"result": {"notes"}}
+            return self.model_dump_json(indent=1, exclude=as_read, exclude_unset=True) + "\n"
+        return self.model_dump_json(indent=1) + "\n"
 
     def save(self, path: PathLike) -> None:
         write_atomically(path, self.to_json())

@@ -53,8 +53,11 @@ class CompiledLinear(SearchableFamily):
         return self.n_actions * int(self.features.shape[1])
 
     def values(self, x: Floats) -> Floats:
-        leads = lead_over_rivals(self._scores(x))
+        leads = lead_over_rivals(scores := self._scores(x))
         if not self.intercept:
+            # No constant can nudge a tie away, so it goes to the earlier action, as in the rule.
+            winners = np.arange(len(scores)), scores.argmax(axis=1)
+            leads[winners] = np.maximum(leads[winners], np.finfo(float).tiny)
             leads += self._tie_breaks(self.features)[:, None] * (np.arange(self.n_actions) == 0)
         return leads.ravel() - self.required_lead
 
@@ -94,7 +97,7 @@ class CompiledLinear(SearchableFamily):
 
     def constant_point(self, action: int) -> Floats | None:
         if not self.intercept:
-            return None
+            return np.zeros(self.n_variables) if action == self.base_scores.argmax() else None
         weights = np.zeros((self.n_actions, self.features.shape[1]))
         weights[:, -1] = np.where(np.arange(self.n_actions) == action, 1.0, -1.0)
         return weights.ravel()
