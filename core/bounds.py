@@ -33,10 +33,8 @@ def _best_choice(problem: HeavisideProblem, gains: Floats) -> Floats:
     chosen = ((problem.groups < 0) & (gains > 0)).astype(float)
     family = problem.family
     if family is not None:
-        by_row = gains.reshape(-1, family.n_actions)
-        best = by_row.argmax(axis=1) + family.n_actions * np.arange(len(by_row))
-        chosen[:] = 0
-        chosen[best] = (problem.groups[best] >= 0) | (gains[best] > 0)
+        # Under a margin no weight is negative, so leaving a row out would gain nothing.
+        chosen = family.leaders(gains).astype(float)
     elif problem.n_groups:
         order = np.lexsort((-gains, problem.groups))
         groups, firsts = np.unique(problem.groups[order], return_index=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints, Sparse
+from hscop.core.arrays import Flags, Floats, Ints, Sparse
 from hscop.core.pieces import Pieces
 from hscop.core.work import Meter
 
@@ -56,6 +56,11 @@ class CompiledFamily(ABC):
 
     @abstractmethod
     def pieces(self, terms: Ints) -> Pieces: ...
+
+    def leaders(self, values: Floats) -> Flags:
+        """The term of each row that has the highest value, however narrow its lead."""
+        best = values.reshape(-1, self.n_actions).argmax(axis=1)
+        return np.ravel(best[:, None] == np.arange(self.n_actions))
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         return rng.uniform(-1, 1, self.n_variables)

@@ -59,6 +59,9 @@ class HeavisideProblem:
     clause, so it is concave. Of the terms that share a `groups` number, exactly one must be on;
     only those may have negative weights (-1 marks a term without a group). A MIP sees a strict
     inequality as one that is cleared by `margin`.
+
+    Where a family requires a lead, a row may have no term on. The constraints, then Gini caps,
+    that are marked in `by_leader` count such a row's leading action all the same.
     """
 
     lower: Floats
@@ -76,6 +79,7 @@ class HeavisideProblem:
     ginis: tuple[GiniConstraint, ...] = ()
     sparsity: tuple[Sparsity, ...] = ()
     margin: float = 1e-4
+    by_leader: Flags | None = None
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.lower).all() and np.isfinite(self.upper).all()):
@@ -134,10 +138,9 @@ class HeavisideProblem:
         x = np.clip(x, self.lower, self.upper)
         inner = self.inner.values(x)
         on = np.where(self.strict, inner > 0, inner >= 0)
-        indicator = on.astype(float)
         theta = 0.0 if self.theta is None else self.theta.values(x).sum()
-        objective = float(self.constant + theta + self.weights @ indicator)
-        residual = self.shortfalls(indicator).sum() + self._structure_residual(x, inner, on)
+        objective = float(self.constant + theta + self.weights @ on.astype(float))
+        residual = self.shortfalls(inner, on).sum() + self._structure_residual(x, inner, on)
         return Point(x, inner, on, objective, float(residual))
 
     def settled(self, x: Floats) -> Point:
@@ -152,10 +155,12 @@ class HeavisideProblem:
             return self.evaluate(self.polyhedron.projected(x, *box, depth=4 * NOISE))
         return point
 
-    def shortfalls(self, indicator: Floats) -> Floats:
+    def shortfalls(self, inner: Floats, on: Flags) -> Floats:
         """How far each constraint, then each Gini cap, is missed, relative to its scale."""
-        linear = (self.floors - self.constraint_weights @ indicator) / self.constraint_scales
-        missed = np.append(linear, [-gini.slack(indicator) / gini.scale for gini in self.ginis])
+        missed = self._misses(on.astype(float))
+        if self.by_leader is not None and self.family is not None:
+            leading = self._misses(self.family.leaders(inner).astype(float))
+            missed = np.where(self.by_leader, leading, missed)
         return np.where(missed > self._forgiven, missed, 0.0)
 
     def improves(self, point: Point, other: Point) -> bool:
@@ -178,6 +183,10 @@ class HeavisideProblem:
             digest.update(array.tobytes())
         digest.update(self.inner.values(probe).astype(np.float32).tobytes())
         return digest.hexdigest()[:16]
+
+    def _misses(self, indicator: Floats) -> Floats:
+        linear = (self.floors - self.constraint_weights @ indicator) / self.constraint_scales
+        return np.append(linear, [-gini.slack(indicator) / gini.scale for gini in self.ginis])
 
     @cached_property
     def _forgiven(self) -> Floats:

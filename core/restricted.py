@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from hscop.core.arrays import Flags, Floats, Ints, owners
+from hscop.core.arrays import Flags, Floats, Ints, owners, smallest
 from hscop.core.domain import Box, Domain
+from hscop.core.leaders import earning_part, leading_part
 from hscop.core.mip import one_per_row, sums_by
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem, Point
 from hscop.core.totals import RESIDUAL_UNIT, Totals
+
+_MOST_INSIDE = 300
 
 
 class RestrictedMip:
@@ -31,18 +34,18 @@ class RestrictedMip:
         free_support: bool,
     ) -> None:
         self._problem, self._point, self._terms, self._margin = problem, point, terms, margin
+        self._exact_gini = exact_gini
         self._domain = Domain(problem, box, point.x)
         self._builder = self._domain.builder
         self._supports: list[tuple[Ints, Ints]] = []
         unit = problem.mip_unit
 
-        self._binaries = self._add_band(problem.weights[terms] / unit * point.feasible)
-        self._hold(held)
-        totals = Totals(self._builder, problem, point, terms, self._binaries, not point.feasible)
-        totals.add_groups()
-        totals.add_constraints()
-        for gini in problem.ginis:
-            totals.add_gini(gini, exact_gini)
+        self._binaries, totals = self._add_terms(earning_part(problem), point, held)
+        if (leading := leading_part(problem)) is not None:
+            led = leading.evaluate(point.x)
+            # A held term leads already. The rows inside the margin have none to hold them.
+            inside = np.setdiff1d(np.flatnonzero(led.on & ~point.on), terms)
+            self._add_terms(leading, led, inside[smallest(led.inner[inside], _MOST_INSIDE)])
         if free_support:
             self._add_supports()
         if point.feasible:
@@ -64,23 +67,34 @@ class RestrictedMip:
         """The objective, or minus the residual if the point was infeasible."""
         return mip_objective * self._unit + self._constant
 
-    def _thresholds(self, pieces: Pieces, terms: Ints) -> tuple[Floats, Floats, Flags]:
+    def _add_terms(self, part: HeavisideProblem, point: Point, held: Ints) -> tuple[Ints, Totals]:
+        is_feasible = self._point.feasible
+        cost = part.weights[self._terms] / self._problem.mip_unit * is_feasible
+        binaries = self._add_band(part, point, cost)
+        self._hold(part, held)
+        totals = Totals(self._builder, part, point, self._terms, binaries, not is_feasible)
+        totals.add_groups()
+        totals.add_constraints()
+        for gini in part.ginis:
+            totals.add_gini(gini, self._exact_gini)
+        return binaries, totals
+
+    def _thresholds(self, pieces: Pieces, strict: Flags) -> tuple[Floats, Floats, Flags]:
         """What each piece must reach, its big-M, and whether it can get there inside the box."""
         now, least, most = self._domain.moving(pieces)
-        strict = self._problem.strict[terms][pieces.piece_terms()]
         # The incumbent may clear a threshold by less than the margin, and must stay feasible.
         margins = np.where(now > 0, np.minimum(self._margin, now), self._margin)
-        needed: Floats = np.where(strict, margins, 0.0)
+        needed: Floats = np.where(strict[pieces.piece_terms()], margins, 0.0)
         return needed, needed - least, most >= needed - 1e-12 * (most - least)
 
-    def _add_band(self, cost: Floats) -> Ints:
+    def _add_band(self, part: HeavisideProblem, point: Point, cost: Floats) -> Ints:
         terms, builder = self._terms, self._builder
-        pieces = self._problem.inner.pieces(terms)
-        needed, big_m, reachable = self._thresholds(pieces, terms)
+        pieces = part.inner.pieces(terms)
+        needed, big_m, reachable = self._thresholds(pieces, part.strict[terms])
         clause_of, term_of = owners(pieces.clause_starts), owners(pieces.term_starts)
         alive = np.logical_and.reduceat(reachable, pieces.clause_starts[:-1])
         n_alive = np.bincount(term_of, alive, minlength=len(terms))
-        on = self._point.on[terms]
+        on = point.on[terms]
         binaries = builder.add_variables(
             len(terms), 0, n_alive > 0, cost=cost, start=on, integer=True
         )
@@ -107,9 +121,9 @@ class RestrictedMip:
         )
         return binaries
 
-    def _hold(self, held: Ints) -> None:
-        pieces = self._problem.inner.pieces(held).active_clauses(self._point.x)
-        needed, big_m, _ = self._thresholds(pieces, held)
+    def _hold(self, part: HeavisideProblem, held: Ints) -> None:
+        pieces = part.inner.pieces(held).active_clauses(self._point.x)
+        needed, big_m, _ = self._thresholds(pieces, part.strict[held])
         rows = np.flatnonzero(big_m > 0)
         self._domain.add_rows(pieces.matrix[rows], (pieces.offset - needed)[rows])
 

@@ -108,8 +108,8 @@ def _result(run: Run, reason: StopReason) -> Result:
         reason = StopReason.GAP_CLOSED if best.feasible else StopReason.INFEASIBLE
     elif run.clock.expired or (cut_short and run.clock.remaining < 0.1 * run.clock.seconds):
         reason = StopReason.TIME_LIMIT
-    indicator = best.on.astype(float)
-    totals, shortfalls = problem.constraint_weights @ indicator, problem.shortfalls(indicator)
+    totals = problem.constraint_weights @ best.on.astype(float)
+    shortfalls = problem.shortfalls(best.inner, best.on)
     constraints = tuple(
         ConstraintValue(name, float(totals[i]), float(problem.floors[i]), False, not shortfalls[i])
         for i, name in enumerate(problem.constraint_names)

@@ -130,7 +130,7 @@ class Subproblem:
         if not self._exact or self._model is None or not np.isfinite(result.bound):
             return
         bound = self._model.in_problem_units(result.bound)
-        by_margin = margin > 0 and bool(problem.strict.any())
+        by_margin = margin > 0 and (bool(problem.strict.any()) or problem.by_leader is not None)
         if self._whole and (self._point.feasible or bound < -1e-3 * RESIDUAL_UNIT):
             proven = bound if self._point.feasible else -np.inf
             if by_margin:
@@ -146,5 +146,7 @@ class Subproblem:
 
     def _hides_neighbours(self, margin: float) -> bool:
         """Whether a point right beside this one could gain from within the margin."""
+        if self._problem.by_leader is not None:
+            return self._problem.theta is not None
         near = 1e-12 if self._problem.theta is None else 2 * margin
         return bool((np.abs(self._point.inner[self._problem.strict]) <= near).any())

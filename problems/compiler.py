@@ -20,8 +20,7 @@ from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
 
 _MOST_PAYOFFS = 1.5e8
-# By this much a MIP clears a strict inequality, where the user asks for no margin.
-_STRICT_MARGIN = 1e-4
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +46,29 @@ class CompiledTask:
     def problem_under(self, requirements: tuple[Requirement, ...]) -> HeavisideProblem:
         """The problem with these requirements in place of the task's."""
         task = replace(self.task, requirements=requirements)
-        return replace(self.problem, **_constraint_fields(task, self.profiles, self.merge))
+        fields = _constraint_fields(task, self.profiles, self.merge, self.spec.required_lead > 0)
+        return replace(self.problem, **fields)
 
 
 def compile_task(task: DecisionTask, family: RuleFamily, spec: RuleSpec) -> CompiledTask:
     profiles = Profiles.of(task.features, task.weights, len(task.actions), spec)
     inner = family.compile(profiles, spec)
     merge = sparse.csr_array((task.weights, (profiles.of_row, np.arange(task.n_rows))))
-    payoff, total = merge @ task.row_payoff(), task.weights.sum()
-    # A row always gets one action, so its least payoff is a constant.
-    least = np.zeros((len(payoff), 1)) if spec.one_sided else payoff.min(axis=1, keepdims=True)
+    has_margin, row_payoff, total = inner.required_lead > 0, task.row_payoff(), task.weights.sum()
+    payoff = merge @ row_payoff
+    # Without a margin a row always gets one action, so its least payoff is a constant. Inside a
+    # margin it earns nothing, or its least payoff where that is less.
+    least = merge @ row_payoff.min(axis=1, initial=0) if has_margin else payoff.min(axis=1)
+    gains = payoff - least[:, None]
+    gains[gains < _ROUNDING * np.abs(least)[:, None]] = 0
     groups = np.repeat(np.arange(len(payoff), dtype=np.int32), inner.n_actions)
     problem = HeavisideProblem(
-        strict=np.full(inner.n_terms, not inner.required_lead),
-        groups=np.full_like(groups, -1) if spec.one_sided else groups,
-        weights=(payoff - least).ravel() / total,
+        strict=np.full(inner.n_terms, not has_margin),
+        groups=np.full_like(groups, -1) if has_margin else groups,
+        weights=gains.ravel() / total,
         constant=float(least.sum() / total),
-        margin=inner.required_lead or _STRICT_MARGIN,
         **_shape_fields(inner, spec),
-        **_constraint_fields(task, profiles, merge),
+        **_constraint_fields(task, profiles, merge, has_margin),
     )
     return CompiledTask(task, family, spec, profiles, merge, problem)
 
@@ -80,8 +83,10 @@ def _shape_fields(inner: CompiledFamily, spec: RuleSpec) -> dict[str, Any]:
     }
 
 
-def _constraint_fields(task: DecisionTask, profiles: Profiles, merge: Sparse) -> dict[str, Any]:
-    names, tables, floors = _conditions(task, merge)
+def _constraint_fields(
+    task: DecisionTask, profiles: Profiles, merge: Sparse, has_margin: bool
+) -> dict[str, Any]:
+    owners, tables, floors = _conditions(task, merge, has_margin)
     shares = task.weights / task.weights.sum()
     ginis = tuple(
         GiniConstraint(
@@ -90,20 +95,30 @@ def _constraint_fields(task: DecisionTask, profiles: Profiles, merge: Sparse) ->
         for r in task.requirements
         if isinstance(r, GiniRequirement)
     )
+    by_leader = [not owner.counts_errors for owner in owners]
+    # Only the paper's form rises with every indicator, so that a row left out counts against it.
+    by_leader += [gini.form != "paper" or gini.masses.min() < 0 for gini in ginis]
     return {
+        "by_leader": np.array(by_leader) if has_margin and any(by_leader) else None,
         "constraint_weights": np.reshape(tables, (-1, len(profiles.sizes) * profiles.n_actions)),
         "floors": np.array(floors),
-        "constraint_names": tuple(names),
+        "constraint_names": tuple(owner.name for owner in owners),
         "ginis": ginis,
     }
 
 
-def _conditions(task: DecisionTask, merge: Sparse) -> tuple[list[str], list[Floats], list[float]]:
-    """The name, weights per profile and action, and floor of each linear condition."""
-    names, tables, floors = [], [], []
+def _conditions(
+    task: DecisionTask, merge: Sparse, has_margin: bool
+) -> tuple[list[Requirement], list[Floats], list[float]]:
+    """The requirement, weights per profile and action, and floor of each linear condition."""
+    owners, tables, floors = [], [], []
     for requirement in task.requirements:
         for payoff, floor in requirement.linear_rows(task.weights):
-            names.append(requirement.name)
+            if has_margin:
+                worst = payoff.min(axis=1)
+                payoff = payoff - worst[:, None]
+                floor = floor - float(np.average(worst, weights=task.weights))
+            owners.append(requirement)
             tables.append(merge @ payoff / task.weights.sum())
             floors.append(floor)
             if len(tables) * tables[0].size > _MOST_PAYOFFS:
@@ -111,7 +126,7 @@ def _conditions(task: DecisionTask, merge: Sparse) -> tuple[list[str], list[Floa
                     f"The constraints need too much memory on {len(tables[0]):,} distinct rows. "
                     "Merge small groups, or fit on a sample of the rows."
                 )
-    return names, tables, floors
+    return owners, tables, floors
 
 
 def _l1_term(family: CompiledFamily, strength: float) -> Pieces | None:

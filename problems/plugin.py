@@ -14,8 +14,7 @@ from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.constraints import Constraint, MaxGini, MaxWeightedError, Sample
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.linear.family import LinearRules
-from hscop.problems.rules.profiles import PAPER_MARGIN
-from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.spec import PAPER_MARGIN, RuleSpec
 from hscop.problems.rules.tree.family import Trees
 from hscop.problems.synthetic import N_ARMS, overlapping_classes, paper_trial
 
@@ -32,11 +31,7 @@ def _compiled(task: DecisionTask, spec: RuleSpec, *limits: Constraint) -> Compil
 
 def _treatment(instance: Instance, spec: RuleSpec | None = None) -> CompiledTask:
     trial = paper_trial(max(instance.integers // N_ARMS, 1), instance.dataset)
-    # Only the paper's form rises with every indicator, as the one-sided MIP requires.
-    paper = RuleSpec(
-        intercept=False, standardise=False, margin=PAPER_MARGIN, l1=_PAPER_L1,
-        one_sided=instance.gini_form == "paper",
-    )  # fmt: skip
+    paper = RuleSpec(intercept=False, standardise=False, margin=PAPER_MARGIN, l1=_PAPER_L1)
     return _compiled(
         treatment_task(trial), spec or paper, MaxGini(instance.gini, instance.gini_form)
     )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import permutations
 from typing import Any, Self
 
@@ -26,7 +26,7 @@ def chosen(table: Any, actions: Ints) -> Floats:
 
 def take_rows(record: Any, rows: Ints) -> Any:
     """A copy of a dataclass whose arrays are cut down to these rows."""
-    parts = {field.name: getattr(record, field.name) for field in fields(record)}
+    parts = {part.name: getattr(record, part.name) for part in fields(record)}
     cut: dict[str, Any] = {n: p[rows] for n, p in parts.items() if isinstance(p, np.ndarray)}
     cut |= {n: p.take(rows) for n, p in parts.items() if isinstance(p, Outcomes)}
     return replace(record, **cut)
@@ -41,11 +41,15 @@ def at_least_one(counted: Flags, weights: Floats) -> LinearRow:
 
 @dataclass(frozen=True, eq=False)
 class Requirement(ABC):
-    """A figure of the rule must be at most, or else at least, `bound`. Arrays run over rows."""
+    """A figure of the rule must be at most, or else at least, `bound`. Arrays run over rows.
+
+    If it `counts_errors`, a row inside a rule's margin counts against it.
+    """
 
     name: str
     bound: float
     at_most: bool
+    counts_errors: bool = field(default=False, kw_only=True)
 
     @abstractmethod
     def linear_rows(self, weights: Floats) -> Iterable[LinearRow]:

@@ -21,6 +21,8 @@ from hscop.strategies.search import Annealer
 _TURNING_WORK = 4
 # A rule that gives all but this share of the rows one action may have stopped deciding.
 _SLIGHT_SHARE = 0.15
+# On more rows than this, a linear program takes long and moves the rule little.
+_FEW_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -94,9 +96,10 @@ class CountedSearch:
         return annealer.best
 
     def _restore_margin(self, run: Run, x: Floats) -> None:
-        if not run.problem.strict.any():
-            restore_margin(run, x)
-            self.meter.work += 20 + len(x) ** 1.5 / 10
+        if (family := searchable(run.problem)).required_lead:
+            thorough = len(family.features) <= _FEW_ROWS
+            restore_margin(run, x, thorough)
+            self.meter.work += 1e-3 * len(family.features) + thorough * (20 + len(x) ** 1.5 / 10)
 
 
 def _has_collapsed(problem: HeavisideProblem, draft: Floats, shifted: Point) -> bool:

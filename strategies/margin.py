@@ -1,4 +1,4 @@
-"""The starts think in argmax; a problem with a required margin needs more than that."""
+"""The starts think in argmax; a problem with a required lead needs more than that."""
 
 import numpy as np
 
@@ -8,21 +8,55 @@ from hscop.core.polish import switch_on
 from hscop.core.problem import HeavisideProblem
 from hscop.core.run import Run
 
+# Against a typical row's gain: a row that a cap on errors counts, and one that earns nothing.
+_PROTECTED, _IDLE = 30.0, 0.05
+_CLEARANCE = 1 + 1e-6
+
 
 def winners(problem: HeavisideProblem, x: Floats) -> Flags:
-    """The term of each row's leading action, however narrow its lead."""
     assert problem.family is not None
-    leads = problem.inner.values(x).reshape(-1, problem.family.n_actions)
-    flags: Flags = leads.argmax(axis=1)[:, None] == np.arange(leads.shape[1])
-    return flags.ravel()
+    return problem.family.leaders(problem.inner.values(x))
 
 
-def restore_margin(run: Run, x: Floats) -> None:
-    """Offer a point with x's actions at the required margin, for as many rows as an LP can."""
-    problem = run.problem
-    if problem.strict.any():
+def restore_margin(run: Run, x: Floats, thorough: bool = True) -> None:
+    """Offer points like x that bring rows out of the margin.
+
+    Unless `thorough`, the linear program is kept for a point that misses its constraints.
+    """
+    problem, family = run.problem, run.problem.family
+    if family is None or not (lead := family.required_lead):
         return
-    price = np.full(problem.n_terms, problem.objective_unit / problem.margin)
-    restored = switch_on(run, winners(problem, x), x, box_around(problem, x), price)
-    if restored is not None:
-        run.offer(restored)
+    points = [x, *([] if problem.theta is None else [_at_best_scale(problem, x, lead)])]
+    if not problem.evaluate(x).feasible:
+        # A step towards "all get this action" lifts each row that gets it out of the margin.
+        constants = (family.constant_point(action) for action in range(family.n_actions))
+        points += [x + _CLEARANCE * lead / 2 * (c - x) for c in constants if c is not None]
+    for point in points:
+        run.offer(point)
+    if thorough or not any(problem.evaluate(point).feasible for point in points):
+        price = _worth(problem)
+        wanted = winners(problem, x) & (price > 0)
+        if (found := switch_on(run, wanted, x, box_around(problem, x), price / lead)) is not None:
+            run.offer(found)
+
+
+def _at_best_scale(problem: HeavisideProblem, x: Floats, lead: float) -> Floats:
+    """Smaller weights pay less L1, and let the rows with the least lead slip into the margin."""
+    assert problem.theta is not None
+    point = problem.evaluate(x)
+    leads = point.inner[point.on] + lead
+    order = np.argsort(-leads)
+    scales = np.minimum(_CLEARANCE * lead / leads[order], 1)
+    merits = np.cumsum(problem.weights[point.on][order]) + scales * problem.theta.values(x).sum()
+    return x * scales[merits.argmax()] if len(scales) else x
+
+
+def _worth(problem: HeavisideProblem) -> Floats:
+    """What is lost when a term falls into the margin."""
+    gains = problem.weights[problem.weights > 0]
+    typical = gains.mean() if len(gains) else problem.objective_unit
+    if problem.by_leader is None:
+        capped, idle = problem.constraint_weights, 0.0
+    else:
+        capped, idle = problem.constraint_weights[~problem.by_leader[: len(problem.floors)]], _IDLE
+    return np.asarray(problem.weights + typical * (idle + _PROTECTED * capped.any(axis=0)))

@@ -17,8 +17,8 @@ def recounted(
 ) -> Result:
     """A claim of optimality survives only if the saved rule scores what the solver's point did."""
     result, spec, value = fit.fitted.result, method.spec, training.objective.value or 0.0
-    # With an L1 term or the one-sided form, the problem's objective is not the rule's plain one.
-    plain = not spec.l1 and not spec.one_sided
+    # With a margin, the problem's objective is not the rule's plain one.
+    plain = not spec.required_lead
     same = not plain or math.isclose(value, result.objective, rel_tol=1e-9, abs_tol=1e-12)
     misshapen = not result.feasible and bool(spec.min_leaf or spec.margin)
     if fit.certificate is not None:

@@ -76,4 +76,5 @@ class Plan:
         method = self.method
         parts = (method.spec, self.design.goal, self.assurance, method.restarting)
         settings = {name: value for part in parts for name, value in part}
+        settings["one_sided"] = method.spec.required_lead > 0
         return method.solver.parameters() | {"time_limit": method.time_limit} | settings

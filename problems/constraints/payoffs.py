@@ -90,4 +90,5 @@ class MaxWeightedError(Constraint):
             matrix[classes],
             classes,
             tuple(matrix.max(axis=1)),
+            counts_errors=True,
         )

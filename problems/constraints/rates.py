@@ -1,6 +1,6 @@
 """Constraints on a rate of one class or arm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class MinRecall(_Rate):
 
     def requirement(self, sample: Sample) -> Requirement:
         truth, prediction = self._truth_and_prediction(sample)
-        return self._rate(sample, "recall", False, prediction, truth)
+        return replace(self._rate(sample, "recall", False, prediction, truth), counts_errors=True)
 
 
 class MaxError(_Rate):
@@ -65,4 +65,4 @@ class MaxError(_Rate):
 
     def requirement(self, sample: Sample) -> Requirement:
         truth, prediction = self._truth_and_prediction(sample)
-        return self._rate(sample, "error", True, ~prediction, truth)
+        return replace(self._rate(sample, "error", True, ~prediction, truth), counts_errors=True)

@@ -9,8 +9,6 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.problems.rules.spec import RuleSpec
 
-PAPER_MARGIN = 1e-3
-
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
@@ -45,7 +43,7 @@ class Profiles:
             "n_actions": self.n_actions,
             "intercept": spec.intercept,
             "max_features": spec.max_features if binds else None,
-            "required_lead": spec.margin or (PAPER_MARGIN if spec.l1 or spec.one_sided else 0.0),
+            "required_lead": spec.required_lead,
         }
 
     def in_own_units(self, slopes: Floats) -> tuple[Floats, Floats]:

@@ -5,14 +5,14 @@ from pydantic import Field
 from hscop.core.options import Settings
 
 MOST_DEPTH = 8
+PAPER_MARGIN = 1e-3
 
 
 class RuleSpec(Settings):
     """`rule` names the family. Weights lie in [-1, 1], on standardised features if `standardise`.
 
-    With a `margin` (the paper's tau), each row's action must lead by that much; `one_sided`, the
-    paper's form, lets a row that does not earn nothing instead. `l1` is the paper's lambda, and
-    `base_scores` its b, one per action.
+    A row whose action leads by less than the `margin` (the paper's tau) earns nothing. `l1` is the
+    paper's lambda, and `base_scores` its b, one per action.
     """
 
     rule: str = "linear"
@@ -24,4 +24,8 @@ class RuleSpec(Settings):
     l1: float = Field(default=0.0, ge=0)
     base_scores: tuple[float, ...] | None = None
     standardise: bool = True
-    one_sided: bool = False
+
+    @property
+    def required_lead(self) -> float:
+        """Without a margin, an L1 term would shrink all weights to nothing at no cost."""
+        return self.margin or (PAPER_MARGIN if self.l1 else 0.0)
