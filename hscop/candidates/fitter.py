@@ -96,7 +96,9 @@ class RecipeFitter:
         return 1.5 + 0.5 * len(self.task.requirements) + size.rows * per_row
 
     def _fitted(self, compiled: CompiledTask, result: Result, recipe: Recipe) -> Fitted:
-        rule = with_fewest_digits(compiled.rule(result.x), self.task.features)
+        rule = with_fewest_digits(
+            compiled.rule(result.x), self.task.features, compiled.spec.required_lead
+        )
         return Fitted(rule, result, recipe)
 
     def _compiled_for(self, recipe: Recipe) -> CompiledTask:

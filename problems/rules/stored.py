@@ -10,6 +10,8 @@ from hscop.core.options import Settings
 from hscop.problems.rules.wording import Box, Wording
 
 _BLOCK = 20_000
+# A saved rule's scores are this much larger, so that a change of units costs no row its margin.
+SPARE_LEAD = 1 + 1e-9
 
 
 class Rule(Settings, ABC):
@@ -46,6 +48,10 @@ class Rule(Settings, ABC):
         """What rounding must not change for any row."""
         return self.predict(features)
 
+    def leads(self, features: Floats) -> Floats:
+        """By how much each row's action leads, in the units of the margin."""
+        return np.full(len(features), np.inf)
+
     def rounded(self, digits: int) -> Self:
         return self
 
@@ -57,15 +63,22 @@ def shortened(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}") + 0.0
 
 
-def with_fewest_digits(rule: R, features: Floats) -> R:
-    """Round as far as leaves every row's fate unchanged, so the printed rule is the rule."""
+def with_fewest_digits(rule: R, features: Floats, margin: float = 0.0) -> R:
+    """Round as far as leaves every row's fate unchanged, so the printed rule is the rule.
+
+    Being inside the `margin` or beyond it is part of that fate.
+    """
+
+    def fates(own: R, rows: Floats) -> Ints:
+        return 2 * own.fates(rows) + (margin > 0 and own.leads(rows) >= margin)
+
     # A rounded rule must not put a row on a boundary, where rounding errors would decide.
-    expected, nudge = rule.fates(features), 1 + 1e-11 * np.sqrt(2 + np.arange(features.shape[1]))
+    expected, nudge = fates(rule, features), 1 + 1e-11 * np.sqrt(2 + np.arange(features.shape[1]))
     for digits in (3, 4, 5, 6, 8, 10):
         short = rule.rounded(digits)
         if all(
             np.array_equal(
-                short.fates(features[at : at + _BLOCK] * factor), expected[at : at + _BLOCK]
+                fates(short, features[at : at + _BLOCK] * factor), expected[at : at + _BLOCK]
             )
             for at in range(0, len(features), _BLOCK)
             for factor in (nudge, 1 / nudge)

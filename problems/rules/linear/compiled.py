@@ -14,6 +14,7 @@ from hscop.core.run import Run
 from hscop.problems.rules.linear.rule import LinearRule
 from hscop.problems.rules.linear.softmax import closest_fits
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.stored import SPARE_LEAD
 
 # A row of zeros ties under every rule without an intercept; it goes to the first action.
 _TIE_BREAK = 1e-9
@@ -146,9 +147,10 @@ class CompiledLinear(SearchableFamily):
         weights = self.unpack(x)[0]
         slopes, constants = profiles.in_own_units(weights[:, : self.n_slopes])
         intercepts = self.base_scores + constants + (weights[:, -1] if self.intercept else 0)
+        factor = SPARE_LEAD if self.required_lead else 1.0
         return LinearRule(
-            weights=(slopes - slopes[0] + 0.0).tolist(),
-            intercepts=(intercepts - intercepts[0]).tolist(),
+            weights=(factor * (slopes - slopes[0]) + 0.0).tolist(),
+            intercepts=(factor * (intercepts - intercepts[0])).tolist(),
         )
 
     def _scores(self, x: Floats) -> Floats:

@@ -35,6 +35,10 @@ class LinearRule(Rule):
         actions: Ints = (features @ np.transpose(self.weights) + self.intercepts).argmax(axis=1)
         return actions
 
+    def leads(self, features: Floats) -> Floats:
+        scores = np.sort(features @ np.transpose(self.weights) + self.intercepts, axis=1)
+        return np.asarray(scores[:, -1] - scores[:, -2])
+
     def rounded(self, digits: int) -> "LinearRule":
         weights = [[shortened(weight, digits) for weight in line] for line in self.weights]
         return LinearRule(

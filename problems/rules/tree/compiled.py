@@ -14,6 +14,7 @@ from hscop.core.problem import HeavisideProblem, Sparsity
 from hscop.core.run import Run
 from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.stored import SPARE_LEAD
 from hscop.problems.rules.tree.greedy import GreedyTrees
 from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
 
@@ -179,6 +180,9 @@ class CompiledTree(SearchableFamily):
             yes, no = (add(*side) for side in (sides if lead > 0 else sides[::-1]))
             # Midway between the nearest rows, which is safest for new ones and rounds best.
             middle = (scores[rows[right], node].min() + scores[rows[~right], node].max()) / 2
+            if self.required_lead:
+                # The margin is one of the scores as they are.
+                lead, middle = np.sign(lead) / SPARE_LEAD, 0.0
             threshold = float((middle - constant - weights[node, -1]) / lead)
             nodes[at] = Split(
                 weights=(slopes / lead + 0.0).tolist(), threshold=threshold, yes=yes, no=no

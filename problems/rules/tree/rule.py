@@ -72,6 +72,14 @@ class TreeRule(Rule):
     def fates(self, features: Floats) -> Ints:
         return self.leaves(features)
 
+    def leads(self, features: Floats) -> Floats:
+        nodes, least = np.zeros(len(features), dtype=np.int64), np.full(len(features), np.inf)
+        for at, split in self.splits():
+            here, scores = nodes == at, features @ split.weights - split.threshold
+            least[here] = np.minimum(least, np.abs(scores))[here]
+            nodes[here] = np.where(scores > 0, split.yes, split.no)[here]
+        return least
+
     def rounded(self, digits: int) -> "TreeRule":
         nodes = list(self.nodes)
         for at, split in self.splits():
