@@ -48,6 +48,11 @@ class CompiledFamily(ABC):
         return int(self.features.shape[1]) - self.intercept
 
     @property
+    def most_actions(self) -> int:
+        """The most different actions that one rule gives."""
+        return self.n_actions
+
+    @property
     @abstractmethod
     def n_variables(self) -> int: ...
 
@@ -90,7 +95,7 @@ class CompiledFamily(ABC):
         return 0.0
 
     def homogeneous_system(self, terms: Ints) -> tuple[Sparse, Ints, Floats] | None:
-        """Rows A, their terms, and 1 where strict: the terms hold together iff `A x >= 0` can."""
+        """Rows A, their terms, and 1 where strict: terms hold together only if `A x >= 0` can."""
         return None
 
 

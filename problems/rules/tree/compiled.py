@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hscop.core.arrays import Floats, Ints, smallest
+from hscop.core.arrays import Floats, Ints, Sparse, smallest
 from hscop.core.family import Block, Cooling, Routing, SearchableFamily
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem, Sparsity
 from hscop.core.run import Run
-from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
+from hscop.problems.rules.linear.compiled import CompiledLinear, lead_over_rivals, rivals_of
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.stored import SPARE_LEAD
 from hscop.problems.rules.tree.greedy import GreedyTrees
@@ -152,6 +152,19 @@ class CompiledTree(SearchableFamily):
         sizes = np.bincount(self.leaves(x), self.row_sizes)
         missed = np.minimum(sizes, self.min_leaf - sizes)
         return float(missed[missed > 1e-9 * self.min_leaf].sum() / sizes.sum())
+
+    @property
+    def most_actions(self) -> int:
+        return min(self.n_actions, self.n_splits + 1)
+
+    def homogeneous_system(self, terms: Ints) -> tuple[Sparse, Ints, Floats] | None:
+        """A single split is a linear rule that gives two actions."""
+        if self.depth > 1 or self.required_lead:
+            return None
+        return CompiledLinear(
+            features=self.features, row_sizes=self.row_sizes, n_actions=self.n_actions,
+            intercept=True, base_scores=np.zeros(self.n_actions),
+        ).homogeneous_system(terms)  # fmt: skip
 
     def sparsity(self) -> tuple[Sparsity, ...]:
         if self.max_features is None:
