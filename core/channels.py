@@ -56,7 +56,7 @@ def whitening(family: CompiledFamily, columns: Ints, floor: float = 0.0) -> tupl
     `floor` times the mean variance is added to each axis's, so that slight ones are not inflated.
     """
     n_features = family.features.shape[1]
-    sample = family.features[:: max(1, len(family.features) // 50_000), columns]
+    sample = family.tame_features[:: max(1, len(family.features) // 50_000), columns]
     centre = sample.mean(axis=0) * family.intercept
     variances, axes = np.linalg.eigh((sample - centre).T @ (sample - centre) / len(sample))
     kept = variances > 1e-10 * variances.max(initial=0)

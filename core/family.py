@@ -28,10 +28,12 @@ class CompiledFamily(ABC):
     """Inner functions in which term `row * n_actions + action` says "the row gets the action".
 
     Every variable lies in [-1, 1]. With `intercept`, the last feature is 1. A term's value is its
-    action's lead, less `required_lead`. The three abstract members are enough for PIP.
+    action's lead, less `required_lead`. `tame_features` have no outliers, and are for
+    fitting surrogates. The three abstract members are enough for PIP.
     """
 
     features: Floats
+    tame_features: Floats
     row_sizes: Floats
     n_actions: int
     intercept: bool

@@ -33,7 +33,7 @@ def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
 
 
 def _best_shift(scores: Floats, action: int, channels: Channels) -> float:
-    """Zero unless another is better; else the middle of the best interval."""
+    """Zero unless another is better; else well inside the best interval."""
     rivals, rows = scores.copy(), np.arange(scores.shape[1])
     rivals[action] = -np.inf
     others: Ints = rivals.argmax(axis=0)
@@ -45,14 +45,17 @@ def _best_shift(scores: Floats, action: int, channels: Channels) -> float:
     np.cumsum(channels.payoff[order, action].T - without, axis=1, out=totals[:, 1:])
     totals += without.sum(axis=1, keepdims=True)
 
-    reach = float(np.abs(needed).max()) or 1.0
-    ends = np.concatenate([[needed[0] - reach], needed, [needed[-1] + reach]])
+    # An outlier's breakpoint lies far out, so the scale is that of the others.
+    typical = float(np.abs(needed[[len(needed) // 10, -1 - len(needed) // 10]]).max()) or 1.0
+    ends = np.concatenate([[needed[0] - 2 * typical], needed, [needed[-1] + 2 * typical]])
     missed = np.maximum(channels.floors[1:, None] - totals[1:] - _ROUNDING, 0).sum(axis=0)
     # Rows that switch together leave intervals with no length, bar rounding.
-    missed[np.diff(ends) <= 1e-9 * reach] = np.inf
+    missed[np.diff(ends) <= 1e-9 * np.maximum(np.abs(ends[1:]), typical)] = np.inf
     merit = np.where(missed <= missed.min(), totals[0], -np.inf)
     best = np.flatnonzero(merit >= merit.max() - _ROUNDING)
     here = int(np.searchsorted(needed, 0.0))
     chosen = best[np.abs(best - here).argmin()]
     is_inside = chosen == here and ends[here] < 0 < ends[here + 1]
-    return 0.0 if is_inside else float(ends[chosen] + ends[chosen + 1]) / 2
+    low, high = ends[chosen : chosen + 2]
+    room = min((high - low) / 2, 2 * typical)
+    return 0.0 if is_inside else float(np.clip(0, low + room, high - room))

@@ -131,7 +131,7 @@ def test_a_tie_can_meet_a_cap_that_no_clear_rule_does():
 def test_a_result_that_needs_a_margin_says_so_and_proves_nothing():
     x, y = np.array([[0.0], [1], [1 + 1e-9], [2], [3]]), [0, 0, 1, 1, 1]
     learner = ConstrainedClassifier(
-        rule="tree", max_depth=1, strategy="full", start="plain", **EXACT
+        rule="tree", max_depth=2, strategy="full", start="plain", **EXACT
     )
     result = learner.fit(x, y).result_
     assert (result.objective, result.bound) == pytest.approx((0.8, 1))

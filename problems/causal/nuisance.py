@@ -15,6 +15,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.threads import openmp_pools
 from hscop.problems.causal.treatment import Trial
 from hscop.problems.statistics.folds import stratified_folds
+from hscop.problems.statistics.outliers import usual_range
 
 _BLOCK = 50_000
 _STRONG_FEATURES = 5
@@ -66,7 +67,9 @@ def _fitted(model: Any, features: Floats, target: Any, weights: Floats) -> Any:
 
 
 def _standardiser(features: Floats) -> Callable[[Floats], Floats]:
-    centre, spread = features.mean(axis=0), features.std(axis=0)
+    low, high = usual_range(features)
+    usual = np.clip(features, low, high)
+    centre, spread = usual.mean(axis=0), usual.std(axis=0)
     return lambda rows: np.clip((rows - centre) / np.where(spread > 0, spread, np.inf), -4, 4)
 
 

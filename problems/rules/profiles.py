@@ -8,6 +8,10 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.statistics.outliers import usual_range
+
+# Sums of such values still fit in single precision.
+_FARTHEST = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +19,12 @@ class Profiles:
     """Rows with equal features become one profile, whose size is the sum of their weights.
 
     `features[:, j]` is `(the task's feature varying[j] - centre[j]) / scale[j]`; with an
-    intercept, a column of ones follows. `of_row` gives each row's profile.
+    intercept, a column of ones follows. `of_row` gives each row's profile. `tame_features` are
+    the same, with values that are far out pulled in to the others. The scale is theirs.
     """
 
     features: Floats
+    tame_features: Floats
     sizes: Floats
     of_row: Ints
     n_actions: int
@@ -31,14 +37,15 @@ class Profiles:
     def of(cls, features: Floats, weights: Floats, n_actions: int, spec: RuleSpec) -> "Profiles":
         firsts, of_row = _equal_rows(features)
         sizes = np.bincount(of_row, weights).astype(float)
-        table, varying, centre, scale = _standardised(features, firsts, sizes, spec)
-        return cls(table, sizes, of_row, n_actions, features.shape[1], varying, centre, scale)
+        table, tame, varying, centre, scale = _standardised(features, firsts, sizes, spec)
+        return cls(table, tame, sizes, of_row, n_actions, features.shape[1], varying, centre, scale)
 
     def fields(self, spec: RuleSpec) -> dict[str, Any]:
         """The arguments that every `CompiledFamily` takes."""
         binds = (spec.max_features or np.inf) < len(self.varying)
         return {
             "features": self.features,
+            "tame_features": self.tame_features,
             "row_sizes": self.sizes,
             "n_actions": self.n_actions,
             "intercept": spec.intercept,
@@ -69,25 +76,32 @@ def _equal_rows(features: Floats) -> tuple[Ints, Ints]:
 
 def _standardised(
     features: Floats, rows: Ints, sizes: Floats, spec: RuleSpec
-) -> tuple[Floats, Ints, Floats, Floats]:
+) -> tuple[Floats, Floats, Ints, Floats, Floats]:
     highest, lowest = features.max(axis=0), features.min(axis=0)
-    peak = np.maximum(highest, -lowest)
-    varying = np.flatnonzero(highest > lowest if spec.intercept else peak > 0)
+    varying = np.flatnonzero(highest > lowest if spec.intercept else (highest > 0) | (lowest < 0))
     if not len(varying) and not spec.intercept:
         raise InputError("Every feature is zero, so a rule needs an intercept. Keep the intercept.")
     table = np.ones((len(rows), len(varying) + spec.intercept))
     slopes = table[:, : len(varying)]
     for first in range(0, len(rows), 65536):
         slopes[first : first + 65536] = features[rows[first : first + 65536]][:, varying]
-    centre, scale = np.zeros(len(varying)), np.ones(len(varying))
-    if spec.standardise:
-        # Dividing by a power of two first is exact, and keeps the squares from overflowing.
-        size = 2.0 ** np.floor(np.log2(peak[varying]))
-        slopes /= size
-        shares = sizes / sizes.sum()
-        centre = shares @ slopes * spec.intercept
-        slopes -= centre
-        scale = np.sqrt(np.einsum("i,ij,ij->j", shares, slopes, slopes))
-        slopes /= scale
-        centre, scale = centre * size, scale * size
-    return table, varying, centre, scale
+    if not spec.standardise:
+        return table, table, varying, np.zeros(len(varying)), np.ones(len(varying))
+    low, high = usual_range(slopes)
+    has_outliers = (low > lowest[varying]).any() or (high < highest[varying]).any()
+    tame = table.copy() if has_outliers else table
+    usual = tame[:, : len(varying)]
+    np.clip(usual, low, high, out=usual)
+    # Dividing by a power of two first is exact, and keeps the squares from overflowing.
+    size = 2.0 ** np.floor(np.log2(np.maximum(high, -low)))
+    usual /= size
+    shares = sizes / sizes.sum()
+    centre = shares @ usual * spec.intercept
+    usual -= centre
+    scale = np.sqrt(np.einsum("i,ij,ij->j", shares, usual, usual))
+    usual /= scale
+    centre, scale = centre * size, scale * size
+    if has_outliers:
+        with np.errstate(over="ignore"):
+            np.clip((slopes - centre) / scale, -_FARTHEST, _FARTHEST, out=slopes)
+    return table, tame, varying, centre, scale

@@ -69,7 +69,8 @@ class Terrain:
         weights = np.column_stack([np.eye(len(lines)), lines[:, -1]])
         if not land.base.any():
             # Small scores leave the intercepts room in their box to pass nearly every row.
-            reach = np.maximum(_SPREADS * land.columns[:-1].std(axis=1), 2 * np.abs(lines[:, -1]))
+            spreads = (family.tame_features @ forward[:, :-1]).std(axis=0)
+            reach = np.maximum(_SPREADS * spreads, 2 * np.abs(lines[:, -1]))
             reach = reach[:, None] if land.depth else reach.max()
             weights /= np.where(reach > 0, reach, 1.0)
         return cls(problem, land, forward, forward.T, weights)

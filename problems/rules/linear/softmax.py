@@ -37,7 +37,7 @@ class Softmax:
         cls, family: SearchableFamily, columns: Ints, single: bool, floor: float = 0.0
     ) -> "Softmax":
         transform, _ = whitening(family, columns, floor)
-        return cls(family, transform, transformed(family.features, transform, single))
+        return cls(family, transform, transformed(family.tame_features, transform, single))
 
     @property
     def n_cells(self) -> int:

@@ -162,8 +162,8 @@ class CompiledTree(SearchableFamily):
         if self.depth > 1 or self.required_lead:
             return None
         return CompiledLinear(
-            features=self.features, row_sizes=self.row_sizes, n_actions=self.n_actions,
-            intercept=True, base_scores=np.zeros(self.n_actions),
+            features=self.features, tame_features=self.tame_features, row_sizes=self.row_sizes,
+            n_actions=self.n_actions, intercept=True, base_scores=np.zeros(self.n_actions),
         ).homogeneous_system(terms)  # fmt: skip
 
     def sparsity(self) -> tuple[Sparsity, ...]:

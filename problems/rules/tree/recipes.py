@@ -125,7 +125,9 @@ class TreeFitter:
         family = problem.family
         assert isinstance(family, CompiledTree)
         if self._columns is None:
-            self._columns = transformed(family.features, np.eye(family.n_slopes + 1), single=True)
+            self._columns = transformed(
+                family.tame_features, np.eye(family.n_slopes + 1), single=True
+            )
         splits, labels = family.unpack(self._grown(problem, search))
         tree = SoftTree(family, self._columns, np.ones(splits.shape, dtype=bool))
         rng = np.random.default_rng(search.seed)
