@@ -13,7 +13,8 @@ from hscop.core.gini import GiniConstraint
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import GiniRequirement, Requirement
+from hscop.problems.requirement import Requirement
+from hscop.problems.row_constraints import GiniRequirement
 from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.spec import RuleSpec

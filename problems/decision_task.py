@@ -9,7 +9,8 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.labels import Label
-from hscop.problems.row_constraints import Requirement, chosen, per_class_factor, take_rows
+from hscop.problems.requirement import Requirement, chosen, take_rows
+from hscop.problems.row_constraints import per_class_factor
 from hscop.problems.statistics.intervals import Estimate, from_influence, mean_of, rate_of
 
 

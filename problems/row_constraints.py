@@ -1,96 +1,16 @@
-"""Constraints bound to rows: each can be compiled, measured and tested."""
+"""The kinds of requirement: rates, means, gaps and the Gini index."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import permutations
-from typing import Any, Self
 
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.gini import GiniForm
 from hscop.problems.causal.outcomes import Outcomes
+from hscop.problems.requirement import ONE_ERROR, LinearRow, Requirement, at_least_one, chosen
 from hscop.problems.statistics.intervals import Estimate, mean_of, rate_of
-
-# A payoff per row and action, and the least that its weighted mean may be.
-LinearRow = tuple[Floats, float]
-# The tail of a normal distribution beyond one standard deviation.
-_ONE_ERROR = 0.1587
-
-
-def chosen(table: Any, actions: Ints) -> Floats:
-    """Each row's entry for its action."""
-    return np.asarray(table[np.arange(len(actions)), actions], dtype=float)
-
-
-def take_rows(record: Any, rows: Ints) -> Any:
-    """A copy of a dataclass whose arrays are cut down to these rows."""
-    parts = {part.name: getattr(record, part.name) for part in fields(record)}
-    cut: dict[str, Any] = {n: p[rows] for n, p in parts.items() if isinstance(p, np.ndarray)}
-    cut |= {n: p.take(rows) for n, p in parts.items() if isinstance(p, Outcomes)}
-    return replace(record, **cut)
-
-
-def at_least_one(counted: Flags, weights: Floats) -> LinearRow:
-    """Some row must get an action under which it counts."""
-    # Small whole weights stand for repeated rows, and must give the very same condition.
-    repeats = weights.max() <= 1000 and not (weights % 1).any()
-    return counted / (1.0 if repeats else weights[:, None]), 1 / weights.sum()
-
-
-@dataclass(frozen=True, eq=False)
-class Requirement(ABC):
-    """A figure of the rule must be at most, or else at least, `bound`. Arrays run over rows.
-
-    If it `counts_errors`, a row inside a rule's margin counts against it.
-    """
-
-    name: str
-    bound: float
-    at_most: bool
-    counts_errors: bool = field(default=False, kw_only=True)
-
-    @abstractmethod
-    def linear_rows(self, weights: Floats) -> Iterable[LinearRow]:
-        """Linear conditions that all hold exactly when the requirement does."""
-
-    @abstractmethod
-    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
-        """The figure; each end of its interval is wrong with probability at most `tail`."""
-
-    def standard_error(self, actions: Ints, weights: Floats) -> float:
-        """How far the population's figure may lie on the wrong side of the rows' figure."""
-        found = self.estimate(actions, weights, _ONE_ERROR)
-        far = found.high if self.at_most else found.low
-        return np.inf if far is None or found.value is None else abs(far - found.value)
-
-    @property
-    def headroom(self) -> float:
-        """The most by which the bound can be tightened."""
-        lowest, highest = self.limits
-        return self.bound - lowest if self.at_most else highest - self.bound
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The values that the figure can take."""
-        return 0.0, 1.0
-
-    def take(self, rows: Ints) -> Self:
-        taken: Self = take_rows(self, rows)
-        return taken
-
-    def slack(self, value: float | None) -> float:
-        if value is None:
-            return -np.inf
-        return self.bound - value if self.at_most else value - self.bound
-
-    def is_met_by(self, value: float | None) -> bool:
-        return self.slack(value) >= -1e-10 * (abs(self.bound) or 1.0)
-
-    def tightened(self, amount: float) -> Self:
-        bound = self.bound - amount if self.at_most else self.bound + amount
-        return replace(self, bound=float(np.clip(bound, *self.limits)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +72,7 @@ class ClassRatesRequirement(Requirement):
         return Estimate(*self._by_class(actions, weights, share).sum(axis=0).tolist())
 
     def standard_error(self, actions: Ints, weights: Floats) -> float:
-        value, _, high = self._by_class(actions, weights, _ONE_ERROR).T
+        value, _, high = self._by_class(actions, weights, ONE_ERROR).T
         return float(np.linalg.norm(high - value))
 
     def _by_class(self, actions: Ints, weights: Floats, tail: float) -> Floats:
@@ -219,7 +139,7 @@ class GapRequirement(Requirement):
         pairs = []
         for action in self.compared:
             hits, populations = (actions == action) * 1.0, self._populations(weights, action)
-            rates = [rate_of(hits, weights * members, _ONE_ERROR) for members in populations]
+            rates = [rate_of(hits, weights * members, ONE_ERROR) for members in populations]
             ends = [(rate.value or 0, rate.low or 0, rate.high or 0) for rate in rates]
             for (a, _, a_high), (b, b_low, _) in permutations(ends, 2):
                 pairs.append((a - b, max(np.hypot(a_high - a, b - b_low), 1e-12)))
@@ -228,7 +148,7 @@ class GapRequirement(Requirement):
         gaps, errors = np.transpose(pairs)
 
         def excess(beyond: float) -> float:
-            return float(ndtr((gaps - gaps.max() - beyond) / errors).sum()) - _ONE_ERROR
+            return float(ndtr((gaps - gaps.max() - beyond) / errors).sum()) - ONE_ERROR
 
         return float(brentq(excess, 0, 10 * errors.max()))
 

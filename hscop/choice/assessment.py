@@ -7,7 +7,7 @@ import numpy as np
 from hscop.choice.records import Assessment, Baseline, Figure
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import Requirement, chosen
+from hscop.problems.requirement import Requirement, chosen
 from hscop.problems.statistics.intervals import effective_size, mean_of
 
 _LORENZ_STEPS = 50

@@ -23,7 +23,8 @@ from hscop.core.arrays import Ints
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import RateRequirement, Requirement, chosen
+from hscop.problems.requirement import Requirement, chosen
+from hscop.problems.row_constraints import RateRequirement
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.statistics.folds import stratified_folds
 from hscop.problems.statistics.intervals import binomial_interval, effective_size

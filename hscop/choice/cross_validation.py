@@ -13,7 +13,7 @@ from hscop.core.clock import Clock
 from hscop.core.work import Meter
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import chosen
+from hscop.problems.requirement import chosen
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.statistics.folds import stratified_folds
 

@@ -12,7 +12,7 @@ from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import position_of
-from hscop.problems.row_constraints import Requirement
+from hscop.problems.requirement import Requirement
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from hscop.core.errors import InputError, unknown_name
 from hscop.core.gini import GiniForm
 from hscop.problems.constraints.base import Constraint, Sample
 from hscop.problems.labels import Label
-from hscop.problems.row_constraints import GapRequirement, GiniRequirement, Requirement
+from hscop.problems.requirement import Requirement
+from hscop.problems.row_constraints import GapRequirement, GiniRequirement
 
 MOST_GROUPS = 20
 

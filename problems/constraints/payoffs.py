@@ -11,7 +11,8 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.classification import ErrorWeights, error_matrix
 from hscop.problems.constraints.base import Constraint, Sample
-from hscop.problems.row_constraints import ClassRatesRequirement, MeanRequirement, Requirement
+from hscop.problems.requirement import Requirement
+from hscop.problems.row_constraints import ClassRatesRequirement, MeanRequirement
 
 # Either {action: a number, a column's name or one number per row}, where other actions count 0,
 # or an array of rows x actions, with the actions in sorted order.

@@ -7,7 +7,8 @@ import numpy as np
 from hscop.core.arrays import Flags
 from hscop.problems.constraints.base import Constraint, Sample
 from hscop.problems.labels import Label
-from hscop.problems.row_constraints import RateRequirement, Requirement
+from hscop.problems.requirement import Requirement
+from hscop.problems.row_constraints import RateRequirement
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,91 @@
+"""A constraint bound to rows: it can be compiled, measured and tested."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.problems.causal.outcomes import Outcomes
+from hscop.problems.statistics.intervals import Estimate
+
+# A payoff per row and action, and the least that its weighted mean may be.
+LinearRow = tuple[Floats, float]
+# The tail of a normal distribution beyond one standard deviation.
+ONE_ERROR = 0.1587
+
+
+def chosen(table: Any, actions: Ints) -> Floats:
+    """Each row's entry for its action."""
+    return np.asarray(table[np.arange(len(actions)), actions], dtype=float)
+
+
+def take_rows(record: Any, rows: Ints) -> Any:
+    """A copy of a dataclass whose arrays are cut down to these rows."""
+    parts = {part.name: getattr(record, part.name) for part in fields(record)}
+    cut: dict[str, Any] = {n: p[rows] for n, p in parts.items() if isinstance(p, np.ndarray)}
+    cut |= {n: p.take(rows) for n, p in parts.items() if isinstance(p, Outcomes)}
+    return replace(record, **cut)
+
+
+def at_least_one(counted: Flags, weights: Floats) -> LinearRow:
+    """Some row must get an action under which it counts."""
+    # Small whole weights stand for repeated rows, and must give the very same condition.
+    repeats = weights.max() <= 1000 and not (weights % 1).any()
+    return counted / (1.0 if repeats else weights[:, None]), 1 / weights.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement(ABC):
+    """A figure of the rule must be at most, or else at least, `bound`. Arrays run over rows.
+
+    If it `counts_errors`, a row inside a rule's margin counts against it.
+    """
+
+    name: str
+    bound: float
+    at_most: bool
+    counts_errors: bool = field(default=False, kw_only=True)
+
+    @abstractmethod
+    def linear_rows(self, weights: Floats) -> Iterable[LinearRow]:
+        """Linear conditions that all hold exactly when the requirement does."""
+
+    @abstractmethod
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        """The figure; each end of its interval is wrong with probability at most `tail`."""
+
+    def standard_error(self, actions: Ints, weights: Floats) -> float:
+        """How far the population's figure may lie on the wrong side of the rows' figure."""
+        found = self.estimate(actions, weights, ONE_ERROR)
+        far = found.high if self.at_most else found.low
+        return np.inf if far is None or found.value is None else abs(far - found.value)
+
+    @property
+    def headroom(self) -> float:
+        """The most by which the bound can be tightened."""
+        lowest, highest = self.limits
+        return self.bound - lowest if self.at_most else highest - self.bound
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The values that the figure can take."""
+        return 0.0, 1.0
+
+    def take(self, rows: Ints) -> Self:
+        taken: Self = take_rows(self, rows)
+        return taken
+
+    def slack(self, value: float | None) -> float:
+        if value is None:
+            return -np.inf
+        return self.bound - value if self.at_most else value - self.bound
+
+    def is_met_by(self, value: float | None) -> bool:
+        return self.slack(value) >= -1e-10 * (abs(self.bound) or 1.0)
+
+    def tightened(self, amount: float) -> Self:
+        bound = self.bound - amount if self.at_most else self.bound + amount
+        return replace(self, bound=float(np.clip(bound, *self.limits)))
