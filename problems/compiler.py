@@ -113,8 +113,8 @@ def _conditions(
 ) -> tuple[list[Requirement], list[Floats], list[float]]:
     """The requirement, weights per profile and action, and floor of each linear condition."""
     owners, tables, floors = [], [], []
-    for requirement in task.requirements:
-        for payoff, floor in requirement.linear_rows(task.weights):
+    for requirement in task.hard_limits:
+        for payoff, floor in requirement.conditions(task.weights):
             if has_margin:
                 worst = payoff.min(axis=1)
                 payoff = payoff - worst[:, None]

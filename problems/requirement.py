@@ -1,15 +1,16 @@
 """A constraint bound to rows: it can be compiled, measured and tested."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.statistics.intervals import Estimate
+from hscop.problems.statistics.sampling import Sampling
 
 # A payoff per row and action, and the least that its weighted mean may be.
 LinearRow = tuple[Floats, float]
@@ -26,7 +27,7 @@ def take_rows(record: Any, rows: Ints) -> Any:
     """A copy of a dataclass whose arrays are cut down to these rows."""
     parts = {part.name: getattr(record, part.name) for part in fields(record)}
     cut: dict[str, Any] = {n: p[rows] for n, p in parts.items() if isinstance(p, np.ndarray)}
-    cut |= {n: p.take(rows) for n, p in parts.items() if isinstance(p, Outcomes)}
+    cut |= {n: p.take(rows) for n, p in parts.items() if isinstance(p, Outcomes | Sampling)}
     return replace(record, **cut)
 
 
@@ -34,20 +35,25 @@ def at_least_one(counted: Flags, weights: Floats) -> LinearRow:
     """Some row must get an action under which it counts."""
     # Small whole weights stand for repeated rows, and must give the very same condition.
     repeats = weights.max() <= 1000 and not (weights % 1).any()
-    return counted / (1.0 if repeats else weights[:, None]), 1 / weights.sum()
+    sizes = np.ones(len(weights)) if repeats else np.where(weights > 0, weights, np.inf)
+    return counted / sizes[:, None], 1 / (weights.sum() or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Requirement(ABC):
     """A figure of the rule must be at most, or else at least, `bound`. Arrays run over rows.
 
-    If it `counts_errors`, a row inside a rule's margin counts against it.
+    If it `counts_errors`, a row inside a rule's margin counts against it. Callers use
+    `conditions`, `figure` and `error`, which add what the `sampling` asks for. An `estimate` that
+    allows for its clusters says so in `heeds_clusters`; others get no interval on clustered rows.
     """
 
     name: str
     bound: float
     at_most: bool
     counts_errors: bool = field(default=False, kw_only=True)
+    sampling: Sampling = field(default_factory=Sampling, kw_only=True)
+    heeds_clusters: ClassVar[bool] = False
 
     @abstractmethod
     def linear_rows(self, weights: Floats) -> Iterable[LinearRow]:
@@ -62,6 +68,43 @@ class Requirement(ABC):
         found = self.estimate(actions, weights, ONE_ERROR)
         far = found.high if self.at_most else found.low
         return np.inf if far is None or found.value is None else abs(far - found.value)
+
+    def strata(self, n_rows: int) -> Ints:
+        """Sets of rows that enter the figure alike, so that one might have another's weight."""
+        return np.zeros(n_rows, dtype=np.int64)
+
+    def obstacle(self, actions: Ints, weights: Floats) -> str | None:
+        """Why these rows can give no sound bound, if they cannot."""
+        return None
+
+    def sampled(self, sampling: Sampling, weights: Floats) -> Self:
+        """Tied to how the rows of the whole table came about."""
+        strata, weights = self.strata(len(weights)), sampling.weighed(weights)
+        if np.ptp(weights) > 0:
+            heaviest = np.zeros(strata.max() + 1)
+            np.maximum.at(heaviest, strata, weights)
+            sampling = replace(sampling, heaviest=heaviest[strata])
+        return replace(self, sampling=sampling)
+
+    def conditions(self, weights: Floats) -> Iterator[LinearRow]:
+        for payoff, floor in self.linear_rows(self.sampling.weighed(weights)):
+            is_plain = self.sampling.observed is None
+            yield payoff if is_plain else payoff * self.sampling.factors(weights)[:, None], floor
+
+    def figure(self, actions: Ints, weights: Floats, tail: float = 0.5) -> Estimate:
+        found = self.estimate(actions, self.sampling.weighed(weights), tail)
+        if self._overlooks_clusters:
+            return Estimate(found.value)
+        return found if self.sampling.observed is None else replace(found, exact=False)
+
+    def error(self, actions: Ints, weights: Floats) -> float:
+        if self._overlooks_clusters:
+            return np.inf
+        return self.standard_error(actions, self.sampling.weighed(weights))
+
+    @property
+    def _overlooks_clusters(self) -> bool:
+        return self.sampling.clusters is not None and not self.heeds_clusters
 
     @property
     def headroom(self) -> float:

@@ -7,10 +7,15 @@ from itertools import permutations
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.errors import listed
 from hscop.core.gini import GiniForm
 from hscop.problems.causal.outcomes import Outcomes
+from hscop.problems.labels import Label
 from hscop.problems.requirement import ONE_ERROR, LinearRow, Requirement, at_least_one, chosen
-from hscop.problems.statistics.intervals import Estimate, mean_of, rate_of
+from hscop.problems.statistics.intervals import Estimate
+from hscop.problems.statistics.outliers import has_long_tail
+
+_LONG_TAIL = "the largest values trail off so slowly that unseen ones could decide it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,16 +24,24 @@ class RateRequirement(Requirement):
 
     hits: Flags
     counted: Flags
+    heeds_clusters = True
 
     def linear_rows(self, weights: Floats) -> list[LinearRow]:
         excess = self.counted * (self.hits - self.bound)
         rows: list[LinearRow] = [(-excess if self.at_most else excess, 0.0)]
-        if not self.counted.all(axis=1).any():
+        if not self.counted.all(axis=1)[weights > 0].any():
             rows.append(at_least_one(self.counted, weights))
         return rows
 
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
-        return rate_of(chosen(self.hits, actions), weights * chosen(self.counted, actions), tail)
+        counted = weights * chosen(self.counted, actions)
+        return self.sampling.rate(chosen(self.hits, actions), counted, tail)
+
+    def strata(self, n_rows: int) -> Ints:
+        return np.asarray(self.counted.any(axis=1), dtype=np.int64)
+
+    def obstacle(self, actions: Ints, weights: Floats) -> str | None:
+        return None if weights @ chosen(self.counted, actions) else "none of them counts towards it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +49,7 @@ class MeanRequirement(Requirement):
     """The mean of `payoff[row, action]`."""
 
     payoff: Floats
+    heeds_clusters = True
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -45,7 +59,16 @@ class MeanRequirement(Requirement):
         return [(-self.payoff, -self.bound) if self.at_most else (self.payoff, self.bound)]
 
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
-        return mean_of(chosen(self.payoff, actions), weights, tail)
+        span = float(self.payoff.min()), float(self.payoff.max())
+        return self.sampling.mean(chosen(self.payoff, actions), weights, tail, span)
+
+    def standard_error(self, actions: Ints, weights: Floats) -> float:
+        values, shares = chosen(self.payoff, actions), weights / (weights.sum() or 1.0)
+        return self.sampling.error(shares * (values - shares @ values))
+
+    def obstacle(self, actions: Ints, weights: Floats) -> str | None:
+        harms = chosen(self.payoff, actions) * (1 if self.at_most else -1)
+        return _LONG_TAIL if has_long_tail(harms) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +81,7 @@ class ClassRatesRequirement(Requirement):
     payoff: Floats
     classes: Ints
     greatest: tuple[float, ...]
+    heeds_clusters = True
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -75,12 +99,21 @@ class ClassRatesRequirement(Requirement):
         value, _, high = self._by_class(actions, weights, ONE_ERROR).T
         return float(np.linalg.norm(high - value))
 
+    def strata(self, n_rows: int) -> Ints:
+        return self.classes
+
+    def obstacle(self, actions: Ints, weights: Floats) -> str | None:
+        sizes = np.bincount(self.classes, weights, len(self.greatest))
+        return (
+            None if sizes[np.flatnonzero(self.greatest)].all() else "they lack one of its classes"
+        )
+
     def _by_class(self, actions: Ints, weights: Floats, tail: float) -> Floats:
         """Each class's part of the figure, and the ends of its interval."""
         values, parts = chosen(self.payoff, actions), np.zeros((len(self.greatest), 3))
         for label in np.flatnonzero(self.greatest):
             top = self.greatest[label]
-            rate = rate_of(values / top, weights * (self.classes == label), tail)
+            rate = self.sampling.rate(values / top, weights * (self.classes == label), tail)
             parts[label] = top * np.array([rate.value or 0, rate.low or 0, rate.high or 1])
         return parts
 
@@ -96,14 +129,27 @@ def per_class_factor(classes: Ints, weights: Floats) -> Floats:
 class GapRequirement(Requirement):
     """The widest gap between two groups in the rate of one of the `compared` actions.
 
-    Action a's rate is taken among the rows with `counted[row, a]`. `n_pairs` counts the pairs of
-    group and compared action in the data; rows that lack one of them cannot bound the gap.
+    Action a's rate is taken among the rows with `counted[row, a]`. Rows that lack any such row of
+    one of the groups in `group_names` cannot bound the gap.
     """
 
     groups: Ints
     counted: Flags
     compared: tuple[int, ...]
-    n_pairs: int
+    group_names: tuple[Label, ...]
+    heeds_clusters = True
+
+    def absent_groups(self, weights: Floats) -> list[Label]:
+        counted = (self.counted[:, action] * weights for action in self.compared)
+        sizes = np.min([np.bincount(self.groups, own, len(self.group_names)) for own in counted], 0)
+        return [self.group_names[group] for group in np.flatnonzero(sizes == 0)]
+
+    def strata(self, n_rows: int) -> Ints:
+        return np.asarray(self.groups * self.counted.shape[1] + self.counted.argmax(axis=1))
+
+    def obstacle(self, actions: Ints, weights: Floats) -> str | None:
+        absent = self.absent_groups(weights)
+        return f"none that counts towards it is of the group {listed(absent)}" if absent else None
 
     def _populations(self, weights: Floats, action: int) -> list[Flags]:
         counted = self.counted[:, action] & (weights > 0)
@@ -117,10 +163,9 @@ class GapRequirement(Requirement):
                 yield np.outer(first - second, is_action), -self.bound
 
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
-        value, low, high, exact, unseen = 0.0, 0.0, 0.0, True, self.n_pairs
+        value, low, high, exact, rate_of = 0.0, 0.0, 0.0, True, self.sampling.rate
         for action in self.compared:
             hits, populations = (actions == action) * 1.0, self._populations(weights, action)
-            unseen -= len(populations)
             # The upper end need only cover the truly widest pair; the lower end, every pair.
             for_high = [rate_of(hits, weights * members, tail / 2) for members in populations]
             spread = tail / (2 * max(len(populations), 1) * len(self.compared))
@@ -129,7 +174,7 @@ class GapRequirement(Requirement):
                 value = max(value, (a.value or 0) - (b.value or 0))
                 high, exact = max(high, (a.high or 0) - (b.low or 0)), exact and a.exact
             low = max([low, *((a.low or 0) - (b.high or 0) for a, b in permutations(for_low, 2))])
-        return Estimate(value, low, 1.0 if unseen else high, exact)
+        return Estimate(value, low, 1.0 if self.absent_groups(weights) else high, exact)
 
     def standard_error(self, actions: Ints, weights: Floats) -> float:
         """Any pair of groups may turn out the widest, so their chances of doing so add up."""
@@ -139,11 +184,11 @@ class GapRequirement(Requirement):
         pairs = []
         for action in self.compared:
             hits, populations = (actions == action) * 1.0, self._populations(weights, action)
-            rates = [rate_of(hits, weights * members, ONE_ERROR) for members in populations]
+            rates = [self.sampling.rate(hits, weights * own, ONE_ERROR) for own in populations]
             ends = [(rate.value or 0, rate.low or 0, rate.high or 0) for rate in rates]
             for (a, _, a_high), (b, b_low, _) in permutations(ends, 2):
                 pairs.append((a - b, max(np.hypot(a_high - a, b - b_low), 1e-12)))
-        if not pairs:
+        if not pairs or self.absent_groups(weights):
             return np.inf
         gaps, errors = np.transpose(pairs)
 
@@ -159,6 +204,7 @@ class GiniRequirement(Requirement):
 
     outcomes: Outcomes
     form: GiniForm
+    heeds_clusters = True
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -170,4 +216,11 @@ class GiniRequirement(Requirement):
         return [] if needless else [at_least_one(has_mass, weights)]
 
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
-        return self.outcomes.gini(actions, weights, self.form, tail)
+        return self.outcomes.gini(actions, weights, self.form, tail, self.sampling)
+
+    def standard_error(self, actions: Ints, weights: Floats) -> float:
+        found = self.outcomes.linearised_gini(actions, weights, self.form)
+        return np.inf if found is None else self.sampling.error(found.influence)
+
+    def obstacle(self, actions: Ints, weights: Floats) -> str | None:
+        return _LONG_TAIL if has_long_tail(self.outcomes.observed()) else None

@@ -53,6 +53,10 @@ class Folding:
             folding = cls.of(folding.rows // 2)
         return folding
 
+    def for_units(self, n_units: int) -> "Folding":
+        """Few clusters cannot fill every fold."""
+        return self if n_units >= self.n_folds else Folding(self.rows, n_units, n_units)
+
     def work_per_fold(self, work: float) -> float:
         """The final fit follows one recipe alone, so it counts as half a fold."""
         return work / (self.n_held_out + 0.5)

@@ -7,8 +7,8 @@ import numpy as np
 from hscop.choice.records import Assessment, Baseline, Figure
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirement import Requirement, chosen
-from hscop.problems.statistics.intervals import effective_size, mean_of
+from hscop.problems.requirement import Requirement
+from hscop.problems.statistics.intervals import effective_size
 
 _LORENZ_STEPS = 50
 
@@ -16,7 +16,7 @@ _LORENZ_STEPS = 50
 def constraint_figure(
     requirement: Requirement, actions: Ints, weights: Floats, tail: float
 ) -> Figure:
-    estimate = requirement.estimate(actions, weights, tail)
+    estimate = requirement.figure(actions, weights, tail)
     return Figure(
         name=requirement.name,
         bound=requirement.bound,
@@ -34,40 +34,63 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
         objective = Figure(name=task.objective_name, **asdict(task.objective(decided, tail)))
         return objective, [constraint_figure(r, decided, weights, tail) for r in task.requirements]
 
-    objective, constraints = figures(actions)
+    (objective, constraints), clusters = figures(actions), task.sampling.clusters
     found = Assessment(
         rows=task.n_rows,
         effective_rows=effective_size(weights),
         level=level,
         objective=objective,
         constraints=constraints,
+        clusters=None if clusters is None else len(np.unique(clusters)),
+        unsupported_rows=int(task.guessed(actions).sum()),
         shares=(np.bincount(actions, weights, n_actions) / weights.sum()).tolist(),
     )
     if task.kind == "classifier":
-        cells = np.bincount(task.observed * n_actions + actions, weights, n_actions**2)
-        return found.changed(confusion=cells.reshape(n_actions, -1).tolist())
+        pairs = task.observed * n_actions + actions
+        cells = np.bincount(pairs, task.sampling.weighed(weights), n_actions**2)
+        return _with_confusion(found, cells.reshape(n_actions, -1).astype(float))
 
     alike = [np.full(task.n_rows, arm) for arm in range(n_actions)]
+    is_known = [not task.guessed(everyone).any() for everyone in alike]
     baselines = []
     for arm, everyone in enumerate(alike):
-        gain = mean_of(chosen(task.payoff, actions) - task.payoff[:, arm], weights, tail)
         objective, constraints = figures(everyone)
-        baselines.append(
-            Baseline(
-                objective=objective,
-                constraints=constraints,
-                gain=Figure(name="gain", **asdict(gain)),
-            )
-        )
+        gain = Figure(name="gain", **asdict(task.gain(actions, arm, tail)))
+        if not is_known[arm]:
+            objective, gain = (Figure(name=f.name, value=None) for f in (objective, gain))
+        baselines.append(Baseline(objective=objective, constraints=constraints, gain=gain))
     found = found.changed(baselines=baselines)
     if (outcomes := task.outcomes) is None:
         return found
-    gini, *others = (outcomes.gini(a, weights, "normalized", tail) for a in [actions, *alike])
+    gini, *others = (
+        outcomes.gini(a, weights, "normalized", tail, task.sampling) for a in [actions, *alike]
+    )
     return found.changed(
         gini=Figure(name="Gini", **asdict(gini)),
-        baseline_ginis=[other.value for other in others],
+        baseline_ginis=[
+            o.value if known else None for o, known in zip(others, is_known, strict=True)
+        ],
         lorenz=_lorenz(outcomes.levels, outcomes.histogram(actions, weights)),
     )
+
+
+def in_own_sign(found: Assessment, task: DecisionTask) -> Assessment:
+    """All steps before the model maximise; this turns their figures into the user's."""
+    if not task.is_minimised:
+        return found
+    baselines = [
+        b.changed(objective=b.objective.negated(), gain=b.gain.negated()) for b in found.baselines
+    ]
+    return found.changed(objective=found.objective.negated(), baselines=baselines)
+
+
+def _with_confusion(found: Assessment, cells: Floats) -> Assessment:
+    def rates(totals: Floats) -> list[float | None]:
+        pairs = zip(np.diag(cells).tolist(), totals.tolist(), strict=True)
+        return [right / total if total else None for right, total in pairs]
+
+    precision, recall = rates(cells.sum(axis=0)), rates(cells.sum(axis=1))
+    return found.changed(confusion=cells.tolist(), precision=precision, recall=recall)
 
 
 def _lorenz(levels: Floats, histogram: Floats) -> list[float]:

@@ -7,6 +7,7 @@ constraint that it breaks, so no correction is needed for the number of rules or
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
 
@@ -24,14 +25,16 @@ from hscop.core.clock import Clock
 from hscop.core.errors import InputError
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirement import Requirement, chosen
-from hscop.problems.row_constraints import RateRequirement
+from hscop.problems.row_constraints import GiniRequirement, RateRequirement
 from hscop.problems.rules.recipe import Recipe
-from hscop.problems.statistics.folds import stratified_folds
+from hscop.problems.statistics.folds import count_units, reserved_half
 from hscop.problems.statistics.intervals import binomial_interval, effective_size
 
 # How far each rule's bounds are tightened, in widths of the test's own one-sided interval.
 _TIGHTENINGS = (3.2, 2.5, 1.9, 1.4, 0.9)
 _LEAST_ROWS = 8
+# An approximate bound means little on fewer than these.
+_LEAST_EFFECTIVE_ROWS, _LEAST_CLUSTERS = 100, 10
 
 
 def fit_certified(
@@ -40,9 +43,8 @@ def fit_certified(
     if not task.requirements:
         raise InputError("A confidence applies to constraints. Add one, or drop the confidence.")
     tail = 1 - confidence
-    # The split ignores the labels, so that the test rows are a plain random sample.
-    halves = stratified_folds(np.zeros(task.n_rows, dtype=int), 2, method.solver.options.seed + 1)
-    fitting, testing = (task.take(np.flatnonzero(halves == half)) for half in (0, 1))
+    reserved = reserved_half(task.n_rows, method.solver.options.seed, task.sampling.clusters)
+    fitting, testing = (task.take(np.flatnonzero(half)) for half in (~reserved, reserved))
     if task.n_rows < _LEAST_ROWS:
         fitting, testing = task, task.take(np.arange(0))
     fitter = RecipeFitter(fitting, method)
@@ -53,23 +55,26 @@ def fit_certified(
     else:
         nominal = fit_for_training(fitter, method, clock.share(0.25))
         stricter = partial(_searched_stricter, fitter, method, clock)
-    ladder = _ladder(fitting, nominal, stricter, tail) if testing.n_rows else []
+    ladder = _ladder(_wary(fitting), nominal, stricter, tail) if testing.n_rows else []
     cut_short = nominal.cut_short or (for_new_data and clock.expired)
 
     certified = None
     for fit in ladder:
-        if not _passes(testing, fit, tail):
+        if not _passes(_wary(testing), fit, tail):
             break
         if task.is_met_by(fit.rule.predict(task.features)):
             certified = fit
     fit = certified or (ladder[0] if ladder else nominal.fitted)
     tested = fit.rule.predict(testing.features)
+    refusal = _refusal(testing, tested) if testing.n_rows and not certified else None
+    candidates = [*ladder, nominal.fitted]
     certificate = Certificate(
         confidence=confidence,
         certified=certified is not None,
         rows=testing.n_rows,
-        constraints=_tests(testing, tested, tail) if testing.n_rows else [],
-        rows_needed=None if certified else _rows_needed(task, [*ladder, nominal.fitted], tail),
+        constraints=_tests(_wary(testing), tested, tail) if testing.n_rows and not refusal else [],
+        rows_needed=None if certified or refusal else _rows_needed(_wary(task), candidates, tail),
+        refusal=refusal,
     )
     validation = assess(testing, tested) if testing.n_rows else None
     return Fit(fit, validation, certificate=certificate, cut_short=cut_short)
@@ -116,11 +121,37 @@ def _far_end(figure: Figure) -> float | None:
     return figure.high if figure.at_most else figure.low
 
 
+def _wary(task: DecisionTask) -> DecisionTask:
+    wary = (replace(r, sampling=r.sampling.for_a_certificate()) for r in task.requirements)
+    return replace(task, requirements=tuple(wary))
+
+
 def _passes(task: DecisionTask, fit: Fitted, tail: float) -> bool:
-    tests = _tests(task, fit.rule.predict(task.features), tail)
-    # A normal interval means little on a handful of rows.
-    enough = effective_size(task.weights) >= 100 or all(test.exact for test in tests)
-    return enough and all(test.met for test in tests)
+    actions = fit.rule.predict(task.features)
+    return not _refusal(task, actions) and all(test.met for test in _tests(task, actions, tail))
+
+
+def _refusal(task: DecisionTask, actions: Ints) -> str | None:
+    for requirement in task.requirements:
+        if cause := _obstacle(task, requirement, actions):
+            return f"The held-out rows give no sound bound on the {requirement.name}: {cause}."
+    return None
+
+
+def _obstacle(task: DecisionTask, requirement: Requirement, actions: Ints) -> str | None:
+    weights, clusters = requirement.sampling.weighed(task.weights), task.sampling.clusters
+    if cause := requirement.obstacle(actions, weights):
+        return cause
+    found = requirement.figure(actions, task.weights)
+    if found.value is not None and found.high is None:
+        return "that constraint has no interval for such rows"
+    if clusters is not None and (count := count_units(task.n_rows, clusters)) < _LEAST_CLUSTERS:
+        return f"they come from {count} clusters, and it takes {_LEAST_CLUSTERS}"
+    if not found.exact and (size := effective_size(weights)) < _LEAST_EFFECTIVE_ROWS:
+        return f"they count as {size:.0f} rows, and it takes {_LEAST_EFFECTIVE_ROWS}"
+    if isinstance(requirement, GiniRequirement) and task.guessed(actions).any():
+        return "some get an arm for which their kind has next to no evidence"
+    return None
 
 
 def _ladder(
@@ -169,7 +200,7 @@ def _rows_needed(task: DecisionTask, fits: list[Fitted], tail: float) -> int | N
 
 def _growth(requirement: Requirement, actions: Ints, task: DecisionTask, tail: float) -> float:
     """By what factor all rows would have to grow to serve as this requirement's test."""
-    value = requirement.estimate(actions, task.weights, tail).value
+    value = requirement.figure(actions, task.weights).value
     slack, headroom = requirement.slack(value), requirement.headroom
     if value is None or headroom <= 0:
         return math.inf
@@ -178,7 +209,7 @@ def _growth(requirement: Requirement, actions: Ints, task: DecisionTask, tail: f
     slack = max(slack, headroom / 2 if is_rate else 0.1 * (abs(requirement.bound) or 1.0))
     normal = NormalDist().inv_cdf
     power = 1 + normal(0.8) / max(normal(1 - tail), 0.1)
-    if not isinstance(requirement, RateRequirement):
+    if not isinstance(requirement, RateRequirement) or task.sampling.clusters is not None:
         return (power * _width(requirement, actions, task, tail) / slack) ** 2
     counted = effective_size(task.weights * chosen(requirement.counted, actions))
     rate = float(np.clip(requirement.tightened(slack / power).bound, 0, 1))

@@ -15,7 +15,7 @@ from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirement import chosen
 from hscop.problems.rules.recipe import Recipe
-from hscop.problems.statistics.folds import stratified_folds
+from hscop.problems.statistics.folds import count_units, stratified_folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +23,8 @@ class Trial:
     """One recipe under one tightening of the bounds, fitted once for each held-out fold.
 
     `actions` is folds x all rows of the sample. `held_out` has each tested row's action from the
-    rule that did not see it, and `earned` that action's payoff. The trial is `feasible` if most
-    of its rules met the user's bounds on their own training rows. `size` and `work` are
+    rule that did not see it, and `earned` each tested unit's mean payoff. The trial is `feasible`
+    if most of its rules met the user's bounds on their own training rows. `size` and `work` are
     means over the folds.
     """
 
@@ -39,18 +39,24 @@ class Trial:
 
 
 class CrossValidation:
-    """`sample` holds the rows in use, and `tested` those of them that are ever held out."""
+    """`sample` holds the rows in use, and `tested` those of them that are ever held out.
+
+    Their units are the clusters, or else the rows, with `unit_weights` and `unit_folds`.
+    """
 
     def __init__(self, task: DecisionTask, method: Method, folding: Folding) -> None:
-        seed, self._method, self.folding = method.solver.options.seed, method, folding
+        seed, self._method = method.solver.options.seed, method
         rows = np.sort(np.random.default_rng(seed).permutation(task.n_rows)[: folding.rows])
-        self.sample = task if len(rows) == task.n_rows else task.take(rows)
-        self._folds = stratified_folds(self.sample.observed, folding.n_folds, seed)
-        self._tested_rows = np.flatnonzero(self._folds < folding.n_held_out)
-        self.tested, self.tested_folds = (
-            self.sample.take(self._tested_rows),
-            self._folds[self._tested_rows],
-        )
+        self.sample = sample = task if len(rows) == task.n_rows else task.take(rows)
+        clusters = sample.sampling.clusters
+        self.folding = folding = folding.for_units(count_units(sample.n_rows, clusters))
+        self._folds = stratified_folds(sample.observed, folding.n_folds, seed, clusters)
+        self._tested_rows = tested = np.flatnonzero(self._folds < folding.n_held_out)
+        self.tested = sample.take(tested)
+        units = tested if clusters is None else clusters[tested]
+        _, firsts, self._units = np.unique(units, return_index=True, return_inverse=True)
+        self.unit_weights: Floats = np.bincount(self._units, self.tested.weights).astype(float)
+        self.unit_folds = self._folds[tested[firsts]]
         self._fitters: dict[int, RecipeFitter] = {}
 
     def fitter(self, fold: int) -> RecipeFitter:
@@ -76,8 +82,9 @@ class CrossValidation:
         if clock.expired:
             return None
         actions, feasible, sizes, work = map(np.array, zip(*folds, strict=True))
-        held_out = actions[self.tested_folds, self._tested_rows]
-        earned = chosen(self._payoff, held_out)
+        held_out = actions[self._folds[self._tested_rows], self._tested_rows]
+        totals = np.bincount(self._units, self.tested.weights * chosen(self._payoff, held_out))
+        earned = totals / self.unit_weights
         return Trial(
             recipe,
             tightening,

@@ -28,7 +28,9 @@ def out_of_sample(
         centre = np.ma.masked_invalid(_figures(sample, saved.predict(sample.features)))
     spread = np.sqrt(np.square(figures - centre).mean(axis=0).filled(0.0))
     objective, gini, *constraints = NormalDist().inv_cdf((1 + found.level) / 2) * spread
-    limits = (0.0, 1.0) if found.objective.exact else (-math.inf, math.inf)
+    limits = (
+        (0.0, 1.0) if sample.ratio or "accuracy" in sample.objective_name else (-math.inf, math.inf)
+    )
     triples = zip(found.constraints, constraints, sample.requirements, strict=True)
     return found.changed(
         objective=_widened(found.objective, objective, luck, limits),
@@ -65,7 +67,7 @@ def _widened(
     low = figure.value - luck - math.hypot(figure.value - figure.low, reach)
     high = figure.value + math.hypot(figure.high - figure.value, reach)
     return figure.changed(
-        value=figure.value - luck,
+        value=max(figure.value - luck, min(limits[0], figure.value)),
         low=max(low, min(limits[0], figure.low)),
         high=min(high, max(limits[1], figure.high)),
         exact=False,

@@ -71,7 +71,7 @@ def _refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
     refits: list[_Refit] = []
     while left and len(refits) < _MOST_REFITS:
         pool = contenders(left)
-        winner = best_of(pool, folds.tested.weights)
+        winner = best_of(pool, folds.unit_weights)
         is_step_down = not winner.standing.is_kept or winner.trial.recipe == CONSTANT
         if is_step_down and any(refit.fitted.result.feasible for refit in refits):
             break
@@ -84,7 +84,7 @@ def _refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
             break
         left = [candidate for candidate in left if candidate is not winner]
     fitted, tightening, standing, pool, _ = min(refits, key=lambda refit: refit.faults)
-    trial = best_of(pool, folds.tested.weights).trial
+    trial = best_of(pool, folds.unit_weights).trial
     return Fit(
         fitted,
         out_of_sample(trial, folds, fitted.rule, luck_in_choosing(pool, folds)),

@@ -67,13 +67,13 @@ def best_of(pool: Sequence[Candidate], weights: Floats) -> Candidate:
 
 def luck_in_choosing(pool: Sequence[Candidate], folds: CrossValidation) -> float:
     """How much less the choice earns when each fold gets the trial that the others chose."""
-    weights, earned = folds.tested.weights, np.array([c.trial.earned for c in pool])
+    weights, earned = folds.unit_weights, np.array([c.trial.earned for c in pool])
     winner = preferred(pool, earned, weights)
     if not np.ptp(pool[winner].trial.held_out):
         return 0.0
     luck = 0.0
     for fold in range(folds.folding.n_held_out):
-        own = folds.tested_folds == fold
+        own = folds.unit_folds == fold
         others_choice = preferred(pool, earned[:, ~own], weights[~own])
         luck += (earned[winner, own] - earned[others_choice, own]) @ weights[own]
     return max(float(luck / weights.sum()), 0.0)

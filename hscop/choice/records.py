@@ -1,5 +1,7 @@
 """What a fit or an evaluation found."""
 
+from typing import Self
+
 from hscop.core.options import Settings
 
 
@@ -16,9 +18,18 @@ class Figure(Settings):
     at_most: bool = True
     met: bool = True
 
+    def negated(self) -> Self:
+        value, low, high = (
+            None if v is None else 0.0 - v for v in (self.value, self.high, self.low)
+        )
+        return self.changed(value=value, low=low, high=high)
+
 
 class Baseline(Settings):
-    """Giving everyone one action. `gain` is the rule's objective minus this one's."""
+    """Giving everyone one action. `gain` is the rule's objective minus this one's.
+
+    Neither has a value if the arm lacks evidence for some rows.
+    """
 
     objective: Figure
     gain: Figure
@@ -26,9 +37,10 @@ class Baseline(Settings):
 
 
 class Assessment(Settings):
-    """A rule on some rows. `shares`, `baselines` and `confusion` follow the model's actions.
+    """A rule on some rows. What is listed for each action follows the model's actions.
 
     `gini` is the normalized index and `lorenz` its curve, at equal steps of the population.
+    `unsupported_rows` get an arm for which their kind has next to no evidence.
     """
 
     rows: int
@@ -42,6 +54,10 @@ class Assessment(Settings):
     baseline_ginis: list[float | None] = []
     lorenz: list[float] = []
     confusion: list[list[float]] = []
+    precision: list[float | None] = []
+    recall: list[float | None] = []
+    clusters: int | None = None
+    unsupported_rows: int = 0
 
     @property
     def met(self) -> bool:
@@ -58,10 +74,14 @@ class Outlook(Settings):
 
 
 class Certificate(Settings):
-    """The test on rows that the fit never saw; its intervals are one-sided at `confidence`."""
+    """The test on rows that the fit never saw; its intervals are one-sided at `confidence`.
+
+    `refusal` says why those rows can give no sound bound, if they cannot.
+    """
 
     confidence: float
     certified: bool
     rows: int
     constraints: list[Figure]
     rows_needed: int | None = None
+    refusal: str | None = None

@@ -89,7 +89,7 @@ class _Race:
         extra = self._work * _SECOND_CHANCE_SHARE
         while self._pursued.any() and self.candidates:
             self._climb()
-            hopeless = constraint_to_give_up(self.candidates, self._folds.tested.weights)
+            hopeless = constraint_to_give_up(self.candidates, self._folds.unit_weights)
             if hopeless is None:
                 return
             self._pursued = self._pursued & (np.arange(len(self._pursued)) != hopeless)
@@ -148,7 +148,7 @@ class _Race:
             return None
         expected = np.array([candidate.trial.earned - cost for candidate, cost, _ in entries])
         return entries[
-            preferred([entry[0] for entry in entries], expected, self._folds.tested.weights)
+            preferred([entry[0] for entry in entries], expected, self._folds.unit_weights)
         ][2]
 
     @property
@@ -162,7 +162,7 @@ class _Race:
             moved = np.not_equal(after.trial.tightening, before.trial.tightening)
             gained = ((after.standing.slack - before.standing.slack) / self._scale)[moved].sum()
             lost = np.average(
-                before.trial.earned - after.trial.earned, weights=self._folds.tested.weights
+                before.trial.earned - after.trial.earned, weights=self._folds.unit_weights
             )
             self._lost += float(lost * np.sign(gained))
             self._gained += abs(float(gained))

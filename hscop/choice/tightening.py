@@ -55,7 +55,7 @@ class Standing:
 
         overall = np.ma.masked_invalid([sample.slacks(actions) for actions in trial.actions])
         between_fits = overall.std(axis=0, ddof=1).filled(0.0)
-        sampling = [r.standard_error(trial.held_out, tested.weights) for r in tested.requirements]
+        sampling = [r.error(trial.held_out, tested.weights) for r in tested.requirements]
         error = np.hypot(sampling, between_fits)
         error[_is_certain(tested, trial.held_out, slack)] = 0
         pursued = np.ones(len(slack), dtype=bool)

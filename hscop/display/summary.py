@@ -89,7 +89,7 @@ def certificate_lines(certificate: Certificate) -> list[str]:
         remedy = "More rows alone are unlikely to help; loosen the bounds."
         if needed is not None:
             remedy = f"It would take about {needed:,} rows in all, or looser bounds."
-        lines = [f"NOT certified at {level}. {remedy}"]
+        lines = [f"NOT certified at {level}. {printable(certificate.refusal or remedy)}"]
     for test in certificate.constraints:
         far = (
             f"at most {number(test.high, 4)}" if test.at_most else f"at least {number(test.low, 4)}"

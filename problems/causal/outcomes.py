@@ -1,13 +1,23 @@
 """The estimated distribution of outcomes under a policy, and its Gini index."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse
 from hscop.core.gini import GiniForm, pairwise_minimum
-from hscop.problems.statistics.intervals import Estimate, from_influence
+from hscop.problems.statistics.intervals import Estimate
+from hscop.problems.statistics.sampling import Sampling
+
+
+class Linearised(NamedTuple):
+    """The arguments of `from_influence`."""
+
+    value: float
+    influence: Floats
+    one_more: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +46,33 @@ class Outcomes:
         places, masses = self._chosen(actions, weights)
         return np.bincount(places.ravel(), masses.ravel(), len(self.levels)).astype(float)
 
-    def gini(self, actions: Ints, weights: Floats, form: GiniForm, tail: float) -> Estimate:
+    def observed(self) -> Floats:
+        """The outcomes that the rows had."""
+        return self.levels[self.places[:, 0, 0][self.masses[:, :, 0].any(axis=1)]]
+
+    def gini(
+        self,
+        actions: Ints,
+        weights: Floats,
+        form: GiniForm,
+        tail: float,
+        sampling: Sampling | None = None,
+    ) -> Estimate:
         """The normalized index, or the least alpha at which the paper's form holds."""
+        if (found := self.linearised_gini(actions, weights, form)) is None:
+            return Estimate(None)
+        value, influence, one_more = found
+        estimate = (sampling or Sampling()).interval(value, influence, tail, one_more)
+        return estimate.within(0, 1) if form == "normalized" else estimate
+
+    def linearised_gini(self, actions: Ints, weights: Floats, form: GiniForm) -> Linearised | None:
         histogram, levels = self.histogram(actions, weights), self.levels
         minima = pairwise_minimum(levels, histogram)
         mass, total, pairs = histogram.sum(), histogram @ levels, histogram @ minima
         if mass <= 0 or total < 0 or (total == 0 and form == "paper"):
-            return Estimate(None)
+            return None
         if total == 0:
-            return Estimate(0.0, 0.0, 1.0)
+            return Linearised(0.0, np.zeros(len(weights)), (0.0, 1.0))
         if form == "normalized":
             value = 1 - pairs / (mass * total)
             slopes = (pairs * (1 / mass + levels / total) - 2 * minima) / (mass * total)
@@ -55,7 +83,10 @@ class Outcomes:
         places, masses = self._chosen(actions, weights)
         influence = (masses * slopes[places]).sum(axis=1)
         influence -= weights / weights.sum() * influence.sum()
-        return from_influence(float(value), influence, tail)
+        # One more row might have any outcome in the whole table, with the usual weight of one.
+        own = masses[:, 0]
+        usual = float(own @ own / own.sum()) if own.any() else 1.0
+        return Linearised(float(value), influence, (usual * slopes.min(), usual * slopes.max()))
 
     def _chosen(self, actions: Ints, weights: Floats) -> tuple[Ints, Floats]:
         rows = np.arange(len(actions))

@@ -7,22 +7,27 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.labels import position_of
+from hscop.problems.labels import Label, position_of
 from hscop.problems.requirement import Requirement
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The rows of a task. `kept` marks them among the rows that the user passed."""
+    """The rows of a task. `kept` marks them among the rows that the user passed.
+
+    `groups` are positions in `group_names`, where those are given.
+    """
 
     task: DecisionTask
     groups: Ints | None = None
     column: Callable[[str], Floats] | None = None
     kept: Flags | None = None
+    group_names: tuple[Label, ...] = ()
 
     def action(self, label: object) -> int:
         kind = "class" if self.task.kind == "classifier" else "arm"
@@ -66,7 +71,11 @@ class Constraint(ABC):
         """This constraint on these rows."""
 
     def columns(self) -> list[str]:
-        """The columns that it reads; they are no features unless named as such."""
+        """The columns that it reads; they are adjusted for, but are no features unless named."""
+        return []
+
+    def arrays(self) -> list[ArrayLike]:
+        """The costs that it was given row by row; a policy's scores adjust for them."""
         return []
 
     def checked_bound(self, lowest: float = 0.0, highest: float = 1.0) -> float:

@@ -44,16 +44,17 @@ class _Gap(Constraint):
     def _gap(self, sample: Sample, name: str, counted: Flags, compared: range) -> Requirement:
         if sample.groups is None:
             raise InputError(f"{type(self).__name__} needs each row's group. Give a group column.")
-        if not 2 <= (n_groups := len(np.unique(sample.groups))) <= MOST_GROUPS:
+        labels, groups = np.unique(sample.groups, return_inverse=True)
+        names = sample.group_names or tuple(labels.tolist())
+        if not 2 <= (n_groups := len(names)) <= MOST_GROUPS:
             raise InputError(
                 f"The group column has {n_groups} different value(s), but parity needs 2 to "
                 f"{MOST_GROUPS} groups. Choose another column, or merge values into bands."
             )
         actions = tuple(compared) if self.label is None else (sample.action(self.label),)
         name += "" if self.label is None else f" for {sample.task.actions[actions[0]]}"
-        n_pairs = sum(len(np.unique(sample.groups[counted[:, action]])) for action in actions)
-        bound = self.checked_bound()
-        return GapRequirement(name, bound, True, sample.groups, counted, actions, n_pairs)
+        groups = sample.groups if sample.group_names else groups
+        return GapRequirement(name, self.checked_bound(), True, groups, counted, actions, names)
 
 
 class DemographicParity(_Gap):

@@ -52,6 +52,10 @@ class Budget(Constraint):
     def columns(self) -> list[str]:
         return _column_names(self.costs)
 
+    def arrays(self) -> list[ArrayLike]:
+        given = self.costs.values() if isinstance(self.costs, Mapping) else [self.costs]
+        return [values for values in given if np.ndim(values)]
+
 
 @dataclass(frozen=True)
 class LinearConstraint(Constraint):

@@ -9,6 +9,8 @@ _SAMPLE = 2000
 # of a normal column. The second limit keeps a large part of the rows from counting as far out.
 _TYPICAL_DISTANCES = 30
 _BULK, _BULK_DISTANCES = 0.85, 3
+# In simulations, the Gini index's intervals cover less than 90% of the time from about here.
+_LONGEST_TAIL = 0.8
 
 
 def usual_range(features: Floats) -> tuple[Floats, Floats]:
@@ -28,3 +30,12 @@ def usual_range(features: Floats) -> tuple[Floats, Floats]:
         usual = values[np.abs(values - medians[column]) <= reach[column]]
         lowest[column], highest[column] = usual.min(), usual.max()
     return lowest, highest
+
+
+def has_long_tail(values: Floats) -> bool:
+    """By Hill's estimate of the tail index, which is 1 where there is no mean at all."""
+    positive = np.sort(values[values > 0])
+    count = max(int(len(positive) ** 0.5), 10)
+    if len(positive) <= 2 * count:
+        return False
+    return bool(np.log(positive[-count:] / positive[-count - 1]).mean() > _LONGEST_TAIL)
