@@ -140,7 +140,7 @@ class HeavisideProblem:
         on = np.where(self.strict, inner > 0, inner >= 0)
         theta = 0.0 if self.theta is None else self.theta.values(x).sum()
         objective = float(self.constant + theta + self.weights @ on.astype(float))
-        residual = self.shortfalls(inner, on).sum() + self._structure_residual(x, inner, on)
+        residual = self.shortfalls_at(inner, on).sum() + self._structure_residual(x, inner, on)
         return Point(x, inner, on, objective, float(residual))
 
     def settled(self, x: Floats) -> Point:
@@ -155,13 +155,19 @@ class HeavisideProblem:
             return self.evaluate(self.polyhedron.projected(x, *box, depth=4 * NOISE))
         return point
 
-    def shortfalls(self, inner: Floats, on: Flags) -> Floats:
+    def shortfalls(self, indicator: Floats) -> Floats:
         """How far each constraint, then each Gini cap, is missed, relative to its scale."""
-        missed = self._misses(on.astype(float))
-        if self.by_leader is not None and self.family is not None:
-            leading = self._misses(self.family.leaders(inner).astype(float))
-            missed = np.where(self.by_leader, leading, missed)
+        linear = (self.floors - self.constraint_weights @ indicator) / self.constraint_scales
+        missed = np.append(linear, [-gini.slack(indicator) / gini.scale for gini in self.ginis])
         return np.where(missed > self._forgiven, missed, 0.0)
+
+    def shortfalls_at(self, inner: Floats, on: Flags) -> Floats:
+        """Those of a point, where some constraints count each row's leading action."""
+        missed = self.shortfalls(on.astype(float))
+        if self.by_leader is None or self.family is None:
+            return missed
+        leading = self.shortfalls(self.family.leaders(inner).astype(float))
+        return np.where(self.by_leader, leading, missed)
 
     def improves(self, point: Point, other: Point) -> bool:
         """Less residual comes first, then more objective."""
@@ -183,10 +189,6 @@ class HeavisideProblem:
             digest.update(array.tobytes())
         digest.update(self.inner.values(probe).astype(np.float32).tobytes())
         return digest.hexdigest()[:16]
-
-    def _misses(self, indicator: Floats) -> Floats:
-        linear = (self.floors - self.constraint_weights @ indicator) / self.constraint_scales
-        return np.append(linear, [-gini.slack(indicator) / gini.scale for gini in self.ginis])
 
     @cached_property
     def _forgiven(self) -> Floats:

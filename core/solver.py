@@ -109,7 +109,7 @@ def _result(run: Run, reason: StopReason) -> Result:
     elif run.clock.expired or (cut_short and run.clock.remaining < 0.1 * run.clock.seconds):
         reason = StopReason.TIME_LIMIT
     totals = problem.constraint_weights @ best.on.astype(float)
-    shortfalls = problem.shortfalls(best.inner, best.on)
+    shortfalls = problem.shortfalls_at(best.inner, best.on)
     constraints = tuple(
         ConstraintValue(name, float(totals[i]), float(problem.floors[i]), False, not shortfalls[i])
         for i, name in enumerate(problem.constraint_names)

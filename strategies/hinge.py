@@ -27,7 +27,7 @@ def hinge_start(run: Run) -> None:
             x = proposal
             run.offer(x)
             point = problem.evaluate(x)
-            missed = problem.shortfalls(point.inner, point.on)[: len(prices)] > 0
+            missed = problem.shortfalls_at(point.inner, point.on)[: len(prices)] > 0
             prices *= np.where(missed, 4.0, 0.6)
             distance = np.maximum(-point.inner, 0)
             typical = np.median(distance[distance > 0]) if distance.any() else 1.0
