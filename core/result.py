@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -115,6 +115,17 @@ class Result:
     @property
     def proven_infeasible(self) -> bool:
         return self.bound is None
+
+    def negated(self) -> "Result":
+        """For an objective that was minimised. Gains stay positive, and the bound is a floor."""
+        return replace(
+            self,
+            objective=0.0 - self.objective,
+            bound=None if self.bound is None else 0.0 - self.bound,
+            stages=tuple(replace(s, objective=-s.objective) for s in self.stages),
+            history=tuple(replace(i, objective=-i.objective) for i in self.history),
+            improvements=tuple(replace(i, objective=-i.objective) for i in self.improvements),
+        )
 
     @property
     def gap(self) -> float | None:

@@ -31,7 +31,6 @@ class GeneralProblem:
 
     def restated(self, result: Result) -> Result:
         """The result with named variables, and in the sense and units of the file."""
-        sign = self.sign
         constraints = tuple(
             replace(
                 c, value=limit + side * ((c.value or 0) - c.bound), bound=limit, at_most=side < 0
@@ -39,15 +38,8 @@ class GeneralProblem:
             for c, (side, limit) in zip(result.constraints, self.limits, strict=True)
         )
         return replace(
-            result,
-            objective=sign * result.objective + 0.0,
-            bound=None if result.bound is None else sign * result.bound + 0.0,
+            result if self.sign > 0 else result.negated(),
             constraints=constraints,
-            stages=tuple(replace(s, objective=sign * s.objective) for s in result.stages),
-            history=tuple(replace(i, objective=sign * i.objective) for i in result.history),
-            improvements=tuple(
-                replace(i, objective=sign * i.objective) for i in result.improvements
-            ),
             variables=dict(zip(self.names, result.x.tolist(), strict=True)),
         )
 
