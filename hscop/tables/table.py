@@ -1,7 +1,8 @@
 """Named columns of numbers or of labels."""
 
+import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError, unknown_name
-from hscop.problems.labels import Label
+from hscop.problems.labels import Label, label_key
+
+_NUMBER = re.compile(r"-?(inf|\d+(\.\d+)?(e[+-]\d+)?)")
 
 
 def name_key(name: object) -> str:
@@ -40,6 +43,15 @@ class Column:
 
     def take(self, rows: Flags) -> "Column":
         return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
+
+    def with_missing(self, codes: Sequence[Label]) -> "Column":
+        """Cells that hold one of the codes, as a number or as text, become missing."""
+        keys = {label_key(code) for code in codes}
+        if self.levels is not None:
+            coded = np.array([*(label_key(level) in keys for level in self.levels), False])
+            return replace(self, values=np.where(coded[self.values.astype(int)], -1, self.values))
+        numbers = [float(key) for key in keys if _NUMBER.fullmatch(key)]
+        return replace(self, values=np.where(np.isin(self.values, numbers), np.nan, self.values))
 
     def fault(self, rows: Flags, cause: str) -> InputError:
         """An error about the first of these rows."""
@@ -129,6 +141,13 @@ class Table:
 
         columns = {name: partial(taken, name) for name in self._columns}
         return self if rows.all() else Table(columns, int(rows.sum()), self.named)
+
+    def with_missing(self, codes: Sequence[Label]) -> "Table":
+        def recoded(name: str) -> Column:
+            return self[name].with_missing(codes)
+
+        columns = {name: partial(recoded, name) for name in self._columns}
+        return Table(columns, self.n_rows, self.named) if codes else self
 
     def renamed(self, names: Iterable[str]) -> "Table":
         return Table(dict(zip(names, self._columns.values(), strict=True)), self.n_rows)
