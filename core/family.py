@@ -101,6 +101,22 @@ class CompiledFamily(ABC):
         return None
 
 
+class Loads(NamedTuple):
+    """Each row brings an amount of each kind to its cell, which is empty or has the `least` of all.
+
+    The first kind is the row's size.
+    """
+
+    by_row: Floats
+    least: Floats
+
+    def shortfall(self, cells: Ints) -> float:
+        """What the cells lack or must shed, whichever is less, as a share of all rows."""
+        held = np.array([np.bincount(cells, kind) for kind in self.by_row.T]).T
+        missed = np.minimum(held[:, 0], (self.least - held).max(axis=1))
+        return float(missed[missed > 1e-9 * self.least.max()].sum() / held[:, 0].sum())
+
+
 class Routing(NamedTuple):
     """How lines of weights send a row to a cell, whose label is the row's action.
 
@@ -110,7 +126,7 @@ class Routing(NamedTuple):
 
     base_scores: Floats
     levels: int = 0
-    least_cell: float = 0.0
+    loads: Loads | None = None
     free_labels: bool = False
 
 

@@ -53,6 +53,9 @@ class CompiledTask:
 
 def compile_task(task: DecisionTask, family: RuleFamily, spec: RuleSpec) -> CompiledTask:
     profiles = Profiles.of(task.features, task.weights, len(task.actions), spec)
+    if spec.min_leaf_per_arm and task.evidence is not None:
+        counts = [np.bincount(profiles.of_row, shows) for shows in task.evidence.T]
+        profiles = replace(profiles, arm_counts=np.column_stack(counts))
     inner = family.compile(profiles, spec)
     merge = sparse.csr_array((task.weights, (profiles.of_row, np.arange(task.n_rows))))
     has_margin, row_payoff, total = inner.required_lead > 0, task.row_payoff(), task.weights.sum()

@@ -21,8 +21,8 @@ Labelling = tuple[int, ...]
 class RuleFamily(ABC):
     """`hscop predict` loads a family too, so it should import what is heavy inside its methods.
 
-    `stored` is the class of its rules. `settings` names those of `max_depth` and `min_leaf` that
-    it heeds.
+    `stored` is the class of its rules. `settings` names those of `max_depth`, `min_leaf` and
+    `min_leaf_per_arm` that it heeds.
     """
 
     stored: ClassVar[type[Rule]]

@@ -21,6 +21,7 @@ class Profiles:
     `features[:, j]` is `(the task's feature varying[j] - centre[j]) / scale[j]`; with an
     intercept, a column of ones follows. `of_row` gives each row's profile. `tame_features` are
     the same, with values that are far out pulled in to the others. The scale is theirs.
+    `arm_counts` has the rows that show each arm's outcome, where a leaf needs some.
     """
 
     features: Floats
@@ -32,6 +33,7 @@ class Profiles:
     varying: Ints
     centre: Floats
     scale: Floats
+    arm_counts: Floats | None = None
 
     @classmethod
     def of(cls, features: Floats, weights: Floats, n_actions: int, spec: RuleSpec) -> "Profiles":

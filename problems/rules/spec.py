@@ -19,6 +19,7 @@ class RuleSpec(Settings):
     max_depth: int = Field(default=2, ge=1, le=MOST_DEPTH)
     max_features: int | None = Field(default=None, ge=1)
     min_leaf: float = Field(default=0.0, ge=0)
+    min_leaf_per_arm: int = Field(default=0, ge=0)
     intercept: bool = True
     margin: float | None = Field(default=None, gt=0, lt=1)
     l1: float = Field(default=0.0, ge=0)

@@ -94,7 +94,7 @@ def gather_near(
             return -1
         row = rows[position]
         upper, lower = chain.labels[edge.above[row]], chain.labels[edge.below[row]]
-        matters = land.min_leaf > 0
+        matters = len(land.least_loads) > 0
         for channel in range(payoff.shape[2]):
             change = payoff[row, upper, channel] - payoff[row, lower, channel]
             changes[count, channel] = change

@@ -142,7 +142,7 @@ def _apply_shift(
                 totals[channel] += sign * (
                     payoff[row, upper, channel] - payoff[row, lower, channel]
                 )
-            if land.min_leaf > 0:
+            if len(sizes) > 0:
                 totals[-1] += resize(land, edge, row, sign, sizes)
 
 

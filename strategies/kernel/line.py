@@ -82,6 +82,7 @@ def walk(
     slopes, crossings = np.empty(n_near, np.float32), np.empty(n_near, np.float32)
     keys, items = np.empty(n_near + 2, np.float32), np.empty(n_near + 2, np.uint32)
     merits, spare = np.empty(n_near + 1), np.empty((3, n_near + 1), np.uint32)
+    has_loads = len(sizes) > 0
     running, running_sizes = totals.copy(), sizes.copy()
 
     # Slot n_features stands for the intercept. Weights stay in [-1, 1].
@@ -158,7 +159,7 @@ def walk(
         for heading in (1, -1):
             for channel in range(n_channels + 1):
                 running[channel] = totals[channel]
-            if land.min_leaf > 0:
+            if has_loads:
                 assign(running_sizes, sizes)
             interval = here
             while True:
@@ -177,7 +178,7 @@ def walk(
                 sign = heading if slopes[row] > 0 else -heading
                 for channel in range(n_channels):
                     running[channel] += sign * changes[row, channel]
-                if land.min_leaf > 0:
+                if has_loads:
                     running[-1] += resize(land, edge, edge.near_rows[row], sign, running_sizes)
                 interval += heading
         if top == -np.inf:
@@ -202,7 +203,7 @@ def walk(
             sign = heading if slopes[row] > 0 else -heading
             for channel in range(n_channels):
                 totals[channel] += sign * changes[row, channel]
-            if land.min_leaf > 0:
+            if has_loads:
                 totals[-1] += resize(land, edge, edge.near_rows[row], sign, sizes)
         step32 = np.float32(step)
         for row in range(n_near):
@@ -230,9 +231,9 @@ def walk(
 @compiled
 def resize(land: Landscape, edge: Boundary, row: int, sign: int, sizes: Array) -> float:
     """Move a row up (sign 1) or down, and return by how much the leaves' shortfall shrinks."""
-    size, least = sign * land.row_sizes[row], land.min_leaf
-    upper, lower = edge.above[row], edge.below[row]
-    before = leaf_shortfall(sizes[upper], least) + leaf_shortfall(sizes[lower], least)
-    sizes[upper] += size
-    sizes[lower] -= size
-    return before - leaf_shortfall(sizes[upper], least) - leaf_shortfall(sizes[lower], least)
+    least, upper, lower = land.least_loads, edge.above[row], edge.below[row]
+    before = leaf_shortfall(sizes, upper, least) + leaf_shortfall(sizes, lower, least)
+    for kind in range(len(least)):
+        sizes[upper * len(least) + kind] += sign * land.loads[row, kind]
+        sizes[lower * len(least) + kind] -= sign * land.loads[row, kind]
+    return before - leaf_shortfall(sizes, upper, least) - leaf_shortfall(sizes, lower, least)

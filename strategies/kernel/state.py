@@ -27,11 +27,11 @@ class Landscape(NamedTuple):
     payoff: Array  # rows x actions x channels
     floors: Array
     base: Array
-    row_sizes: Array
+    loads: Array  # rows x kinds, or no kinds if a leaf may be of any size
     intercept: bool
     depth: int
     max_features: int
-    min_leaf: float
+    least_loads: Array
     free_labels: bool
     gini_terms: Array  # one line per cap: its Quadratic, then its channel's unit
     levels: Array
@@ -48,7 +48,7 @@ class Chain(NamedTuple):
     scores: Array
     cells: Array
     totals: Array
-    sizes: Array
+    sizes: Array  # each cell's loads, one cell after another
     penalties: Array
     windows: Array
     reaches: Array
@@ -117,9 +117,12 @@ def is_record(totals: Array, floors: Array, notes: Array) -> bool:
 
 
 @compiled
-def leaf_shortfall(size: float, least: float) -> float:
-    """A leaf may be large enough, or empty."""
-    return max(min(size, least - size), 0.0)
+def leaf_shortfall(sizes: Array, leaf: int, least: Array) -> float:
+    """A leaf may hold enough of every kind of load, or be empty."""
+    first, lacking = leaf * len(least), 0.0
+    for kind in range(len(least)):
+        lacking = max(lacking, least[kind] - sizes[first + kind])
+    return max(min(float(sizes[first]), lacking), 0.0)
 
 
 @compiled

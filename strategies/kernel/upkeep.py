@@ -31,6 +31,7 @@ def recount(land: Landscape, chain: Chain) -> None:
                     target[row] += weight * column[row]
     chain.totals.fill(0.0)
     chain.sizes.fill(0.0)
+    n_kinds = len(land.least_loads)
     for row in range(n_rows):
         cell = 0
         if land.depth > 0:
@@ -42,11 +43,12 @@ def recount(land: Landscape, chain: Chain) -> None:
                 if scores[action, row] > scores[cell, row]:
                     cell = action
         chain.cells[row] = cell
-        chain.sizes[cell] += land.row_sizes[row]
+        for kind in range(n_kinds):
+            chain.sizes[cell * n_kinds + kind] += land.loads[row, kind]
         for channel in range(payoff.shape[2]):
             chain.totals[channel] += payoff[row, chain.labels[cell], channel]
-    for size in chain.sizes:
-        chain.totals[-1] -= leaf_shortfall(size, land.min_leaf)
+    for leaf in range(len(chain.labels) if n_kinds else 0):
+        chain.totals[-1] -= leaf_shortfall(chain.sizes, leaf, land.least_loads)
     retake_tangents(land, chain)
 
 

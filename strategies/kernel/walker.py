@@ -7,7 +7,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.channels import Channels, whitening
 from hscop.core.clock import Clock
-from hscop.core.family import searchable
+from hscop.core.family import Loads, searchable
 from hscop.core.problem import HeavisideProblem
 from hscop.strategies.kernel.burst import advance
 from hscop.strategies.kernel.state import (
@@ -91,6 +91,7 @@ class Terrain:
 def _landscape(problem: HeavisideProblem, forward: Floats, most_features: int) -> Landscape:
     family = searchable(problem)
     routing = family.routing
+    loads = routing.loads or Loads(np.zeros((0, 0)), np.zeros(0))
     channels = Channels.of(problem, None)
     ginis = problem.ginis
     gini_terms = np.zeros((len(ginis), 5))
@@ -102,11 +103,11 @@ def _landscape(problem: HeavisideProblem, forward: Floats, most_features: int) -
         payoff=channels.payoff,
         floors=np.append(channels.floors, 0.0),
         base=np.array(routing.base_scores, dtype=float),
-        row_sizes=np.array(family.row_sizes, dtype=float),
+        loads=np.ascontiguousarray(loads.by_row, dtype=float),
         intercept=bool(family.intercept),
         depth=int(routing.levels),
         max_features=int(most_features),
-        min_leaf=float(routing.least_cell),
+        least_loads=np.array(loads.least, dtype=float),
         free_labels=routing.free_labels,
         gini_terms=gini_terms,
         levels=np.array(ginis[0].levels if ginis else [], dtype=float),
@@ -133,7 +134,7 @@ class Walker:
             scores=np.zeros((n_lines, n_rows)),
             cells=np.zeros(n_rows, dtype=np.int64),
             totals=np.zeros(n_totals),
-            sizes=np.zeros(len(labels)),
+            sizes=np.zeros(len(labels) * len(land.least_loads)),
             penalties=np.ones(n_totals),
             windows=np.full(n_lines, min(0.1, 0.4 / n_rows**0.5)),
             reaches=np.full(n_lines, min(1.0, 8 / n_rows**0.5)),
@@ -199,7 +200,7 @@ def compile_kernel() -> None:
     vector, matrix, whole = np.zeros(0), np.zeros((0, 0)), np.zeros(0, dtype=np.int64)
     atoms = np.zeros(0, dtype=np.uint32)
     land = Landscape(
-        matrix, np.zeros((0, 0, 0)), vector, vector, vector, False, 0, 0, 0.0, False,
+        matrix, np.zeros((0, 0, 0)), vector, vector, matrix, False, 0, 0, vector, False,
         matrix, vector, atoms, atoms, vector,
     )  # fmt: skip
     chain = Chain(

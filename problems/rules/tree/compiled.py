@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, smallest
-from hscop.core.family import Block, Cooling, Routing, SearchableFamily
+from hscop.core.family import Block, Cooling, Loads, Routing, SearchableFamily
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem, Sparsity
 from hscop.core.run import Run
@@ -28,13 +28,13 @@ class CompiledTree(SearchableFamily):
     """
 
     depth: int
-    min_leaf: float = 0.0
+    loads: Loads | None = None
     fixed_labels: tuple[int, ...] | None = None
 
     @property
     def routing(self) -> Routing:
         free = self.fixed_labels is None
-        return Routing(np.zeros(self.n_splits), self.depth, self.min_leaf, free)
+        return Routing(np.zeros(self.n_splits), self.depth, self.loads, free)
 
     @property
     def cooling(self) -> Cooling:
@@ -43,7 +43,7 @@ class CompiledTree(SearchableFamily):
 
     @cached_property
     def greedy(self) -> GreedyTrees:
-        return GreedyTrees(self.features, self.row_sizes, self.min_leaf)
+        return GreedyTrees(self.features, self.row_sizes, self.loads)
 
     @property
     def n_splits(self) -> int:
@@ -147,11 +147,7 @@ class CompiledTree(SearchableFamily):
         return self.descend(self.features @ self.unpack(x)[0].T)
 
     def shape_residual(self, x: Floats) -> float:
-        if self.min_leaf <= 0:
-            return 0.0
-        sizes = np.bincount(self.leaves(x), self.row_sizes)
-        missed = np.minimum(sizes, self.min_leaf - sizes)
-        return float(missed[missed > 1e-9 * self.min_leaf].sum() / sizes.sum())
+        return 0.0 if self.loads is None else self.loads.shortfall(self.leaves(x))
 
     @property
     def most_actions(self) -> int:

@@ -17,22 +17,19 @@ if TYPE_CHECKING:
 
 class Trees(RuleFamily):
     stored = TreeRule
-    settings = ("max_depth", "min_leaf")
+    settings = ("max_depth", "min_leaf", "min_leaf_per_arm")
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledTree":
         from hscop.problems.rules.tree.compiled import CompiledTree
+        from hscop.problems.rules.tree.leaves import leaf_loads
 
         if not spec.intercept or spec.base_scores is not None:
             raise InputError(
                 "A tree needs its thresholds and has no base scores. Use a linear rule, or keep "
                 "the intercept and drop the base scores."
             )
-        if spec.min_leaf > (n_rows := profiles.sizes.sum()):
-            raise InputError(
-                f"The least leaf size {spec.min_leaf:g} exceeds the {n_rows:g} rows. Lower it."
-            )
-        min_leaf = spec.min_leaf if spec.min_leaf > profiles.sizes.min() else 0.0
-        return CompiledTree(depth=spec.max_depth, min_leaf=min_leaf, **profiles.fields(spec))
+        loads = leaf_loads(profiles, spec)
+        return CompiledTree(depth=spec.max_depth, loads=loads, **profiles.fields(spec))
 
     def rule(self, compiled: "CompiledTree", x: Floats, profiles: Profiles) -> TreeRule:
         return compiled.to_rule(x, profiles)

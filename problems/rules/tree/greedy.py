@@ -6,6 +6,7 @@ scikit-learn's would do, but importing it takes longer than a whole fit of a sma
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.family import Loads
 from hscop.core.problem import HeavisideProblem
 
 _MOST_ROWS = 20_000
@@ -15,11 +16,14 @@ _MOST_BINS = 128
 class GreedyTrees:
     """Bins the features once, for any number of trees. The last feature is the intercept."""
 
-    def __init__(self, features: Floats, row_sizes: Floats, min_leaf: float) -> None:
+    def __init__(self, features: Floats, row_sizes: Floats, loads: Loads | None) -> None:
         self._stride = max(1, len(features) // _MOST_ROWS)
         columns = np.ascontiguousarray(features[:: self._stride, :-1].T)
         self._sizes = row_sizes[:: self._stride]
-        self._least = min(min_leaf / row_sizes.sum(), 0.5) * self._sizes.sum() * (1 - 1e-9)
+        self._loads: list[tuple[Floats, float]] = []
+        for kind, least in zip(loads.by_row.T, loads.least, strict=True) if loads else ():
+            sampled, share = kind[:: self._stride], min(least / (kind.sum() or 1.0), 0.5)
+            self._loads.append((sampled, share * sampled.sum() * (1 - 1e-9)))
         self._cuts = [_cuts(column) for column in columns]
         self._bins = np.empty((len(self._sizes), len(columns)), dtype=np.int64)
         for feature, (column, cuts) in enumerate(zip(columns, self._cuts, strict=True)):
@@ -69,7 +73,10 @@ class GreedyTrees:
 
         left = up_to_each_bin(sizes)
         right = left[:, -1:] - left
-        allowed = np.minimum(left, right) > self._least
+        allowed = np.minimum(left, right) > 0
+        for kind, least in self._loads:
+            held = up_to_each_bin(kind[rows])
+            allowed &= np.minimum(held, held[:, -1:] - held) >= least
         if rng is not None and (half := allowed & (rng.random((n_features, 1)) < 0.5)).any():
             allowed = half
         if not allowed.any():
