@@ -1,0 +1,147 @@
+"""Kinds of rows that next to never got some arm, so that nothing is known of its effect there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr
+from sklearn.tree import DecisionTreeClassifier
+
+from hscop.core.arrays import Flags, Floats, Ints
+
+# Next to no evidence: this share of what the arm's overall rate would give, and so few rows.
+_RARITY, _MOST_EVIDENCE = 0.03, 30
+# A tree tries many kinds, so chance must explain a hole this badly.
+_CHANCE = 1e-8
+# An arm also fades out in the far tails of any confounder. Models bridge such a fringe well.
+_FRINGE_SHARE = 0.05
+# Just beyond a sharp edge, the arm has this share of its overall rate.
+_SHARP_RATE, _LEAST_NEIGHBOURS = 1 / 3, 30
+_MOST_CELLS, _FEWEST_SAMPLED, _MOST_LEAVES, _LEAST_LEAF = 600_000, 3000, 48, 10
+
+
+class Side(NamedTuple):
+    """Rows whose `column` is above the threshold, or else at most that."""
+
+    column: int
+    threshold: float
+    is_above: bool
+
+
+class Hole(NamedTuple):
+    """`rows` lie on all of the `sides`, and only `evidence` of them show what `arm` does."""
+
+    arm: int
+    sides: tuple[Side, ...]
+    rows: Flags
+    evidence: int
+    is_sharp: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Rows, with their `features` and then each arm's chance as columns.
+
+    `shown` is the arm whose outcome a row shows, or -1. Only `counted` rows bear witness.
+    """
+
+    features: Floats
+    chances: Floats
+    shown: Ints
+    clusters: Ints | None
+    counted: Flags
+
+    def column(self, position: int) -> Floats:
+        n_features = self.features.shape[1]
+        table = self.features if position < n_features else self.chances
+        return table[:, position if position < n_features else position - n_features]
+
+    def on(self, sides: tuple[Side, ...]) -> Flags:
+        rows = np.ones(len(self.shown), dtype=bool)
+        for side in sides:
+            rows &= (self.column(side.column) > side.threshold) == side.is_above
+        return rows
+
+    def rate(self, arm: int) -> float:
+        return float((self.shown[self.counted] == arm).mean())
+
+    def evidence(self, rows: Flags, arm: int) -> int:
+        return int((self.shown[rows & self.counted] == arm).sum())
+
+    def is_hole(self, rows: Flags, arm: int) -> bool:
+        rows, rate = rows & self.counted, self.rate(arm)
+        size, found = int(rows.sum()), self.evidence(rows, arm)
+        if found > min(_RARITY * rate * size, _MOST_EVIDENCE):
+            return False
+        if self.clusters is not None:
+            own = self.clusters[rows]
+            size, found = len(np.unique(own)), len(np.unique(own[self.shown[rows] == arm]))
+        return bool(bdtr(found, size, rate) < _CHANCE)
+
+
+def find_holes(ground: Ground, seed: int) -> list[Hole]:
+    """By the features where they can say it, since those name a kind; else by the chances."""
+    holes: list[Hole] = []
+    plain = replace(ground, chances=ground.chances[:, :0])
+    for arm, sides in [*_suspects(plain, seed), *_least_likely(ground)]:
+        rows = ground.on(sides)
+        covered = np.any([hole.rows for hole in holes if hole.arm == arm], axis=0)
+        if not ground.is_hole(rows & ~covered, arm) or not ground.is_hole(rows, arm):
+            continue
+        for side in sides:
+            fewer = tuple(other for other in sides if other != side)
+            if ground.evidence(wider := ground.on(fewer), arm) == ground.evidence(rows, arm):
+                sides, rows = fewer, wider
+        is_sharp = all(_is_sharp(ground, arm, sides, side, int(rows.sum())) for side in sides)
+        if is_sharp or rows.mean() >= _FRINGE_SHARE:
+            holes.append(Hole(arm, sides, rows, ground.evidence(rows, arm), is_sharp))
+    return holes
+
+
+def _suspects(ground: Ground, seed: int) -> Iterator[tuple[int, tuple[Side, ...]]]:
+    """The nodes in which an arm is rare, of a tree that predicts the arm. Parents come first."""
+    if not (n_features := ground.features.shape[1]):
+        return
+    most = max(_MOST_CELLS // n_features, _FEWEST_SAMPLED)
+    rows = np.random.default_rng(seed).permutation(np.flatnonzero(ground.counted))[:most]
+    # A split must gain more than noise does, in bits.
+    noise = (8 + len(np.unique(ground.shown))) / len(rows)
+    fit = DecisionTreeClassifier(
+        criterion="entropy", max_leaf_nodes=_MOST_LEAVES, min_samples_leaf=_LEAST_LEAF,
+        min_impurity_decrease=noise, random_state=seed,
+    ).fit(np.clip(ground.features[rows], -1e30, 1e30), ground.shown[rows])  # fmt: skip
+    tree, shares = fit.tree_, fit.tree_.value[:, 0]
+    waiting: list[tuple[int, tuple[Side, ...]]] = [(0, ())]
+    while waiting:
+        node, sides = waiting.pop(0)
+        rare = fit.classes_[shares[node] <= 2 * _RARITY * shares[0]]
+        yield from ((int(arm), sides) for arm in rare if arm >= 0)
+        if (left := tree.children_left[node]) >= 0:
+            test = int(tree.feature[node]), float(tree.threshold[node])
+            waiting.append((left, (*sides, Side(*test, False))))
+            waiting.append((tree.children_right[node], (*sides, Side(*test, True))))
+
+
+def _least_likely(ground: Ground) -> Iterator[tuple[int, tuple[Side, ...]]]:
+    """For each arm, the rows of least chance, up to where the evidence most clearly begins."""
+    for arm, chances in enumerate(ground.chances[ground.counted].T):
+        order = np.argsort(chances)
+        found, rate = np.cumsum(ground.shown[ground.counted][order] == arm), ground.rate(arm)
+        spare = _RARITY * rate * np.arange(1, len(found) + 1) - found
+        can_end = (np.diff(chances[order], append=np.inf) > 0) & (found <= _MOST_EVIDENCE)
+        if (spare[can_end] > 0).any():
+            last = order[np.where(can_end, spare, -np.inf).argmax()]
+            yield arm, (Side(ground.features.shape[1] + arm, float(chances[last]), False),)
+
+
+def _is_sharp(ground: Ground, arm: int, sides: tuple[Side, ...], edge: Side, size: int) -> bool:
+    values = ground.column(edge.column)
+    others = ground.on(tuple(side for side in sides if side != edge))
+    beyond = others & ~ground.on((edge,)) & ground.counted
+    distances = np.abs(values[beyond] - edge.threshold)
+    count = min(int(max(size / 4, _LEAST_NEIGHBOURS / 2 / ground.rate(arm))), len(distances))
+    if not count:
+        return True
+    nearest = distances <= np.partition(distances, count - 1)[count - 1]
+    return bool((ground.shown[beyond][nearest] == arm).mean() >= _SHARP_RATE * ground.rate(arm))
