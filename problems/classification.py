@@ -1,6 +1,7 @@
-"""Classification tasks: plain, class-balanced and Neyman-Pearson."""
+"""Classification tasks: accuracy, Neyman-Pearson, costs and precision."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from hscop.core.errors import InputError
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label, position_of
 
-Objective = Literal["accuracy", "balanced", "neyman-pearson"]
+Objective = Literal["accuracy", "balanced", "neyman-pearson", "cost", "precision"]
 ErrorWeights = Mapping[tuple[Any, Any], float]
 
 
@@ -28,6 +29,15 @@ def error_matrix(weights: ErrorWeights, classes: Sequence[Label], default: float
     return matrix
 
 
+def cost_matrix(costs: ErrorWeights, classes: Sequence[Label]) -> Floats:
+    """Any error that is not named costs 1. A right prediction may have a cost too."""
+    matrix = 1 - np.eye(len(classes))
+    for pair, cost in costs.items():
+        true, predicted = (position_of(label, classes, "class") for label in pair)
+        matrix[true, predicted] = cost
+    return matrix
+
+
 def classification_task(
     features: Floats,
     observed: Ints,
@@ -36,6 +46,7 @@ def classification_task(
     objective: Objective = "accuracy",
     error_weights: ErrorWeights | None = None,
     capped_pairs: Iterable[tuple[Any, Any]] = (),
+    error_costs: ErrorWeights | None = None,
 ) -> DecisionTask:
     """Neyman-Pearson minimises the weighted error rates of all pairs but the capped ones."""
     table: Floats
@@ -45,8 +56,8 @@ def classification_task(
     elif objective == "neyman-pearson":
         uncapped = {**(error_weights or {}), **dict.fromkeys(capped_pairs, 0.0)}
         table, name = -error_matrix(uncapped, classes, 1.0), "minus weighted error"
-    if error_weights and objective != "neyman-pearson":
-        raise InputError("Error weights need the objective 'neyman-pearson'. Choose it as well.")
+    elif objective == "cost":
+        table, name = -cost_matrix(error_costs or {}, classes), "mean error cost"
     return DecisionTask(
         kind="classifier",
         actions=classes,
@@ -55,5 +66,14 @@ def classification_task(
         observed=observed,
         objective_name=name,
         payoff=table[observed],
-        by_class=objective != "accuracy",
+        by_class=objective in ("balanced", "neyman-pearson"),
+        is_minimised=objective == "cost",
     )
+
+
+def with_tangent(task: DecisionTask, touching: float) -> DecisionTask:
+    """Payoffs whose mean equals the ratio where that is `touching`, and exceeds it beyond."""
+    assert task.ratio is not None
+    ratio = replace(task.ratio, touching=touching)
+    payoff = touching + ratio.counted * (ratio.hits - touching) / ratio.least_share
+    return replace(task, ratio=ratio, payoff=payoff)

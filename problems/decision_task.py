@@ -10,7 +10,7 @@ from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.labels import Label
 from hscop.problems.requirement import Requirement, chosen, take_rows
-from hscop.problems.row_constraints import MeanRequirement, per_class_factor
+from hscop.problems.row_constraints import MeanRequirement, Ratio, per_class_factor
 from hscop.problems.statistics.intervals import Estimate
 from hscop.problems.statistics.sampling import Sampling
 
@@ -21,8 +21,8 @@ class DecisionTask:
 
     `observed` is each row's true class, or the arm that it received. With `by_class`, the objective
     is instead the sum over classes of that mean within the class. With a `ratio`, it is that
-    requirement's figure, and the payoffs are its tangent. Weights are positive. If it
-    `is_minimised`, the payoffs and all that follows from them are minus the user's figure.
+    rate, and the payoffs are its tangent. Weights are positive. If the objective `is_minimised`,
+    the payoffs and all that follows from them are minus the user's figure.
 
     A policy's `span` is the least and greatest outcome, as payoffs. Its `evidence` is true where
     a row received the arm and has an outcome. The rows say next to nothing of the `unsupported`
@@ -37,7 +37,7 @@ class DecisionTask:
     objective_name: str
     payoff: Floats
     by_class: bool = False
-    ratio: Requirement | None = None
+    ratio: Ratio | None = None
     is_minimised: bool = False
     outcomes: Outcomes | None = None
     requirements: tuple[Requirement, ...] = ()

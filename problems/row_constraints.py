@@ -29,7 +29,7 @@ class RateRequirement(Requirement):
     def linear_rows(self, weights: Floats) -> list[LinearRow]:
         excess = self.counted * (self.hits - self.bound)
         rows: list[LinearRow] = [(-excess if self.at_most else excess, 0.0)]
-        if not self.counted.all(axis=1)[weights > 0].any():
+        if not self.counted[weights > 0].all(axis=1).any():
             rows.append(at_least_one(self.counted, weights))
         return rows
 
@@ -42,6 +42,14 @@ class RateRequirement(Requirement):
 
     def obstacle(self, actions: Ints, weights: Floats) -> str | None:
         return None if weights @ chosen(self.counted, actions) else "none of them counts towards it"
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio(RateRequirement):
+    """A rate to maximise. The constraints make at least `least_share` of the rows count."""
+
+    least_share: float
+    touching: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
