@@ -1,6 +1,8 @@
 """What a model remembers of its study."""
 
+from hscop.core.errors import warn
 from hscop.core.options import Settings
+from hscop.problems.labels import Label
 
 MOST_ACTIONS = 200
 
@@ -12,12 +14,36 @@ class Roles(Settings):
     treatment: str | None = None
     propensity: str | None = None
     weight: str | None = None
-    group: str | None = None
+    group: str | list[str] | None = None
+    cluster: str | None = None
+
+
+class Unsupported(Settings):
+    """So many `rows` of one `kind`, of which only `evidence` show what the `arm` does."""
+
+    arm: Label
+    kind: str
+    rows: int
+    evidence: int
 
 
 class Overlap(Settings):
-    """How well each arm is represented. Small propensities make estimates unreliable."""
+    """How well each arm is represented. Small propensities make estimates unreliable.
+
+    `adjusted_for` names the columns behind the scores.
+    """
 
     source: str
     least_propensity: float
     effective_rows: list[float]
+    adjusted_for: list[str] = []
+    unsupported: list[Unsupported] = []
+
+
+class Caveats(list[str]):
+    """Doubts about the rows that bear on every figure. They are warned of, and saved."""
+
+    def add(self, message: str) -> None:
+        if message not in self:
+            self.append(message)
+            warn(message)

@@ -1,0 +1,64 @@
+"""Quick measures of how one column goes with another, on a sample of the rows."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.tables import Column
+
+_MOST_ROWS = 20_000
+_BANDS = 8
+
+
+def sample_of(rows: Flags) -> Ints:
+    """In random order, so that the order of the file means nothing."""
+    return np.random.default_rng(0).permutation(np.flatnonzero(rows))[:_MOST_ROWS]
+
+
+def ranks(column: Column, rows: Ints) -> Ints:
+    """Each row's place among the column's distinct values, of which a missing one is one."""
+    values = column.values[rows]
+    if column.levels is not None:
+        numbers = column.readable_numbers()[rows]
+        values = numbers if (np.isnan(numbers) == (values < 0)).all() else values
+    return np.unique(values, return_inverse=True)[1]
+
+
+def are_alike(first: Ints, second: Ints) -> bool:
+    """Whether they cut the rows into the same sets."""
+    n_pairs = len(np.unique(first * (second.max() + 1) + second))
+    return n_pairs == len(np.unique(first)) == len(np.unique(second))
+
+
+def chance_of_differing(kinds: Ints) -> float:
+    return float(1 - np.square(np.bincount(kinds) / len(kinds)).sum())
+
+
+def left_unexplained(places: Ints, target: Ints, is_ordered: bool) -> float:
+    """How much the targets of neighbours in `places` differ, as a share of any two rows'."""
+    steps = np.diff(target[np.argsort(places, kind="stable")]).astype(float)
+    usual = 2 * target.var() if is_ordered else chance_of_differing(target)
+    return float((np.square(steps) if is_ordered else steps != 0).mean() / usual) if usual else 1.0
+
+
+def bands(places: Ints) -> Ints:
+    """Few values stay apart; many are cut into bands of about equal size."""
+    if places.max() < 4 * _BANDS:
+        return places
+    sizes = np.bincount(places)
+    return np.asarray((np.cumsum(sizes) - sizes)[places] * _BANDS // len(places))
+
+
+def chance_of_imbalance(
+    sets: Ints, residuals: Floats, variances: Floats, clusters: Ints | None
+) -> float:
+    """The p-value of residuals that should add up to zero in each of the sets."""
+    sums, spread = np.bincount(sets, residuals), np.bincount(sets, variances)
+    cells = np.arange(len(sets))
+    if clusters is not None:
+        cells = np.unique(clusters * len(sums) + sets, return_inverse=True)[1]
+    set_of_cell = np.zeros(cells.max() + 1, dtype=np.int64)
+    set_of_cell[cells] = sets
+    spread = np.maximum(spread, np.bincount(set_of_cell, np.bincount(cells, residuals) ** 2))
+    used = spread > 0
+    return float(chdtrc(used.sum(), (sums[used] ** 2 / spread[used]).sum())) if used.any() else 1.0

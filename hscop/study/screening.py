@@ -1,0 +1,93 @@
+"""Columns that would mislead a fit: copies of the answer, leaks, and codes for "unknown"."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hscop.core.errors import listed, warn
+from hscop.study.association import are_alike, left_unexplained, ranks, sample_of
+from hscop.study.inputs import Inputs
+from hscop.study.records import Caveats
+from hscop.tables import Column
+
+# On fewer rows than these, columns agree by chance.
+_ROWS_FOR_A_COPY, _ROWS_FOR_A_LEAK = 20, 50
+_LEAKING = 0.05
+_CODE = re.compile(r"-?9+[6789](\.9+)?|-?(77+|88+)|-[1-9]")
+# A code lies beyond the other values by this share of their range, and by so many of their
+# outermost steps. Any value that lies so many ranges beyond them is suspect.
+_APART, _STEPS, _FAR = 0.15, 5, 100
+
+
+def role_copied_by(column: Column, inputs: Inputs, is_policy: bool) -> str | None:
+    """Values that were passed apart from the table may still be among its columns."""
+    for role, other in (
+        ("outcome" if is_policy else "class", inputs.target),
+        ("treatment", inputs.treatment),
+        ("cluster", inputs.cluster),
+    ):
+        if other is None or not len(rows := sample_of(~other.missing)):
+            continue
+        own, theirs = ranks(column, rows), ranks(other, rows)
+        is_same = np.array_equal(own, theirs) and column.name == other.name
+        if role == "outcome" and len(rows) >= _ROWS_FOR_A_COPY and theirs.any():
+            is_same |= np.array_equal(own, theirs) or np.array_equal(own.max() - own, theirs)
+        elif role == "treatment" and len(rows) >= _ROWS_FOR_A_COPY:
+            is_same |= are_alike(own, theirs)
+        elif role == "cluster":
+            is_same |= np.array_equal(column.values, other.values)
+        if is_same:
+            return role
+    return None
+
+
+def without_copies(inputs: Inputs, names: Sequence[str], is_policy: bool) -> list[str]:
+    roles = {name: role_copied_by(inputs.table[name], inputs, is_policy) for name in names}
+    for name, role in roles.items():
+        if role:
+            warn(f"Left out the column {name!r}: it is the {role}, so it cannot be a feature.")
+    return [name for name in names if not roles[name]]
+
+
+def note_leaks(
+    columns: Sequence[Column], target: Column, is_policy: bool, caveats: Caveats
+) -> None:
+    if len(rows := sample_of(~target.missing)) < _ROWS_FOR_A_LEAK:
+        return
+    answers = ranks(target, rows)
+    rests = {c.name: left_unexplained(ranks(c, rows), answers, is_policy) for c in columns}
+    if leaks := [name for name, rest in rests.items() if rest <= _LEAKING]:
+        noun, moment = ("outcome", "treatment") if is_policy else ("class", "decision")
+        caveats.add(
+            f"The {noun} {target.name!r} is all but revealed by {listed(leaks, 5)}. If that is "
+            f"known only after the {moment}, the figures are false: leave it out (--ignore)."
+        )
+
+
+def note_codes(column: Column, caveats: Caveats) -> None:
+    values = column.readable_numbers()
+    values = values[np.isfinite(values)]
+    ends = [values.min(), values.max()] if len(values) else []
+    usual = np.unique(values[:: max(1, len(values) // 20_000)])
+    found: set[float] = set()
+    # Codes come in runs, such as 997 to 999, so each end is stripped of all of its own.
+    for side, end in zip((-1, 1), ends, strict=False):
+        ordered = np.unique(side * np.append(usual, end))
+        n_codes = next(
+            (n for n, v in enumerate(ordered[::-1]) if not _CODE.fullmatch(f"{side * v:.12g}")), 0
+        )
+        rest = ordered[: len(ordered) - max(n_codes, 1)]
+        if len(rest) < 2:
+            continue
+        span, steps = rest[-1] - rest[len(rest) // 10], np.diff(rest[-10:])
+        reach = max(_APART * span, _STEPS * np.median(steps)) if n_codes else _FAR * span
+        beyond = ordered[ordered > rest[-1] + reach]
+        found.update((side * beyond if n_codes or len(rest) >= 10 else beyond[:0]).tolist())
+    if found:
+        shown = ", ".join(f"{value:.12g}" for value in sorted(found))
+        caveats.add(
+            f"Column {column.name!r} has {np.isin(values, list(found)).sum():,} row(s) with "
+            f'{shown}, far from its other values. If that is a code for "unknown", say so '
+            f"(--missing {max(found):.12g})."
+        )
