@@ -10,6 +10,7 @@ from pydantic import Field
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError, listed, warn
 from hscop.core.options import Settings
+from hscop.core.text import number
 from hscop.problems.labels import Label, label_key
 from hscop.tables import Column, Table
 
@@ -36,6 +37,12 @@ class NumberColumn(Settings):
     def feature_names(self) -> list[str]:
         return [self.name, f"[{self.name} is missing]"][: 1 + self.flag_missing]
 
+    def describe(self, feature: int, threshold: float, is_above: bool) -> str:
+        """The rows on one side of a threshold on one of its features."""
+        if feature:
+            return f"{self.name} is {'missing' if is_above else 'not missing'}"
+        return f"{self.name} {'>' if is_above else '<='} {number(threshold, 4)}"
+
     def encode(self, column: Column) -> list[Floats]:
         numbers = column.numbers()
         missing = np.isnan(numbers)
@@ -59,6 +66,14 @@ class CategoryColumn(Settings):
     def feature_names(self) -> list[str]:
         tests = ("is missing" if level is None else f"= {level}" for level in self.levels)
         return [f"[{self.name} {test}]" for test in tests]
+
+    def describe(self, feature: int, threshold: float, is_above: bool) -> str:
+        level, known = self.levels[feature], [*self.levels, *self.others]
+        if not is_above and len(known) == 2:
+            level, is_above = known[1 - feature], True
+        return (
+            f"{self.name} {'is' if is_above else 'is not'} {'missing' if level is None else level}"
+        )
 
     def encode(self, column: Column) -> list[Floats]:
         codes, labels = column.labels()
@@ -128,6 +143,10 @@ def learn_encoders(
     return encoders
 
 
+def is_named_as_identifier(column: Column) -> bool:
+    return bool(_IDENTIFIER.search(re.sub("(?<=[a-z])(?=I[Dd])", " ", column.name)))
+
+
 def _is_numeric(column: Column) -> bool:
     if column.categorical or column.levels is None:
         return not column.categorical
@@ -162,9 +181,7 @@ def _reason_to_skip(
         return None
     if is_category and column.levels and all(_DATE.match(str(v)) for v in column.levels[:200]):
         return "it holds dates; turn them into a number, such as an age, to use them"
-    if trusted or not (
-        is_category or _IDENTIFIER.search(re.sub("(?<=[a-z])(?=I[Dd])", " ", column.name))
-    ):
+    if trusted or not (is_category or is_named_as_identifier(column)):
         return None
     whole = is_category or bool((values == np.round(values)).all())
     if whole and len(values) >= 10 and len(np.unique(values)) > 0.9 * len(values):
