@@ -46,7 +46,10 @@ class PolicyWithArms(PolicyLearner):
         PolicyWithArms(scores="ipw", **QUICK),
     ],
     expected_failed_checks=lambda estimator: (
-        {"check_sample_weight_equivalence_on_dense_data": "its arms follow row order"}
+        {
+            f"check_sample_weight_equivalence_on_{form}_data": "its arms follow row order"
+            for form in ("dense", "sparse")
+        }
         if isinstance(estimator, PolicyLearner)
         else {}
     ),

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from hscop.choice.records import Assessment, Baseline, Figure
+from hscop.choice.records import Assessment, Baseline, Figure, class_rates
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirement import Requirement
@@ -48,7 +48,9 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
     if task.kind == "classifier":
         pairs = task.observed * n_actions + actions
         cells = np.bincount(pairs, task.sampling.weighed(weights), n_actions**2)
-        return _with_confusion(found, cells.reshape(n_actions, -1).astype(float))
+        confusion = cells.reshape(n_actions, -1).astype(float).tolist()
+        precision, recall = map(list, zip(*class_rates(confusion), strict=True))
+        return found.changed(confusion=confusion, precision=precision, recall=recall)
 
     alike = [np.full(task.n_rows, arm) for arm in range(n_actions)]
     is_known = [not task.guessed(everyone).any() for everyone in alike]
@@ -82,15 +84,6 @@ def in_own_sign(found: Assessment, task: DecisionTask) -> Assessment:
         b.changed(objective=b.objective.negated(), gain=b.gain.negated()) for b in found.baselines
     ]
     return found.changed(objective=found.objective.negated(), baselines=baselines)
-
-
-def _with_confusion(found: Assessment, cells: Floats) -> Assessment:
-    def rates(totals: Floats) -> list[float | None]:
-        pairs = zip(np.diag(cells).tolist(), totals.tolist(), strict=True)
-        return [right / total if total else None for right, total in pairs]
-
-    precision, recall = rates(cells.sum(axis=0)), rates(cells.sum(axis=1))
-    return found.changed(confusion=cells.tolist(), precision=precision, recall=recall)
 
 
 def _lorenz(levels: Floats, histogram: Floats) -> list[float]:

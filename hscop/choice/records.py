@@ -85,3 +85,16 @@ class Certificate(Settings):
     constraints: list[Figure]
     rows_needed: int | None = None
     refusal: str | None = None
+
+
+def class_rates(confusion: list[list[float]]) -> list[tuple[float | None, float | None]]:
+    """Each class's precision and recall."""
+    rates = []
+    for at, (of_class, predicted) in enumerate(
+        zip(confusion, zip(*confusion, strict=True), strict=True)
+    ):
+        right, n_predicted, n_true = of_class[at], sum(predicted), sum(of_class)
+        rates.append(
+            (right / n_predicted if n_predicted else None, right / n_true if n_true else None)
+        )
+    return rates

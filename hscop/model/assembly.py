@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hscop.candidates.method import Method
-from hscop.choice.assessment import assess
+from hscop.choice.assessment import assess, in_own_sign
 from hscop.choice.fit import Fit
 from hscop.core.clock import Clock
 from hscop.model.file import Model
@@ -24,7 +24,9 @@ def build_model(
 ) -> Model:
     """All figures come from the rule as it is saved."""
     task, rule = study.task, fit.fitted.rule
-    training = assess(task, rule.predict(task.features))
+    actions, lead = rule.predict(task.features), method.spec.required_lead
+    training = assess(task, actions)
+    result = recounted(task, method, fit, actions, training, clock)
     return Model(
         kind=task.kind,
         actions=list(task.actions),
@@ -36,11 +38,14 @@ def build_model(
         parameters={k: to_json(value) for k, value in parameters.items() if k != "scheduler"},
         constraints=[store(constraint) for constraint in constraints],
         recipe=fit.fitted.recipe,
-        training=training,
-        validation=fit.validation,
+        training=in_own_sign(training, task),
+        validation=fit.validation and in_own_sign(fit.validation, task),
         outlook=fit.outlook,
         certificate=fit.certificate,
         overlap=study.overlap,
         cut_short=fit.cut_short or clock.interrupted,
-        result=recounted(task, method, fit, training, clock),
+        groups=study.groups,
+        caveats=study.caveats,
+        rows_inside_margin=int((rule.leads(task.features) < lead).sum()) if lead else None,
+        result=result.negated() if task.is_minimised else result,
     )

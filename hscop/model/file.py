@@ -1,8 +1,8 @@
-"""The model file, version 2. Version 1 lacks `outlook` and `cut_short`."""
+"""The model file, version 2. Defaults stand in for what version 1 lacks."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
-from pydantic import Field, JsonValue, SerializeAsAny, field_validator, model_validator
+from pydantic import Field, JsonValue, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
 from hscop.choice.records import Assessment, Certificate, Outlook
 from hscop.core.arrays import Ints
@@ -31,6 +31,7 @@ class Model(Settings):
 
     `outlook` has an entry for each constraint of a fit for new data without a certificate.
     `cut_short` says that the time limit or an interruption ended the fit before its plan did.
+    `groups` has the labels of each group column, and `caveats` the doubts about the rows.
     """
 
     format: Literal["hscop-model"] = "hscop-model"
@@ -51,7 +52,12 @@ class Model(Settings):
     certificate: Certificate | None = None
     overlap: Overlap | None = None
     cut_short: bool = False
+    groups: list[list[Label]] = []
+    caveats: list[str] = []
+    rows_inside_margin: int | None = None
     result: Result
+    _is_read: bool = PrivateAttr(default=False)
+    _has_notes: bool = PrivateAttr(default=True)
 
     @field_validator("rule", mode="before")
     @classmethod
@@ -74,9 +80,13 @@ class Model(Settings):
         lists: list[list[Any]] = [] if self.overlap is None else [self.overlap.effective_rows]
         for found in filter(None, (self.training, self.validation)):
             optional: list[list[Any]] = [found.baselines, found.baseline_ginis, found.confusion]
+            optional += [found.precision, found.recall]
             lists += [found.shares, *filter(None, optional), *found.confusion]
         if any(len(per_action) != n_actions for per_action in lists):
             raise ValueError("the figures do not match the actions")
+        codes = self.parameters.get("missing") or []
+        if not isinstance(codes, list) or not all(isinstance(c, str | int | float) for c in codes):
+            raise ValueError("the codes for missing values must be a list of numbers or texts")
         return self
 
     @property
@@ -88,15 +98,21 @@ class Model(Settings):
         """Every constraint is met, and certified if that was asked for."""
         return self.result.feasible and (self.certificate is None or self.certificate.certified)
 
+    @property
+    def is_minimised(self) -> bool:
+        return bool(self.parameters.get("minimise")) or self.parameters.get("objective") == "cost"
+
     def decide(self, table: Table) -> Ints:
         """Each row's position in `actions`. Only the columns that the rule uses are needed."""
+        table = table.with_missing(cast(list[Label], self.parameters.get("missing") or []))
         return self.rule.predict(encode(self.encoders, table, self.rule.used_features()))
 
     def to_json(self) -> str:
-        if self.version == 1:
-            as_read = {"result": {"notes"}}
-            return self.model_dump_json(indent=1, exclude=as_read, exclude_unset=True) + "\n"
-        return self.model_dump_json(indent=1) + "\n"
+        """A model that was read is written as it was, without the fields that it lacked."""
+        if not self._is_read:
+            return self.model_dump_json(indent=1) + "\n"
+        lacking = None if self._has_notes else {"result": {"notes"}}
+        return self.model_dump_json(indent=1, exclude=lacking, exclude_unset=True) + "\n"
 
     def save(self, path: PathLike) -> None:
         write_atomically(path, self.to_json())
@@ -104,4 +120,6 @@ class Model(Settings):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         document = read_document(path, "hscop-model", version=2)
-        return cls.checked(f"{path} is no valid model", **document)
+        model = cls.checked(f"{path} is no valid model", **document)
+        model._is_read, model._has_notes = True, "notes" in document["result"]
+        return model

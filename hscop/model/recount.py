@@ -6,6 +6,7 @@ from dataclasses import replace
 from hscop.candidates.method import Method
 from hscop.choice.fit import Fit
 from hscop.choice.records import Assessment
+from hscop.core.arrays import Ints
 from hscop.core.clock import Clock
 from hscop.core.result import ConstraintValue, Result, Status, StopReason
 from hscop.problems.compiler import compile_task
@@ -13,42 +14,43 @@ from hscop.problems.decision_task import DecisionTask
 
 
 def recounted(
-    task: DecisionTask, method: Method, fit: Fit, training: Assessment, clock: Clock
+    task: DecisionTask, method: Method, fit: Fit, actions: Ints, training: Assessment, clock: Clock
 ) -> Result:
     """A claim of optimality survives only if the saved rule scores what the solver's point did."""
     result, spec, value = fit.fitted.result, method.spec, training.objective.value or 0.0
     # With a margin, the problem's objective is not the rule's plain one.
-    plain = not spec.required_lead
-    same = not plain or math.isclose(value, result.objective, rel_tol=1e-9, abs_tol=1e-12)
-    misshapen = not result.feasible and bool(spec.min_leaf or spec.margin)
-    if fit.certificate is not None:
-        plain, same, misshapen = True, False, misshapen and not fit.certificate.certified
-    objective = value if plain else result.objective
-    is_refuted = training.met and not misshapen and _exceeds(objective, result.bound, task)
-    # Under a certificate the solver saw half of the rows, so its bound says nothing here.
-    if fit.certificate is not None or is_refuted:
-        result, same = _with_plain_bound(result, task, method), False
+    is_plain = not spec.required_lead or fit.certificate is not None or task.ratio is not None
+    objective = value if is_plain else result.objective
+    is_shaped = bool(spec.min_leaf or spec.min_leaf_per_arm or spec.margin)
+    is_certified = fit.certificate is not None and fit.certificate.certified
+    is_met = task.is_met_by(actions) and (result.feasible or is_certified or not is_shaped)
 
-    status = result.status if same and result.feasible else Status.FEASIBLE
-    if misshapen or not training.met:
-        status = Status.CONSTRAINTS_NOT_MET
-    if plain and status != Status.CONSTRAINTS_NOT_MET and result.bound is not None:
-        # Recounting can differ from the solver's sum in the last digit.
-        result = replace(result, bound=max(result.bound, value))
+    # Under a certificate the solver saw half of the rows, so its bound says nothing here.
+    is_void = fit.certificate is not None or (is_plain and spec.required_lead > 0)
+    if is_void or (is_met and _refutes(objective, _bound(result, task), task)):
+        result, is_void = _with_plain_bound(result, task, method), True
+    bound = _bound(result, task)
+    is_same = math.isclose(objective, result.objective, rel_tol=1e-9, abs_tol=1e-12) and not is_void
+    if task.ratio is not None and result.feasible:
+        is_same &= math.isclose(objective, task.ratio.touching, rel_tol=1e-9) or objective == 1
+
+    status = result.status if is_same and result.feasible else Status.FEASIBLE
     reason = result.stop_reason
     if clock.interrupted:
         reason = StopReason.INTERRUPTED
     elif fit.cut_short:
         reason = StopReason.TIME_LIMIT
-    elif reason in (StopReason.GAP_CLOSED, StopReason.INFEASIBLE) and not same:
-        reason = StopReason.STRATEGY_ENDED
+    elif reason in (StopReason.GAP_CLOSED, StopReason.INFEASIBLE) and not is_same:
+        reason = StopReason.INFEASIBLE if bound is None else StopReason.STRATEGY_ENDED
     return replace(
         result,
-        status=status,
+        status=status if is_met else Status.CONSTRAINTS_NOT_MET,
         stop_reason=reason,
         objective=objective,
-        residual=max(result.residual, 1e-12) if status == Status.CONSTRAINTS_NOT_MET else 0.0,
-        notes=result.notes if same else (),
+        # Recounting can differ from the solver's sum in the last digit.
+        bound=max(bound, objective) if is_met and bound is not None else bound,
+        residual=0.0 if is_met else max(result.residual, 1e-12),
+        notes=result.notes if is_same else (),
         constraints=tuple(
             ConstraintValue(
                 figure.name, figure.value, figure.bound or 0.0, figure.at_most, figure.met
@@ -59,7 +61,16 @@ def recounted(
     )
 
 
-def _exceeds(objective: float, bound: float | None, task: DecisionTask) -> bool:
+def _bound(result: Result, task: DecisionTask) -> float | None:
+    """A ratio's tangent bounds it only beyond where they touch, and given its least share."""
+    if result.bound is None or task.ratio is None:
+        return result.bound
+    if task.sampling.observed is not None and result.bound > task.ratio.touching + 1e-12:
+        return 1.0
+    return min(max(result.bound, task.ratio.touching), 1.0)
+
+
+def _refutes(objective: float, bound: float | None, task: DecisionTask) -> bool:
     return bound is None or objective > bound + 1e-12 * max(abs(bound), task.payoff.std())
 
 

@@ -1,22 +1,30 @@
 """The data of a fit, by role."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
-from hscop.core.arrays import Flags, Floats
-from hscop.core.errors import InputError, warn
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.errors import InputError
+from hscop.problems.labels import Label
 from hscop.study.records import Roles
-from hscop.tables import Column, Table, as_column
+from hscop.tables import Column, Table, as_column, as_table
+from hscop.tables.frames import is_frame
+
+
+class Names(tuple[str, ...]):
+    """Names of columns, even if there happen to be as many of them as rows."""
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """`arm_scores` are ready scores, and `arm_propensities` those of all arms, one column per arm.
 
-    `kept` marks these rows among those that the user passed.
+    `controls` are values to adjust for that are not in the table. `kept` marks these rows among
+    those that the user passed.
     """
 
     table: Table
@@ -24,41 +32,53 @@ class Inputs:
     treatment: Column | None = None
     propensity: Column | None = None
     weight: Column | None = None
-    group: Column | None = None
+    cluster: Column | None = None
+    groups: tuple[Column, ...] = ()
+    controls: Table | None = None
     arm_scores: Table | None = None
     arm_propensities: Table | None = None
     role_columns: frozenset[str] = frozenset()
     kept: Flags | None = None
 
     @classmethod
-    def of(cls, table: Table, **roles: Any) -> Self:
-        """Each role is the name of a column of `table`, one value per row, or a table."""
-        found: dict[str, Any] = {}
-        names = [table.resolve(given) for given in roles.values() if isinstance(given, str)]
-        for role, given in roles.items():
-            if isinstance(given, str):
-                given = table[given]
-            elif given is not None and not isinstance(given, Table | Column):
-                name = getattr(given, "name", None)
-                given = as_column(given, name if isinstance(name, str) and name else role)
-            n_rows = given.n_rows if isinstance(given, Table) else given and len(given.values)
-            if n_rows not in (None, table.n_rows):
-                raise InputError(
-                    f"The {role} has {n_rows} rows but the features have {table.n_rows}: "
-                    "inconsistent numbers of samples. Give one value for each row."
-                )
-            found[role] = given
+    def of(cls, table: Table, group: Any = None, controls: Any = None, **roles: Any) -> Self:
+        """Each role is the name of a column of `table`, one value per row, or a table.
+
+        `group` and `controls` may also be several of those.
+        """
+        groups, further = several(group, table.n_rows), several(controls, table.n_rows)
+        given = [*roles.values(), *groups, *further]
+        names = [table.resolve(name) for name in given if isinstance(name, str)]
         target = roles.get("target")
         if isinstance(target, str) and names.count(table.resolve(target)) > 1:
             raise InputError(f"The column {target!r} has two roles. Give each role its own column.")
+        found: dict[str, Any] = {role: _role(table, role, own) for role, own in roles.items()}
+        found["groups"] = tuple(dict.fromkeys(_columns(table, "group", groups)))
+        if extra := _columns(table, "control", further):
+            found["controls"] = Table({column.name: column for column in extra}, table.n_rows)
         return cls(table, role_columns=frozenset(names), **found)
 
     def columns(self) -> dict[str, Column]:
+        """Those of the roles that take one column."""
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         return {role: part for role, part in parts.items() if isinstance(part, Column)}
 
     def roles(self) -> Roles:
-        return Roles(**{role: column.name for role, column in self.columns().items()})
+        groups = [column.name for column in self.groups]
+        return Roles(
+            **{role: column.name for role, column in self.columns().items()},
+            group=groups[0] if len(groups) == 1 else groups or None,
+        )
+
+    def clusters(self) -> Ints | None:
+        return None if self.cluster is None else self.cluster.complete().labels()[0]
+
+    def with_missing(self, codes: Sequence[Label] | None) -> Self:
+        """A group or a cluster may be called "unknown", so those stay as they are."""
+        if not codes:
+            return self
+        parts = {name: getattr(self, name) for name in ("table", "target", "treatment", "controls")}
+        return replace(self, **{n: p and p.with_missing(codes) for n, p in parts.items()})
 
     def weights(self) -> Floats:
         if self.weight is None:
@@ -75,26 +95,10 @@ class Inputs:
             raise InputError("All sample weights are zero. Give some rows a positive weight.")
         return self._take(rows)
 
-    def complete_rows(self) -> Self:
-        """Without the rows that lack an outcome, a class or a treatment; it warns of them."""
-        rows = np.ones(self.table.n_rows, dtype=bool)
-        for column in filter(None, (self.target, self.treatment)):
-            if column.missing.all():
-                raise InputError(f"The column {column.name!r} is empty. Choose another.")
-            if column.missing.any():
-                warn(
-                    str(
-                        column.fault(
-                            column.missing, "the value is missing, so the row is left out."
-                        )
-                    )
-                )
-            rows &= ~column.missing
-        return self._take(rows)
-
     def fingerprint(self, feature_columns: list[str]) -> str:
         digest = hashlib.sha256()
-        for column in [*self.columns().values(), *(self.table[name] for name in feature_columns)]:
+        features = (self.table[name] for name in feature_columns)
+        for column in [*self.columns().values(), *self.groups, *features]:
             digest.update(repr((column.name, column.levels)).encode())
             digest.update(np.ascontiguousarray(column.values).data)
         return digest.hexdigest()[:16]
@@ -108,6 +112,49 @@ class Inputs:
             for name, part in parts.items()
             if isinstance(part, Column | Table)
         }
+        cut["groups"] = tuple(column.take(rows) for column in self.groups)
         kept = np.ones(len(rows), dtype=bool) if self.kept is None else self.kept.copy()
         kept[np.flatnonzero(kept)] = rows
         return replace(self, kept=kept, **cut)
+
+
+def several(given: Any, n_rows: int) -> list[Any]:
+    """The columns, or names of columns, in what may be one column or many."""
+    if given is None or isinstance(given, str):
+        return [] if given is None else [given]
+    if isinstance(given, list | tuple) and (len(given) != n_rows or isinstance(given, Names)):
+        # Texts that repeat are the values of one column, of the wrong length.
+        names = {item for item in given if isinstance(item, str)}
+        if len(names) + sum(np.ndim(item) == 1 for item in given) == len(given):
+            return list(given)
+    if not is_frame(given) and np.ndim(given) < 2:
+        return [given]
+    table = as_table(given)
+    return [
+        table[name] if table.named else np.asarray(given)[:, at]
+        for at, name in enumerate(table.names)
+    ]
+
+
+def _columns(table: Table, role: str, given: Sequence[Any]) -> list[Column]:
+    """Unnamed ones are numbered, if there are several."""
+    names = (f"{role} {at + 1}" if len(given) > 1 else role for at in range(len(given)))
+    found = [_role(table, name, own) for name, own in zip(names, given, strict=True)]
+    return [column for column in found if isinstance(column, Column)]
+
+
+def _role(table: Table, role: str, given: Any) -> Column | Table | None:
+    if isinstance(given, str):
+        return table[given]
+    if given is None:
+        return None
+    name = getattr(given, "name", None)
+    found: Column | Table = given
+    if not isinstance(given, Table | Column):
+        found = as_column(given, name if isinstance(name, str) and name else role)
+    if (n_rows := found.n_rows if isinstance(found, Table) else len(found.values)) != table.n_rows:
+        raise InputError(
+            f"The {role} has {n_rows} rows but the features have {table.n_rows}: "
+            "inconsistent numbers of samples. Give one value for each row."
+        )
+    return found

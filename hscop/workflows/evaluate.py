@@ -1,17 +1,18 @@
 """A saved model on other rows."""
 
+from dataclasses import replace
 from typing import Any
 
-from hscop.choice.assessment import assess
+from hscop.choice.assessment import assess, in_own_sign
 from hscop.choice.records import Assessment
-from hscop.core.errors import InputError
+from hscop.core.errors import InputError, listed, warn
+from hscop.display.cautions import guess_lines
 from hscop.model.file import Model
 from hscop.model.storage import from_json, restore
 from hscop.study.design import Design
-from hscop.study.encoding import encode
 from hscop.study.inputs import Inputs
+from hscop.study.preparation import Known, prepare_again
 from hscop.study.records import Overlap
-from hscop.study.task_builder import build_task
 
 
 def stored_parameters(model: Model) -> dict[str, Any]:
@@ -25,10 +26,42 @@ def evaluate(
     """A policy's outcome and propensity models are cross-fitted anew on these rows."""
     if not 0.5 <= level < 1:
         raise InputError(f"The level is {level}. Give a number from 0.5 to below 1, such as 0.95.")
-    inputs = inputs.weighted_rows()
     needed = None if model.kind == "policy" else model.rule.used_features()
-    features = encode(model.encoders, inputs.table, needed)
-    task, overlap = build_task(inputs, features, design, model.actions)
-    if list(task.actions) != model.actions:
+    inputs, design = _as_in_the_fit(model, inputs, replace(design, reserves_half=False))
+    study = prepare_again(
+        inputs, design, model.encoders, needed, Known(model.actions, model.groups)
+    )
+    if list((task := study.task).actions) != model.actions:
         raise InputError(f"The scores need one column for each arm, in the order {model.actions}.")
-    return assess(task, model.rule.predict(features), level), overlap
+    found = in_own_sign(assess(task, model.rule.predict(task.features), level), task)
+    for caution in guess_lines(found):
+        warn(caution)
+    return found, study.overlap
+
+
+def _as_in_the_fit(model: Model, inputs: Inputs, design: Design) -> tuple[Inputs, Design]:
+    """Take the fit's clusters, and all that it adjusted for, from the table if they are there."""
+    table = inputs.table
+    if (name := model.roles.cluster) and inputs.cluster is None:
+        if table.find(name):
+            inputs = replace(inputs, cluster=table[name])
+        else:
+            warn(
+                f"The fit had clusters ({name!r}), but none are given here, so the intervals may "
+                "be too narrow. Name the cluster."
+            )
+    if model.overlap is None or inputs.arm_scores is not None:
+        return inputs, design
+    own = [encoder.name for encoder in model.encoders] + [group.name for group in inputs.groups]
+    own += inputs.controls.names if inputs.controls else []
+    adjusted = (name for name in model.overlap.adjusted_for if name not in own)
+    # Costs that were given as arrays belong to the training rows, and have no name here.
+    wanted = [name for name in adjusted if table.find(name) or not name.startswith("costs")]
+    if absent := [name for name in wanted if not table.find(name)]:
+        warn(
+            f"The fit adjusted for {listed(absent)}, which these rows lack, so the figures may be "
+            "confounded. Add that column, or pass its values as a group or a control."
+        )
+    asked = [name for name in design.goal.controls or () if name not in [*absent, *own]]
+    controls = tuple(dict.fromkeys([*asked, *(name for name in wanted if name not in absent)]))
+    return inputs, replace(design, goal=design.goal.changed(controls=controls))

@@ -3,12 +3,16 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from hscop.candidates.fitter import RecipeFitter
+from hscop.candidates.leaf_sizes import check_leaf_sizes
 from hscop.choice.certification import fit_certified
+from hscop.choice.fit import Fit
 from hscop.choice.full_search import fit_for_training
 from hscop.choice.new_data import fit_for_new_data
+from hscop.choice.ratio import at_best_tangent
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock, uncounted
 from hscop.core.errors import warn
@@ -19,6 +23,7 @@ from hscop.display.cautions import cautions
 from hscop.model.assembly import build_model
 from hscop.model.file import Model
 from hscop.model.storage import store
+from hscop.problems.decision_task import DecisionTask
 from hscop.strategies.search import load_kernel
 from hscop.study.inputs import Inputs
 from hscop.study.preparation import Study, feature_columns, prepare
@@ -29,6 +34,8 @@ logger = logging.getLogger("hscop")
 
 # Checking and describing the rule takes about this long for each cell of the features.
 _CLOSING_SECONDS_PER_CELL = 1.5e-7
+# Of the time limit, so that some is left if no rule can withhold the arms that lack evidence.
+_SHARE_WITH_BANS = 0.75
 
 
 def learn(inputs: Inputs, plan: Plan, tracker: Tracker | str | None = None) -> Model:
@@ -64,6 +71,7 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     method = plan.method
     with phase("preparing the rows"):
         study = prepare(inputs, plan.design, method.spec.intercept)
+    check_leaf_sizes(study.task, method)
     if method.restarting.decompose:
         method.family.labellings(method.spec, len(study.task.actions))
     return study
@@ -72,17 +80,30 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
 def fit_study(study: Study, plan: Plan, clock: Clock, initial: Floats | None = None) -> Model:
     """Under the aim 'training', the search sets out from `initial`."""
     task, method = study.task, plan.method
-    aim, confidence = plan.assurance.aim, plan.assurance.confidence
     closing = _CLOSING_SECONDS_PER_CELL * (task.features.size + task.payoff.size)
     solving = clock.within(max(clock.remaining - closing, clock.remaining / 2))
     with single_threaded_blas():
-        if confidence is not None:
-            fit = fit_certified(task, method, aim == "new-data", confidence, solving)
-        elif aim == "new-data":
-            fit = fit_for_new_data(RecipeFitter(task, method), method, solving)
-        else:
-            fit = fit_for_training(RecipeFitter(task, method), method, solving, initial)
-        return build_model(study, fit, method, plan.design.constraints, plan.parameters(), clock)
+        if task.ratio is not None:
+            reserved = plan.design.reserved(task.n_rows, task.sampling.clusters)
+            for_new_data = plan.assurance.aim == "new-data"
+            task, initial = at_best_tangent(task, reserved, method, for_new_data, solving)
+        has_bans = task.forbidden is not None
+        fit = _chosen(task, plan, solving.share(_SHARE_WITH_BANS) if has_bans else solving, initial)
+        if has_bans and not fit.fitted.result.feasible and not clock.interrupted:
+            # The user's constraints outrank the bans. The model counts the rows that this affects.
+            task = replace(task, forbidden=None)
+            fit = _chosen(task, plan, solving, initial)
+        study, constraints = replace(study, task=task), plan.design.constraints
+        return build_model(study, fit, method, constraints, plan.parameters(), clock)
+
+
+def _chosen(task: DecisionTask, plan: Plan, clock: Clock, initial: Floats | None) -> Fit:
+    method, for_new_data = plan.method, plan.assurance.aim == "new-data"
+    if (confidence := plan.assurance.confidence) is not None:
+        return fit_certified(task, method, for_new_data, confidence, clock)
+    if for_new_data:
+        return fit_for_new_data(RecipeFitter(task, method), method, clock)
+    return fit_for_training(RecipeFitter(task, method), method, clock, initial)
 
 
 @contextmanager

@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from hscop.candidates.fitter import FULL
+from hscop.choice.records import Assessment, Figure
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError, warn
 from hscop.core.hooks import Tracker
-from hscop.display.cautions import cut_short_lines, doubt_lines
+from hscop.display.cautions import reservations
 from hscop.model.file import Model
 from hscop.parallel import Workers
 from hscop.problems.constraints import Constraint
@@ -27,11 +28,19 @@ MOST_POINTS = 200
 
 @dataclass(frozen=True)
 class Frontier:
-    """One model for each bound, strictest first. The varied constraint is each model's last."""
+    """One model for each bound, strictest first.
+
+    The varied constraint has each model's last `n_figures` figures, one for each group column.
+    """
 
     constraint: str
     bounds: list[float]
     models: list[Model]
+    n_figures: int = 1
+
+    def figure(self, found: Assessment) -> Figure:
+        """The varied constraint's, for the group column with the widest gap."""
+        return max(found.constraints[-self.n_figures :], key=lambda figure: figure.value or 0.0)
 
 
 def trace_frontier(
@@ -50,16 +59,18 @@ def trace_frontier(
     get_ready(plan)
     varied = tuple(_with_bound(vary, bound) for bound in sorted(set(map(float, bounds))))
     fixed, restarting = plan.design.constraints, plan.method.restarting
+    # All bounds share one preparation, unless the objective relies on their floor.
+    is_shared = plan.design.goal.objective != "precision"
     study = prepared(inputs, plan.with_design(constraints=fixed + varied))
-    shared, requirements = study.task.requirements[: len(fixed)], study.task.requirements
     local = plan.with_method(restarting=restarting.changed(scheduler=None))
-    points = [
-        (
-            replace(study, task=replace(study.task, requirements=(*shared, own))),
-            local.with_design(constraints=(*fixed, constraint)),
-        )
-        for constraint, own in zip(varied, requirements[len(fixed) :], strict=True)
-    ][:: 1 if requirements[-1].at_most else -1]
+    points = []
+    for at, constraint in enumerate(varied, start=len(fixed)):
+        own_plan = local.with_design(constraints=(*fixed, constraint))
+        own = study.keeping([*range(len(fixed)), at]) if is_shared else prepared(inputs, own_plan)
+        points.append((own, own_plan))
+    last, n_figures = study.task.requirements[-1], study.sources.count(study.sources[-1])
+    title = last.name if n_figures == 1 else f"widest {last.name.partition(' by ')[0]}"
+    points = points if last.at_most else points[::-1]
 
     clock, models = Clock.unlimited(), {}
     with clock.catching_signals(), Workers(1, restarting.scheduler) as workers:
@@ -68,7 +79,7 @@ def trace_frontier(
         for position, future in workers.map(partial(_follow_chain, clock), chains, clock):
             for at, model in zip(stretches[position], future.result(), strict=False):
                 models[at], own_plan = model, points[at][1]
-                name = f"frontier {requirements[-1].name} {own_plan.design.constraints[-1].bound:g}"
+                name = f"frontier {title} {own_plan.design.constraints[-1].bound:g}"
                 with logged(inputs, own_plan, name, tracker) as log:
                     log_model(log, model)
     if not models:
@@ -76,9 +87,9 @@ def trace_frontier(
     order = sorted(models)
     reached = [points[at][1].design.constraints[-1].bound for at in order]
     for bound, at in zip(reached, order, strict=True):
-        for caution in (*cut_short_lines(models[at]), *doubt_lines(models[at])):
+        for caution in reservations(models[at]):
             warn(f"At the bound {bound:g}: {caution}")
-    return Frontier(requirements[-1].name, reached, [models[at] for at in order])
+    return Frontier(title, reached, [models[at] for at in order], n_figures)
 
 
 def _with_bound(constraint: Constraint, bound: float) -> Constraint:

@@ -59,6 +59,7 @@ class Plan:
             time_limit,
             options.seed,
             options.threads,
+            assurance.confidence is not None,
         )
         return cls(
             design,

@@ -6,28 +6,36 @@ from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import ClassifierMixin, clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.utils.validation import has_fit_parameter
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.errors import InputError
 from hscop.core.threads import openmp_pools
 from hscop.problems.causal.treatment import Trial
-from hscop.problems.statistics.folds import stratified_folds
+from hscop.problems.statistics.folds import count_units, stratified_folds
 from hscop.problems.statistics.outliers import usual_range
 
+SHARES = "the arms' shares"
 _BLOCK = 50_000
+_MOST_CLASSES = 50
 _STRONG_FEATURES = 5
 _RIDGES = np.logspace(-2, 6, 17)
 
 
-class Allowance(NamedTuple):
-    """`seconds` size the default models; they are planned, not measured, so that scores repeat."""
+class CrossFitting(NamedTuple):
+    """`seconds` size the default models; they are planned, not measured, so that scores repeat.
+
+    No model sees the cluster of a row that it predicts, nor any `reserved` row.
+    """
 
     seconds: float
-    seed: int = 0
-    jobs: int = 1
+    seed: int
+    jobs: int
+    clusters: Ints | None
+    reserved: Flags
 
 
 def _for_each_split(
@@ -48,12 +56,19 @@ def _for_each_split(
         list(threads.map(limited, splits))
 
 
-def _splits(received: Ints, seed: int, most_rows: int) -> Iterator[tuple[Ints, Ints]]:
-    n_folds = 2 if len(received) > 2 * most_rows else min(5, len(received))
-    folds, rng = stratified_folds(received, n_folds, seed), np.random.default_rng(seed)
+def _splits(
+    strata: Ints, known: Flags, plan: CrossFitting, most_rows: int
+) -> Iterator[tuple[Ints, Ints]]:
+    """Rows to learn from, among the `known`, and rows to predict."""
+    usable = known & ~plan.reserved if (known & ~plan.reserved).any() else known
+    n_folds = 2 if usable.sum() > 2 * most_rows else min(5, count_units(len(known), plan.clusters))
+    apart = np.where(usable, strata, strata.max() + 1)
+    folds = stratified_folds(apart, n_folds, plan.seed, plan.clusters)
+    rng = np.random.default_rng(plan.seed)
     for fold in range(n_folds):
-        others = np.flatnonzero(folds != fold)
-        yield np.sort(rng.permutation(others)[:most_rows]), np.flatnonzero(folds == fold)
+        others = usable & (folds != fold)
+        train = rng.permutation(np.flatnonzero(others if others.any() else usable))[:most_rows]
+        yield np.sort(train), np.flatnonzero(folds == fold)
 
 
 def _affordable_rows(features: Floats, seconds: float) -> int:
@@ -77,45 +92,49 @@ def _blocks(rows: Ints) -> list[Ints]:
     return np.array_split(rows, -(-len(rows) // _BLOCK))
 
 
-def propensities(
-    features: Floats, received: Ints, weights: Floats, model: Any, allowance: Allowance
+def chances(
+    features: Floats, kinds: Ints, weights: Floats, model: Any, plan: CrossFitting
 ) -> tuple[Floats, str]:
-    """The probability of the arm that each row received, and where it comes from.
+    """Rows x kinds of probabilities, and where they come from. A kind of -1 is unknown.
 
-    Without a `model`: the arms' shares, as in a randomised trial, unless a logistic regression
+    Without a `model`: the kinds' shares, as in a randomised trial, unless a logistic regression
     predicts held-out rows better.
     """
-    seconds, seed, jobs = allowance
-    shares = (np.bincount(received, weights) / weights.sum())[received]
+    known = kinds >= 0
+    judged = known & ~plan.reserved
+    if len(np.unique(kinds[judged])) <= kinds.max():
+        judged = known
+    shares = np.bincount(kinds[judged], weights[judged]) / weights[judged].sum()
     candidates = [model] if model is not None else [LogisticRegression(C=c) for c in (0.01, 1.0)]
-    most_rows = len(received) if model is not None else _affordable_rows(features, seconds)
-    found = np.tile(shares, (len(candidates), 1))
+    most_rows = len(kinds) if model is not None else _affordable_rows(features, plan.seconds)
+    found = np.tile(shares, (len(candidates), len(kinds), 1))
 
     def cross_fit(train: Ints, held_out: Ints) -> None:
-        if len(np.unique(received[train])) < 2 or not features.shape[1]:
+        if len(np.unique(kinds[train])) < 2 or not features.shape[1]:
             return
         prepare = _standardiser(features[train]) if model is None else np.asarray
-        for candidate, line in zip(candidates, found, strict=True):
-            fit = _fitted(candidate, prepare(features[train]), received[train], weights[train])
+        for candidate, table in zip(candidates, found, strict=True):
+            fit = _fitted(candidate, prepare(features[train]), kinds[train], weights[train])
+            table[held_out] = 0
             for rows in _blocks(held_out):
-                is_received = received[rows, None] == fit.classes_
-                line[rows] = (fit.predict_proba(prepare(features[rows])) * is_received).sum(axis=1)
+                table[np.ix_(rows, fit.classes_)] = fit.predict_proba(prepare(features[rows]))
 
-    _for_each_split(cross_fit, list(_splits(received, seed, most_rows)), jobs, model is not None)
+    splits = list(_splits(kinds, known, plan, most_rows))
+    _for_each_split(cross_fit, splits, plan.jobs, model is not None)
     if model is not None:
         return found[0], type(model).__name__
-    scores = np.log(np.maximum(found, 1e-12)) @ weights
-    if scores.max() <= np.log(shares) @ weights:
-        return shares, "the arms' shares"
+    scores = np.log(np.maximum(found[:, judged, kinds[judged]], 1e-12)) @ weights[judged]
+    if scores.max() <= np.log(shares[kinds[judged]]) @ weights[judged]:
+        return np.broadcast_to(shares, found[0].shape), SHARES
     return found[scores.argmax()], "logistic regression"
 
 
-def expected_outcomes(trial: Trial, model: Any, allowance: Allowance) -> Floats:
+def expected_outcomes(trial: Trial, model: Any, plan: CrossFitting) -> Floats:
     """Rows x arms. A user's `model` is fitted once for each arm."""
-    seconds, seed, jobs = allowance
+    seconds, seed, jobs = plan.seconds, plan.seed, plan.jobs
     expected = np.empty((len(trial.outcome), len(trial.arms)))
     most_rows = len(expected) if model is not None else _affordable_rows(trial.features, seconds)
-    splits = list(_splits(trial.received, seed, most_rows))
+    splits = list(_splits(trial.received, trial.is_seen, plan, most_rows))
 
     def cross_fit(train: Ints, held_out: Ints) -> None:
         if model is None:
@@ -132,8 +151,26 @@ def expected_outcomes(trial: Trial, model: Any, allowance: Allowance) -> Floats:
 
 def _model_per_arm(trial: Trial, train: Ints, model: Any) -> Callable[[Floats], Floats]:
     by_arm = [train[trial.received[train] == arm] for arm in range(len(trial.arms))]
-    fits = [_fitted(model, trial.features[r], trial.outcome[r], trial.weights[r]) for r in by_arm]
-    return lambda rows: np.column_stack([fit.predict(rows) for fit in fits])
+    fits = [_predictor(trial, rows if len(rows) else train, model) for rows in by_arm]
+    return lambda rows: np.column_stack([predict(rows) for predict in fits])
+
+
+def _predictor(trial: Trial, rows: Ints, model: Any) -> Callable[[Floats], Floats]:
+    """A classifier's expected outcome comes from its probabilities, not from its verdicts."""
+    features, outcome, weights = trial.features[rows], trial.outcome[rows], trial.weights[rows]
+    if not (hasattr(model, "predict_proba") or isinstance(model, ClassifierMixin)):
+        predict: Callable[[Floats], Floats] = _fitted(model, features, outcome, weights).predict
+        return predict
+    values, classes = np.unique(outcome, return_inverse=True)
+    if not hasattr(model, "predict_proba") or len(values) > _MOST_CLASSES:
+        raise InputError(
+            f"The outcome model {type(model).__name__} is a classifier, which needs probabilities "
+            f"(predict_proba) and at most {_MOST_CLASSES} different outcomes. Pass a regressor."
+        )
+    if len(values) == 1:
+        return lambda new: np.full(len(new), values[0])
+    fit = _fitted(model, features, classes, weights)
+    return lambda new: np.asarray(fit.predict_proba(new) @ values)
 
 
 def _affordable_trees(trial: Trial, n_train: int, n_held_out: int, seconds: float) -> int:

@@ -1,10 +1,10 @@
 """Treatment tasks: welfare and outcome distributions by inverse-probability weighting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label
@@ -15,7 +15,11 @@ _ATOMS_PER_MODEL = 8
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Each row's features, the arm that it received, that arm's propensity, and the outcome."""
+    """Each row's features, the arm that it received, that arm's propensity, and the outcome.
+
+    The propensity includes the chance that the outcome is seen. Where it is not, the propensity is
+    infinite, so that the row weighs nothing whatever its arm and outcome say.
+    """
 
     arms: tuple[Label, ...]
     features: Floats
@@ -23,6 +27,10 @@ class Trial:
     propensity: Floats
     outcome: Floats
     weights: Floats
+
+    @property
+    def is_seen(self) -> Flags:
+        return np.isfinite(self.propensity)
 
     def inverse_weights(self) -> Floats:
         """Rows x arms: one over the propensity for the arm received, else zero."""
@@ -45,8 +53,15 @@ def treatment_task(
         observed=trial.received,
         objective_name="welfare",
         payoff=payoff,
+        span=(float(trial.outcome.min()), float(trial.outcome.max())),
+        evidence=inverse > 0,
         outcomes=_outcomes(trial, inverse, expected) if with_outcomes else None,
     )
+
+
+def minimised(task: DecisionTask) -> DecisionTask:
+    span = task.span and (-task.span[1], -task.span[0])
+    return replace(task, payoff=-task.payoff, span=span, is_minimised=True)
 
 
 def _outcomes(trial: Trial, inverse: Floats, expected: Floats | None) -> Outcomes:
@@ -65,7 +80,8 @@ def _outcomes(trial: Trial, inverse: Floats, expected: Floats | None) -> Outcome
     masses = np.empty(places.shape)
     places[:, :, 0], masses[:, :, 0] = observed[:, None], inverse
     if expected is not None:
-        residuals = np.sort(trial.outcome - expected[np.arange(len(inverse)), trial.received])
+        own = expected[np.arange(len(inverse)), trial.received]
+        residuals = np.sort((trial.outcome - own)[trial.is_seen])
         bands = np.array_split(np.repeat(residuals, n_atoms), n_atoms)
         midpoints = (levels[1:] + levels[:-1]) / 2
         for atom, band in enumerate(bands, start=1):
