@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hscop.choice.records import Assessment
 from hscop.core.errors import listed
 from hscop.core.result import StopReason
 from hscop.core.text import number
@@ -30,7 +31,21 @@ def cautions(model: Model) -> list[str]:
             f"Cross-validation chose a recipe without the full search, so {listed(unused)} had no "
             "effect. The aim 'training' always runs that search."
         )
-    return [*found, *cut_short_lines(model), *doubt_lines(model)]
+    return [*found, *reservations(model)]
+
+
+def reservations(model: Model) -> list[str]:
+    """Why a rule that meets its constraints may still disappoint."""
+    return [*cut_short_lines(model), *doubt_lines(model), *guess_lines(model.training)]
+
+
+def guess_lines(found: Assessment) -> list[str]:
+    if not found.unsupported_rows:
+        return []
+    return [
+        f"The rule gives {found.unsupported_rows:,} row(s) an arm for which their kind has next to "
+        "no evidence. Their outcomes are a guess, and the intervals allow for any."
+    ]
 
 
 def _unused_settings(model: Model) -> list[str]:

@@ -10,6 +10,7 @@ from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.result import Result
 from hscop.core.text import number, printable
+from hscop.display.basis import objective_label
 from hscop.display.rule_text import wording_of
 from hscop.display.status import required
 from hscop.model.file import Model
@@ -197,6 +198,7 @@ def frontier(source: Any) -> Figure:
         )
     first = source.models[0].training
     side = "most" if first.constraints[-1].at_most else "least"
-    axes.set(xlabel=f"{_plain(source.constraint)} at {side}", ylabel=first.objective.name)
+    label = _plain(objective_label(source.models[0], first.objective.name))
+    axes.set(xlabel=f"{_plain(source.constraint)} at {side}", ylabel=label)
     axes.legend(frameon=False)
     return figure

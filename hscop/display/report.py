@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from hscop.choice.records import Assessment
 from hscop.display import plots
 from hscop.display import summary as words
-from hscop.display.cautions import doubt_lines
+from hscop.display.basis import goal_line, margin_lines
+from hscop.display.cautions import reservations
 from hscop.display.rule_text import describe_rule, wording_of
 from hscop.display.status import STAGE_HEADER, stage_rows
 from hscop.model.file import Model
@@ -24,8 +25,7 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
     training, shown = model.training, evaluation or model.training
     unseen = evaluation or model.validation
     title = f"on {evaluation.rows:,} evaluation rows" if evaluation else "out of sample"
-    notes = [words.shares_line(model, training)]
-    notes += [] if model.overlap is None else [words.overlap_line(model, model.overlap)]
+    notes = words.note_lines(model, training, model.overlap) + margin_lines(model)
     notes += words.method_lines(model) if evaluation is None else [words.interval_note(evaluation)]
     template = resources.files("hscop.display").joinpath("page.html").read_text(encoding="utf-8")
     return (
@@ -34,10 +34,13 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
         .render(
             model=model,
             verdict=words.verdict_lines(model),
-            in_doubt=doubt_lines(model) or model.cut_short,
+            goal=goal_line(model),
+            in_doubt=reservations(model) or model.caveats,
             rule=describe_rule(model),
             tree=model.rule.diagram(wording_of(model)) and _image(plots.tree(model)),
-            figures=words.figure_cells(training, unseen, title),
+            figures=words.figure_cells(model, training, unseen, title),
+            classes=training.confusion
+            and words.class_cells(model, {"training": training, title: unseen}),
             baselines=training.baselines and words.baseline_cells(model, training, unseen, title),
             notes=notes,
             constraints=training.constraints and _image(plots.constraints(model, evaluation)),

@@ -5,9 +5,17 @@ Tables are built as cells, which the terminal and the HTML report both show.
 
 from typing import NamedTuple
 
-from hscop.choice.records import Assessment, Certificate, Figure
+from hscop.choice.records import Assessment, Certificate, Figure, class_rates
 from hscop.core.text import number, printable, table
-from hscop.display.cautions import cut_short_lines, doubt_lines
+from hscop.display.basis import (
+    basis_lines,
+    caveat_lines,
+    goal_line,
+    margin_lines,
+    objective_label,
+    outcome_name,
+)
+from hscop.display.cautions import cut_short_lines, doubt_lines, guess_lines
 from hscop.display.rule_text import describe_rule
 from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
 from hscop.model.file import Model
@@ -36,7 +44,9 @@ def _figures(found: Assessment) -> list[Figure]:
     ]
 
 
-def figure_cells(training: Assessment | None, unseen: Assessment | None, title: str) -> Cells:
+def figure_cells(
+    model: Model, training: Assessment | None, unseen: Assessment | None, title: str
+) -> Cells:
     first = training or unseen
     assert first is not None
     header, rows = (
@@ -59,6 +69,7 @@ def figure_cells(training: Assessment | None, unseen: Assessment | None, title: 
             remaining.remove(figure)
             shown = number(figure.value) if found is training else with_interval(figure)
             row.append(("" if figure.met else "(not met) ") + shown)
+    rows[0][0] = objective_label(model, first.objective.name)
     return Cells(header, rows)
 
 
@@ -66,7 +77,7 @@ def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, ti
     """The single-arm policies on the rows of `found`, and the rule's gain on those of `gains`."""
     rows = [["this rule", number(found.objective.value)]]
     rows += [
-        [f"everyone gets {a}", number(b.objective.value)]
+        [f"everyone gets {a}", _if_known(b.objective, number(b.objective.value))]
         for a, b in zip(model.actions, found.baselines, strict=True)
     ]
     columns: dict[str, list[str]] = {}
@@ -76,9 +87,18 @@ def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, ti
         met = [found.met, *(all(c.met for c in b.constraints) for b in found.baselines)]
         columns["constraints"] = ["met" if holds else "not met" for holds in met]
     if gains is not None and gains.baselines:
-        columns[f"rule's gain, {title}"] = ["", *(with_interval(b.gain) for b in gains.baselines)]
+        differences = (_if_known(b.gain, with_interval(b.gain)) for b in gains.baselines)
+        columns[f"rule's {'change' if model.is_minimised else 'gain'}, {title}"] = [
+            "",
+            *differences,
+        ]
     rows = [[*row, *(column[at] for column in columns.values())] for at, row in enumerate(rows)]
-    return Cells(["policy" if gains is found else "policy (training)", "welfare", *columns], rows)
+    name = f"mean {outcome_name(model)}" if model.is_minimised else "welfare"
+    return Cells(["policy" if gains is found else "policy (training)", name, *columns], rows)
+
+
+def _if_known(figure: Figure, shown: str) -> str:
+    return "unknown" if figure.value is None else shown
 
 
 def certificate_lines(certificate: Certificate) -> list[str]:
@@ -122,6 +142,8 @@ def verdict_lines(model: Model) -> list[str]:
         + certificate
         + outlook_lines(model)
         + cut_short_lines(model)
+        + guess_lines(model.training)
+        + caveat_lines(model)
     )
 
 
@@ -134,17 +156,20 @@ def shares_line(model: Model, found: Assessment) -> str:
     )
 
 
-def overlap_line(model: Model, overlap: Overlap) -> str:
-    pairs = zip(model.actions, overlap.effective_rows, strict=True)
-    sizes = ", ".join(f"{size:,.0f} for {printable(arm)}" for arm, size in pairs)
-    return (
-        f"Overlap: least propensity {overlap.least_propensity:.3g} ({printable(overlap.source)}); "
-        f"effective sample size {sizes}."
-    )
+def class_cells(model: Model, assessments: dict[str, Assessment | None]) -> Cells:
+    """Each class's precision and recall, for each titled set of rows."""
+    header, rows = ["class"], [[str(action)] for action in model.actions]
+    for title, found in assessments.items():
+        if found is not None:
+            header += [f"precision, {title}", "recall"]
+            for row, rates in zip(rows, class_rates(found.confusion), strict=True):
+                row += [number(rate, 4) for rate in rates]
+    return Cells(header, rows)
 
 
 def interval_note(found: Assessment) -> str:
-    return f"Intervals are at {100 * found.level:g}%; ~ marks an asymptotic one."
+    clusters = f", and allow for {found.clusters:,} clusters" if found.clusters else ""
+    return f"Intervals are at {100 * found.level:g}%{clusters}; ~ marks an asymptotic one."
 
 
 def method_lines(model: Model) -> list[str]:
@@ -162,29 +187,36 @@ def method_lines(model: Model) -> list[str]:
     return [origin, interval_note(model.validation)]
 
 
+def note_lines(model: Model, found: Assessment, overlap: Overlap | None) -> list[str]:
+    return [shares_line(model, found), *basis_lines(model, overlap)]
+
+
 def describe_model(model: Model) -> str:
     training, scores = model.training, model.parameters.get("scores")
     basis = f", {'doubly robust' if scores == 'dr' else 'IPW'} scores" if model.overlap else ""
     parts = [
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
         describe_rule(model),
-        table(*figure_cells(training, model.validation, "out of sample")),
+        goal_line(model),
+        table(*figure_cells(model, training, model.validation, "out of sample")),
     ]
     if training.baselines:
         parts.append(table(*baseline_cells(model, training, model.validation, "out of sample")))
-    notes = [shares_line(model, training)]
-    notes += [] if model.overlap is None else [overlap_line(model, model.overlap)]
+    if training.confusion:
+        assessments = {"training": training, "out of sample": model.validation}
+        parts.append(table(*class_cells(model, assessments)))
+    notes = note_lines(model, training, model.overlap) + margin_lines(model)
     parts.append("\n".join(notes + method_lines(model)))
     parts.append(table(STAGE_HEADER, stage_rows(model.result)))
     return "\n\n".join([*parts, "\n".join(verdict_lines(model))])
 
 
 def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:
-    parts = [table(*figure_cells(None, found, f"on these {found.rows:,} rows"))]
+    parts = [goal_line(model)]
+    parts.append(table(*figure_cells(model, None, found, f"on these {found.rows:,} rows")))
     if found.baselines:
         parts.append(table(*baseline_cells(model, found, found, "on these rows")))
-    notes = [
-        shares_line(model, found),
-        *([] if overlap is None else [overlap_line(model, overlap)]),
-    ]
-    return "\n\n".join([*parts, "\n".join([*notes, interval_note(found)])])
+    if found.confusion:
+        parts.append(table(*class_cells(model, {"on these rows": found})))
+    notes = [*note_lines(model, found, overlap), interval_note(found)]
+    return "\n\n".join([*parts, "\n".join(notes)])

@@ -1,0 +1,69 @@
+"""What a model's figures measure, and what they rest on."""
+
+from collections.abc import Sequence
+
+from hscop.core.text import number, printable
+from hscop.model.file import Model
+from hscop.study.records import Overlap
+
+_MOST_NAMES = 12
+
+
+def outcome_name(model: Model) -> str:
+    """Values that came without a name are called by their role."""
+    return "outcome" if model.roles.target == "target" else model.roles.target or "score"
+
+
+def goal_line(model: Model) -> str:
+    name = model.training.objective.name
+    extreme, direction = ("lowest", "lower") if model.is_minimised else ("highest", "higher")
+    if model.kind == "policy":
+        return printable(f"Goal: the {extreme} mean {outcome_name(model)}; {direction} is better.")
+    if name.startswith("minus "):
+        extreme, name = "lowest", f"{name.removeprefix('minus ')} rates, summed over classes"
+    return printable(f"Goal: predict {model.roles.target} with the {extreme} {name}.")
+
+
+def objective_label(model: Model, name: str) -> str:
+    """A policy's welfare is the mean of its outcome."""
+    if name != "welfare" or not model.roles.target:
+        return name
+    return f"{'' if model.is_minimised else 'welfare: '}mean {outcome_name(model)}"
+
+
+def basis_lines(model: Model, overlap: Overlap | None) -> list[str]:
+    if overlap is None:
+        return []
+    readable = [encoder.name for encoder in model.encoders]
+    lines = [f"The rule may read: {_names(readable)}."]
+    if further := [name for name in overlap.adjusted_for if name not in readable]:
+        lines.append(f"The scores adjust for those, and for: {_names(further, len(further))}.")
+    elif overlap.adjusted_for:
+        lines.append("The scores adjust for those, and for nothing else.")
+    if overlap.source == "given" and model.parameters.get("scores") == "ipw":
+        lines[1:] = ["The scores adjust for nothing but the given propensities."]
+    pairs = zip(model.actions, overlap.effective_rows, strict=True)
+    sizes = ", ".join(f"{size:,.0f} for {arm}" for arm, size in pairs)
+    lines.append(
+        f"Overlap: least propensity {overlap.least_propensity:.3g} ({overlap.source}); "
+        f"effective sample size {sizes}."
+    )
+    return [printable(line) for line in lines]
+
+
+def margin_lines(model: Model) -> list[str]:
+    if not model.rows_inside_margin:
+        return []
+    return [
+        f"{model.rows_inside_margin:,} training row(s) lie inside the margin. They earn nothing in "
+        f"the solver's objective, {number(model.result.objective)}; the tables count their actions."
+    ]
+
+
+def caveat_lines(model: Model) -> list[str]:
+    return [printable(f"Caveat: {caveat}") for caveat in model.caveats]
+
+
+def _names(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return (", ".join(names[:most]) or "no column") + more
