@@ -1,5 +1,6 @@
 """What the two estimators share."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
@@ -13,6 +14,7 @@ from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.result import Result
 from hscop.display.summary import describe_model
+from hscop.estimators.alignment import note_disagreeing_indexes
 from hscop.files import PathLike
 from hscop.model.file import Model
 from hscop.problems.constraints import Constraint
@@ -24,6 +26,8 @@ from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
 from hscop.workflows.plan import Plan
 
+_MOST_CELLS = 5e8
+
 
 class RuleEstimator(BaseEstimator):  # type: ignore[misc]
     _kind: ClassVar[Literal["classifier", "policy"]]
@@ -33,6 +37,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
         tags.target_tags.required = True
         return tags
 
@@ -65,22 +70,26 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
 
     def evaluate(self, X: Any, y: Any = None, *, level: float = 0.95, **roles: Any) -> Assessment:
         """The objective and each constraint on these rows, with intervals. `roles` as in `fit`."""
-        inputs = self._inputs(self._known_table(X), y, **roles)
+        inputs = self._rows(self._known_table(X), X, y, roles)
         return evaluate(self.model_, inputs, self._plan().design, level)[0]
 
     def frontier(
         self, X: Any, y: Any = None, *, vary: Constraint, bounds: Sequence[float], **roles: Any
     ) -> Frontier:
         """Fit once for each bound of `vary`, on top of the estimator's own constraints."""
-        inputs = self._inputs(self._table(X), y, **roles)
+        inputs = self._rows(self._table(X), X, y, roles)
         return trace_frontier(inputs, self._plan(), vary, bounds, self.tracker)
+
+    def _rows(self, table: Table, X: Any, y: Any, roles: dict[str, Any]) -> Inputs:
+        note_disagreeing_indexes({"X": X, "y": y, **roles})
+        return self._inputs(table, y, **roles)
 
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:
         raise NotImplementedError
 
     def _fit(self, X: Any, y: Any, **roles: Any) -> Self:
         plan = self._plan()
-        return self._adopt(learn(self._inputs(self._table(X), y, **roles), plan, self.tracker))
+        return self._adopt(learn(self._rows(self._table(X), X, y, roles), plan, self.tracker))
 
     def _plan(self) -> Plan:
         return Plan.of(self._kind, self.get_params(deep=False))
@@ -99,7 +108,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _table(self, X: Any) -> Table:
         if issparse(X):
-            raise TypeError("Sparse input is not supported. Pass X.toarray().")
+            X = _dense(X)
         if not is_frame(X):
             X = check_array(X, dtype=None, ensure_all_finite=False, estimator=self)
         table = as_table(X)
@@ -119,3 +128,13 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
                 f"{self.n_features_in_} features as input."
             )
         return table.renamed(self.model_.columns)
+
+
+def _dense(matrix: Any) -> NDArray[Any]:
+    """A rule's scores are dense, so nothing is gained by keeping its features sparse."""
+    if math.prod(matrix.shape) > _MOST_CELLS:
+        raise InputError(
+            f"The sparse matrix has shape {matrix.shape}, too large to hold densely. Select fewer "
+            "columns, or use fewer rows at a time."
+        )
+    return np.asarray(matrix.toarray())

@@ -15,6 +15,7 @@ from hscop.core.run import Start, Strategy
 from hscop.estimators.base import RuleEstimator
 from hscop.problems.classification import ErrorWeights
 from hscop.problems.constraints import Constraint
+from hscop.problems.labels import Label
 from hscop.study.inputs import Inputs
 from hscop.tables import Table
 
@@ -30,9 +31,12 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
     max_features : the most features in a linear rule, or in each split
     intercept : whether a linear rule has one
     margin, l1 : the paper's tau and lambda, for weights in [-1, 1] on standardised features
-    objective : "accuracy", "balanced" or "neyman-pearson"
+    objective : "accuracy", "balanced", "neyman-pearson", "cost" or "precision"
     error_weights : for "neyman-pearson", {(true, predicted): weight}; other errors weigh 1
+    error_costs : for "cost", {(true, predicted): cost of one such row}; other errors cost 1
+    positive : for "precision", the class; it needs a floor on that class's recall or share
     features, categorical : the columns to use, and numeric ones to treat as categories
+    missing : values that mean "unknown"
     aim : "new-data" cross-validates the rule's size and the bounds to fit it under, so that the
         constraints are likely to hold on new rows; "training" searches for the best fit to these
     confidence : certify that all constraints hold on the population with this probability
@@ -66,8 +70,11 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         l1: float = 0.0,
         objective: str = "accuracy",
         error_weights: ErrorWeights | None = None,
+        error_costs: ErrorWeights | None = None,
+        positive: Label | None = None,
         features: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
+        missing: Label | Sequence[Label] | None = None,
         aim: str = "new-data",
         confidence: float | None = None,
         strategy: Strategy | str = "adaptive",
@@ -92,8 +99,11 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         self.l1 = l1
         self.objective = objective
         self.error_weights = error_weights
+        self.error_costs = error_costs
+        self.positive = positive
         self.features = features
         self.categorical = categorical
+        self.missing = missing
         self.aim = aim
         self.confidence = confidence
         self.strategy = strategy
@@ -112,17 +122,29 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
     def classes_(self) -> NDArray[Any]:
         return self._labels()
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, group: Any = None) -> Self:
-        """`y`, `sample_weight` and `group` each hold one value per row, or name a column of X."""
-        return self._fit(X, y, sample_weight=sample_weight, group=group)
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, group: Any = None, cluster: Any = None
+    ) -> Self:
+        """Each argument after X holds one value per row, or names a column of X.
 
-    def _inputs(self, table: Table, y: Any, sample_weight: Any = None, group: Any = None) -> Inputs:  # type: ignore[override]
+        `group` may be several columns. Rows of one `cluster` belong together.
+        """
+        return self._fit(X, y, sample_weight=sample_weight, group=group, cluster=cluster)
+
+    def _inputs(  # type: ignore[override]
+        self,
+        table: Table,
+        y: Any,
+        sample_weight: Any = None,
+        group: Any = None,
+        cluster: Any = None,
+    ) -> Inputs:
         if y is None:
             raise InputError("A classifier requires y to be passed, but the target y is None.")
         if not isinstance(y, str) and np.asarray(y).ndim != 1:
             y = column_or_1d(y, warn=True)
-        inputs = Inputs.of(table, target=y, weight=sample_weight, group=group)
+        inputs = Inputs.of(table, target=y, weight=sample_weight, group=group, cluster=cluster)
         assert inputs.target is not None
-        if inputs.target.levels is None and (inputs.target.complete().numbers() % 1).any():
+        if inputs.target.levels is None and (inputs.target.numbers() % 1 > 0).any():
             raise InputError("Unknown label type: y is continuous. Give each row's class.")
         return inputs

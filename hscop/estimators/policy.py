@@ -13,12 +13,15 @@ from hscop.core.mip import Backend
 from hscop.core.run import Start, Strategy
 from hscop.estimators.base import RuleEstimator
 from hscop.problems.constraints import Constraint
+from hscop.problems.labels import Label
 from hscop.study.inputs import Inputs
 from hscop.tables import Table, as_table
 from hscop.tables.frames import is_frame
 from hscop.workflows.evaluate import evaluate
 
-_ROUTED = {"treatment": True, "propensity": True, "arm_scores": True}
+_ROUTED = dict.fromkeys(
+    ("treatment", "propensity", "arm_scores", "group", "cluster", "controls"), True
+)
 
 
 class PolicyLearner(RuleEstimator):
@@ -28,8 +31,12 @@ class PolicyLearner(RuleEstimator):
 
     Parameters
     ----------
+    minimise : whether a lower outcome is better; figures stay in the outcome's own sign
+    controls : columns of X that the scores adjust for, and that the rule never reads
+    propensity_of : with two arms, the arm whose probability `propensity` is for every row
+    min_leaf_per_arm : the least rows of each arm, with an outcome, in a tree's leaf
     scores : "dr" (doubly robust) or "ipw" (inverse-probability weighting)
-    outcome_model : a scikit-learn regressor, cross-fitted for each arm, instead of the default
+    outcome_model : a scikit-learn regressor or classifier, cross-fitted for each arm
     propensity_model : a scikit-learn classifier, cross-fitted, instead of the default
     base_scores : a fixed score for each arm, in sorted order (the paper's b)
 
@@ -40,7 +47,7 @@ class PolicyLearner(RuleEstimator):
     """
 
     _kind = "policy"
-    __metadata_request__fit: ClassVar[dict[str, bool]] = _ROUTED | {"group": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = _ROUTED
     __metadata_request__score: ClassVar[dict[str, bool]] = _ROUTED
 
     def __init__(
@@ -54,12 +61,17 @@ class PolicyLearner(RuleEstimator):
         intercept: bool = True,
         margin: float | None = None,
         l1: float = 0.0,
+        minimise: bool = False,
+        controls: Sequence[str] | None = None,
+        propensity_of: Label | None = None,
+        min_leaf_per_arm: int = 0,
         scores: str = "dr",
         outcome_model: Any = None,
         propensity_model: Any = None,
         base_scores: Sequence[float] | None = None,
         features: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
+        missing: Label | Sequence[Label] | None = None,
         aim: str = "new-data",
         confidence: float | None = None,
         strategy: Strategy | str = "adaptive",
@@ -82,12 +94,17 @@ class PolicyLearner(RuleEstimator):
         self.intercept = intercept
         self.margin = margin
         self.l1 = l1
+        self.minimise = minimise
+        self.controls = controls
+        self.propensity_of = propensity_of
+        self.min_leaf_per_arm = min_leaf_per_arm
         self.scores = scores
         self.outcome_model = outcome_model
         self.propensity_model = propensity_model
         self.base_scores = base_scores
         self.features = features
         self.categorical = categorical
+        self.missing = missing
         self.aim = aim
         self.confidence = confidence
         self.strategy = strategy
@@ -115,17 +132,20 @@ class PolicyLearner(RuleEstimator):
         sample_weight: Any = None,
         group: Any = None,
         arm_scores: Any = None,
+        cluster: Any = None,
+        controls: Any = None,
     ) -> Self:
         """Each argument after X holds one value per row, or names a column of X.
 
         `y` is the outcome, or a table of outcome, treatment and, optionally, propensity, which is
         how to pass them through `GridSearchCV`. `propensity` is that of the arm received, or has a
         column per arm; without it, it is estimated. `arm_scores`, with a column per arm, are ready
-        estimates of each row's outcomes, in place of all three.
+        estimates of each row's outcomes, in place of all three. Rows of one `cluster` belong
+        together. `group` and `controls` may each be several columns.
         """
         return self._fit(
             X, y, treatment=treatment, propensity=propensity, sample_weight=sample_weight,
-            group=group, arm_scores=arm_scores,
+            group=group, arm_scores=arm_scores, cluster=cluster, controls=controls,
         )  # fmt: skip
 
     def score(
@@ -136,14 +156,21 @@ class PolicyLearner(RuleEstimator):
         propensity: Any = None,
         sample_weight: Any = None,
         arm_scores: Any = None,
+        group: Any = None,
+        cluster: Any = None,
+        controls: Any = None,
     ) -> float:
-        """The estimated mean outcome if these rows followed the policy."""
-        inputs = self._inputs(
-            self._known_table(X), y, treatment=treatment, propensity=propensity,
-            sample_weight=sample_weight, arm_scores=arm_scores,
-        )  # fmt: skip
+        """The estimated mean outcome if these rows followed the policy.
+
+        Under `minimise` it is negated, since scikit-learn takes a higher score for a better one.
+        """
+        roles = {
+            "treatment": treatment, "propensity": propensity, "sample_weight": sample_weight,
+            "arm_scores": arm_scores, "group": group, "cluster": cluster, "controls": controls,
+        }  # fmt: skip
+        inputs = self._rows(self._known_table(X), X, y, roles)
         found, _ = evaluate(self.model_, inputs, replace(self._plan().design, constraints=()))
-        return found.objective.value or 0.0
+        return (found.objective.value or 0.0) * (-1 if self.model_.is_minimised else 1)
 
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:
         roles = {**roles, "target": y, "weight": roles.get("sample_weight")}
