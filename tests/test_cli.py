@@ -161,10 +161,10 @@ def test_users_text_stays_text(cli, store):
     assert "report.html" in [file.path for file in client.list_artifacts(runs[1].info.run_id)]
 
 
-def test_rows_without_an_outcome_are_dropped_aloud(cli):
+def test_rows_without_an_outcome_stay_and_are_named(cli):
     DATA.assign(income=DATA.income.mask(DATA.index == 3)).to_csv("gaps.csv", index=False)
     code, out, err = cli("fit", "policy", "gaps.csv", *FIT_POLICY[3:], *OUT, *QUICK)
-    assert code == 0 and "239 training rows" in out
+    assert code == 0 and "240 training rows" in out
     assert "Row 5, column 'income'" in err
 
 

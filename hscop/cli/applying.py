@@ -56,7 +56,8 @@ def predict(args: Namespace) -> int:
 
 
 def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None]:
-    from hscop.study.inputs import Inputs
+    from hscop.cli.flags import column_list
+    from hscop.study.inputs import Inputs, Names
     from hscop.workflows import evaluate as evaluation
     from hscop.workflows.plan import Plan
 
@@ -68,10 +69,19 @@ def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None
             roles[role] = None
     if roles["target"] is None:
         raise InputError("The model names no outcome column. Give --outcome and --treatment.")
-    parameters = evaluation.stored_parameters(model) | (
-        {"scores": args.scores} if args.scores else {}
-    )
-    inputs = Inputs.of(data, **roles).complete_rows()
+    parameters = evaluation.stored_parameters(model)
+    parameters |= {k: getattr(args, k) for k in ("scores", "propensity_of") if getattr(args, k)}
+    parameters["missing"] = (*(parameters.get("missing") or ()), *(args.missing or ()))
+    if controls := column_list(args, "controls", data):
+        parameters["controls"] = controls
+    if roles["propensity"] is None:
+        parameters["propensity_of"] = args.propensity_of
+    groups = column_list(args, "group", data) or model.roles.group or ()
+    roles |= {
+        "group": groups if isinstance(groups, str) else Names(groups),
+        "cluster": args.cluster,
+    }
+    inputs = Inputs.of(data, **roles)
     return evaluation.evaluate(model, inputs, Plan.of(model.kind, parameters).design, args.level)
 
 

@@ -10,16 +10,18 @@ from hscop.cli.applying import read_data
 from hscop.cli.console import say
 from hscop.core.errors import InputError
 from hscop.core.text import number, table
+from hscop.display.basis import goal_line, objective_label
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.display.summary import describe_model, with_interval
 from hscop.files import check_writable, write_atomically
 from hscop.problems.labels import position_of
-from hscop.study.inputs import Inputs
+from hscop.study.inputs import Inputs, Names
 from hscop.study.records import Roles
-from hscop.tables import Table
 from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
 from hscop.workflows.plan import Plan
+
+_COLUMN_LISTS = ("features", "categorical", "controls")
 
 
 def fit(args: Namespace) -> int:
@@ -63,12 +65,12 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
         {
             "constraint": found.constraint,
             "bound": bound,
-            "value": model.training.constraints[-1].value,
+            "value": found.figure(model.training).value,
             "objective": model.training.objective.value,
             "out_of_sample_objective": model.validation and model.validation.objective.value,
             "status": model.result.status.value,
             "acceptable": model.acceptable,
-            "out_of_sample_value": model.validation and model.validation.constraints[-1].value,
+            "out_of_sample_value": model.validation and found.figure(model.validation).value,
             "likely_to_hold": all(o.likely for o in model.outlook) if model.outlook else None,
         }
         for bound, model in zip(found.bounds, found.models, strict=True)
@@ -77,7 +79,11 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
 
 def _describe_frontier(found: Frontier) -> str:
     """The cost is the training objective given up, against the loosest bound."""
-    name = found.models[0].training.objective.name
+    first = found.models[0]
+    name, sign = (
+        objective_label(first, first.training.objective.name),
+        -1 if first.is_minimised else 1,
+    )
     values = [m.training.objective.value or 0.0 for m in found.models if m.acceptable]
     rows = []
     for bound, model in zip(found.bounds, found.models, strict=True):
@@ -86,45 +92,37 @@ def _describe_frontier(found: Frontier) -> str:
             model.result.feasible and not model.acceptable,
         )
         rows.append([
-            number(bound), number(model.training.constraints[-1].value), number(value),
-            number(values[-1] - value, 3) if model.acceptable else "",
+            number(bound), number(found.figure(model.training).value), number(value),
+            number(sign * (values[-1] - value), 3) if model.acceptable else "",
             with_interval(model.validation.objective) if model.validation else "",
             "not certified" if uncertified else model.result.status.value,
         ])  # fmt: skip
     header = ["bound", found.constraint, f"{name} (training)", "cost", "out of sample", "status"]
-    return table(header, rows, left=(5,))
-
-
-def _column_list(text: str | None, data: Table) -> list[str] | None:
-    """A name that holds a comma can be given alone."""
-    if text is None:
-        return None
-    names = [text] if data.find(text) else [name for name in text.split(",") if name.strip()]
-    return [data.resolve(name) for name in names]
+    return f"{goal_line(first)}\n\n{table(header, rows, left=(5,))}"
 
 
 def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan]:
-    given = flags.given(args) | {"features": None, "categorical": None}
+    given = flags.given(args) | dict.fromkeys(_COLUMN_LISTS)
     given |= {"constraints": flags.constraints_from(args)}
     given |= {"error_weights": flags.error_weights(args, "error-weight") or None}
+    given |= {"error_costs": flags.error_weights(args, "error-cost") or None}
     plan = Plan.of(args.kind, given)
     if {"max_depth", "min_leaf"}.intersection(given).difference(plan.method.family.settings):
         raise InputError("--depth and --min-leaf describe a tree. Add --rule tree.")
     plan.method.solver.parts()
 
     data = read_data(args)
-    inputs = Inputs.of(
-        data, **{role: given.get(role) for role in Roles.model_fields}
-    ).complete_rows()
-    features, ignored = _column_list(args.features, data), _column_list(args.ignore, data) or []
-    plan = plan.with_design(goal=plan.design.goal.changed(
-        features=features and tuple(name for name in features if name not in ignored),
-        categorical=tuple(_column_list(args.categorical, data) or ()) or None,
-    ))  # fmt: skip
+    roles = {role: given.get(role) for role in Roles.model_fields}
+    inputs = Inputs.of(data, **roles | {"group": Names(flags.column_list(args, "group", data))})
+    lists = {flag: flags.column_list(args, flag, data) or None for flag in _COLUMN_LISTS}
+    ignored = flags.column_list(args, "ignore", data)
+    if lists["features"]:
+        lists["features"] = tuple(name for name in lists["features"] if name not in ignored)
+    plan = plan.with_design(goal=plan.design.goal.changed(**lists))
     inputs = replace(inputs, role_columns=inputs.role_columns | set(ignored))
     if (scores := flags.numbers_by_label(args, "base-score")) and inputs.treatment:
-        arms = inputs.treatment.labels()[1]
-        by_arm = {position_of(label, arms, "arm"): score for label, score in scores}
+        arms = inputs.treatment.with_missing(args.missing or ()).labels()[1]
+        by_arm = {position_of(label, arms, "arm"): score for label, score in scores.items()}
         base_scores = tuple(by_arm.get(arm, 0.0) for arm in range(len(arms)))
         spec = plan.method.spec
         plan = plan.with_method(spec=spec.checked(**dict(spec) | {"base_scores": base_scores}))

@@ -9,6 +9,8 @@ import numpy as np
 from hscop import constraints as limits
 from hscop.core.errors import InputError, unknown_name
 from hscop.problems.constraints import Constraint
+from hscop.problems.labels import label_key
+from hscop.tables import Table
 
 _PER_LABEL: dict[str, Callable[[str, float], Constraint]] = {
     "max-share": limits.MaxShare,
@@ -46,23 +48,39 @@ def _pairs(args: Namespace, flag: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def numbers_by_label(args: Namespace, flag: str) -> list[tuple[str, float]]:
-    return [(label, _number(value, flag)) for label, value in _pairs(args, flag)]
+def _one_for_each_label(args: Namespace, flag: str) -> dict[str, str]:
+    seen: dict[str, str] = {}
+    for label, value in (pairs := _pairs(args, flag)):
+        if (earlier := seen.setdefault(label_key(label), value)) != value:
+            raise InputError(
+                f"--{flag} is given twice for {label!r}, as {earlier} and {value}. Give it once."
+            )
+    return dict(pairs)
+
+
+def numbers_by_label(args: Namespace, flag: str) -> dict[str, float]:
+    return {label: _number(text, flag) for label, text in _one_for_each_label(args, flag).items()}
+
+
+def column_list(args: Namespace, flag: str, data: Table) -> tuple[str, ...]:
+    """From all uses of the flag. A name that holds a comma can be given alone."""
+    parts = ([text] if data.find(text) else text.split(",") for text in _flag(args, flag) or ())
+    return tuple(dict.fromkeys(data.resolve(n) for names in parts for n in names if n.strip()))
 
 
 def error_weights(args: Namespace, flag: str) -> dict[tuple[str, str], float]:
     weights = {}
-    for pair, weight in numbers_by_label(args, flag):
+    for pair, weight in numbers_by_label(args, flag).items():
         true, colon, predicted = pair.partition(":")
         if not colon:
-            raise InputError(f"--{flag} needs TRUE:PREDICTED=WEIGHT, such as fraud:fine=1.")
+            raise InputError(f"--{flag} needs TRUE:PREDICTED=NUMBER, such as fraud:fine=1.")
         weights[true, predicted] = weight
     return weights
 
 
 def _budget(args: Namespace, bound: float) -> Constraint:
     costs: dict[str, float | str] = {}
-    for label, cost in _pairs(args, "cost"):
+    for label, cost in _one_for_each_label(args, "cost").items():
         try:
             costs[label] = float(cost)
         except ValueError:
@@ -97,7 +115,7 @@ def constraints_from(args: Namespace) -> list[Constraint]:
             raise InputError(f"--{flag} and --{partner} go together. Give both, or neither.")
         found += [] if bound is None else [build(args, bound)]
     for flag, for_label in _PER_LABEL.items():
-        found += [for_label(label, bound) for label, bound in numbers_by_label(args, flag)]
+        found += [for_label(label, _number(bound, flag)) for label, bound in _pairs(args, flag)]
     return found
 
 

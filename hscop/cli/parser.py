@@ -4,15 +4,15 @@ import argparse
 from typing import Any
 
 import hscop
+from hscop.cli.strict import StrictParser
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = StrictParser(
         prog="hscop",
         description="Learn decision rules under hard constraints, by Progressive Integer "
         "Programming.",
         epilog="Exit codes: 0 done, 2 bad input, 3 constraints not met or not certified.",
-        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"hscop {hscop.__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
@@ -89,9 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _command(
     commands: Any, name: str, summary: str, handler: str | None = None
 ) -> argparse.ArgumentParser:
-    parser: argparse.ArgumentParser = commands.add_parser(
-        name, help=summary, description=summary, allow_abbrev=False
-    )
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
     parser.set_defaults(handler=handler)
     return parser
 
@@ -103,11 +101,22 @@ def _learning_commands(commands: Any, name: str, summary: str) -> list[argparse.
 
     columns, limits = _shared_learning_flags(policy, "ARM")
     columns.add_argument(
-        "--outcome", dest="target", required=True, metavar="COL", help="higher is better"
+        "--outcome",
+        dest="target",
+        required=True,
+        metavar="COL",
+        help="higher is better, unless --minimise",
+    )
+    policy.add_argument(
+        "--minimise", "--minimize", action="store_true", help="a lower outcome is better"
     )
     columns.add_argument("--treatment", required=True, metavar="COL", help="the arm received")
     columns.add_argument(
         "--propensity", metavar="COL", help="the probability of the arm received (estimated)"
+    )
+    _adjustment_flags(columns)
+    policy.add_argument(
+        "--min-leaf-per-arm", type=int, metavar="N", help="the least rows of each arm in a leaf"
     )
     policy.add_argument(
         "--scores", choices=["dr", "ipw"], help="doubly robust, or plain weighting (dr)"
@@ -122,7 +131,12 @@ def _learning_commands(commands: Any, name: str, summary: str) -> list[argparse.
 
     columns, limits = _shared_learning_flags(classifier, "CLASS")
     columns.add_argument("--target", required=True, metavar="COL", help="the true class")
-    classifier.add_argument("--objective", choices=["accuracy", "balanced", "neyman-pearson"])
+    objectives = ["accuracy", "balanced", "neyman-pearson", "cost", "precision"]
+    classifier.add_argument("--objective", choices=objectives)
+    classifier.add_argument(
+        "--error-cost", action="append", metavar="TRUE:PREDICTED=C", help="for cost (1)"
+    )
+    classifier.add_argument("--positive", metavar="CLASS", help="for precision")
     classifier.add_argument(
         "--error-weight", action="append", metavar="TRUE:PREDICTED=W", help="for neyman-pearson (1)"
     )
@@ -157,11 +171,13 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     )
 
     columns = parser.add_argument_group("columns")
-    columns.add_argument("--features", metavar="A,B,C", help="(every column without another role)")
-    columns.add_argument("--ignore", metavar="A,B")
-    columns.add_argument("--categorical", metavar="A,B", help="numbers to treat as categories")
-    columns.add_argument("--weight", metavar="COL")
-    columns.add_argument("--group", metavar="COL", help="for --max-disparity")
+    for flag, meaning in (
+        ("--features", "what the rule may read (every column without another role)"),
+        ("--ignore", "columns to leave out"),
+        ("--categorical", "numbers to treat as categories"),
+    ):
+        columns.add_argument(flag, action="append", metavar="A,B", help=meaning)
+    _row_flags(columns)
 
     limits = parser.add_argument_group("constraints")
     limits.add_argument("--max-share", action="append", metavar=f"{action}=F")
@@ -197,6 +213,28 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     _scheduler_flag(solver)
     _reading_flags(parser)
     return columns, limits
+
+
+def _row_flags(group: Any) -> None:
+    group.add_argument("--weight", metavar="COL")
+    group.add_argument(
+        "--group", action="append", metavar="COL", help="each gets its own --max-disparity"
+    )
+    group.add_argument(
+        "--cluster", metavar="COL", help="rows that belong together, such as a school"
+    )
+    group.add_argument(
+        "--missing", action="append", metavar="CODE", help="a value that means unknown"
+    )
+
+
+def _adjustment_flags(group: Any) -> None:
+    group.add_argument(
+        "--propensity-of", metavar="ARM", help="if the propensity is always this arm's"
+    )
+    group.add_argument(
+        "--controls", action="append", metavar="A,B", help="adjusted for, never read by the rule"
+    )
 
 
 def _solver_flags(parser: argparse.ArgumentParser, usual_time: str = "10") -> Any:
@@ -255,8 +293,10 @@ def _model_and_data(parser: argparse.ArgumentParser, nargs: str | None = None) -
 def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("evaluation (columns default to those of the fit)")
     group.add_argument("--target", "--outcome", dest="target", metavar="COL")
-    for flag in ("--treatment", "--propensity", "--weight", "--group"):
+    for flag in ("--treatment", "--propensity"):
         group.add_argument(flag, metavar="COL")
+    _row_flags(group)
+    _adjustment_flags(group)
     group.add_argument("--scores", choices=["dr", "ipw"])
     group.add_argument(
         "--level", type=float, default=0.95, metavar="P", help="of the intervals (0.95)"
