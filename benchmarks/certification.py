@@ -8,97 +8,80 @@ from typing import Any
 
 import numpy as np
 from common import print_table, warm_up, weighted_gini
+from populations import AWKWARD, USUAL, Design, People
 
 from hscop import ConstrainedClassifier, PolicyLearner
-from hscop.constraints import DemographicParity, MaxError, MaxGini, MaxShare, MinPrecision
+from hscop.constraints import DemographicParity, EqualOpportunity, MaxError, MaxGini, MinPrecision
 
-ROWS, POPULATION = 2000, 300_000
-DESIGNS = {
-    "precision >= 0.9": MinPrecision(1, 0.9),
-    "class error <= 0.1": MaxError(1, 0.1),
-    "share <= 0.25": MaxShare(1, 0.25),
-    "Gini <= 0.33": MaxGini(0.33),
-    "parity gap <= 0.1": DemographicParity(0.1),
-}
+POPULATION = 500_000
 PARTS = {
-    "default": (None, ("holds", "warned")),
-    "certified": (0.95, ("certified", "certified but fails")),
+    "default": (None, USUAL, ("holds", "warned")),
+    "certified": (0.95, USUAL, ("certified", "certified but fails")),
+    "awkward": (0.95, AWKWARD, ("certified", "certified but fails")),
 }
-
-
-def draw(is_policy: bool, n_rows: int, rng: np.random.Generator) -> tuple[Any, Any]:
-    """Features with classes, or with both arms' outcomes: the second pays more, less evenly."""
-    x = rng.normal(size=(n_rows, 2))
-    if not is_policy:
-        return x, (x[:, 0] + 0.5 * x[:, 1] + 0.8 * rng.normal(size=n_rows) > 0).astype(int)
-    spread = np.array([0.3, 0.8])
-    means = np.column_stack([np.ones(n_rows), 1.4 + 0.5 * np.tanh(x[:, 0])])
-    return x, means * rng.lognormal(-(spread**2) / 2, spread, (n_rows, 2))
-
-
-def groups(x: Any, rng: np.random.Generator) -> Any:
-    """A group that goes with the weaker feature, so that the most accurate rule has a wide gap."""
-    return (x[:, 1] + rng.normal(size=len(x)) > 0.4).astype(int)
 
 
 @cache
-def population(is_policy: bool) -> tuple[Any, Any, Any]:
-    rng = np.random.default_rng(10**6)
-    x, truth = draw(is_policy, POPULATION, rng)
-    return x, truth, groups(x, rng)
+def population(draw: Any) -> People:
+    return draw(POPULATION, np.random.default_rng(10**6))
 
 
-def observe(is_policy: bool, rng: np.random.Generator) -> dict[str, Any]:
-    x, truth = draw(is_policy, ROWS, rng)
-    if not is_policy:
-        return {"X": x, "y": truth, "group": groups(x, rng)}
-    arm = rng.integers(2, size=ROWS)
-    return {
-        "X": x,
-        "y": truth[np.arange(ROWS), arm],
-        "treatment": arm,
-        "propensity": np.full(ROWS, 0.5),
-    }
+def observe(design: Design, rng: np.random.Generator) -> dict[str, Any]:
+    """A trial assigns whole clusters, where there are any."""
+    x, truth, group, weight, cluster = design.draw(design.rows, rng)
+    rows = {"X": x, "group": group, "sample_weight": weight, "cluster": cluster}
+    if truth.ndim == 1:
+        return rows | {"y": truth}
+    arm = rng.integers(2, size=len(x))
+    arm = arm if cluster is None else arm[cluster]
+    outcome = truth[np.arange(len(x)), arm]
+    return rows | {"y": outcome, "treatment": arm, "propensity": np.full(len(x), 0.5)}
 
 
-def true_figures(limit: Any, model: Any) -> tuple[float, float]:
+def true_figures(design: Design, model: Any) -> tuple[float, float]:
     """The objective and the constrained figure on the population."""
-    x, truth, group = population(isinstance(limit, MaxGini))
-    chosen = model.predict(x)
+    x, truth, group, weight, _ = population(design.draw)
+    chosen, limit = model.predict(x), design.limit
+    weight = np.ones(len(x)) if weight is None else weight
+    earned = chosen == truth if truth.ndim == 1 else truth[np.arange(len(x)), chosen]
     if isinstance(limit, MaxGini):
-        outcomes = truth[np.arange(len(x)), chosen]
-        return outcomes.mean(), weighted_gini(outcomes, np.ones(len(x)))
-    if isinstance(limit, MinPrecision):
-        figure = truth[chosen == 1].sum() / max(chosen.sum(), 1)
-    elif isinstance(limit, DemographicParity):
-        figure = abs(chosen[group == 1].mean() - chosen[group == 0].mean())
+        figure = weighted_gini(earned, weight)
+    elif isinstance(limit, MinPrecision):
+        figure = weight @ (truth * chosen) / max(weight @ chosen, 1)
+    elif isinstance(limit, DemographicParity | EqualOpportunity):
+        counted = truth >= isinstance(limit, EqualOpportunity)
+        figure = np.ptp([chosen[counted & (group == own)].mean() for own in (0, 1)])
     else:
         figure = (chosen[truth == 1] != 1).mean() if isinstance(limit, MaxError) else chosen.mean()
-    return (chosen == truth).mean(), figure
+    return np.average(earned, weights=weight), figure
 
 
-def covers(found: Any, truth: tuple[float, float]) -> list[bool]:
-    """Whether the intervals of the objective and of the constraint hold the true values."""
+def covers(found: Any, truth: tuple[float, float]) -> list[float]:
+    """Whether the intervals of the objective and of the constraint hold the true values.
+
+    A figure that is reported as undefined makes no claim, and is left out.
+    """
     figures = (found.objective, found.constraints[0])
     return [
-        own.low is not None and own.low <= true <= own.high
+        np.nan if own.value is None else own.low - 1e-12 <= true <= own.high + 1e-12
         for own, true in zip(figures, truth, strict=True)
     ]
 
 
-def one_data_set(limit: Any, rule: str, confidence: float | None, seed: int) -> dict[str, Any]:
+def one_data_set(design: Design, rule: str, confidence: float | None, seed: int) -> dict[str, Any]:
     warnings.simplefilter("ignore")
-    is_policy, rng = isinstance(limit, MaxGini), np.random.default_rng(seed)
-    learner = PolicyLearner if is_policy else ConstrainedClassifier
+    limit, rng = design.limit, np.random.default_rng(seed)
+    rows = observe(design, rng)
+    learner = PolicyLearner if "treatment" in rows else ConstrainedClassifier
     model = learner([limit], rule=rule, confidence=confidence, jobs=1, seed=seed)
-    saved = model.fit(**observe(is_policy, rng)).model_
-    objective, figure = truth = true_figures(limit, model)
+    saved = model.fit(**rows).model_
+    objective, figure = truth = true_figures(design, model)
     holds = figure >= limit.bound if isinstance(limit, MinPrecision) else figure <= limit.bound
     found = {"objective": objective, "holds": holds}
     if confidence is None:
         warned = not all(outlook.likely for outlook in saved.outlook)
         return found | {"warned": warned, "covered": covers(saved.validation, truth)}
-    fresh = model.evaluate(**observe(is_policy, rng))
+    fresh = model.evaluate(**observe(design, rng))
     return found | {"certified": saved.acceptable, "covered": covers(fresh, truth)}
 
 
@@ -107,8 +90,8 @@ def summary(runs: list[dict[str, Any]]) -> list[str]:
         rates = [(run["certified"], run["certified"] and not run["holds"]) for run in runs]
     else:
         rates = [(run["holds"], run["warned"]) for run in runs]
-    coverage = np.mean([run["covered"] for run in runs], axis=0)
-    objective = np.mean([run["objective"] for run in runs if run.get("certified", True)])
+    coverage = np.nanmean([run["covered"] for run in runs], axis=0)
+    objective = np.mean([run["objective"] for run in runs])
     return [*(f"{rate:.1%}" for rate in (*np.mean(rates, axis=0), *coverage)), f"{objective:.3f}"]
 
 
@@ -121,12 +104,12 @@ if __name__ == "__main__":
     warm_up()
     with ProcessPoolExecutor() as pool:
         for part in [args.only] if args.only else PARTS:
-            confidence, rates = PARTS[part]
+            confidence, designs, rates = PARTS[part]
             fits = {
                 name: pool.map(
-                    partial(one_data_set, limit, args.rule, confidence), range(args.datasets)
+                    partial(one_data_set, design, args.rule, confidence), range(args.datasets)
                 )
-                for name, limit in DESIGNS.items()
+                for name, design in designs.items()
             }
             print_table(
                 [part, *rates, "objective covered", "constraint covered", "true objective"],

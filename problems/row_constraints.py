@@ -1,5 +1,6 @@
 """The kinds of requirement: rates, means, gaps and the Gini index."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import permutations
@@ -12,10 +13,12 @@ from hscop.core.gini import GiniForm
 from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.labels import Label
 from hscop.problems.requirement import ONE_ERROR, LinearRow, Requirement, at_least_one, chosen
-from hscop.problems.statistics.intervals import Estimate
+from hscop.problems.statistics.intervals import Estimate, effective_size
 from hscop.problems.statistics.outliers import has_long_tail
 
 _LONG_TAIL = "the largest values trail off so slowly that unseen ones could decide it"
+# From so many rows in every group, a gap gets an approximate bound, which is a third narrower.
+_LARGE_GROUP = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,13 +177,20 @@ class GapRequirement(Requirement):
         value, low, high, exact, rate_of = 0.0, 0.0, 0.0, True, self.sampling.rate
         for action in self.compared:
             hits, populations = (actions == action) * 1.0, self._populations(weights, action)
+            sizes = [effective_size(weights * members) for members in populations]
+            is_large = min(sizes, default=0) >= _LARGE_GROUP and self.sampling.clusters is None
             # The upper end need only cover the truly widest pair; the lower end, every pair.
-            for_high = [rate_of(hits, weights * members, tail / 2) for members in populations]
+            own_tail = tail if is_large else tail / 2
+            for_high = [rate_of(hits, weights * members, own_tail) for members in populations]
             spread = tail / (2 * max(len(populations), 1) * len(self.compared))
             for_low = [rate_of(hits, weights * members, spread) for members in populations]
             for a, b in permutations(for_high, 2):
-                value = max(value, (a.value or 0) - (b.value or 0))
-                high, exact = max(high, (a.high or 0) - (b.low or 0)), exact and a.exact
+                gap = (a.value or 0) - (b.value or 0)
+                reaches = (a.high or 0) - (a.value or 0), (b.value or 0) - (b.low or 0)
+                # Independent errors add in squares (Newcombe, 1998); their plain sum is exact.
+                value = max(value, gap)
+                high = max(high, gap + (math.hypot(*reaches) if is_large else sum(reaches)))
+                exact = exact and a.exact and not is_large
             low = max([low, *((a.low or 0) - (b.high or 0) for a, b in permutations(for_low, 2))])
         return Estimate(value, low, 1.0 if self.absent_groups(weights) else high, exact)
 
