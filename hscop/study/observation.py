@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # No row stands in for more than 50 like it, unless that is so for all rows.
 _LEAST_CHANCE = 0.02
+_BANDS, _MOST_FEATURES_FOR_STEPS, _MOST_CELLS_FOR_STEPS = 6, 30, 2e6
 # The models behind the scores are sized for this long on a table of up to so many cells, for
 # longer on a larger one, and never for more than this share of a time limit.
 _SCORING_SECONDS, _MOST_SCORING_SECONDS, _SCORING_CELLS, _SCORING_SHARE = 5.0, 25.0, 1e6, 0.25
@@ -77,5 +78,17 @@ def chance_of_being_seen(
 
     if seen[among].all():
         return np.ones(len(seen))
-    found = chances(features, np.where(among, seen, -1), weights, None, plan)[0][:, 1]
+    found = chances(_with_steps(features), np.where(among, seen, -1), weights, None, plan)[0][:, 1]
     return np.maximum(found, min(_LEAST_CHANCE, seen[among].mean() / 2))
+
+
+def _with_steps(features: Floats) -> Floats:
+    """Values often go missing beyond some threshold, which a logistic curve alone would blur."""
+    if features.size > _MOST_CELLS_FOR_STEPS or features.shape[1] > _MOST_FEATURES_FOR_STEPS:
+        return features
+    steps = [
+        column[:, None] > np.unique(np.quantile(column, np.arange(1, _BANDS) / _BANDS))
+        for column in features.T
+        if len(np.unique(column)) > 2
+    ]
+    return np.column_stack([features, *steps])
