@@ -1,0 +1,86 @@
+"""The default model of each arm's expected outcome."""
+
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import RidgeCV
+
+from hscop.core.arrays import Floats, Ints
+from hscop.problems.causal.fitting import fitted, standardiser
+from hscop.problems.causal.treatment import Trial
+
+_STRONG_FEATURES = 5
+_RIDGES = np.logspace(-2, 6, 17)
+
+
+def affordable_trees(trial: Trial, n_train: int, n_held_out: int, seconds: float) -> int:
+    n_features, n_arms = trial.features.shape[1], len(trial.arms)
+    setup = 0.02 + n_features * (1e-3 + 2e-7 * n_train + 4e-9 * n_held_out * n_arms)
+    per_tree = 1e-3 + n_features * (4e-5 + 2e-9 * n_train) + 3e-8 * n_held_out * n_arms
+    return min(int((0.6 * seconds - setup) / per_tree), 200)
+
+
+def default_model(trial: Trial, train: Ints, n_trees: int, seed: int) -> Callable[[Floats], Floats]:
+    """Three layers, each fitted to what the last left: a shared ridge, one per arm, and boosting.
+
+    The ridges see the features, and the products of the few that matter most.
+    """
+    n_arms, received, weights = len(trial.arms), trial.received[train], trial.weights[train]
+    standardise = standardiser(trial.features[train])
+    centre, spread = trial.outcome[train].mean(), trial.outcome[train].std() or 1.0
+    rest = (trial.outcome[train] - centre) / spread
+    if len(train) < 10:
+        return lambda rows: np.full((len(rows), n_arms), centre)
+    strong = _strongest(standardise(trial.features[train]), rest)
+    degrees = (2, 3) if len(train) >= 1000 else (2,)
+    products = [list(c) for d in degrees for c in combinations_with_replacement(strong, d)]
+
+    def expand(rows: Floats) -> Floats:
+        plain = standardise(rows)
+        terms = (plain[:, product].prod(axis=1) / len(product) for product in products)
+        return np.column_stack([plain, *terms, np.zeros(len(rows))])
+
+    design, ridge = expand(trial.features[train]), RidgeCV(_RIDGES)
+    shared = fitted(ridge, np.hstack([design, 10 * np.eye(n_arms)[received]]), rest, weights)
+    slopes = np.tile(shared.coef_[:-n_arms], (n_arms, 1))
+    levels = shared.intercept_ + 10 * shared.coef_[-n_arms:]
+    rest = rest - design @ slopes[0] - levels[received]
+    for arm in np.flatnonzero(np.bincount(received) >= 10):
+        rows = received == arm
+        own = fitted(ridge, design[rows], rest[rows], weights[rows])
+        slopes[arm] += own.coef_
+        levels[arm] += own.intercept_
+        rest[rows] -= own.predict(design[rows])
+
+    booster = None
+    if n_trees >= 10 and len(train) >= 500:
+        boosting = HistGradientBoostingRegressor(
+            max_iter=n_trees, max_leaf_nodes=15, max_bins=63, early_stopping=True,
+            n_iter_no_change=5, random_state=seed,
+        )  # fmt: skip
+        with_arm = np.column_stack([standardise(trial.features[train]), received])
+        booster = fitted(boosting, with_arm, rest, weights)
+        if booster.validation_score_[-1] <= booster.validation_score_[0]:
+            booster = None
+
+    def predict(rows: Floats) -> Floats:
+        expected = expand(rows) @ slopes.T + levels
+        if booster is not None:
+            with_arm = np.column_stack([standardise(rows), np.zeros(len(rows))])
+            for arm in range(n_arms):
+                with_arm[:, -1] = arm
+                expected[:, arm] += booster.predict(with_arm)
+        return np.asarray(centre + spread * expected)
+
+    return predict
+
+
+def _strongest(features: Floats, outcome: Floats) -> list[int]:
+    """The features whose bands explain most of the outcome's variance."""
+    explained = []
+    for column in features.T:
+        bands = np.round(column + 4).astype(int)
+        explained.append((np.bincount(bands, outcome) ** 2 / (np.bincount(bands) + 5)).sum())
+    return [int(feature) for feature in np.argsort(explained)[::-1][:_STRONG_FEATURES]]
