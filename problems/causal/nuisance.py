@@ -88,7 +88,9 @@ def chances(
     if len(np.unique(kinds[judged])) <= kinds.max():
         judged = known
     shares = np.bincount(kinds[judged], weights[judged]) / weights[judged].sum()
-    candidates = [model] if model is not None else [LogisticRegression(C=c) for c in (0.01, 1.0)]
+    # A cluster that is assigned as a whole tells no more than one row does.
+    wary = min(0.01, 0.3 * count_units(len(kinds), plan.clusters) / len(kinds))
+    candidates = [model] if model is not None else [LogisticRegression(C=c) for c in (wary, 1.0)]
     most_rows = len(kinds) if model is not None else _affordable_rows(features, plan.seconds)
     found = np.tile(shares, (len(candidates), len(kinds), 1))
 
@@ -106,8 +108,13 @@ def chances(
     _for_each_split(cross_fit, splits, plan.jobs, model is not None)
     if model is not None:
         return found[0], type(model).__name__
-    scores = np.log(np.maximum(found[:, judged, kinds[judged]], 1e-12)) @ weights[judged]
-    if scores.max() <= np.log(shares[kinds[judged]]) @ weights[judged]:
+    odds = np.maximum(found[:, judged, kinds[judged]], 1e-12) / shares[kinds[judged]]
+    gains = np.log(odds) * weights[judged]
+    scores = gains.sum(axis=1)
+    if plan.clusters is not None:
+        # Few clusters favour a model by luck, so it must lead by a standard error.
+        scores -= [np.linalg.norm(np.bincount(plan.clusters[judged], own)) for own in gains]
+    if scores.max() <= 0:
         return np.broadcast_to(shares, found[0].shape), SHARES
     return found[scores.argmax()], "logistic regression"
 
@@ -122,7 +129,7 @@ def expected_outcomes(trial: Trial, model: Any, plan: CrossFitting) -> Floats:
     def cross_fit(train: Ints, held_out: Ints) -> None:
         if model is None:
             n_trees = affordable_trees(trial, len(train), len(held_out), seconds / len(splits))
-            predict = default_model(trial, train, n_trees, seed)
+            predict = default_model(trial, train, n_trees, seed, plan.clusters)
         else:
             predict = _model_per_arm(trial, train, model)
         for rows in _blocks(held_out):

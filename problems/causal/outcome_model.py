@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import Ridge, RidgeCV
 
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.causal.fitting import fitted, standardiser
 from hscop.problems.causal.treatment import Trial
+from hscop.problems.statistics.folds import stratified_folds
 
 _STRONG_FEATURES = 5
 _RIDGES = np.logspace(-2, 6, 17)
+# Early stopping holds out rows, not clusters, so it cannot be trusted to stop there.
+_PARTS, _TREES_FOR_CLUSTERS = 4, 30
 
 
 def affordable_trees(trial: Trial, n_train: int, n_held_out: int, seconds: float) -> int:
@@ -22,10 +26,13 @@ def affordable_trees(trial: Trial, n_train: int, n_held_out: int, seconds: float
     return min(int((0.6 * seconds - setup) / per_tree), 200)
 
 
-def default_model(trial: Trial, train: Ints, n_trees: int, seed: int) -> Callable[[Floats], Floats]:
+def default_model(
+    trial: Trial, train: Ints, n_trees: int, seed: int, clusters: Ints | None
+) -> Callable[[Floats], Floats]:
     """Three layers, each fitted to what the last left: a shared ridge, one per arm, and boosting.
 
-    The ridges see the features, and the products of the few that matter most.
+    The ridges see the features, and the products of the few that matter most. With `clusters`,
+    each layer is judged on other clusters, or it would learn their luck by heart.
     """
     n_arms, received, weights = len(trial.arms), trial.received[train], trial.weights[train]
     standardise = standardiser(trial.features[train])
@@ -42,28 +49,27 @@ def default_model(trial: Trial, train: Ints, n_trees: int, seed: int) -> Callabl
         terms = (plain[:, product].prod(axis=1) / len(product) for product in products)
         return np.column_stack([plain, *terms, np.zeros(len(rows))])
 
-    design, ridge = expand(trial.features[train]), RidgeCV(_RIDGES)
-    shared = fitted(ridge, np.hstack([design, 10 * np.eye(n_arms)[received]]), rest, weights)
+    parts = None
+    if clusters is not None:
+        parts = stratified_folds(received, _PARTS, seed, clusters[train])
+    design = expand(trial.features[train])
+    shared = _ridge(np.hstack([design, 10 * np.eye(n_arms)[received]]), rest, weights, parts)
     slopes = np.tile(shared.coef_[:-n_arms], (n_arms, 1))
     levels = shared.intercept_ + 10 * shared.coef_[-n_arms:]
     rest = rest - design @ slopes[0] - levels[received]
     for arm in np.flatnonzero(np.bincount(received) >= 10):
         rows = received == arm
-        own = fitted(ridge, design[rows], rest[rows], weights[rows])
+        own = _ridge(
+            design[rows], rest[rows], weights[rows], None if parts is None else parts[rows]
+        )
         slopes[arm] += own.coef_
         levels[arm] += own.intercept_
         rest[rows] -= own.predict(design[rows])
 
     booster = None
     if n_trees >= 10 and len(train) >= 500:
-        boosting = HistGradientBoostingRegressor(
-            max_iter=n_trees, max_leaf_nodes=15, max_bins=63, early_stopping=True,
-            n_iter_no_change=5, random_state=seed,
-        )  # fmt: skip
         with_arm = np.column_stack([standardise(trial.features[train]), received])
-        booster = fitted(boosting, with_arm, rest, weights)
-        if booster.validation_score_[-1] <= booster.validation_score_[0]:
-            booster = None
+        booster = _booster(with_arm, rest, weights, parts, n_trees, seed)
 
     def predict(rows: Floats) -> Floats:
         expected = expand(rows) @ slopes.T + levels
@@ -75,6 +81,41 @@ def default_model(trial: Trial, train: Ints, n_trees: int, seed: int) -> Callabl
         return np.asarray(centre + spread * expected)
 
     return predict
+
+
+def _ridge(design: Floats, target: Floats, weights: Floats, parts: Ints | None) -> Any:
+    """Its penalty predicts held-out rows best, or else held-out `parts`."""
+    if parts is None:
+        return fitted(RidgeCV(_RIDGES), design, target, weights)
+    errors, shares = np.zeros(len(_RIDGES)), weights / weights.mean()
+    for part in np.unique(parts) if np.ptp(parts) else ():
+        seen = parts != part
+        centred = design - np.average(design[seen], axis=0, weights=shares[seen])
+        rest = target - np.average(target[seen], weights=shares[seen])
+        weighted = centred[seen].T * shares[seen]
+        spreads, axes = np.linalg.eigh(weighted @ centred[seen])
+        slopes = axes @ ((axes.T @ (weighted @ rest[seen]))[:, None] / (spreads[:, None] + _RIDGES))
+        errors += shares[~seen] @ np.square(rest[~seen, None] - centred[~seen] @ slopes)
+    return fitted(Ridge(_RIDGES[::-1][errors[::-1].argmin()]), design, target, weights)
+
+
+def _booster(
+    features: Floats, target: Floats, weights: Floats, parts: Ints | None, n_trees: int, seed: int
+) -> Any:
+    """None if it does not predict held-out rows, or a held-out part, better than nothing."""
+    boosting = HistGradientBoostingRegressor(
+        max_iter=n_trees, max_leaf_nodes=15, max_bins=63, early_stopping=True, n_iter_no_change=5,
+        random_state=seed,
+    )  # fmt: skip
+    if parts is None:
+        booster = fitted(boosting, features, target, weights)
+        return booster if booster.validation_score_[-1] > booster.validation_score_[0] else None
+    if (seen := parts > 0).mean() < 0.5:
+        return None
+    boosting.set_params(max_iter=min(n_trees, _TREES_FOR_CLUSTERS))
+    booster = fitted(boosting, features[seen], target[seen], weights[seen])
+    gains = np.square(target[~seen]) - np.square(target[~seen] - booster.predict(features[~seen]))
+    return booster if weights[~seen] @ gains > 0 else None
 
 
 def _strongest(features: Floats, outcome: Floats) -> list[int]:
