@@ -101,6 +101,15 @@ def test_a_constraint_that_forces_a_guess_widens_the_interval_to_any_outcome():
     assert found.objective.low <= truth <= found.objective.high
 
 
+def test_classes_that_share_a_teacher_are_not_taken_for_kinds_without_an_arm():
+    teacher = np.repeat(np.arange(200), 20)
+    x = np.column_stack([rng(0).integers(25, size=200), rng(1).integers(4, size=200)])[teacher]
+    arm = rng(2).integers(3, size=200)[teacher]
+    model = PolicyLearner(**TRAINING).fit(x, arm + rng(3).normal(size=4000), arm).model_
+    assert model.overlap.unsupported == [] and model.training.shares[2] > 0.9
+    assert "as if whole clusters were assigned" in model.caveats[-1]
+
+
 def test_a_randomised_trial_gets_no_caveat():
     x, arm = rng(0).normal(size=(1500, 6)), rng(1).integers(4, size=1500)
     y = x[:, 0] * arm + rng(2).normal(size=1500)

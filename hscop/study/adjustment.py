@@ -31,10 +31,15 @@ class Adjustment:
     def names(self) -> list[str]:
         return [encoder.name for encoder in self.encoders]
 
+    def column_of(self, feature: int) -> str:
+        return self._origin(feature)[0].name
+
     def describe(self, feature: int, threshold: float, is_above: bool) -> str:
-        own = [(e, at) for e in self.encoders for at in range(len(e.feature_names()))]
-        encoder, position = own[feature]
+        encoder, position = self._origin(feature)
         return encoder.describe(position, threshold, is_above)
+
+    def _origin(self, feature: int) -> tuple[Encoder, int]:
+        return [(e, at) for e in self.encoders for at in range(len(e.feature_names()))][feature]
 
 
 def adjustment_of(

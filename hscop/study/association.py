@@ -36,9 +36,14 @@ def chance_of_differing(kinds: Ints) -> float:
 
 def left_unexplained(places: Ints, target: Ints, is_ordered: bool) -> float:
     """How much the targets of neighbours in `places` differ, as a share of any two rows'."""
-    steps = np.diff(target[np.argsort(places, kind="stable")]).astype(float)
-    usual = 2 * target.var() if is_ordered else chance_of_differing(target)
-    return float((np.square(steps) if is_ordered else steps != 0).mean() / usual) if usual else 1.0
+    order = np.argsort(places, kind="stable")
+    steps = np.diff(target[order]).astype(float)
+    misses = np.square(steps) if is_ordered else steps != 0
+    usual, missed = 2 * target.var() if is_ordered else chance_of_differing(target), misses.mean()
+    if is_ordered and places.max() >= 2 * _BANDS:
+        # Where rows repeat, any column tells them apart. A leak also goes with the target's order.
+        missed = max(missed, misses[np.diff(places[order]) > 0].mean())
+    return float(missed / usual) if usual else 1.0
 
 
 def bands(places: Ints) -> Ints:

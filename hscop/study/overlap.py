@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.errors import listed
 from hscop.core.text import number
 from hscop.problems.causal.treatment import Trial
 from hscop.problems.decision_task import DecisionTask
@@ -77,9 +78,15 @@ def with_support(
     assert task.evidence is not None
     shown = np.where(task.evidence.any(axis=1), task.evidence.argmax(axis=1), -1)
     chances = np.zeros((task.n_rows, 0)) if chances is None else chances
-    holes = find_holes(
+    holes, blocks = find_holes(
         Ground(adjustment.features, chances, shown, units, ~plan.reserved), plan.seed
     )
+    if blocks:
+        names = list(dict.fromkeys(adjustment.column_of(feature) for feature in blocks))
+        caveats.add(
+            f"Rows that agree in {listed(names)} often all got the same arm, as if whole clusters "
+            "were assigned. Then these intervals are too narrow. Name the cluster (--cluster)."
+        )
     if not holes:
         return task, []
     unsupported, forbidden = np.zeros((2, *task.payoff.shape), dtype=bool)

@@ -1,7 +1,7 @@
 """Kinds of rows that next to never got some arm, so that nothing is known of its effect there."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ _CHANCE = 1e-8
 _FRINGE_SHARE = 0.05
 # Just beyond a sharp edge, the arm has this share of its overall rate.
 _SHARP_RATE, _LEAST_NEIGHBOURS = 1 / 3, 30
+# Blocks show as so many cells of one arm, each beyond chance. Small holes are then mere patches.
+_LEAST_FULL_CELLS, _CHANCE_OF_FULL, _MOST_BLOCK_COLUMNS, _PATCH_SHARE = 10, 1e-4, 4, 0.1
 _MOST_CELLS, _FEWEST_SAMPLED, _MOST_LEAVES, _LEAST_LEAF = 600_000, 3000, 48, 10
 
 
@@ -80,11 +82,15 @@ class Ground:
         return bool(bdtr(found, size, rate) < _CHANCE)
 
 
-def find_holes(ground: Ground, seed: int) -> list[Hole]:
-    """By the features where they can say it, since those name a kind; else by the chances."""
+def find_holes(ground: Ground, seed: int) -> tuple[list[Hole], list[int]]:
+    """The holes, and any columns whose values mark clusters that nobody named.
+
+    Chance leaves small holes among such clusters, so those do not count. A hole is told by the
+    features where they can say it, since those name a kind; else by the chances.
+    """
     holes: list[Hole] = []
-    plain = replace(ground, chances=ground.chances[:, :0])
-    for arm, sides in [*_suspects(plain, seed), *_least_likely(ground)]:
+    tree = _arm_tree(ground, seed)
+    for arm, sides in [*(_suspects(tree) if tree else ()), *_least_likely(ground)]:
         rows = ground.on(sides)
         covered = np.any([hole.rows for hole in holes if hole.arm == arm], axis=0)
         if not ground.is_hole(rows & ~covered, arm) or not ground.is_hole(rows, arm):
@@ -96,21 +102,45 @@ def find_holes(ground: Ground, seed: int) -> list[Hole]:
         is_sharp = all(_is_sharp(ground, arm, sides, side, int(rows.sum())) for side in sides)
         if is_sharp or rows.mean() >= _FRINGE_SHARE:
             holes.append(Hole(arm, sides, rows, ground.evidence(rows, arm), is_sharp))
-    return holes
+    if tree is None or ground.clusters is not None:
+        return holes, []
+    blocks = _columns_of_blocks(ground, tree.feature_importances_, holes)
+    return [hole for hole in holes if not blocks or hole.rows.mean() >= _PATCH_SHARE], blocks
 
 
-def _suspects(ground: Ground, seed: int) -> Iterator[tuple[int, tuple[Side, ...]]]:
-    """The nodes in which an arm is rare, of a tree that predicts the arm. Parents come first."""
+def _columns_of_blocks(ground: Ground, importances: Floats, holes: list[Hole]) -> list[int]:
+    """Rows that agree in these often all got one arm, as the pupils of one teacher would."""
+    rest = ground.counted & (ground.shown >= 0) & ~np.any([hole.rows for hole in holes], axis=0)
+    rows = np.flatnonzero(rest)[:_MOST_CELLS]
+    ranked = np.argsort(-importances)[: min(_MOST_BLOCK_COLUMNS, np.count_nonzero(importances))]
+    cells, shown = np.zeros(len(rows), dtype=np.int64), ground.shown[rows]
+    for count, column in enumerate(ranked, start=1):
+        places = np.unique(ground.features[rows, column], return_inverse=True)[1]
+        cells = np.unique(cells * len(rows) + places, return_inverse=True)[1]
+        sizes, n_full = np.bincount(cells), []
+        for arm in np.unique(shown):
+            is_full = np.bincount(cells, shown == arm) == sizes
+            n_full.append((is_full & ((shown == arm).mean() ** sizes < _CHANCE_OF_FULL)).sum())
+        if sum(n_full) >= _LEAST_FULL_CELLS and np.count_nonzero(n_full) > 1:
+            return [int(own) for own in ranked[:count]]
+    return []
+
+
+def _arm_tree(ground: Ground, seed: int) -> DecisionTreeClassifier | None:
     if not (n_features := ground.features.shape[1]):
-        return
+        return None
     most = max(_MOST_CELLS // n_features, _FEWEST_SAMPLED)
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(ground.counted))[:most]
     # A split must gain more than noise does, in bits.
     noise = (8 + len(np.unique(ground.shown))) / len(rows)
-    fit = DecisionTreeClassifier(
+    return DecisionTreeClassifier(
         criterion="entropy", max_leaf_nodes=_MOST_LEAVES, min_samples_leaf=_LEAST_LEAF,
         min_impurity_decrease=noise, random_state=seed,
     ).fit(np.clip(ground.features[rows], -1e30, 1e30), ground.shown[rows])  # fmt: skip
+
+
+def _suspects(fit: DecisionTreeClassifier) -> Iterator[tuple[int, tuple[Side, ...]]]:
+    """The nodes in which an arm is rare. Parents come first."""
     tree, shares = fit.tree_, fit.tree_.value[:, 0]
     waiting: list[tuple[int, tuple[Side, ...]]] = [(0, ())]
     while waiting:
