@@ -92,6 +92,9 @@ def test_a_code_is_pointed_out_and_once_named_is_missing_everywhere(cli, people,
     emptied = people.assign(a=people.a.mask(unknown))
     wanted = ConstrainedClassifier(**BRIEF).fit(emptied, "y").predict(emptied)
     assert cli("predict", "m.json", "t.csv").out.split()[1:] == [str(label) for label in wanted]
+    people.assign(a=people.a.mask(unknown, 7777)).to_csv("other.csv", index=False)
+    recoded = cli("predict", "m.json", "other.csv", "--missing", 7777).out
+    assert recoded.split()[1:] == [str(label) for label in wanted]
 
 
 def test_a_column_that_gives_the_class_away_is_named(people):

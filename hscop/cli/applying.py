@@ -36,7 +36,7 @@ def predict(args: Namespace) -> int:
     model = Model.load(args.model)
     if not model.acceptable:
         warn("This model does not meet its constraints, or was not certified.")
-    actions = model.decide(_data_for(model, args))
+    actions = model.decide(_data_for(model, args).with_missing(args.missing or ()))
     labels = [str(action) for action in model.actions]
     if not args.raw_labels and (safe := [defused(label) for label in labels]) != labels:
         warn(

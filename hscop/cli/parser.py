@@ -24,6 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     predict = _command(commands, "predict", "apply a model to a table", "applying:predict")
     _model_and_data(predict)
+    _missing_flag(predict)
     predict.add_argument("--out", metavar="FILE", help="write the CSV here, not to standard output")
     predict.add_argument(
         "--raw-labels",
@@ -223,7 +224,11 @@ def _row_flags(group: Any) -> None:
     group.add_argument(
         "--cluster", metavar="COL", help="rows that belong together, such as a school"
     )
-    group.add_argument(
+    _missing_flag(group)
+
+
+def _missing_flag(parser: Any) -> None:
+    parser.add_argument(
         "--missing", action="append", metavar="CODE", help="a value that means unknown"
     )
 
