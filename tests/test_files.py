@@ -18,7 +18,7 @@ from hscop.model.file import Model
 from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
-MODELS = [*FIRST_MODELS, "policy-v2.json"]
+MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -37,6 +37,15 @@ def test_a_model_of_version_2_opens_whole():
     trained = model.predict(pd.read_csv(FIXTURES / "trial.csv")) == "training"
     assert trained.mean() == pytest.approx(stored["training"]["shares"][1])
     assert "may well break this: parity gap" in model.summary()
+
+
+def test_a_model_with_every_role_opens_whole():
+    path = FIXTURES / "clustered-v2.json"
+    model, data = hscop.load(path), pd.read_csv(FIXTURES / "trial.csv")
+    assert json.loads(model.model_.to_json()) == json.loads(path.read_text("utf-8"))
+    assert list(model.predict(data) == "training") == list(data.age > 45)
+    assert (model.minimise, model.controls, model.missing) == (True, ("savings",), (-99,))
+    assert "allow for 40 clusters" in model.summary() and "Caveat: " in model.summary()
 
 
 def places(node, path=()):
