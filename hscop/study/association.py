@@ -12,7 +12,8 @@ _BANDS = 8
 
 def sample_of(rows: Flags) -> Ints:
     """In random order, so that the order of the file means nothing."""
-    return np.random.default_rng(0).permutation(np.flatnonzero(rows))[:_MOST_ROWS]
+    found = np.flatnonzero(rows)
+    return np.random.default_rng(0).choice(found, min(len(found), _MOST_ROWS), replace=False)
 
 
 def ranks(column: Column, rows: Ints) -> Ints:
