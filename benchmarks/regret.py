@@ -89,12 +89,10 @@ def peer_regrets(design: str, seed: int) -> dict[str, float]:
             tree = DRPolicyTree(max_depth=3, model_regression=model, random_state=seed)
             found[name] = tree.fit(outcome, arm, X=x).predict(test)
         # pystreed estimates nothing itself, so it gets hscop's doubly robust scores.
-        allowance = nuisance.Allowance(2.5, seed)
-        propensity, _ = nuisance.propensities(x, arm, trial.weights, None, allowance)
-        trial = replace(trial, propensity=propensity)
-        scores = treatment_task(
-            trial, nuisance.expected_outcomes(trial, None, allowance), False
-        ).payoff
+        plan = nuisance.CrossFitting(2.5, seed, 1, None, np.zeros(ROWS, dtype=bool))
+        chances, _ = nuisance.chances(x, arm, trial.weights, None, plan)
+        trial = replace(trial, propensity=np.maximum(chances[np.arange(ROWS), arm], 0.01))
+        scores = treatment_task(trial, nuisance.expected_outcomes(trial, None, plan), False).payoff
     optimal = STreeDInstanceCostSensitiveClassifier(max_depth=2, n_thresholds=9, time_limit=20)
     found["pystreed"] = optimal.fit(x, scores.max(axis=1, keepdims=True) - scores).predict(test)
     return {name: regret(design, test, arms) for name, arms in found.items()}
