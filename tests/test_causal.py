@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 import hscop
 from hscop import InputError, PolicyLearner
 from hscop import constraints as c
+from hscop.problems.causal.support import Ground, find_holes
 
 pytestmark = pytest.mark.filterwarnings("ignore::hscop.HscopWarning")
 rng = np.random.default_rng
@@ -89,6 +90,22 @@ def test_an_arm_is_withheld_from_the_kind_that_never_got_it(rule, kind, words):
     assert not given[barred].any() and given[~barred].mean() > 0.9
     assert found.objective.low <= 5 + given.mean() <= found.objective.high
     assert found.baselines[1].objective.value is None and "unknown" in model.summary()
+
+
+@pytest.mark.parametrize("has_hole", [False, True])
+def test_a_small_hole_is_told_from_a_corner_where_an_arm_is_merely_rare(has_hole):
+    n_found = 0
+    for r in map(rng, range(10)):
+        x = r.random((5000, 12))
+        odds, barred = np.exp(2.5 * (x[:, :4] - 0.5)), (x[:, 4:6] > 0.75).all(axis=1) & has_hole
+        odds[barred, 1] = 0
+        chances = odds / odds.sum(axis=1, keepdims=True)
+        arm = (r.random((5000, 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+        guessed = np.where(barred[:, None], 0.25, chances)
+        holes, _ = find_holes(Ground(x, guessed, arm, None, np.ones(5000, dtype=bool)), 0)
+        assert all(hole.arm == 1 and barred[hole.rows].mean() > 0.8 for hole in holes)
+        n_found += bool(holes)
+    assert n_found >= 8 * has_hole
 
 
 def test_a_constraint_that_forces_a_guess_widens_the_interval_to_any_outcome():

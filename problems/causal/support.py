@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,15 @@ from hscop.core.arrays import Flags, Floats, Ints
 
 # Next to no evidence: this share of what the arm's overall rate would give, and so few rows.
 _RARITY, _MOST_EVIDENCE = 0.03, 30
-# A tree tries many kinds, so chance must explain a hole this badly.
-_CHANCE = 1e-8
+# A tree tries many kinds, so chance must explain a hole this badly, and each of its sides.
+_CHANCE, _CHANCE_OF_A_SIDE = 1e-8, 1e-5
 # An arm also fades out in the far tails of any confounder. Models bridge such a fringe well.
 _FRINGE_SHARE = 0.05
 # Just beyond a sharp edge, the arm has this share of its overall rate.
 _SHARP_RATE, _LEAST_NEIGHBOURS = 1 / 3, 30
 # Blocks show as so many cells of one arm, each beyond chance. Small holes are then mere patches.
 _LEAST_FULL_CELLS, _CHANCE_OF_FULL, _MOST_BLOCK_COLUMNS, _PATCH_SHARE = 10, 1e-4, 4, 0.1
-_MOST_CELLS, _FEWEST_SAMPLED, _MOST_LEAVES, _LEAST_LEAF = 600_000, 3000, 48, 10
+_MOST_CELLS, _FEWEST_SAMPLED, _MOST_LEAVES, _LEAST_LEAF, _MOST_ODDS = 600_000, 3000, 48, 10, 3
 
 
 class Side(NamedTuple):
@@ -89,23 +90,37 @@ def find_holes(ground: Ground, seed: int) -> tuple[list[Hole], list[int]]:
     features where they can say it, since those name a kind; else by the chances.
     """
     holes: list[Hole] = []
-    tree = _arm_tree(ground, seed)
-    for arm, sides in [*(_suspects(tree) if tree else ()), *_least_likely(ground)]:
+    trees = list(_arm_trees(ground, seed))
+    for arm, sides in chain(*map(_suspects, trees), _least_likely(ground)):
         rows = ground.on(sides)
         covered = np.any([hole.rows for hole in holes if hole.arm == arm], axis=0)
         if not ground.is_hole(rows & ~covered, arm) or not ground.is_hole(rows, arm):
             continue
-        for side in sides:
-            fewer = tuple(other for other in sides if other != side)
-            if ground.evidence(wider := ground.on(fewer), arm) == ground.evidence(rows, arm):
-                sides, rows = fewer, wider
-        is_sharp = all(_is_sharp(ground, arm, sides, side, int(rows.sum())) for side in sides)
+        rows = ground.on(sides := _telling(ground, arm, sides))
+        if not ground.is_hole(rows, arm):
+            continue
+        is_sharp = all(_is_sharp(ground, arm, sides, side, rows) for side in sides)
         if is_sharp or rows.mean() >= _FRINGE_SHARE:
             holes.append(Hole(arm, sides, rows, ground.evidence(rows, arm), is_sharp))
-    if tree is None or ground.clusters is not None:
+    if not trees or ground.clusters is not None:
         return holes, []
-    blocks = _columns_of_blocks(ground, tree.feature_importances_, holes)
+    blocks = _columns_of_blocks(ground, trees[0].feature_importances_, holes)
     return [hole for hole in holes if not blocks or hole.rows.mean() >= _PATCH_SHARE], blocks
+
+
+def _telling(ground: Ground, arm: int, sides: tuple[Side, ...]) -> tuple[Side, ...]:
+    """Without the sides that only trim away a few rows of the arm, as any column can by luck."""
+    while len(sides) > 1:
+        rows = ground.on(sides) & ground.counted
+        options = [tuple(other for other in sides if other != side) for side in sides]
+        lucks = [
+            bdtr(ground.evidence(rows, arm), ground.evidence(wider, arm), rows.sum() / wider.sum())
+            for wider in (ground.on(fewer) & ground.counted for fewer in options)
+        ]
+        if max(lucks) < _CHANCE_OF_A_SIDE:
+            break
+        sides = options[int(np.argmax(lucks))]
+    return sides
 
 
 def _columns_of_blocks(ground: Ground, importances: Floats, holes: list[Hole]) -> list[int]:
@@ -126,17 +141,23 @@ def _columns_of_blocks(ground: Ground, importances: Floats, holes: list[Hole]) -
     return []
 
 
-def _arm_tree(ground: Ground, seed: int) -> DecisionTreeClassifier | None:
+def _arm_trees(ground: Ground, seed: int) -> Iterator[DecisionTreeClassifier]:
+    """A second tree is rid of the trends that the chances know, so it splits on what they miss."""
     if not (n_features := ground.features.shape[1]):
-        return None
+        return
     most = max(_MOST_CELLS // n_features, _FEWEST_SAMPLED)
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(ground.counted))[:most]
-    # A split must gain more than noise does, in bits.
-    noise = (8 + len(np.unique(ground.shown))) / len(rows)
-    return DecisionTreeClassifier(
-        criterion="entropy", max_leaf_nodes=_MOST_LEAVES, min_samples_leaf=_LEAST_LEAF,
-        min_impurity_decrease=noise, random_state=seed,
-    ).fit(np.clip(ground.features[rows], -1e30, 1e30), ground.shown[rows])  # fmt: skip
+    shown, chances, weightings = ground.shown[rows], ground.chances[rows], [np.ones(len(rows))]
+    if np.ptp(chances, axis=0).any():
+        odds = chances.mean(axis=0)[shown] / np.maximum(chances[np.arange(len(rows)), shown], 1e-9)
+        weightings.append(np.where(shown >= 0, np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS), 1.0))
+    # A split must gain more than noise usually does, in bits.
+    noise = (2 + len(np.unique(ground.shown))) / len(rows)
+    for weights in weightings:
+        yield DecisionTreeClassifier(
+            criterion="entropy", max_leaf_nodes=_MOST_LEAVES, min_samples_leaf=_LEAST_LEAF,
+            min_impurity_decrease=noise, random_state=seed,
+        ).fit(np.clip(ground.features[rows], -1e30, 1e30), shown, weights)  # fmt: skip
 
 
 def _suspects(fit: DecisionTreeClassifier) -> Iterator[tuple[int, tuple[Side, ...]]]:
@@ -165,8 +186,8 @@ def _least_likely(ground: Ground) -> Iterator[tuple[int, tuple[Side, ...]]]:
             yield arm, (Side(ground.features.shape[1] + arm, float(chances[last]), False),)
 
 
-def _is_sharp(ground: Ground, arm: int, sides: tuple[Side, ...], edge: Side, size: int) -> bool:
-    values = ground.column(edge.column)
+def _is_sharp(ground: Ground, arm: int, sides: tuple[Side, ...], edge: Side, rows: Flags) -> bool:
+    values, size = ground.column(edge.column), int((rows & ground.counted).sum())
     others = ground.on(tuple(side for side in sides if side != edge))
     beyond = others & ~ground.on((edge,)) & ground.counted
     distances = np.abs(values[beyond] - edge.threshold)
@@ -174,4 +195,6 @@ def _is_sharp(ground: Ground, arm: int, sides: tuple[Side, ...], edge: Side, siz
     if not count:
         return True
     nearest = distances <= np.partition(distances, count - 1)[count - 1]
-    return bool((ground.shown[beyond][nearest] == arm).mean() >= _SHARP_RATE * ground.rate(arm))
+    rate = (ground.shown[beyond][nearest] == arm).mean()
+    luck = bdtr(ground.evidence(rows, arm), size, rate)
+    return bool(rate >= _SHARP_RATE * ground.rate(arm) and luck < _CHANCE_OF_A_SIDE)
