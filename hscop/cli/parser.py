@@ -200,7 +200,7 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     rule.add_argument("--min-leaf", type=float, metavar="N", help="the least rows in a leaf")
     rule.add_argument("--no-intercept", dest="intercept", action="store_false")
     rule.add_argument(
-        "--margin", type=float, metavar="TAU", help="the lead that each row's action must have"
+        "--margin", type=float, metavar="TAU", help="a row whose action leads by less earns nothing"
     )
     rule.add_argument("--l1", type=float, metavar="LAMBDA", help="the price of the weights' size")
 

@@ -45,7 +45,7 @@ def learn(inputs: Inputs, plan: Plan, tracker: Tracker | str | None = None) -> M
         study = prepared(inputs, plan)
         n_rows, n_features = study.task.features.shape
         logger.info(
-            "%5.1f s  prepared %s rows and %d features", clock.elapsed, f"{n_rows:,}", n_features
+            "%5.1f s  prepared %s rows and %d feature(s)", clock.elapsed, f"{n_rows:,}", n_features
         )
         with clock.catching_signals():
             model = fit_study(study, plan, clock)
