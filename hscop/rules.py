@@ -3,6 +3,7 @@
 from hscop.core.family import CompiledFamily, Search
 from hscop.core.pieces import Pieces
 from hscop.problems.rules.family import RuleFamily
+from hscop.problems.rules.formula import Branch, Comparison, Highest, Sum
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size
 from hscop.problems.rules.spec import RuleSpec
@@ -11,8 +12,11 @@ from hscop.problems.rules.wording import Box, Wording
 
 __all__ = [
     "Box",
+    "Branch",
+    "Comparison",
     "CompiledFamily",
     "Fitter",
+    "Highest",
     "Pieces",
     "Profiles",
     "Recipe",
@@ -21,5 +25,6 @@ __all__ = [
     "RuleSpec",
     "Search",
     "Size",
+    "Sum",
     "Wording",
 ]

@@ -4,24 +4,40 @@ import textwrap
 
 from hscop.core.text import printable
 from hscop.model.file import Model
-from hscop.problems.rules.wording import Wording, exact
-from hscop.study.encoding import NumberColumn
+from hscop.problems.labels import Label
+from hscop.problems.rules.wording import Source, Wording, exact
+from hscop.study.encoding import Encoder, NumberColumn
 
 
 def wording_of(model: Model) -> Wording:
     verb, noun = ("predict", "class") if model.kind == "classifier" else ("give", "arm")
     features, actions = map(printable, model.feature_names), map(printable, model.actions)
-    return Wording(list(features), list(actions), verb, noun)
+    sources = [source for encoder in model.encoders for source in _sources(encoder)]
+    return Wording(list(features), list(actions), verb, noun, sources)
+
+
+def _sources(encoder: Encoder) -> list[Source]:
+    name = printable(encoder.name)
+    if isinstance(encoder, NumberColumn):
+        return [Source(name), Source(name, "missing", ("known",))][: 1 + encoder.flag_missing]
+    rest = tuple(map(level_name, encoder.others))
+    return [Source(name, level_name(level), rest) for level in encoder.levels]
+
+
+def level_name(level: Label | None) -> str:
+    return "missing" if level is None else printable(level)
 
 
 def describe_rule(model: Model) -> str:
-    lines = [model.rule.describe(wording_of(model)), *(f"({n})" for n in reading_notes(model))]
+    text = model.rule.describe(wording_of(model))
+    lines = [text, *(f"({note})" for note in _reading_notes(model, text))]
     return textwrap.indent("\n".join(lines), "  ")
 
 
-def reading_notes(model: Model) -> list[str]:
+def _reading_notes(model: Model, text: str) -> list[str]:
     used = {model.feature_names[feature] for feature in model.rule.used_features()}
-    notes = ["a [condition] counts 1 where it holds, else 0"] * any(n.endswith("]") for n in used)
+    has_marks = any(name.endswith("]") and printable(name) in text for name in used)
+    notes = ["a [condition] counts 1 where it holds, else 0"] * has_marks
     return notes + [
         f"a missing {printable(column.name)} counts as {exact(column.fill)}"
         for column in model.encoders

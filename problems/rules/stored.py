@@ -7,6 +7,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
+from hscop.problems.rules.formula import Formula
 from hscop.problems.rules.wording import Box, Wording
 
 _BLOCK = 20_000
@@ -43,6 +44,10 @@ class Rule(Settings, ABC):
     def diagram(self, wording: Wording) -> list[Box]:
         """Boxes to draw it with, the root first; none if it is no tree."""
         return []
+
+    def formula(self) -> Formula | None:
+        """Arithmetic that gives just what `predict` does, for `export` and `--explain`."""
+        return None
 
     def fates(self, features: Floats) -> Ints:
         """What rounding must not change for any row."""

@@ -4,7 +4,20 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hscop.problems.rules.formula import Comparison
+
 _KEEP_TOGETHER = "\0"
+
+
+class Source(NamedTuple):
+    """The `column` behind a feature, and the `level` that the feature marks, if it is a mark.
+
+    `rest` has the column's levels that no feature marks.
+    """
+
+    column: str
+    level: str | None = None
+    rest: tuple[str, ...] = ()
 
 
 class Wording(NamedTuple):
@@ -14,9 +27,36 @@ class Wording(NamedTuple):
     actions: list[str]
     verb: str
     noun: str
+    sources: Sequence[Source] = ()
 
     def order(self, action: int) -> str:
         return f"{self.verb} {self.actions[action]}"
+
+    def test(self, test: Comparison) -> list[str]:
+        """In parts between which a line may break."""
+        terms = [(weight, part) for weight, part in test.total.terms if isinstance(part, int)]
+        sources = [self.sources[part] for _, part in terms if self.sources]
+        if len({own.column for own in sources}) == 1 and None not in [s.level for s in sources]:
+            return self._of_levels(sources[0], {part: weight for weight, part in terms}, test)
+        total = sum_terms([w for w, _ in terms], [self.features[part] for _, part in terms])
+        return [*total, f"{'>' if test.is_above else '<='} {exact(test.threshold)}"]
+
+    def _of_levels(self, source: Source, weights: dict[int, float], test: Comparison) -> list[str]:
+        """By the levels that pass, or by those that fail if they are fewer."""
+        totals = [
+            (own.level, weights.get(at, 0.0))
+            for at, own in enumerate(self.sources)
+            if own.column == source.column and own.level is not None
+        ] + [(level, 0.0) for level in source.rest]
+        passing, failing = (
+            [level for level, total in totals if (total > test.threshold) == side]
+            for side in (test.is_above, not test.is_above)
+        )
+        is_listed = bool(passing) and (len(passing) <= len(failing) or not failing)
+        *levels, last = passing if is_listed else failing
+        verb = f"{source.column} is" if is_listed else f"{source.column} is not"
+        listing = [f"{level}," for level in levels[:-1]] + levels[-1:] + ["or"] * bool(levels)
+        return [verb, *listing, last]
 
 
 class Box(NamedTuple):

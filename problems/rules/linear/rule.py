@@ -6,6 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.text import table
+from hscop.problems.rules.formula import Highest, Sum, rounding_error
 from hscop.problems.rules.stored import Rule, shortened
 from hscop.problems.rules.wording import Wording, condition, exact, if_else
 
@@ -31,8 +32,16 @@ class LinearRule(Rule):
     def size(self) -> int:
         return int(np.count_nonzero(self.weights))
 
+    def formula(self) -> Highest:
+        return Highest(tuple(map(Sum.of, self.weights, self.intercepts)))
+
     def predict(self, features: Floats) -> Ints:
-        actions: Ints = (features @ np.transpose(self.weights) + self.intercepts).argmax(axis=1)
+        weights, intercepts = np.array(self.weights), np.array(self.intercepts)
+        scores = weights @ features.T + intercepts[:, None]
+        doubt = 2 * rounding_error(features, weights, intercepts).max()
+        actions: Ints = scores.argmax(axis=0)
+        if (close := (scores >= scores.max(axis=0) - doubt).sum(axis=0) > 1).any():
+            actions[close] = self.formula().actions(features[close])
         return actions
 
     def leads(self, features: Floats) -> Floats:

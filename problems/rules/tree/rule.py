@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
+from hscop.problems.rules.formula import Branch, Comparison, Sum, rounding_error
 from hscop.problems.rules.spec import MOST_DEPTH
 from hscop.problems.rules.stored import Rule, shortened
-from hscop.problems.rules.wording import Box, Wording, condition, if_else, wrapped
+from hscop.problems.rules.wording import Box, Wording, if_else, wrapped
 
 _BOX_WIDTH = 34
 
@@ -25,6 +26,10 @@ class Split(Settings):
     threshold: float
     yes: int
     no: int
+
+    @property
+    def test(self) -> Comparison:
+        return Comparison(Sum.of(self.weights), self.threshold)
 
 
 class TreeRule(Rule):
@@ -57,12 +62,25 @@ class TreeRule(Rule):
     def size(self) -> int:
         return int(np.count_nonzero([split.weights for _, split in self.splits()]))
 
+    def formula(self, top: int = 0) -> Branch | int:
+        node = self.nodes[top]
+        if isinstance(node, Leaf):
+            return node.action
+        return Branch(node.test, self.formula(node.yes), self.formula(node.no))
+
     def leaves(self, features: Floats) -> Ints:
         """The node in which each row ends."""
         nodes = np.zeros(len(features), dtype=np.int64)
-        for at, split in self.splits():
-            children = np.where(features @ split.weights > split.threshold, split.yes, split.no)
-            nodes = np.where(nodes == at, children, nodes)
+        if not (splits := self.splits()):
+            return nodes
+        weights = np.array([split.weights for _, split in splits])
+        doubts = rounding_error(features, weights, np.array([s.threshold for _, s in splits]))
+        for (at, split), line, doubt in zip(splits, weights, doubts, strict=True):
+            excess = features @ line - split.threshold
+            holds, close = excess > 0, np.abs(excess) <= doubt
+            if close.any():
+                holds[close] = split.test.holds(features[close])
+            nodes = np.where(nodes == at, np.where(holds, split.yes, split.no), nodes)
         return nodes
 
     def predict(self, features: Floats) -> Ints:
@@ -93,8 +111,7 @@ class TreeRule(Rule):
             if isinstance(node, Leaf):
                 return indent + ("always " if at == 0 else "") + wording.order(node.action)
             yes, no = (branch(child, indent + "    ") for child in (node.yes, node.no))
-            test = condition(node.weights, node.threshold, wording.features)
-            return if_else(test, yes, no, indent)
+            return if_else(wording.test(node.test), yes, no, indent)
 
         return branch(0, "")
 
@@ -102,7 +119,7 @@ class TreeRule(Rule):
         def box(node: Leaf | Split) -> Box:
             if isinstance(node, Leaf):
                 return Box(wording.actions[node.action][:40], node.action)
-            test = condition(node.weights, node.threshold, wording.features)
+            test = wording.test(node.test)
             return Box(wrapped(test, width=_BOX_WIDTH), None, (("yes", node.yes), ("no", node.no)))
 
         return [box(node) for node in self.nodes]
