@@ -5,7 +5,7 @@ from typing import Any, Literal, Self, cast
 from pydantic import Field, JsonValue, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
 from hscop.choice.records import Assessment, Certificate, Outlook
-from hscop.core.arrays import Ints
+from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.core.options import Settings
 from hscop.core.result import Result
@@ -102,10 +102,18 @@ class Model(Settings):
     def is_minimised(self) -> bool:
         return bool(self.parameters.get("minimise")) or self.parameters.get("objective") == "cost"
 
+    @property
+    def missing_codes(self) -> list[Label]:
+        return cast(list[Label], self.parameters.get("missing") or [])
+
+    def features_of(self, table: Table) -> Floats:
+        """Only the columns that the rule uses are needed."""
+        table = table.with_missing(self.missing_codes)
+        return encode(self.encoders, table, self.rule.used_features())
+
     def decide(self, table: Table) -> Ints:
-        """Each row's position in `actions`. Only the columns that the rule uses are needed."""
-        table = table.with_missing(cast(list[Label], self.parameters.get("missing") or []))
-        return self.rule.predict(encode(self.encoders, table, self.rule.used_features()))
+        """Each row's position in `actions`."""
+        return self.rule.predict(self.features_of(table))
 
     def to_json(self) -> str:
         """A model that was read is written as it was, without the fields that it lacked."""

@@ -18,7 +18,7 @@ MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", "?"}
 )
 # These may be real labels, such as an arm called "none", so they are missing only among numbers.
-_MISSING_NUMBER = frozenset(
+MISSING_NUMBER = frozenset(
     {"none", "nil", "missing", "unknown", "-", "--", ".", "..", "\u2013", "\u2014"}
 )
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -84,7 +84,7 @@ def column_from_text(
     mark = next(iter(own)) if len(own) == 1 else notation.mark
     numbers = np.array([read_number(text, mark or ".") for text in texts], dtype=float)
     words = {texts[at].casefold() for at in np.flatnonzero(np.isnan(numbers))}
-    if words <= MISSING | _MISSING_NUMBER and not np.isnan(numbers).all() and not _are_codes(texts):
+    if words <= MISSING | MISSING_NUMBER and not np.isnan(numbers).all() and not _are_codes(texts):
         column = Column(name, numbers[codes], row_numbers)
         marks = set(notation.unclear if mark is None else "")
         if (

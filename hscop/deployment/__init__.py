@@ -1,0 +1,1 @@
+"""A model outside hscop: as SQL, as plain Python, and explained row by row."""

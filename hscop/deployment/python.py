@@ -1,0 +1,125 @@
+"""A rule as one Python function that needs no library. Users' text enters only through `repr`."""
+
+from collections.abc import Iterator
+
+from hscop.deployment.reading import Lookup, Reading, Value, known_levels
+from hscop.model.file import Model
+from hscop.problems.labels import label_key
+from hscop.problems.rules.formula import Branch, Comparison, Formula, Sum
+from hscop.problems.rules.wording import exact
+from hscop.study.encoding import CategoryColumn, NumberColumn
+from hscop.tables.cells import MISSING, MISSING_NUMBER
+
+_OPENING = '''\
+def predict(row):
+    """The {noun} for one row, which maps column names to values. Written by hscop."""
+'''
+_KEY = """
+    def key(value):
+        text = "" if value is None else " ".join(str(value).split()).casefold()
+        try:
+            return repr(float(text) + 0.0)
+        except ValueError:
+            return text
+
+    codes = {codes}
+    blanks = {blanks}
+"""
+_NUMBER = """
+    def number(name, fill):
+        text = key(row[name])
+        if text in codes + blanks + {words}:
+            return fill
+        return float(text == "true" if text in ("true", "false") else row[name])
+"""
+_CATEGORY = """
+    def category(name, levels, commonest):
+        value, text = row[name], key(row[name])
+        known = [] if text in codes else [level for level in levels if level is not None]
+        found = [level for level in known if key(level) == text]
+        found += [level for level in found if str(level) == str(value).strip()]
+        if found:
+            return found[-1]
+        return None if text in codes + blanks and None in levels else commonest
+"""
+
+
+def to_python(model: Model) -> str:
+    """The source of a function `predict(row)`."""
+    writer = _Writer(reading := Reading.of(model))
+    kinds = {type(column) for column in reading.columns()}
+    codes = [label_key(code) for code in model.missing_codes]
+    parts = [
+        _OPENING.format(noun="class" if model.kind == "classifier" else "arm"),
+        _KEY.format(codes=codes, blanks=sorted(MISSING)) * bool(kinds),
+        _NUMBER.format(words=sorted(MISSING_NUMBER)) * (NumberColumn in kinds),
+        _CATEGORY * (CategoryColumn in kinds),
+        "\n" * bool(kinds),
+    ]
+    lines = [*writer.inputs(), *writer.formula(reading.formula)]
+    return "".join([*parts, *(f"    {line}\n" for line in lines)])
+
+
+class _Writer:
+    def __init__(self, reading: Reading) -> None:
+        self._reading, self._actions = reading, reading.model.actions
+        self._categories = [c for c in reading.columns() if isinstance(c, CategoryColumn)]
+
+    def inputs(self) -> Iterator[str]:
+        if self._categories:
+            yield "level = {}"
+        for column in self._categories:
+            arguments = f"{column.name!r}, {known_levels(column)!r}, {column.commonest!r}"
+            yield f"level[{column.name!r}] = category({arguments})"
+
+    def formula(self, formula: Formula) -> Iterator[str]:
+        if isinstance(formula, int):
+            yield f"return {self._actions[formula]!r}"
+        elif isinstance(formula, Branch):
+            if len(terms := self._terms(formula.test.total)) == 1:
+                yield f"if {self._test(formula.test)}:"
+            else:
+                yield from _added("total", terms)
+                yield f"if total {_against(formula.test)}:"
+            yield from (f"    {line}" for line in self.formula(formula.yes))
+            yield from self.formula(formula.no)
+        else:
+            yield f"scores = [0] * {len(formula.scores)}"
+            for action, score in enumerate(formula.scores):
+                yield from _added(f"scores[{action}]", self._terms(score))
+            yield f"return {self._actions!r}[scores.index(max(scores))]"
+
+    def _test(self, test: Comparison) -> str:
+        if (lookup := self._reading.as_lookup(test)) is not None:
+            return f"level[{lookup.column.name!r}] in {list(_by_level(lookup))!r}"
+        return f"{' + '.join(self._terms(test.total))} {_against(test)}"
+
+    def _terms(self, total: Sum) -> list[str]:
+        terms = [self._term(weight, part) for weight, part in self._reading.terms(total)]
+        return terms + [exact(total.constant)] * bool(total.constant or not terms)
+
+    def _term(self, weight: float, part: Value | Lookup | Comparison) -> str:
+        if isinstance(part, Lookup):
+            return f"{_by_level(part)!r}.get(level[{part.column.name!r}], 0)"
+        if isinstance(part, Comparison):
+            factor = f"({self._test(part)})"
+        elif part.is_mark:
+            factor = f"(number({part.column.name!r}, None) is None)"
+        else:
+            factor = f"number({part.column.name!r}, {part.column.fill!r})"
+        return factor if weight == 1 else f"{exact(weight)} * {factor}"
+
+
+def _by_level(lookup: Lookup) -> dict[object, float]:
+    pairs = zip(known_levels(lookup.column), lookup.values, strict=True)
+    return {level: value for level, value in pairs if value}
+
+
+def _against(test: Comparison) -> str:
+    return f"{'>' if test.is_above else '<='} {exact(test.threshold)}"
+
+
+def _added(name: str, terms: list[str]) -> Iterator[str]:
+    """One statement each: `sum` would round differently, and a long expression nests too deep."""
+    yield f"{name} = {terms[0]}"
+    yield from (f"{name} += {term}" for term in terms[1:])

@@ -1,0 +1,99 @@
+"""A model's formula, with its features traced back to the user's columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from hscop.core.arrays import Floats
+from hscop.core.errors import InputError
+from hscop.model.file import Model
+from hscop.problems.labels import Label
+from hscop.problems.rules.formula import Comparison, Formula, Sum
+from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn
+
+
+class Value(NamedTuple):
+    """A number column's value or, if it `is_mark`, whether that is missing."""
+
+    column: NumberColumn
+    is_mark: bool
+
+
+class Lookup(NamedTuple):
+    """One of the `values` for each of the column's known levels."""
+
+    column: CategoryColumn
+    values: list[float]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`origins` has each feature's column, and its place among that column's features."""
+
+    model: Model
+    formula: Formula
+    origins: list[tuple[Encoder, int]]
+
+    @classmethod
+    def of(cls, model: Model) -> "Reading":
+        if (formula := model.rule.formula()) is None:
+            raise InputError(
+                f"A rule of the kind {model.rule.kind!r} cannot be exported or explained, since it "
+                "has no formula. Ask its plugin's author for one, or use plain predictions."
+            )
+        origins = [(e, at) for e in model.encoders for at in range(len(e.feature_names()))]
+        return cls(model, formula, origins)
+
+    def columns(self) -> list[Encoder]:
+        """Those that the rule uses."""
+        used = (self.origins[feature][0] for feature in self.model.rule.used_features())
+        return list({column.name: column for column in used}.values())
+
+    def terms(self, total: Sum) -> Iterator[tuple[float, Value | Lookup | Comparison]]:
+        """A category's marks merge into one term. All but one are zero, so the sum stays exact."""
+        for column, run in groupby(total.terms, lambda term: self._category(term[1])):
+            terms = list(run)
+            if column is not None:
+                yield 1.0, Lookup(column, self._by_level(column, Sum(tuple(terms))))
+                continue
+            for weight, part in terms:
+                if isinstance(part, Comparison):
+                    yield weight, part
+                    continue
+                number, place = self.origins[part]
+                assert isinstance(number, NumberColumn)
+                yield weight, Value(number, place > 0)
+
+    def as_lookup(self, test: Comparison) -> Lookup | None:
+        """1 for the levels that pass, if the test reads one category alone."""
+        (_, first), *others = list(self.terms(test.total)) or [(0.0, test)]
+        if others or not isinstance(first, Lookup):
+            return None
+        totals = np.array(first.values) + test.total.constant
+        return Lookup(first.column, (((totals > test.threshold) == test.is_above) * 1.0).tolist())
+
+    def typical_row(self) -> Floats:
+        """The features of a row with each median and each commonest level."""
+        return np.array([
+            column.fill * (not place) if isinstance(column, NumberColumn)
+            else float(column.levels[place] == column.commonest)
+            for column, place in self.origins
+        ])  # fmt: skip
+
+    def _category(self, part: int | Comparison) -> CategoryColumn | None:
+        column = self.origins[part][0] if isinstance(part, int) else None
+        return column if isinstance(column, CategoryColumn) else None
+
+    def _by_level(self, column: CategoryColumn, total: Sum) -> list[float]:
+        values = [0.0] * len(known_levels(column))
+        for weight, part in total.terms:
+            assert isinstance(part, int)
+            values[self.origins[part][1]] += weight
+        return values
+
+
+def known_levels(column: CategoryColumn) -> list[Label | None]:
+    return [*column.levels, *column.others]
