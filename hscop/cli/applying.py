@@ -1,4 +1,4 @@
-"""`hscop predict`, `hscop evaluate` and `hscop report`."""
+"""The commands that take a model: `predict`, `export`, `evaluate` and `report`."""
 
 import sys
 from argparse import Namespace
@@ -7,7 +7,7 @@ from hscop.choice.records import Assessment
 from hscop.cli import DONE, NOT_MET
 from hscop.cli.console import say
 from hscop.core.errors import InputError, warn
-from hscop.core.text import printable
+from hscop.core.text import number, printable
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.files import check_writable, write_atomically
 from hscop.model.file import Model
@@ -30,13 +30,28 @@ def _data_for(model: Model, args: Namespace) -> Table:
     )
 
 
-def predict(args: Namespace) -> int:
+def _model_to_apply(args: Namespace) -> Model:
     if args.out:
-        check_writable(args.out, args.data, args.model)
+        check_writable(args.out, getattr(args, "data", None), args.model)
     model = Model.load(args.model)
     if not model.acceptable:
         warn("This model does not meet its constraints, or was not certified.")
-    actions = model.decide(_data_for(model, args).with_missing(args.missing or ()))
+    return model
+
+
+def _deliver(text: str, args: Namespace) -> int:
+    if args.out:
+        write_atomically(args.out, text)
+    elif sys.stdout.isatty():
+        sys.stdout.write("\n".join(map(printable, text.split("\n"))))
+    else:
+        sys.stdout.write(text)
+    return DONE
+
+
+def predict(args: Namespace) -> int:
+    model = _model_to_apply(args)
+    data = _data_for(model, args).with_missing(args.missing or ())
     labels = [str(action) for action in model.actions]
     if not args.raw_labels and (safe := [defused(label) for label in labels]) != labels:
         warn(
@@ -44,15 +59,29 @@ def predict(args: Namespace) -> int:
             "--raw-labels keeps them."
         )
         labels = safe
-    if not args.out and sys.stdout.isatty():
-        labels = [printable(label) for label in labels]
-    lines = [as_csv([[label]]) for label in labels]
-    text = "prediction\n" + "".join([lines[action] for action in actions.tolist()])
-    if args.out:
-        write_atomically(args.out, text)
-    else:
-        sys.stdout.write(text)
-    return DONE
+    if args.explain:
+        return _deliver(_explained(model, data, labels), args)
+    lines, actions = [as_csv([[label]]) for label in labels], model.decide(data).tolist()
+    return _deliver("prediction\n" + "".join([lines[action] for action in actions]), args)
+
+
+def _explained(model: Model, data: Table, labels: list[str]) -> str:
+    from hscop.deployment.explanation import explain
+
+    actions, columns = explain(model, data)
+    cells = [
+        [defused(cell) if isinstance(cell, str) else number(cell, 10) for cell in column.tolist()]
+        for column in columns.values()
+    ]
+    rows = zip([labels[action] for action in actions], *cells, strict=True)
+    return as_csv([["prediction", *columns], *rows])
+
+
+def export(args: Namespace) -> int:
+    from hscop.deployment.python import to_python
+    from hscop.deployment.sql import to_sql
+
+    return _deliver({"sql": to_sql, "python": to_python}[args.to](_model_to_apply(args)), args)
 
 
 def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None]:

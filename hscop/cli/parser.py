@@ -31,6 +31,16 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="put no ' before labels that spreadsheets would run",
     )
+    predict.add_argument(
+        "--explain", action="store_true", help="add each row's score or path, and its main reasons"
+    )
+
+    export = _command(commands, "export", "write a rule as SQL or Python", "applying:export")
+    export.add_argument("model", metavar="MODEL.json")
+    export.add_argument(
+        "--to", required=True, choices=["sql", "python"], help="one expression, or one function"
+    )
+    export.add_argument("--out", metavar="FILE", help="write it here, not to standard output")
 
     evaluate = _command(
         commands, "evaluate", "measure a model on a table, with intervals", "applying:evaluate"

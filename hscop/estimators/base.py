@@ -13,6 +13,9 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.result import Result
+from hscop.deployment.explanation import explain
+from hscop.deployment.python import to_python
+from hscop.deployment.sql import to_sql
 from hscop.display.summary import describe_model
 from hscop.estimators.alignment import note_disagreeing_indexes
 from hscop.files import PathLike
@@ -57,6 +60,25 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         """The label of each row's class or arm."""
         table = self._known_table(X)
         return self._labels()[self.model_.decide(table)]
+
+    def explain(self, X: Any) -> Any:
+        """A pandas frame with each row's prediction, its scores or path, and its main reasons."""
+        import pandas
+
+        table = self._known_table(X)
+        actions, columns = explain(self.model_, table)
+        index = X.index if hasattr(X, "iloc") else None
+        return pandas.DataFrame({"prediction": self._labels()[actions], **columns}, index=index)
+
+    def to_sql(self) -> str:
+        """The rule as one expression, for `SELECT (...) FROM t`."""
+        check_is_fitted(self)
+        return to_sql(self.model_)
+
+    def to_python(self) -> str:
+        """The source of one function, `predict(row)`, that needs no library."""
+        check_is_fitted(self)
+        return to_python(self.model_)
 
     def summary(self) -> str:
         """The rule and its figures, as `hscop fit` prints them."""

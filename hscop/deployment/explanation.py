@@ -1,0 +1,125 @@
+"""Why each row gets its action: its scores or its path, and the columns that matter most."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.text import number, printable
+from hscop.deployment.reading import Reading
+from hscop.display.rule_text import level_name, wording_of
+from hscop.model.file import Model
+from hscop.problems.rules.formula import Branch, Highest, Sum
+from hscop.study.encoding import NumberColumn
+from hscop.tables import Table
+
+_REASONS = 3
+_BLOCK = 20_000
+
+
+def explain(model: Model, table: Table) -> tuple[Ints, dict[str, NDArray[Any]]]:
+    """Each row's action, and the columns that explain it."""
+    explainer, features = _Explainer(Reading.of(model)), model.features_of(table)
+    firsts = range(0, max(len(features), 1), _BLOCK)
+    blocks = [explainer.columns(features[first : first + _BLOCK]) for first in firsts]
+    joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return model.rule.predict(features), joined
+
+
+class _Explainer:
+    """A column *pushes* a sum by what it adds there, beyond what its typical value would."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading, self._wording = reading, wording_of(reading.model)
+        self._columns, self._typical = reading.columns(), reading.typical_row()[None]
+        self._places = {column.name: at for at, column in enumerate(self._columns)}
+
+    def columns(self, features: Floats) -> dict[str, NDArray[Any]]:
+        formula, found = self._reading.formula, dict[str, NDArray[Any]]()
+        reasons = np.full((len(features), _REASONS), -1)
+        if isinstance(formula, Highest):
+            scores = formula.values(features)
+            pairs = zip(self._reading.model.actions, scores.T, strict=True)
+            found |= {f"score_{action}": own for action, own in pairs}
+            if len(formula.scores) == 2:
+                found = {"score": scores[:, 1] - scores[:, 0]}
+            self._by_lead(formula, features, scores, reasons)
+        else:
+            found["path"] = np.full(len(features), "", dtype=object)
+            self._descend(formula, features, np.arange(len(features)), found["path"], reasons)
+        for rank, places in enumerate(reasons.T, start=1):
+            found[f"reason_{rank}"] = texts = np.full(len(features), "", dtype=object)
+            for place in np.unique(places[places >= 0]):
+                texts[places == place] = self._values(place, features[places == place])
+        found["reason_1"][reasons[:, 0] < 0] = "no column stands out"
+        return found
+
+    def _by_lead(self, formula: Highest, features: Floats, scores: Floats, reasons: Ints) -> None:
+        """The columns that push the winner furthest ahead of the runner-up."""
+        order = np.argsort(-scores, axis=1, kind="stable")
+        leads = np.zeros((len(features), len(self._columns)))
+        for action, score in enumerate(formula.scores):
+            for rank, sign in ((0, 1), (1, -1)):
+                rows = order[:, rank] == action
+                leads[rows] += sign * self._pushes(score, features[rows])
+        best = np.argsort(-leads, axis=1, kind="stable")[:, :_REASONS]
+        reasons[:, : best.shape[1]] = np.where(np.take_along_axis(leads, best, 1) > 0, best, -1)
+
+    def _descend(
+        self,
+        node: Branch | int,
+        features: Floats,
+        rows: Ints,
+        paths: NDArray[Any],
+        reasons: Ints,
+        count: int = 0,
+    ) -> int:
+        """Each split puts its strongest column first. Returns the `count` of splits so far."""
+        if isinstance(node, int):
+            return count
+        test, own_number = node.test, count + 1
+        holds, pushes = test.holds(features[rows]), self._pushes(test.total, features[rows])
+        places = sorted({self._place(feature) for feature in test.total.features()})
+        if places:
+            towards = np.where(holds == test.is_above, 1, -1)[:, None] * pushes[:, places]
+            _put_first(reasons, rows, np.array(places)[towards.argmax(axis=1)])
+        count += 1
+        for answer, side, taken in (("yes", node.yes, holds), ("no", node.no, ~holds)):
+            said = test._replace(is_above=test.is_above == (answer == "yes"))
+            words = " ".join(self._wording.test(said))
+            step = words if len(places) == 1 else f"test {own_number}: {answer}"
+            paths[rows[taken]] += step if own_number == 1 else f"; {step}"
+            count = self._descend(side, features, rows[taken], paths, reasons, count)
+        return count
+
+    def _pushes(self, total: Sum, features: Floats) -> Floats:
+        pushes = np.zeros((len(features), len(self._columns)))
+        for term in total.terms:
+            alone = Sum((term,))
+            for feature in alone.features()[:1]:
+                pushes[:, self._place(feature)] += alone.values(features)
+                pushes[:, self._place(feature)] -= alone.values(self._typical)
+        return pushes
+
+    def _place(self, feature: int) -> int:
+        return self._places[self._reading.origins[feature][0].name]
+
+    def _values(self, place: int, features: Floats) -> list[str]:
+        """The column's value in each row, as the rule reads it."""
+        column, name = self._columns[place], printable(self._columns[place].name)
+        first = next(at for at, (own, _) in enumerate(self._reading.origins) if own is column)
+        cells = features[:, first : first + len(column.feature_names())]
+        if isinstance(column, NumberColumn):
+            values = ["missing" if any(mark) else number(own, 10) for own, *mark in cells.tolist()]
+        else:
+            rest = level_name(column.others[0]) if len(column.others) == 1 else "a rare category"
+            levels = [*map(level_name, column.levels), rest]
+            values = [levels[at] for at in np.where(cells.any(axis=1), cells.argmax(axis=1), -1)]
+        return [f"{name} is {value}" for value in values]
+
+
+def _put_first(reasons: Ints, rows: Ints, places: Ints) -> None:
+    earlier = np.where(reasons[rows] == places[:, None], -1, reasons[rows])
+    earlier = np.take_along_axis(earlier, np.argsort(earlier < 0, axis=1, kind="stable"), 1)
+    reasons[rows] = np.column_stack([places, earlier[:, :-1]])
