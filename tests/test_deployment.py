@@ -1,0 +1,142 @@
+"""Exports run in real engines, and must agree with `predict` on every row."""
+
+import csv
+import io
+import json
+import sqlite3
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import FIXTURES
+
+import hscop
+from hscop import ConstrainedClassifier
+
+rng = np.random.default_rng
+HOSTILE = 'a"b\'); DROP TABLE t; --\n{x} \\ """'
+JOBS = ["admin", "Ärztin", "o'neil", HOSTILE, "Admin", None]
+QUICK = {"aim": "training", "strategy": "none", "work_budget": 10, "jobs": 1, "missing": [999]}
+
+
+def people(n, seed):
+    r = rng(seed)
+    return pd.DataFrame({
+        "age": r.choice([*range(10), 999], n),
+        HOSTILE: r.choice([0.1, 0.2, 0.3, 0.7, np.nan], n),
+        "job": r.choice(np.array(JOBS, dtype=object), n),
+        "zip": r.choice([7, 12, 30], n),
+        "owner": r.random(n) < 0.5,
+        "select": r.choice(["yes", "no"], n),
+    })  # fmt: skip
+
+
+def strangers():
+    table = people(600, 1)
+    table.loc[:40, "job"] = "pilot"
+    table.loc[41:80, "job"] = " O'NEIL "
+    table.loc[81:120, "job"] = "ärztin"
+    table.loc[::7, "select"] = None
+    table.loc[::9, "zip"] = 5
+    return table.astype({"zip": float})
+
+
+def fitted(labels, **settings):
+    table = people(400, 0)
+    score = table.age % 999 / 3 + table.job.isin(JOBS[1:4]) + (table.zip == 12) + table.owner
+    score += table[HOSTILE].isna() * 1 + (table["select"] == "no") - table.job.isna()
+    classes = np.array(labels, dtype=object)[(score.rank() * 0.99 / 400 * len(labels)).astype(int)]
+    return ConstrainedClassifier(categorical=["zip"], **QUICK | settings).fit(table, classes)
+
+
+def everywhere(model, table):
+    """The answers of SQLite, DuckDB and Python."""
+    query = f"SELECT ({model.to_sql()}) FROM t"
+    with sqlite3.connect(":memory:") as lite:
+        table.to_sql("t", lite, index=False)
+        yield [label for (label,) in lite.execute(query)]
+    with duckdb.connect() as duck:
+        duck.register("t", table)
+        yield [label for (label,) in duck.execute(query).fetchall()]
+    allowed = {"float": float, "repr": repr, "str": str, "max": max, "ValueError": ValueError}
+    exec(model.to_python(), names := {"__builtins__": allowed})
+    yield [names["predict"](row) for row in table.to_dict("records")]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"rule": "tree", "max_depth": 3}, {"rule": "tree", "max_depth": 4, "max_features": 1}],
+    ids=str,
+)
+@pytest.mark.parametrize("labels", [[False, True], [0, 1, 5], ["=A1", "it's", HOSTILE]], ids=len)
+def test_exports_agree_with_predict(settings, labels):
+    model, table = fitted(labels, **settings), strangers()
+    wanted = model.predict(table).tolist()
+    assert set(wanted) == set(labels)
+    assert list(everywhere(model, table)) == [wanted] * 3
+    assert model.explain(table).prediction.tolist() == wanted
+
+
+def with_rule(rule, n_actions):
+    table = pd.DataFrame(rng(0).random((n_actions * 3, 4)), columns=list("abcd"))
+    ConstrainedClassifier(**QUICK).fit(table, np.arange(len(table)) % n_actions).save("m.json")
+    Path("m.json").write_text(json.dumps(json.loads(Path("m.json").read_text()) | {"rule": rule}))
+    return hscop.load("m.json")
+
+
+TENTHS = [0.1, 0.2, -0.3, 0.7]
+LINEAR = {"kind": "linear", "weights": [[0] * 4, TENTHS, TENTHS[::-1]], "intercepts": [0, -0.3, 0]}
+SPLIT = {"weights": TENTHS, "threshold": 0.3, "yes": 1, "no": 2}
+TREE = {"kind": "tree", "nodes": [SPLIT, {"action": 2}, {"action": 0}]}
+
+
+@pytest.mark.parametrize("rule", [LINEAR, TREE], ids=["linear", "tree"])
+def test_rows_on_a_boundary_fall_the_same_way_everywhere(rule):
+    model = with_rule(rule, 3)
+    table = pd.DataFrame(np.indices((7,) * 4).reshape(4, -1).T - 3, columns=list("abcd"))
+    assert (np.abs(table @ TENTHS - 0.3) < 1e-9).sum() > 40
+    assert list(everywhere(model, table)) == [model.predict(table).tolist()] * 3
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*-v[12].json")), ids=lambda path: path.name)
+def test_stored_models_export(path, cli):
+    output = cli("export", path, "--to", "sql")
+    if json.loads(path.read_text()).get("format") == "hscop-model":
+        assert (output.code, output.out) == (0, hscop.load(path).to_sql())
+    else:
+        assert output.code == 2 and "hscop-model" in output.err
+
+
+def test_the_function_takes_the_text_of_a_csv_file(cli):
+    fitted(["low", "high"]).save("m.json")
+    strangers().to_csv("t.csv", index=False, na_rep="NA")
+    exec(cli("export", "m.json", "--to", "python").out, names := {})
+    with open("t.csv", encoding="utf-8", newline="") as file:
+        found = [names["predict"](row) for row in csv.DictReader(file)]
+    assert found == cli("predict", "m.json", "t.csv").out.split()[1:]
+
+
+def test_reasons_are_the_columns_that_put_the_winner_ahead():
+    model = with_rule(LINEAR, 3)
+    medians = [encoder.fill for encoder in model.model_.encoders]
+    table = pd.DataFrame([[0, 0, -10, 9], [9, 0, 0, 0]], columns=list("abcd"), index=[5, 8])
+    found = model.explain(table)
+    assert found.index.tolist() == [5, 8] and found.prediction.tolist() == [1, 2]
+    assert np.allclose(found.score_1, table @ TENTHS - 0.3) and min(medians) > 0
+    assert found.loc[5, "reason_1":].tolist() == ["d is 9", "c is -10", ""]
+    assert sorted(found.loc[8, "reason_1":]) == ["a is 9", "b is 0", "d is 0"]
+
+
+def test_a_path_reads_as_the_tree_does_and_stays_text(cli):
+    table = pd.DataFrame({"=age": [20, 60] * 20, "job": ["clerk", "clerk", "cook", "cook"] * 10})
+    y = (table["=age"] > 40) & (table.job == "cook")
+    ConstrainedClassifier(rule="tree", max_features=1, **QUICK).fit(table, y).save("m.json")
+    table.to_csv("t.csv", index=False)
+    row = pd.read_csv(io.StringIO(cli("predict", "m.json", "t.csv", "--explain").out)).iloc[3]
+    assert row.prediction and sorted(row.path.lstrip("'").split("; ")) == [
+        "=age > 40",
+        "job is cook",
+    ]
+    assert {row.reason_1, row.reason_2} == {"'=age is 60", "job is cook"} and row.path[0] != "="
