@@ -32,7 +32,8 @@ def box_around(
     if keep_support:
         for limit in problem.sparsity:
             reach[limit.variables[~limit.used(x)]] = 0
-    return Box(np.maximum(problem.lower, x - reach), np.minimum(problem.upper, x + reach))
+    lower, upper = np.maximum(problem.lower, x - reach), np.minimum(problem.upper, x + reach)
+    return Box(problem.on_grid(lower, np.floor), problem.on_grid(upper, np.ceil))
 
 
 class Domain:
@@ -43,11 +44,14 @@ class Domain:
         self.builder = MipBuilder()
         half = (box.upper - box.lower) / 2
         self.free = np.flatnonzero(half > 0)
-        self._origin = np.where(half < 1, box.lower + half, 0.0)
-        self._scale = np.minimum(half[self.free], 1.0)
+        steps = np.zeros(len(half)) if problem.steps is None else problem.steps
+        self._origin = np.where((half < 1) & (steps == 0), box.lower + half, 0.0)
+        self._scale = np.where(steps > 0, steps, np.minimum(half, 1.0))[self.free]
+        self._is_whole = steps[self.free] > 0
+        self._origin[half == 0] = box.lower[half == 0]
         self.variables = self.builder.add_variables(
             len(self.free), self._to_mip(box.lower), self._to_mip(box.upper),
-            start=self._to_mip(around),
+            start=self._to_mip(around), integer=self._is_whole,
         )  # fmt: skip
         if problem.polyhedron is not None:
             self.add_rows(problem.polyhedron.matrix, -problem.polyhedron.floors)
@@ -88,4 +92,5 @@ class Domain:
         return pieces.matrix @ self.around + pieces.offset, *pieces.ranges(*self.box)
 
     def _to_mip(self, x: Floats) -> Floats:
-        return (x - self._origin)[self.free] / self._scale
+        values = (x - self._origin)[self.free] / self._scale
+        return np.where(self._is_whole, np.rint(values), values)

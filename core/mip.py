@@ -81,7 +81,7 @@ class MipBuilder:
         *,
         cost: ArrayLike = 0.0,
         start: ArrayLike = 0.0,
-        integer: bool = False,
+        integer: ArrayLike = False,
     ) -> Ints:
         self._variables.append(_lines(count, cost, lower, upper, integer, start))
         self.n_variables += count

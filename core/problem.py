@@ -1,6 +1,7 @@
 """The Heaviside composite optimisation problem (HSCOP) and its exact evaluation."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -58,7 +59,8 @@ class HeavisideProblem:
     between `lower` and `upper` and in `polyhedron`. `theta` is the sum of its terms, each a single
     clause, so it is concave. Of the terms that share a `groups` number, exactly one must be on;
     only those may have negative weights (-1 marks a term without a group). A MIP sees a strict
-    inequality as one that is cleared by `margin`.
+    inequality as one that is cleared by `margin`. A variable whose entry in `steps` is not zero
+    takes only multiples of that, and so must its bounds.
 
     Where a family requires a lead, a row may have no term on. The constraints, then Gini caps,
     that are marked in `by_leader` count such a row's leading action all the same.
@@ -80,6 +82,7 @@ class HeavisideProblem:
     sparsity: tuple[Sparsity, ...] = ()
     margin: float = 1e-4
     by_leader: Flags | None = None
+    steps: Floats | None = None
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.lower).all() and np.isfinite(self.upper).all()):
@@ -134,8 +137,14 @@ class HeavisideProblem:
         slope = 0.0 if self.theta is None else np.abs(self.theta.matrix.data).max(initial=0)
         return float(max(np.abs(self.weights).max(initial=0), slope)) or 1.0
 
+    def on_grid(self, x: Floats, rounding: Callable[[Floats], Floats] = np.rint) -> Floats:
+        if self.steps is None:
+            return x
+        steps = np.where(self.steps > 0, self.steps, 1.0)
+        return np.where(self.steps > 0, rounding(np.round(x / steps, 6)) * steps, x)
+
     def evaluate(self, x: Floats) -> Point:
-        x = np.clip(x, self.lower, self.upper)
+        x = np.clip(self.on_grid(x), self.lower, self.upper)
         inner = self.inner.values(x)
         on = np.where(self.strict, inner > 0, inner >= 0)
         theta = 0.0 if self.theta is None else self.theta.values(x).sum()
