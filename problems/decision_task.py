@@ -22,7 +22,8 @@ class DecisionTask:
     `observed` is each row's true class, or the arm that it received. With `by_class`, the objective
     is instead the sum over classes of that mean within the class. With a `ratio`, it is that
     rate, and the payoffs are its tangent. Weights are positive. If the objective `is_minimised`,
-    the payoffs and all that follows from them are minus the user's figure.
+    the payoffs and all that follows from them are minus the user's figure. Each of the `categories`
+    is a run of features that mark the levels of one column.
 
     A policy's `span` is the least and greatest outcome, as payoffs. Its `evidence` is true where
     a row received the arm and has an outcome. The rows say next to nothing of the `unsupported`
@@ -39,6 +40,7 @@ class DecisionTask:
     by_class: bool = False
     ratio: Ratio | None = None
     is_minimised: bool = False
+    categories: tuple[range, ...] = ()
     outcomes: Outcomes | None = None
     requirements: tuple[Requirement, ...] = ()
     sampling: Sampling = field(default_factory=Sampling)

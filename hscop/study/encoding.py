@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 from typing import Annotated, Literal
 
 import numpy as np
@@ -97,6 +98,12 @@ Encoder = Annotated[NumberColumn | CategoryColumn, Field(discriminator="kind")]
 
 def feature_names(encoders: Iterable[Encoder]) -> list[str]:
     return [name for encoder in encoders for name in encoder.feature_names()]
+
+
+def category_spans(encoders: Sequence[Encoder]) -> tuple[range, ...]:
+    ends = list(accumulate((len(encoder.feature_names()) for encoder in encoders), initial=0))
+    pairs = zip(encoders, pairwise(ends), strict=True)
+    return tuple(range(*span) for encoder, span in pairs if encoder.kind == "category")
 
 
 def encode(
