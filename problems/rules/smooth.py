@@ -78,22 +78,22 @@ class Surrogate(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class _Prices:
+class Prices:
     """Lagrange multipliers that rise while their constraint is missed, by self-adjusting steps."""
 
     values: Floats
     steps: Floats
 
-    def updated(self, missed: Flags) -> "_Prices":
+    def updated(self, missed: Flags) -> "Prices":
         sizes = np.where(self.steps == 0, _FIRST_PRICE_STEP, np.abs(self.steps))
         sizes *= np.where((self.steps > 0) == missed, 1.4, 0.5)
         sizes = np.clip(sizes, 0.02 * self.values, _FIRST_PRICE_STEP + self.values)
         steps = np.where(missed, sizes, -sizes * (self.values > 0))
-        return _Prices(np.clip(self.values + steps, 0, 1e3), steps)
+        return Prices(np.clip(self.values + steps, 0, 1e3), steps)
 
-    def loosened(self) -> "_Prices":
+    def loosened(self) -> "Prices":
         """Ready to move again, after the steps have shrunk around an old balance."""
-        return _Prices(self.values, np.maximum(np.abs(self.steps), 0.2 * self.values))
+        return Prices(self.values, np.maximum(np.abs(self.steps), 0.2 * self.values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +104,14 @@ class SmoothFit:
     surrogate: Surrogate
     weights: Floats
     channels: Channels
-    prices: _Prices
+    prices: Prices
     missed: Flags
 
     @classmethod
     def at(cls, problem: HeavisideProblem, surrogate: Surrogate, weights: Floats) -> "SmoothFit":
         channels = Channels.of(problem, None)
         zeros = np.zeros(len(channels.floors) - 1)
-        return cls(problem, surrogate, weights, channels, _Prices(zeros, zeros), zeros > 0)
+        return cls(problem, surrogate, weights, channels, Prices(zeros, zeros), zeros > 0)
 
     @property
     def point(self) -> Floats:

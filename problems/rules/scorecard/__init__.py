@@ -1,0 +1,1 @@
+"""Scorecards: whole-number points for conditions on single columns."""

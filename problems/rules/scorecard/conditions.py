@@ -1,0 +1,143 @@
+"""The conditions that a scorecard may use, and the one that would help it most."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln
+
+from hscop.core.arrays import Flags, Floats, Ints
+
+_MOST_CUTS = 63
+
+
+class Condition(NamedTuple):
+    """The sum of the `features` is above the threshold. They belong to the `column`-th column."""
+
+    column: int
+    features: tuple[int, ...]
+    threshold: float
+
+    def holds(self, features: Floats) -> Flags:
+        return np.asarray(features[:, self.features].sum(axis=1) > self.threshold)
+
+
+def roundest(lows: Floats, highs: Floats) -> Floats:
+    """For each pair, the number with the fewest digits from the low one up to before the high."""
+    found, is_open = np.where((lows <= 0) & (highs > 0), 0.0, lows), (lows > 0) | (highs <= 0)
+    top = np.floor(np.log10(np.maximum(np.maximum(-lows, highs), 1e-280)))
+    for digits in range(15):
+        # Powers of ten are exact and their inverses are not, so small steps are divisions.
+        up, down = 10 ** np.maximum(top - digits, 0), 10 ** np.maximum(digits - top, 0)
+        for multiple in (5, 1):
+            count = np.ceil(lows * down / up / multiple - 1e-9)
+            value = count * multiple * up / down
+            fits = is_open & (lows <= value) & (value < highs)
+            found[fits], is_open = value[fits], is_open & ~fits
+        if not is_open.any():
+            break
+    return found + 0.0
+
+
+def _cuts(ordered: Floats) -> Floats:
+    """One in each gap between values; where those are too many, a round one near each quantile."""
+    steps = np.flatnonzero(ordered[1:] > ordered[:-1])
+    if len(steps) > _MOST_CUTS:
+        edges = np.unique(ordered[np.linspace(0, len(ordered) - 1, _MOST_CUTS + 1).astype(int)])
+        # A value that many rows share, such as 0, deserves a cut on either side.
+        values, counts = np.unique(ordered, return_counts=True)
+        heavy = values[counts > len(ordered) / _MOST_CUTS]
+        near = np.searchsorted(ordered, [*roundest(edges[:-1], edges[1:]), *heavy], side="right")
+        steps = np.intersect1d(steps, np.append(near, np.searchsorted(ordered, heavy)) - 1)
+    return roundest(ordered[steps], ordered[steps + 1])
+
+
+class Conditions:
+    """Each row lies in one bin of each column: between two cuts, or in one level."""
+
+    def __init__(self, features: Floats, categories: Sequence[range]) -> None:
+        is_level = np.zeros(features.shape[1], dtype=bool)
+        self._categories = [span for span in categories if len(span) > 1]
+        for span in self._categories:
+            is_level[span] = True
+        self._numbers = np.flatnonzero(~is_level)
+        self._cuts = [_cuts(np.sort(features[:, feature])) for feature in self._numbers]
+        pairs = zip(self._numbers, self._cuts, strict=True)
+        bins = [np.searchsorted(cuts, features[:, feature]) for feature, cuts in pairs]
+        # Rows of a level without a feature lie in a category's first bin.
+        bins += [features[:, s] @ np.arange(1, len(s) + 1) for s in self._categories]
+        n_cuts = np.array([len(cuts) for cuts in self._cuts], dtype=np.int64)
+        sizes = np.append(n_cuts, [len(span) for span in self._categories]).astype(np.int64) + 1
+        self._starts = np.append(0, np.cumsum(sizes))
+        places = np.reshape(bins, (len(sizes), len(features))).T.astype(np.int32)
+        self._bins = sparse.csc_array(
+            (
+                np.ones(places.size),
+                (places + self._starts[:-1]).ravel(),
+                np.arange(len(features) + 1) * len(sizes),
+            ),
+            shape=(self._starts[-1], len(features)),
+        )
+        self._cut_columns = np.repeat(np.arange(len(n_cuts)), n_cuts)
+        self._cut_bins = np.arange(len(self._cut_columns)) + self._cut_columns
+        self._cut_luck = np.log(n_cuts[self._cut_columns])
+
+    @property
+    def n_cells(self) -> int:
+        return int(self._bins.nnz)
+
+    def best(
+        self, slopes: Floats, curvatures: Floats, chosen: Floats, ridge: float, columns: Ints | None
+    ) -> tuple[float, Condition] | None:
+        """The greatest Newton gain for one action's score, given its `chosen` conditions' marks.
+
+        A condition pays for the luck of being the best of many. Only `columns` may be used.
+        """
+        basis = np.column_stack([np.ones(len(slopes)), chosen])
+        weighted = basis * curvatures[:, None]
+        inverse = np.linalg.inv(basis.T @ weighted + np.diag([1e-9] + [ridge] * chosen.shape[1]))
+        slopes = slopes - weighted @ (inverse @ (basis.T @ slopes))
+        noise = float(slopes @ slopes / curvatures.sum())
+        sums = self._bins @ np.column_stack([slopes, weighted])
+
+        def gains(totals: Floats, luck: Floats) -> Floats:
+            left = totals[:, 1] - ((totals[:, 1:] @ inverse) * totals[:, 1:]).sum(axis=1)
+            gain = np.square(totals[:, 0]) / (np.maximum(left, 0) + ridge)
+            return np.where(left > 1e-6 * ridge, gain - noise * luck, -np.inf)
+
+        found = []
+        if len(self._cut_bins):
+            running = np.vstack([np.zeros(sums.shape[1]), np.cumsum(sums, axis=0)])
+            above = running[self._starts[self._cut_columns + 1]] - running[self._cut_bins + 1]
+            merits = gains(above, self._cut_luck)
+            if columns is not None:
+                merits[~np.isin(self._cut_columns, columns)] = -np.inf
+            found.append((float(merits.max()), self._threshold(int(merits.argmax()))))
+        for column, order in self._ordered_levels(sums, ridge, columns):
+            taken, n_levels = np.arange(1, len(order)), len(order)
+            luck = gammaln(n_levels + 1) - gammaln(taken + 1) - gammaln(n_levels - taken + 1)
+            merits = gains(np.cumsum(sums[self._starts[column] + order[:-1]], axis=0), luck)
+            found.append((float(merits.max()), self._levels(column, order, merits.argmax() + 1)))
+        return max((pair for pair in found if pair[0] > -np.inf), default=None)
+
+    def _threshold(self, cut: int) -> Condition:
+        column = int(self._cut_columns[cut])
+        value = self._cuts[column][self._cut_bins[cut] - self._starts[column]]
+        return Condition(column, (int(self._numbers[column]),), float(value))
+
+    def _ordered_levels(
+        self, sums: Floats, ridge: float, columns: Ints | None
+    ) -> Iterator[tuple[int, Ints]]:
+        """The levels that occur, by the points that each would get alone."""
+        for column in range(len(self._numbers), len(self._starts) - 1):
+            own = sums[self._starts[column] : self._starts[column + 1]]
+            present = np.flatnonzero(own[:, 1] > 0)
+            if len(present) > 1 and (columns is None or column in columns):
+                yield column, present[np.argsort(own[present, 0] / (own[present, 1] + ridge))]
+
+    def _levels(self, column: int, order: Ints, count: np.intp) -> Condition:
+        """The first `count` or the others: the fewer, unless those include the first bin."""
+        sides = [side for side in (order[:count], order[count:]) if 0 not in side]
+        span = self._categories[column - len(self._numbers)]
+        return Condition(column, tuple(span[at - 1] for at in sorted(min(sides, key=len))), 0.5)

@@ -1,0 +1,94 @@
+"""Real-valued points by Newton's method, on a logistic loss in which constraints have prices."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.channels import Channels
+
+# In rows: it keeps the points of a condition that few rows meet finite, and no more.
+RIDGE = 1.0
+_HALVINGS, _SMALL_GAIN = 8, 1e-2
+
+
+class Targets(NamedTuple):
+    """What each action is worth to each profile, in typical rows' gains.
+
+    Rows of one profile may want different actions. Their gains cancel in the problem's weights, but
+    show how sure a score should be, so the `contested` amount is added to every action.
+    """
+
+    channels: Channels
+    contested: Floats
+    unit: float
+
+    def counts(self, prices: Floats) -> Floats:
+        """Actions x profiles."""
+        mix = np.append(1.0, prices) / (1 + prices.sum()) ** 0.5
+        priced = np.ascontiguousarray((self.channels.payoff @ mix).T) * self.channels.units[0]
+        return np.asarray((priced - priced.min(axis=0) + self.contested) / self.unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Logistic:
+    """Line j of `marks` adds to the score of `owners[j]`. The first lines are the constants."""
+
+    marks: Floats
+    owners: Ints
+    counts: Floats
+
+    @classmethod
+    def of(cls, marks: Floats, owners: Ints, counts: Floats) -> "Logistic":
+        """From the terms' own lines."""
+        ones = np.ones(counts.shape)
+        return cls(np.vstack([ones, marks]), np.append(np.arange(len(ones)), owners), counts)
+
+    @property
+    def work(self) -> float:
+        """Of one step."""
+        n_lines, n_profiles = self.marks.shape
+        return 0.25 + n_profiles * (2e-5 * len(self.counts) + 5e-6 * n_lines + 1e-7 * n_lines**2)
+
+    def scores(self, weights: Floats) -> Floats:
+        lines = np.zeros((len(self.counts), len(weights)))
+        lines[self.owners, np.arange(len(weights))] = weights
+        return lines @ self.marks
+
+    def shares(self, weights: Floats) -> tuple[Floats, float]:
+        """Each action's probability, and the loss."""
+        scores = self.scores(weights)
+        scores -= scores.max(axis=0)
+        odds = np.exp(np.maximum(scores, -300))
+        totals = odds.sum(axis=0)
+        loss = np.log(totals) @ self.counts.sum(axis=0) - np.vdot(scores, self.counts)
+        return odds / totals, float(loss + self._ridges @ np.square(weights) / 2)
+
+    def hessian(self, shares: Floats) -> Floats:
+        spread = self.marks * shares[self.owners]
+        weighted = spread * self.counts.sum(axis=0)
+        own = (weighted @ self.marks.T) * (self.owners[:, None] == self.owners)
+        return np.asarray(own - weighted @ spread.T + np.diag(self._ridges))
+
+    def fitted(self, weights: Floats, most_steps: int) -> tuple[Floats, float]:
+        """The weights after some steps from these, and their loss."""
+        shares, loss = self.shares(weights)
+        for _ in range(most_steps):
+            residuals = (self.counts - shares * self.counts.sum(axis=0))[self.owners]
+            slope = np.einsum("ji,ji->j", self.marks, residuals) - self._ridges * weights
+            step = np.linalg.solve(self.hessian(shares), slope)
+            for _ in range(_HALVINGS):
+                if (tried := self.shares(weights + step))[1] <= loss:
+                    break
+                step /= 2
+            else:
+                break
+            weights, before, (shares, loss) = weights + step, loss, tried
+            if before - loss < _SMALL_GAIN:
+                break
+        return weights, loss
+
+    @property
+    def _ridges(self) -> Floats:
+        return np.where(np.arange(len(self.owners)) < len(self.counts), 1e-3 * RIDGE, RIDGE)
