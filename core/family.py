@@ -101,6 +101,22 @@ class CompiledFamily(ABC):
         return None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridFamily(CompiledFamily):
+    """A family whose variables take whole steps, and whose rows never tie. It searches itself."""
+
+    @property
+    @abstractmethod
+    def steps(self) -> Floats: ...
+
+    @abstractmethod
+    def smooth_point(self, run: "Run") -> Floats: ...
+
+    @abstractmethod
+    def search(self, run: "Run") -> None:
+        """Offer better points than the run's best, within its clock and its work budget."""
+
+
 class Loads(NamedTuple):
     """Each row brings an amount of each kind to its cell, which is empty or has the `least` of all.
 

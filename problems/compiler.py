@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hscop.core.arrays import Floats, Sparse
 from hscop.core.errors import InputError
-from hscop.core.family import CompiledFamily
+from hscop.core.family import CompiledFamily, GridFamily
 from hscop.core.gini import GiniConstraint
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem
@@ -41,8 +41,10 @@ class CompiledTask:
 
     def reshaped(self, spec: RuleSpec) -> "CompiledTask":
         """The same task for rules of another depth or number of features."""
-        shape = _shape_fields(self.family.compile(self.profiles, spec), spec)
-        return replace(self, spec=spec, problem=replace(self.problem, **shape))
+        return replace(self, spec=spec).with_inner(self.family.compile(self.profiles, spec))
+
+    def with_inner(self, inner: CompiledFamily) -> "CompiledTask":
+        return replace(self, problem=replace(self.problem, **_shape_fields(inner, self.spec)))
 
     def problem_under(self, requirements: tuple[Requirement, ...]) -> HeavisideProblem:
         """The problem with these requirements in place of the task's."""
@@ -67,7 +69,7 @@ def compile_task(task: DecisionTask, family: RuleFamily, spec: RuleSpec) -> Comp
     gains[gains < _ROUNDING * np.abs(least)[:, None]] = 0
     groups = np.repeat(np.arange(len(payoff), dtype=np.int32), inner.n_actions)
     problem = HeavisideProblem(
-        strict=np.full(inner.n_terms, not has_margin),
+        strict=np.full(inner.n_terms, not has_margin and not isinstance(inner, GridFamily)),
         groups=np.full_like(groups, -1) if has_margin else groups,
         weights=gains.ravel() / total,
         constant=float(least.sum() / total),
@@ -84,6 +86,7 @@ def _shape_fields(inner: CompiledFamily, spec: RuleSpec) -> dict[str, Any]:
         "upper": np.ones(inner.n_variables),
         "theta": _l1_term(inner, spec.l1),
         "sparsity": inner.sparsity(),
+        "steps": inner.steps if isinstance(inner, GridFamily) else None,
     }
 
 

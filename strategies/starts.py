@@ -1,7 +1,7 @@
 """The three starts. Each handles decision problems and general models."""
 
 from hscop.core.arrays import Floats
-from hscop.core.family import SearchableFamily
+from hscop.core.family import GridFamily, SearchableFamily
 from hscop.core.polish import polish
 from hscop.core.run import Run
 from hscop.strategies.hinge import hinge_start
@@ -23,6 +23,9 @@ def smooth(run: Run) -> None:
 def search(run: Run) -> None:
     if not isinstance(run.problem.family, SearchableFamily):
         smooth(run)
+        if isinstance(run.problem.family, GridFamily):
+            with run.stage("search"):
+                run.problem.family.search(run)
         return
     load_kernel()
     origin = run.best.x
@@ -56,6 +59,9 @@ def _smooth(run: Run) -> Floats:
     origins = [run.best.x]
     if family is not None:
         offer_constant_rules(run)
+    if isinstance(family, GridFamily):
+        run.offer(family.smooth_point(run))
+        return run.best.x
     if not isinstance(family, SearchableFamily):
         hinge_start(run)
         return run.best.x

@@ -18,6 +18,7 @@ class RuleSpec(Settings):
     rule: str = "linear"
     max_depth: int = Field(default=2, ge=1, le=MOST_DEPTH)
     max_features: int | None = Field(default=None, ge=1)
+    max_terms: int | None = Field(default=None, ge=1)
     min_leaf: float = Field(default=0.0, ge=0)
     min_leaf_per_arm: int = Field(default=0, ge=0)
     intercept: bool = True

@@ -1,0 +1,126 @@
+"""The points of a scorecard as inner functions, once its terms are chosen."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.family import GridFamily
+from hscop.core.pieces import Pieces
+from hscop.core.run import Run
+from hscop.core.work import Meter
+from hscop.problems.compiler import CompiledTask, compile_task
+from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
+from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.scorecard.drafting import Draft, contested_gains
+from hscop.problems.rules.scorecard.points import rounded_fit, shake_and_descend
+from hscop.problems.rules.smooth import Prices
+from hscop.problems.rules.spec import RuleSpec
+
+MOST_POINTS = 20
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompiledCard(GridFamily):
+    """x holds each action's constant, then each term's points, as shares of their `limits`.
+
+    `marks` is terms x profiles. `contested` and `unit` are as in `Targets`.
+    """
+
+    draft: Draft
+    marks: Floats
+    contested: Floats
+    unit: float
+
+    @property
+    def n_variables(self) -> int:
+        return self.n_actions + len(self.marks)
+
+    @cached_property
+    def owners(self) -> Ints:
+        return np.array([term.action for term in self.draft.terms], dtype=np.int64)
+
+    @cached_property
+    def limits(self) -> Floats:
+        """A constant can outweigh all terms."""
+        most = MOST_POINTS * len(self.marks) + 1.0
+        return np.repeat([most, MOST_POINTS], [self.n_actions, len(self.marks)])
+
+    @property
+    def steps(self) -> Floats:
+        return 1 / self.limits
+
+    def points(self, x: Floats) -> Floats:
+        return np.rint(x * self.limits)
+
+    def scores(self, points: Floats) -> Floats:
+        """Actions x profiles."""
+        lines = np.zeros((self.n_actions, len(self.marks)))
+        lines[self.owners, np.arange(len(self.marks))] = points[self.n_actions :]
+        return np.asarray(lines @ self.marks + points[: self.n_actions, None])
+
+    def deciding_points(self, points: Ints) -> Ints:
+        """Zero for terms whose points change no row's action."""
+        points, actions = points.copy(), self.scores(points * 1.0).argmax(axis=0)
+        for variable in self.n_actions + np.argsort(np.abs(points[self.n_actions :])):
+            without = np.where(np.arange(len(points)) == variable, 0, points)
+            if (self.scores(without * 1.0).argmax(axis=0) == actions).all():
+                points = without
+        return points
+
+    def values(self, x: Floats) -> Floats:
+        return lead_over_rivals(self.scores(self.points(x)).T + self._tie_breaks).ravel()
+
+    def pieces(self, terms: Ints) -> Pieces:
+        rows, actions = np.divmod(terms, self.n_actions)
+        n_rivals = self.n_actions - 1
+        rivals, actions = rivals_of(actions, self.n_actions).ravel(), np.repeat(actions, n_rivals)
+        owners = np.append(np.arange(self.n_actions), self.owners)
+        signs = (owners == actions[:, None]) * 1.0 - (owners == rivals[:, None])
+        signs[:, self.n_actions :] *= self.marks[:, np.repeat(rows, n_rivals)].T
+        offset = self._tie_breaks[actions] - self._tie_breaks[rivals]
+        return Pieces.regular(sparse.csr_array(signs * self.limits), offset, n_rivals)
+
+    def constant_point(self, action: int) -> Floats:
+        return np.asarray((np.arange(self.n_variables) == action) / self.limits)
+
+    def smooth_point(self, run: Run) -> Floats:
+        return rounded_fit(run.problem, self, Meter(run.clock))
+
+    def search(self, run: Run) -> None:
+        shake_and_descend(run, self)
+
+    @cached_property
+    def _tie_breaks(self) -> Floats:
+        """Less than a point, so that the earlier action wins a tie and nothing else."""
+        return -np.arange(self.n_actions) / self.n_actions
+
+
+def without_terms(profiles: Profiles, spec: RuleSpec) -> CompiledCard:
+    nothing, n_profiles = np.zeros(0), len(profiles.sizes)
+    return CompiledCard(
+        draft=Draft((), np.zeros(profiles.n_actions), Prices(nothing, nothing)),
+        marks=np.zeros((0, n_profiles)),
+        contested=np.zeros(n_profiles),
+        unit=1.0,
+        **profiles.fields(spec),
+    )
+
+
+def with_terms(whole: CompiledTask, draft: Draft) -> CompiledTask:
+    """Rows that agree in every condition merge into one profile."""
+    features = whole.task.features
+    holding = [term.condition.holds(features) for term in draft.terms]
+    marks = np.reshape(holding, (len(holding), len(features))).T
+    task = replace(whole.task, features=marks * 1.0, categories=())
+    merged = compile_task(task, whole.family, whole.spec.changed(standardise=False))
+    by_profile = np.zeros((marks.shape[1], len(merged.profiles.sizes)))
+    by_profile[:, merged.profiles.of_row] = marks.T
+    card = merged.problem.family
+    assert isinstance(card, CompiledCard)
+    contested, unit = contested_gains(merged)
+    return merged.with_inner(
+        replace(card, draft=draft, marks=by_profile, contested=contested, unit=unit)
+    )
