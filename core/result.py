@@ -127,6 +127,24 @@ class Result:
             improvements=tuple(replace(i, objective=-i.objective) for i in self.improvements),
         )
 
+    def as_part_of(self, whole: "Result", tolerance: float, scope: str) -> "Result":
+        """This solve saw only the rules within some `scope`, so the `whole` gives the bound."""
+        status, reason, notes = self.status, self.stop_reason, self.notes
+        if whole.bound is None:
+            reason = StopReason.INFEASIBLE
+        elif self.feasible and whole.bound <= self.objective + tolerance:
+            status, reason = Status.GLOBALLY_OPTIMAL, StopReason.GAP_CLOSED
+        else:
+            status = Status.FEASIBLE if self.feasible else status
+            if reason in (StopReason.GAP_CLOSED, StopReason.INFEASIBLE):
+                finding = "does better" if self.feasible else "meets the constraints"
+                notes += (f"No rule {scope} {finding} ({self.bound_source}).",)
+                reason = StopReason.STRATEGY_ENDED
+        bound, source = whole.bound, whole.bound_source
+        return replace(
+            self, status=status, stop_reason=reason, notes=notes, bound=bound, bound_source=source
+        )
+
     @property
     def gap(self) -> float | None:
         """The distance to the bound, relative to the larger of the two in size."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,12 +19,14 @@ from hscop.core.solver import account_of
 from hscop.core.work import Meter
 from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.family import DraftedFamily, Drafter
 from hscop.problems.rules.recipe import Recipe, Size, Step
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule, with_fewest_digits
 from hscop.strategies.counted import CountedSearch
 
 CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
+_DRAFTING_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class RecipeFitter:
     def __init__(self, task: DecisionTask, method: Method) -> None:
         self.task, self._method, self._family = task, method, method.family
         self.whole = compile_task(task, self._family, method.spec)
+        self._drafts: dict[int | None, CompiledTask] = {}
         self._compiled: dict[RuleSpec, CompiledTask] = {method.spec: self.whole}
         self.size = Size(
             rows=task.n_rows,
@@ -61,17 +65,18 @@ class RecipeFitter:
 
         The full search runs here without PIP, on one thread.
         """
-        compiled = self._compiled_for(recipe)
-        *_, (_, x) = self._steps(recipe, tightening, meter)
+        compiled = self._compiled_for(recipe, meter)
+        *_, (_, x) = self._steps(compiled, recipe, tightening, meter)
         meter.work += self._measuring_work
         return compiled.rule(x), compiled.problem.evaluate(x).feasible
 
     def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
         """The rule of `trial`. No MIP runs, so the bound holds for every rule that the user's own
         bounds allow."""
-        compiled, solver = self._compiled_for(recipe), self._method.solver
-        steps = self._steps(recipe, tightening, Meter(clock))
+        solver, meter = self._method.solver, Meter(clock)
         with phase("fitting the rule"):
+            compiled = self._compiled_for(recipe, meter)
+            steps = self._steps(compiled, recipe, tightening, meter)
             result = account_of(compiled.problem, steps, solver.parts()[2], solver.options)
         return self._fitted(compiled, result, recipe)
 
@@ -83,7 +88,10 @@ class RecipeFitter:
         tightening: Sequence[float] = (),
     ) -> Fitted:
         """The full search with PIP."""
-        compiled = replace(self.whole, problem=_stricter(self.whole, tightening))
+        compiled = self._compiled_for(FULL, Meter(clock.share(_DRAFTING_SHARE)))
+        compiled = replace(compiled, problem=_stricter(compiled, tightening))
+        # A point from another fit means nothing where each fit drafts its own form.
+        initial = None if isinstance(self._family, DraftedFamily) else initial
         result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
         return self._fitted(compiled, result, FULL)
 
@@ -99,9 +107,26 @@ class RecipeFitter:
         rule = with_fewest_digits(
             compiled.rule(result.x), self.task.features, compiled.spec.required_lead
         )
-        return Fitted(rule, result, recipe)
+        is_drafted = isinstance(self._family, DraftedFamily) and recipe != CONSTANT
+        return Fitted(rule, self._for_any_draft(result) if is_drafted else result, recipe)
 
-    def _compiled_for(self, recipe: Recipe) -> CompiledTask:
+    def _for_any_draft(self, result: Result) -> Result:
+        """What the solver proved for one draft becomes a note; the bound is one for any rule."""
+        solver = self._method.solver
+        steps = [("first point", np.zeros(len(self.whole.problem.lower)))]
+        free = account_of(self.whole.problem, steps, solver.parts()[2], solver.options)
+        return result.as_part_of(free, self.whole.problem.tolerance, "with these conditions")
+
+    @cached_property
+    def _drafter(self) -> Drafter:
+        assert isinstance(self._family, DraftedFamily)
+        return self._family.drafter(self.whole)
+
+    def _compiled_for(self, recipe: Recipe, meter: Meter) -> CompiledTask:
+        if isinstance(self._family, DraftedFamily) and recipe != CONSTANT:
+            if recipe.features not in self._drafts:
+                self._drafts[recipe.features] = self._drafter(recipe, meter)
+            return self._drafts[recipe.features]
         if recipe in (CONSTANT, FULL):
             return self.whole
         spec = self._family.narrowed(self._method.spec, recipe)
@@ -109,9 +134,10 @@ class RecipeFitter:
             self._compiled[spec] = self.whole.reshaped(spec)
         return self._compiled[spec]
 
-    def _steps(self, recipe: Recipe, tightening: Sequence[float], meter: Meter) -> Iterator[Step]:
-        compiled, solver = self._compiled_for(recipe), self._method.solver
-        problem = _stricter(compiled, tightening)
+    def _steps(
+        self, compiled: CompiledTask, recipe: Recipe, tightening: Sequence[float], meter: Meter
+    ) -> Iterator[Step]:
+        problem, solver = _stricter(compiled, tightening), self._method.solver
         family, (_, start, backend) = problem.family, solver.parts()
         assert family is not None
         if recipe == CONSTANT:

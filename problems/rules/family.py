@@ -1,7 +1,7 @@
 """What a rule family brings: the plugin behind `--rule NAME`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from hscop.core.arrays import Floats
@@ -14,8 +14,11 @@ from hscop.problems.rules.stored import Rule
 if TYPE_CHECKING:
     from hscop.core.family import CompiledFamily, Search
     from hscop.core.problem import HeavisideProblem
+    from hscop.core.work import Meter
+    from hscop.problems.compiler import CompiledTask
 
 Labelling = tuple[int, ...]
+Drafter = Callable[[Recipe, "Meter"], "CompiledTask"]
 
 
 class RuleFamily(ABC):
@@ -68,3 +71,19 @@ class RuleFamily(ABC):
     def with_labelling(self, problem: "HeavisideProblem", labels: Labelling) -> "HeavisideProblem":
         """One of those cases."""
         return problem
+
+
+class DraftedFamily(RuleFamily):
+    """A family that first learns a rule's form from the payoffs, such as a scorecard's conditions.
+
+    The solver then sees only rules of that form, so nothing that it proves covers the family.
+    """
+
+    @abstractmethod
+    def drafter(self, whole: "CompiledTask") -> Drafter:
+        """What gives each recipe its own problem, on one training set."""
+
+
+def readable_size(n_actions: int) -> int:
+    """The terms that fit on a page."""
+    return max(16, 8 * n_actions)

@@ -1,0 +1,100 @@
+"""The family of scorecards."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hscop.core.arrays import Floats
+from hscop.core.errors import InputError
+from hscop.problems.rules.family import DraftedFamily, Drafter, readable_size
+from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step
+from hscop.problems.rules.scorecard.rule import Line, Scorecard
+from hscop.problems.rules.spec import RuleSpec
+
+if TYPE_CHECKING:
+    from hscop.core.family import Search
+    from hscop.core.problem import HeavisideProblem
+    from hscop.core.work import Meter
+    from hscop.problems.compiler import CompiledTask
+    from hscop.problems.rules.scorecard.compiled import CompiledCard
+
+_FIRST_SIZE = 16
+
+
+class Scorecards(DraftedFamily):
+    stored = Scorecard
+    settings = ("max_terms",)
+
+    def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledCard":
+        """Without terms; the drafter brings those."""
+        from hscop.problems.rules.scorecard.compiled import without_terms
+
+        if not spec.intercept or spec.base_scores is not None or spec.required_lead:
+            raise InputError(
+                "A scorecard has whole points and its own constants, so it takes no margin, L1 "
+                "term or base scores, and keeps the intercept. Drop those, or use a linear rule."
+            )
+        return without_terms(profiles, spec)
+
+    def rule(self, compiled: "CompiledCard", x: Floats, profiles: Profiles) -> Scorecard:
+        """All points are positive, and as small as their ratios allow."""
+        points = compiled.points(x).astype(int)
+        constants, lines = points[: compiled.n_actions].tolist(), []
+        needed = compiled.deciding_points(points)[compiled.n_actions :].tolist()
+        for (action, condition), own in zip(compiled.draft.terms, needed, strict=True):
+            constants[action] += min(own, 0)
+            test = {"features": list(condition.features), "threshold": condition.threshold}
+            lines += [Line(action=action, points=abs(own), is_above=own > 0, **test)] * bool(own)
+        if compiled.n_actions == 2 and (divisor := math.gcd(*needed)):
+            constants = [(constants[0] - constants[1]) // divisor, 0]
+            lines = [line.changed(points=line.points // divisor) for line in lines]
+        strength = {tuple(own.features): 0 for own in lines}
+        for line in lines:
+            strength[tuple(line.features)] += line.points
+        lines.sort(key=lambda o: (o.action, -strength[tuple(o.features)], o.features, o.threshold))
+        return Scorecard(lines=lines, constants=(np.array(constants) - min(constants)).tolist())
+
+    def drafter(self, whole: "CompiledTask") -> Drafter:
+        from hscop.problems.rules.scorecard.compiled import with_terms
+        from hscop.problems.rules.scorecard.drafting import Drafting
+
+        most = whole.spec.max_terms or readable_size(len(whole.task.actions))
+        drafting = Drafting(whole, most)
+
+        def drafted(recipe: Recipe, meter: "Meter") -> "CompiledTask":
+            draft = drafting.draft(recipe.features or most, meter)
+            meter.work += 1.5 + whole.task.n_rows * (3e-4 + 2e-5 * len(draft.terms))
+            return with_terms(whole, draft)
+
+        return drafted
+
+    def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """Smaller cards come free with the first. A policy's scores are too noisy to search."""
+        from hscop.problems.rules.scorecard.drafting import sizes_up_to
+
+        sizes = sizes_up_to(spec.max_terms or readable_size(size.actions))
+        sizes.sort(key=lambda count: -count if count <= _FIRST_SIZE else count)
+        smooth = [Recipe(effort="smooth", features=count) for count in sizes]
+        return smooth + [recipe.changed(effort="brief") for recipe in smooth if size.is_classifier]
+
+    def fitter(self, size: Size) -> Fitter:
+        return _fit
+
+    def describe(self, recipe: Recipe) -> str:
+        return "a rounded smooth fit" if recipe.effort == "smooth" else super().describe(recipe)
+
+
+def _fit(
+    recipe: Recipe, problem: "HeavisideProblem", stricter: "HeavisideProblem", search: "Search"
+) -> Iterator[Step]:
+    from hscop.problems.rules.scorecard.compiled import CompiledCard
+    from hscop.problems.rules.scorecard.points import descended, rounded_fit
+
+    card = stricter.family
+    assert isinstance(card, CompiledCard)
+    yield "smooth", (x := rounded_fit(stricter, card, search.meter))
+    if recipe.effort == "brief":
+        yield "search", descended(stricter, card, x, search.meter).x
