@@ -189,7 +189,7 @@ def test_a_recipe_gives_the_same_rule_in_a_fold_as_in_the_final_fit(rule):
     task = replace(task, requirements=(c.MinRecall(1, 0.8).requirement(Sample(task)),))
     method = Method(RuleSpec(rule=rule))
     shared = RecipeFitter(task, method)
-    for position, recipe in enumerate(method.family.recipes(shared.size, method.spec)):
+    for position, recipe in enumerate(shared.recipes()[0]):
         shared.trial(recipe, [0.1], Meter(Clock.unlimited()))
         if position % 4 == 3:
             in_fold, _ = shared.trial(recipe, [0.05], Meter(Clock.unlimited()))

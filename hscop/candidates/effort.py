@@ -17,14 +17,17 @@ _FEWEST_SAMPLED = 2000
 # answers a table of 120 rows within a second, and a usual one within a few.
 _USUAL_WORK, _MOST_WORK = 7500.0, 45_000.0
 _USUAL_ROWS, _GROWTH, _USUAL_CELLS = 600, 1.5, 1e6
+# Several families need more, though only the one that leads climbs a ladder of bounds.
+_FOR_ALL_FAMILIES = 2.0
 # The rest of a time limit is for the scores, and for a machine that is slower than planned for.
 _SHARE_OF_LIMIT = 0.5
 
 
-def planned_work(task: DecisionTask, time_limit: float | None) -> float:
+def planned_work(task: DecisionTask, time_limit: float | None, is_auto: bool = False) -> float:
     cells = task.features.size * len(task.actions) / 2
     large = _USUAL_WORK * math.sqrt(max(cells / _USUAL_CELLS, 1))
     work = min(_USUAL_WORK * (task.n_rows / _USUAL_ROWS) ** _GROWTH, large, _MOST_WORK)
+    work *= _FOR_ALL_FAMILIES if is_auto else 1
     return work if time_limit is None else min(work, _SHARE_OF_LIMIT * 1000 * time_limit)
 
 

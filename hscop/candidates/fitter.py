@@ -1,84 +1,52 @@
-"""Fitting one training set by any recipe, under the user's bounds or tighter ones."""
+"""Fitting one training set by the recipes of every family that may supply the rule."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-
-import numpy as np
+from collections.abc import Sequence
 
 from hscop.api import Solver
+from hscop.candidates.family_fitter import CONSTANT, FULL, FamilyFitter, Fitted
 from hscop.candidates.method import Method
-from hscop.candidates.restarts import solve_with_restarts
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
-from hscop.core.problem import HeavisideProblem
-from hscop.core.progress import phase
-from hscop.core.result import Result
-from hscop.core.run import Run
-from hscop.core.solver import account_of
 from hscop.core.work import Meter
-from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.rules.family import DraftedFamily, Drafter
-from hscop.problems.rules.recipe import Recipe, Size, Step
-from hscop.problems.rules.spec import RuleSpec
-from hscop.problems.rules.stored import Rule, with_fewest_digits
-from hscop.strategies.counted import CountedSearch
+from hscop.problems.rules.recipe import Recipe
+from hscop.problems.rules.stored import Rule
 
-CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
-_DRAFTING_SHARE = 0.5
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A rule with its digits shortened, and the solver's account of it."""
-
-    rule: Rule
-    result: Result
-    recipe: Recipe
+__all__ = ["CONSTANT", "FULL", "Fitted", "RecipeFitter"]
 
 
 class RecipeFitter:
-    """`tightening` says by how much each requirement's bound is made stricter."""
+    """The methods are those of `FamilyFitter`. In the full search, the families share the time."""
 
     def __init__(self, task: DecisionTask, method: Method) -> None:
-        self.task, self._method, self._family = task, method, method.family
-        self.whole = compile_task(task, self._family, method.spec)
-        self._drafts: dict[int | None, CompiledTask] = {}
-        self._compiled: dict[RuleSpec, CompiledTask] = {method.spec: self.whole}
-        self.size = Size(
-            rows=task.n_rows,
-            profiles=len(self.whole.profiles.sizes),
-            features=task.features.shape[1],
-            actions=len(task.actions),
-            is_classifier=task.kind == "classifier",
-        )
-        self._fit = self._family.fitter(self.size)
+        self.task, members = task, method.members(len(task.actions))
+        self._methods = {own.spec.rule if method.is_auto else None: own for own in members}
+        self._fitters: dict[str | None, FamilyFitter] = {}
+        self._first = self._fitter(next(iter(self._methods)))
+        self.size, self.has_constant_rules = self._first.size, self._first.has_constant_rules
 
-    @property
-    def has_constant_rules(self) -> bool:
-        family = self.whole.problem.family
-        return family is not None and family.constant_point(0) is not None
+    def recipes(self) -> list[list[Recipe]]:
+        """Each family's, the most useful first."""
+        return [
+            [recipe.changed(family=name) for recipe in own.family.recipes(self.size, own.spec)]
+            for name, own in self._methods.items()
+        ]
 
     def trial(self, recipe: Recipe, tightening: Sequence[float], meter: Meter) -> tuple[Rule, bool]:
-        """The rule, and whether it meets the user's own bounds on these rows.
-
-        The full search runs here without PIP, on one thread.
-        """
-        compiled = self._compiled_for(recipe, meter)
-        *_, (_, x) = self._steps(compiled, recipe, tightening, meter)
-        meter.work += self._measuring_work
-        return compiled.rule(x), compiled.problem.evaluate(x).feasible
+        """The rule, and whether it meets the user's own bounds on these rows."""
+        if recipe != FULL:
+            rule, point = self._fitter_of(recipe).trial(recipe, tightening, meter)
+            return rule, point.feasible
+        found = []
+        for done, name in enumerate(self._methods):
+            own = Meter(self._share(meter.clock, done))
+            found.append(self._fitter(name).trial(recipe, tightening, own))
+            meter.work += own.work
+        rule, point = min(found, key=lambda f: (f[1].residual, -f[1].objective, f[0].size))
+        return rule, point.feasible
 
     def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
-        """The rule of `trial`. No MIP runs, so the bound holds for every rule that the user's own
-        bounds allow."""
-        solver, meter = self._method.solver, Meter(clock)
-        with phase("fitting the rule"):
-            compiled = self._compiled_for(recipe, meter)
-            steps = self._steps(compiled, recipe, tightening, meter)
-            result = account_of(compiled.problem, steps, solver.parts()[2], solver.options)
-        return self._fitted(compiled, result, recipe)
+        return self._fitter_of(recipe).follow(recipe, tightening, clock)
 
     def search(
         self,
@@ -87,75 +55,21 @@ class RecipeFitter:
         initial: Floats | None = None,
         tightening: Sequence[float] = (),
     ) -> Fitted:
-        """The full search with PIP."""
-        compiled = self._compiled_for(FULL, Meter(clock.share(_DRAFTING_SHARE)))
-        compiled = replace(compiled, problem=_stricter(compiled, tightening))
-        # A point from another fit means nothing where each fit drafts its own form.
-        initial = None if isinstance(self._family, DraftedFamily) else initial
-        result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
-        return self._fitted(compiled, result, FULL)
+        initial = initial if len(self._methods) == 1 else None
+        found = [
+            self._fitter(name).search(solver, self._share(clock, done), initial, tightening)
+            for done, name in enumerate(self._methods)
+        ]
+        return min(found, key=lambda f: (f.result.residual, -f.result.objective, f.rule.size))
 
-    @property
-    def _measuring_work(self) -> float:
-        """Of compiling a trial's bounds, and of measuring its rule on all rows."""
-        problem, size = self.whole.problem, self.size
-        n_conditions = len(problem.floors) + 8 * len(problem.ginis)
-        per_row = 1e-4 * size.actions * (1 + n_conditions) + 5e-6 * size.features
-        return 1.5 + 0.5 * len(self.task.requirements) + size.rows * per_row
+    def _share(self, clock: Clock, done: int) -> Clock:
+        left = len(self._methods) - done
+        return clock if left == 1 else clock.share(1 / left)
 
-    def _fitted(self, compiled: CompiledTask, result: Result, recipe: Recipe) -> Fitted:
-        rule = with_fewest_digits(
-            compiled.rule(result.x), self.task.features, compiled.spec.required_lead
-        )
-        is_drafted = isinstance(self._family, DraftedFamily) and recipe != CONSTANT
-        return Fitted(rule, self._for_any_draft(result) if is_drafted else result, recipe)
+    def _fitter_of(self, recipe: Recipe) -> FamilyFitter:
+        return self._first if recipe.family is None else self._fitter(recipe.family)
 
-    def _for_any_draft(self, result: Result) -> Result:
-        """What the solver proved for one draft becomes a note; the bound is one for any rule."""
-        solver = self._method.solver
-        steps = [("first point", np.zeros(len(self.whole.problem.lower)))]
-        free = account_of(self.whole.problem, steps, solver.parts()[2], solver.options)
-        return result.as_part_of(free, self.whole.problem.tolerance, "with these conditions")
-
-    @cached_property
-    def _drafter(self) -> Drafter:
-        assert isinstance(self._family, DraftedFamily)
-        return self._family.drafter(self.whole)
-
-    def _compiled_for(self, recipe: Recipe, meter: Meter) -> CompiledTask:
-        if isinstance(self._family, DraftedFamily) and recipe != CONSTANT:
-            if recipe.features not in self._drafts:
-                self._drafts[recipe.features] = self._drafter(recipe, meter)
-            return self._drafts[recipe.features]
-        if recipe in (CONSTANT, FULL):
-            return self.whole
-        spec = self._family.narrowed(self._method.spec, recipe)
-        if spec not in self._compiled:
-            self._compiled[spec] = self.whole.reshaped(spec)
-        return self._compiled[spec]
-
-    def _steps(
-        self, compiled: CompiledTask, recipe: Recipe, tightening: Sequence[float], meter: Meter
-    ) -> Iterator[Step]:
-        problem, solver = _stricter(compiled, tightening), self._method.solver
-        family, (_, start, backend) = problem.family, solver.parts()
-        assert family is not None
-        if recipe == CONSTANT:
-            constants = (family.constant_point(action) for action in range(family.n_actions))
-            points = (problem.evaluate(x) for x in constants if x is not None)
-            yield "smooth", min(points, key=lambda point: (point.residual, -point.objective)).x
-        elif recipe == FULL:
-            first = family.random_point(np.random.default_rng(solver.options.seed))
-            options = solver.options.changed(jobs=1)
-            run = Run(problem, first, start, backend, options, meter.clock, quiet=True)
-            start(run)
-            yield "search", run.best.x
-        else:
-            search = CountedSearch(backend, solver.options, meter)
-            yield from self._fit(recipe, compiled.problem, problem, search)
-
-
-def _stricter(compiled: CompiledTask, tightening: Sequence[float]) -> HeavisideProblem:
-    if not any(tightening):
-        return compiled.problem
-    return compiled.problem_under(compiled.task.tightened(tightening))
+    def _fitter(self, name: str | None) -> FamilyFitter:
+        if name not in self._fitters:
+            self._fitters[name] = FamilyFitter(self.task, self._methods[name])
+        return self._fitters[name]

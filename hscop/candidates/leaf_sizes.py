@@ -6,7 +6,7 @@ from hscop.problems.decision_task import DecisionTask
 
 
 def check_leaf_sizes(task: DecisionTask, method: Method) -> None:
-    spec, heeded = method.spec, method.family.settings
+    spec, heeded = method.spec, method.settings
     if "min_leaf" in heeded and spec.min_leaf > (n_rows := task.weights.sum()):
         raise InputError(
             f"The least leaf size {spec.min_leaf:g} exceeds the {n_rows:g} rows. Lower it."

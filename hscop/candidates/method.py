@@ -1,14 +1,17 @@
 """Which rules are wanted, and with which solver."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pydantic import Field
 
 from hscop.api import Solver
 from hscop.core.options import Settings
-from hscop.problems.rules.family import RuleFamily
+from hscop.problems.rules.family import RuleFamily, readable_size
 from hscop.problems.rules.spec import RuleSpec
 from hscop.registry import rule_family
+
+AUTO = "auto"
+_DEEPEST_READABLE = 5
 
 
 class Restarts(Settings):
@@ -30,4 +33,26 @@ class Method:
 
     @property
     def family(self) -> RuleFamily:
+        """Only the members of an automatic choice have one."""
         return rule_family(self.spec.rule)
+
+    @property
+    def is_auto(self) -> bool:
+        return self.spec.rule == AUTO
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """See `RuleFamily.settings`."""
+        return () if self.is_auto else self.family.settings
+
+    def members(self, n_actions: int) -> "list[Method]":
+        """One for each family that may supply the rule, in a shape within the limit on terms."""
+        spec, specs = self.spec, [self.spec]
+        if self.is_auto:
+            spec = spec.changed(max_terms=spec.max_terms or readable_size(n_actions))
+            tree = spec.changed(rule="tree", max_depth=_DEEPEST_READABLE, max_features=1)
+            specs = [spec.changed(rule="scorecard"), tree]
+            specs += [spec.changed(rule="linear")] * ((spec.max_terms or 0) >= n_actions - 1)
+        if spec.max_terms is not None:
+            specs = [rule_family(own.rule).within_terms(own, n_actions) for own in specs]
+        return [replace(self, spec=own) for own in specs]

@@ -45,15 +45,13 @@ def fit_for_training(
     with timed_phase("searching", clock):
         validation = _estimate(fitter.task, replace(method, solver=shorter), clock, seconds)
         searched = fitter.search(solver, clock.share(1), initial)
-    fit = _at_least_fitted(searched, fitter, method, clock)
+    fit = _at_least_fitted(searched, fitter, clock)
     return replace(fit, validation=validation)
 
 
-def first_recipe(fitter: RecipeFitter, method: Method, clock: Clock) -> Fitted:
+def first_recipe(fitter: RecipeFitter, clock: Clock) -> Fitted:
     """The family's most useful recipe, under the user's own bounds."""
-    return fitter.follow(
-        method.family.recipes(fitter.size, method.spec)[0], (), with_overtime(clock)
-    )
+    return fitter.follow(fitter.recipes()[0][0], (), with_overtime(clock))
 
 
 def counted_search(
@@ -61,12 +59,12 @@ def counted_search(
 ) -> Fit:
     """With counted work and one chain, so that it repeats."""
     solver = _counted(method.solver, fitter).with_options(jobs=1)
-    is_small = fitter.whole.problem.n_terms <= _FEW_TERMS
+    is_small = fitter.size.profiles * fitter.size.actions <= _FEW_TERMS
     strategy = partial(_few_short_mips, solver.strategy) if is_small else "none"
     with phase("searching"):
         guard = clock.within(_MIP_GUARD_SECONDS)
         searched = fitter.search(replace(solver, strategy=strategy), guard, None, tightening)
-    fit = _at_least_fitted(searched, fitter, method, clock)
+    fit = _at_least_fitted(searched, fitter, clock)
     is_cut = fit.fitted.result.stop_reason == StopReason.TIME_LIMIT
     return replace(fit, outlook=outlook_of(fitter.task), cut_short=fit.cut_short or is_cut)
 
@@ -88,7 +86,7 @@ def _few_short_mips(strategy: Strategy | str, run: Run) -> Step | None:
     return step and replace(step, nodes=min(step.nodes or _NODES, _NODES))
 
 
-def _at_least_fitted(searched: Fitted, fitter: RecipeFitter, method: Method, clock: Clock) -> Fit:
+def _at_least_fitted(searched: Fitted, fitter: RecipeFitter, clock: Clock) -> Fit:
     """A search whose time was over before it began is left with a point that was never fitted."""
     result = searched.result
     is_cut = result.stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
@@ -97,7 +95,7 @@ def _at_least_fitted(searched: Fitted, fitter: RecipeFitter, method: Method, clo
     )
     if not is_cut or has_searched:
         return Fit(searched)
-    quick = first_recipe(fitter, method, clock)
+    quick = first_recipe(fitter, clock)
     best = min(searched, quick, key=lambda fit: (fit.result.residual, -fit.result.objective))
     stopped = replace(best, result=replace(best.result, stop_reason=result.stop_reason))
     had_time = any(s.name in ("search", "pip") and s.seconds > _A_MOMENT for s in result.stages)

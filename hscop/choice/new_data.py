@@ -30,7 +30,7 @@ def fit_for_new_data(fitter: RecipeFitter, method: Method, clock: Clock) -> Fit:
     if selection is not None:
         fit = _refitted(fitter, selection, clock)
     elif clock.interrupted:
-        fit = Fit(first_recipe(fitter, method, clock), outlook=outlook_of(task))
+        fit = Fit(first_recipe(fitter, clock), outlook=outlook_of(task))
     else:
         fit = counted_search(fitter, method, clock)
     result = fit.fitted.result

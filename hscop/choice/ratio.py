@@ -29,7 +29,7 @@ def at_best_tangent(
     def fit(is_searched: bool) -> Fitted:
         fitter = RecipeFitter(seen, method)
         if not is_searched:
-            return first_recipe(fitter, method, clock)
+            return first_recipe(fitter, clock)
         if for_new_data:
             return counted_search(fitter, method, clock).fitted
         return fitter.search(method.solver, clock.share(_SHARE_PER_SEARCH), initial)

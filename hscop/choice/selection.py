@@ -48,7 +48,7 @@ class Selection:
 
 def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None:
     """The first recipe is tried however late it is; only an interruption gives None."""
-    whole = planned_work(task, method.time_limit)
+    whole = planned_work(task, method.time_limit, method.is_auto)
     folds = CrossValidation(task, method, Folding.within(task, whole))
     n_folds, work = folds.folding.n_held_out, folds.folding.work_per_fold(whole)
     logger.info("Cross-validating on %d folds", n_folds)
@@ -56,7 +56,7 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
     with Workers(min(threads, n_folds)) as workers:
         race = _Race(folds, workers, work, clock)
         with phase("cross-validating", lambda: race.spent / work):
-            race.screen(method.family.recipes(folds.fitter(0).size, method.spec))
+            race.screen(folds.fitter(0).recipes())
             race.tighten()
     return Selection(folds, race.candidates, race.cut_short) if race.candidates else None
 
@@ -74,15 +74,21 @@ class _Race:
     def candidates(self) -> list[Candidate]:
         return [rung for ladder in self._ladders.values() for rung in ladder]
 
-    def screen(self, recipes: list[Recipe]) -> None:
-        """Try recipes under the user's own bounds, for as long as the work allows."""
-        own_bounds = (0.0,) * len(self._pursued)
-        for recipe in [recipes[0], *[CONSTANT] * self._folds.fitter(0).has_constant_rules]:
+    def screen(self, families: list[list[Recipe]]) -> None:
+        """Try recipes under the user's own bounds, for as long as the work allows.
+
+        The next one always comes from the family that has had the least work.
+        """
+        own_bounds, queues = (0.0,) * len(self._pursued), [list(own) for own in families]
+        for recipe in [queues[0].pop(0), *[CONSTANT] * self._folds.fitter(0).has_constant_rules]:
             self._try((recipe, own_bounds), self._clock.without_limit())
         allowed = self._work * (_SCREENING_SHARE if len(own_bounds) else 1)
-        for recipe in recipes[1:]:
-            if self.spent >= allowed or not self._try((recipe, own_bounds), self._clock):
+        had = [self.spent] + [0.0] * (len(queues) - 1)
+        while any(queues) and self.spent < allowed:
+            turn = min((at for at, queue in enumerate(queues) if queue), key=had.__getitem__)
+            if not self._try((queues[turn].pop(0), own_bounds), self._clock):
                 return
+            had[turn] += self.spent - sum(had)
 
     def tighten(self) -> None:
         """Climb the ladders. A constraint that cannot be kept is left at the user's own bound."""

@@ -107,7 +107,7 @@ def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan]:
     given |= {"error_weights": flags.error_weights(args, "error-weight") or None}
     given |= {"error_costs": flags.error_weights(args, "error-cost") or None}
     plan = Plan.of(args.kind, given)
-    if {"max_depth", "min_leaf"}.intersection(given).difference(plan.method.family.settings):
+    if {"max_depth", "min_leaf"}.intersection(given).difference(plan.method.settings):
         raise InputError("--depth and --min-leaf describe a tree. Add --rule tree.")
     plan.method.solver.parts()
 

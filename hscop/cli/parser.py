@@ -202,10 +202,18 @@ def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tupl
     )
 
     rule = parser.add_argument_group("rule")
-    rule.add_argument("--rule", metavar="NAME", help="linear, tree or a plugin's (linear)")
+    rule.add_argument(
+        "--rule", metavar="NAME", help="linear, tree, scorecard, auto or a plugin's (linear)"
+    )
     rule.add_argument("--depth", dest="max_depth", type=int, metavar="D", help="a tree's (2)")
     rule.add_argument(
         "--max-features", type=int, metavar="K", help="in a linear rule, or in each split"
+    )
+    rule.add_argument(
+        "--max-terms",
+        type=int,
+        metavar="N",
+        help="the most weights in all (for scorecard and auto: 16, or 8 per action)",
     )
     rule.add_argument("--min-leaf", type=float, metavar="N", help="the least rows in a leaf")
     rule.add_argument("--no-intercept", dest="intercept", action="store_false")

@@ -21,14 +21,15 @@ from hscop.tables import Table
 
 
 class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[misc]
-    """A linear rule or an oblique tree under hard constraints.
+    """A linear rule, a tree or a scorecard under hard constraints.
 
     Parameters
     ----------
     constraints : objects from `hscop.constraints`
-    rule : "linear", "tree" or the name of a plugin's family
+    rule : "linear", "tree", "scorecard", a plugin's family, or "auto" for the best small rule
     max_depth, min_leaf : a tree's depth, and the least rows (or weight) in a leaf
-    max_features : the most features in a linear rule, or in each split
+    max_features : the most features in a linear rule, or in each split; a scorecard's columns
+    max_terms : the most non-zero weights in the whole rule, constants aside
     intercept : whether a linear rule has one
     margin, l1 : the paper's tau and lambda, for weights in [-1, 1] on standardised features
     objective : "accuracy", "balanced", "neyman-pearson", "cost" or "precision"
@@ -64,6 +65,7 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         rule: str = "linear",
         max_depth: int = 2,
         max_features: int | None = None,
+        max_terms: int | None = None,
         min_leaf: float = 0,
         intercept: bool = True,
         margin: float | None = None,
@@ -93,6 +95,7 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         self.rule = rule
         self.max_depth = max_depth
         self.max_features = max_features
+        self.max_terms = max_terms
         self.min_leaf = min_leaf
         self.intercept = intercept
         self.margin = margin

@@ -57,6 +57,7 @@ class PolicyLearner(RuleEstimator):
         rule: str = "linear",
         max_depth: int = 2,
         max_features: int | None = None,
+        max_terms: int | None = None,
         min_leaf: float = 0,
         intercept: bool = True,
         margin: float | None = None,
@@ -90,6 +91,7 @@ class PolicyLearner(RuleEstimator):
         self.rule = rule
         self.max_depth = max_depth
         self.max_features = max_features
+        self.max_terms = max_terms
         self.min_leaf = min_leaf
         self.intercept = intercept
         self.margin = margin

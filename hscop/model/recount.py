@@ -76,6 +76,7 @@ def _refutes(objective: float, bound: float | None, task: DecisionTask) -> bool:
 
 def _with_plain_bound(result: Result, task: DecisionTask, method: Method) -> Result:
     """The bound that lets each row choose freely."""
+    method = method.members(len(task.actions))[0]
     problem = compile_task(task, method.family, method.spec.changed(l1=0.0, margin=None)).problem
     found = replace(method.solver, strategy="none", start="plain").solve(problem, Clock.unlimited())
     return replace(result, bound=found.bound, bound_source=found.bound_source)

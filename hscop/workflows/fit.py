@@ -72,8 +72,10 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     with phase("preparing the rows"):
         study = prepare(inputs, plan.design, method.spec.intercept)
     check_leaf_sizes(study.task, method)
+    members = method.members(len(study.task.actions))
     if method.restarting.decompose:
-        method.family.labellings(method.spec, len(study.task.actions))
+        for member in members:
+            member.family.labellings(member.spec, len(study.task.actions))
     return study
 
 

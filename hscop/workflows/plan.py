@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from hscop.api import Solver
-from hscop.candidates.method import Method, Restarts
+from hscop.candidates.method import AUTO, Method, Restarts
 from hscop.core.errors import InputError
 from hscop.core.options import Settings, SolveOptions
 from hscop.problems.constraints import Constraint
@@ -45,7 +45,8 @@ class Plan:
         ):
             raise InputError("Give the constraints as a list of objects from hscop.constraints.")
         spec, options, assurance = part(RuleSpec), part(SolveOptions), part(Assurance)
-        rule_family(spec.rule)
+        if spec.rule != AUTO:
+            rule_family(spec.rule)
         # The aim 'training' searches for as long as it may, so it needs a limit.
         is_limited = "time_limit" in given or assurance.aim == "training"
         time_limit = options.time_limit if is_limited else None

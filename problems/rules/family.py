@@ -56,6 +56,10 @@ class RuleFamily(ABC):
 
         return fit
 
+    def within_terms(self, spec: RuleSpec, n_actions: int) -> RuleSpec:
+        """A shape whose rules have at most `spec.max_terms` terms."""
+        raise InputError(f"The rule {spec.rule!r} takes no limit on its terms. Drop --max-terms.")
+
     def narrowed(self, spec: RuleSpec, recipe: Recipe) -> RuleSpec:
         """The shape of the rules that a recipe fits."""
         return spec

@@ -21,7 +21,8 @@ class Recipe(Settings):
 
     `effort` rises from one action for all, through a smooth fit and a brief search, to the full
     search with PIP. `features` limits the rule, or each split; `stage` is the step along the
-    smooth fit's falling ridge, so a later one means a narrower margin.
+    smooth fit's falling ridge, so a later one means a narrower margin. `family` is set where
+    several compete.
     """
 
     effort: Effort = "full"
@@ -29,6 +30,7 @@ class Recipe(Settings):
     depth: int | None = None
     loss: Loss = "regret"
     stage: int = 0
+    family: str | None = None
 
 
 class Size(NamedTuple):

@@ -40,6 +40,14 @@ class LinearRules(RuleFamily):
 
         return LinearFitter(size)
 
+    def within_terms(self, spec: RuleSpec, n_actions: int) -> RuleSpec:
+        if not (most := (spec.max_terms or 0) // (n_actions - 1)):
+            raise InputError(
+                f"A linear rule for {n_actions} actions takes {n_actions - 1} terms for each "
+                "feature. Allow that many, or choose a scorecard or a tree."
+            )
+        return spec.changed(max_features=min(most, spec.max_features or most))
+
     def describe(self, recipe: Recipe) -> str:
         smooth = f"a smooth fit at ridge step {recipe.stage + 1}"
         return smooth if recipe.effort == "smooth" else super().describe(recipe)

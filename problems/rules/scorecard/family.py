@@ -26,7 +26,6 @@ _FIRST_SIZE = 16
 
 class Scorecards(DraftedFamily):
     stored = Scorecard
-    settings = ("max_terms",)
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledCard":
         """Without terms; the drafter brings those."""
@@ -56,6 +55,9 @@ class Scorecards(DraftedFamily):
             strength[tuple(line.features)] += line.points
         lines.sort(key=lambda o: (o.action, -strength[tuple(o.features)], o.features, o.threshold))
         return Scorecard(lines=lines, constants=(np.array(constants) - min(constants)).tolist())
+
+    def within_terms(self, spec: RuleSpec, n_actions: int) -> RuleSpec:
+        return spec
 
     def drafter(self, whole: "CompiledTask") -> Drafter:
         from hscop.problems.rules.scorecard.compiled import with_terms

@@ -44,6 +44,13 @@ class Trees(RuleFamily):
 
         return TreeFitter(size)
 
+    def within_terms(self, spec: RuleSpec, n_actions: int) -> RuleSpec:
+        """As deep as the terms allow, which the splits then share."""
+        terms = spec.max_terms or 1
+        depth = min(spec.max_depth, (terms + 1).bit_length() - 1)
+        most = terms // (2**depth - 1)
+        return spec.changed(max_depth=depth, max_features=min(most, spec.max_features or most))
+
     def narrowed(self, spec: RuleSpec, recipe: Recipe) -> RuleSpec:
         return spec.changed(max_depth=recipe.depth, max_features=recipe.features)
 

@@ -1,0 +1,162 @@
+"""Fitting one training set by any recipe of one family, under the user's bounds or tighter ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hscop.api import Solver
+from hscop.candidates.method import Method
+from hscop.candidates.restarts import solve_with_restarts
+from hscop.core.arrays import Floats
+from hscop.core.clock import Clock
+from hscop.core.problem import HeavisideProblem, Point
+from hscop.core.progress import phase
+from hscop.core.result import Result
+from hscop.core.run import Run
+from hscop.core.solver import account_of
+from hscop.core.work import Meter
+from hscop.problems.compiler import CompiledTask, compile_task
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.family import DraftedFamily, Drafter
+from hscop.problems.rules.recipe import Recipe, Size, Step
+from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.stored import Rule, with_fewest_digits
+from hscop.strategies.counted import CountedSearch
+
+CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
+_DRAFTING_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A rule with its digits shortened, and the solver's account of it."""
+
+    rule: Rule
+    result: Result
+    recipe: Recipe
+
+
+class FamilyFitter:
+    """`tightening` says by how much each requirement's bound is made stricter."""
+
+    def __init__(self, task: DecisionTask, method: Method) -> None:
+        self.task, self._method, self._family = task, method, method.family
+        self.whole = compile_task(task, self._family, method.spec)
+        self._drafts: dict[int | None, CompiledTask] = {}
+        self._compiled: dict[RuleSpec, CompiledTask] = {method.spec: self.whole}
+        self.size = Size(
+            rows=task.n_rows,
+            profiles=len(self.whole.profiles.sizes),
+            features=task.features.shape[1],
+            actions=len(task.actions),
+            is_classifier=task.kind == "classifier",
+        )
+        self._fit = self._family.fitter(self.size)
+
+    @property
+    def has_constant_rules(self) -> bool:
+        family = self.whole.problem.family
+        return family is not None and family.constant_point(0) is not None
+
+    def trial(
+        self, recipe: Recipe, tightening: Sequence[float], meter: Meter
+    ) -> tuple[Rule, Point]:
+        """The rule, and how it fares on these rows under the user's own bounds.
+
+        The full search runs here without PIP, on one thread.
+        """
+        compiled = self._compiled_for(recipe, meter)
+        *_, (_, x) = self._steps(compiled, recipe, tightening, meter)
+        meter.work += self._measuring_work
+        return compiled.rule(x), compiled.problem.evaluate(x)
+
+    def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
+        """The rule of `trial`. No MIP runs, so the bound holds for every rule that the user's own
+        bounds allow."""
+        solver, meter = self._method.solver, Meter(clock)
+        with phase("fitting the rule"):
+            compiled = self._compiled_for(recipe, meter)
+            steps = self._steps(compiled, recipe, tightening, meter)
+            result = account_of(compiled.problem, steps, solver.parts()[2], solver.options)
+        return self._fitted(compiled, result, recipe)
+
+    def search(
+        self,
+        solver: Solver,
+        clock: Clock,
+        initial: Floats | None = None,
+        tightening: Sequence[float] = (),
+    ) -> Fitted:
+        """The full search with PIP."""
+        compiled = self._compiled_for(FULL, Meter(clock.share(_DRAFTING_SHARE)))
+        compiled = replace(compiled, problem=_stricter(compiled, tightening))
+        if isinstance(self._family, DraftedFamily):
+            initial = None  # It belongs to another draft.
+        result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
+        return self._fitted(compiled, result, FULL)
+
+    @property
+    def _measuring_work(self) -> float:
+        """Of compiling a trial's bounds, and of measuring its rule on all rows."""
+        problem, size = self.whole.problem, self.size
+        n_conditions = len(problem.floors) + 8 * len(problem.ginis)
+        per_row = 1e-4 * size.actions * (1 + n_conditions) + 5e-6 * size.features
+        return 1.5 + 0.5 * len(self.task.requirements) + size.rows * per_row
+
+    def _fitted(self, compiled: CompiledTask, result: Result, recipe: Recipe) -> Fitted:
+        rule = with_fewest_digits(
+            compiled.rule(result.x), self.task.features, compiled.spec.required_lead
+        )
+        is_drafted = isinstance(self._family, DraftedFamily)
+        if is_drafted or compiled.spec.max_terms is not None:
+            # The solver saw only some of the rules that the user allows.
+            solver, whole = self._method.solver, self.whole.problem
+            free = account_of(whole, [], solver.parts()[2], solver.options)
+            scope = "with these conditions" if is_drafted else "of this shape"
+            result = result.as_part_of(free, whole.tolerance, scope)
+        return Fitted(rule, result, recipe)
+
+    @cached_property
+    def _drafter(self) -> Drafter:
+        assert isinstance(self._family, DraftedFamily)
+        return self._family.drafter(self.whole)
+
+    def _compiled_for(self, recipe: Recipe, meter: Meter) -> CompiledTask:
+        if isinstance(self._family, DraftedFamily) and recipe != CONSTANT:
+            if recipe.features not in self._drafts:
+                self._drafts[recipe.features] = self._drafter(recipe, meter)
+            return self._drafts[recipe.features]
+        if recipe in (CONSTANT, FULL):
+            return self.whole
+        spec = self._family.narrowed(self._method.spec, recipe)
+        if spec not in self._compiled:
+            self._compiled[spec] = self.whole.reshaped(spec)
+        return self._compiled[spec]
+
+    def _steps(
+        self, compiled: CompiledTask, recipe: Recipe, tightening: Sequence[float], meter: Meter
+    ) -> Iterator[Step]:
+        problem, solver = _stricter(compiled, tightening), self._method.solver
+        family, (_, start, backend) = problem.family, solver.parts()
+        assert family is not None
+        if recipe == CONSTANT:
+            constants = (family.constant_point(action) for action in range(family.n_actions))
+            points = (problem.evaluate(x) for x in constants if x is not None)
+            yield "smooth", min(points, key=lambda point: (point.residual, -point.objective)).x
+        elif recipe == FULL:
+            first = family.random_point(np.random.default_rng(solver.options.seed))
+            options = solver.options.changed(jobs=1)
+            run = Run(problem, first, start, backend, options, meter.clock, quiet=True)
+            start(run)
+            yield "search", run.best.x
+        else:
+            search = CountedSearch(backend, solver.options, meter)
+            yield from self._fit(recipe, compiled.problem, problem, search)
+
+
+def _stricter(compiled: CompiledTask, tightening: Sequence[float]) -> HeavisideProblem:
+    if not any(tightening):
+        return compiled.problem
+    return compiled.problem_under(compiled.task.tightened(tightening))
