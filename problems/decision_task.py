@@ -100,14 +100,13 @@ class DecisionTask:
         found = sampling.mean(values, weights, tail, self._payoff_span(values))
         return self._allowing_for_guesses(found, actions)
 
-    def gain(self, actions: Ints, arm: int, tail: float) -> Estimate:
-        """Over giving everyone that arm."""
-        values, reach = chosen(self.payoff, actions), 0.0
-        if (actions != arm).any():
+    def gain(self, actions: Ints, chances: Floats, tail: float) -> Estimate:
+        """Over drawing everyone's action by lot, with these chances."""
+        payoff = self.row_payoff()
+        values, reach = chosen(payoff, actions), 0.0
+        if (chances[actions] < 1).any():
             reach = float(np.abs(np.subtract(self._payoff_span(values), values.mean())).max())
-        found = self.sampling.mean(
-            values - self.payoff[:, arm], self.weights, tail, (-reach, reach)
-        )
+        found = self.sampling.mean(values - payoff @ chances, self.weights, tail, (-reach, reach))
         return self._allowing_for_guesses(found, actions)
 
     def is_met_by(self, actions: Ints) -> bool:

@@ -1,16 +1,19 @@
 """Every reported figure, recomputed from the actions that a rule gives."""
 
 from dataclasses import asdict
+from typing import TypeVar
 
 import numpy as np
 
-from hscop.choice.records import Assessment, Baseline, Figure, class_rates
+from hscop.choice.lottery import best_lottery
+from hscop.choice.records import Assessment, Baseline, Figure, Lottery, class_rates
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirement import Requirement
 from hscop.problems.statistics.intervals import effective_size
 
 _LORENZ_STEPS = 50
+Rival = TypeVar("Rival", Baseline, Lottery)
 
 
 def constraint_figure(
@@ -43,6 +46,7 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
         constraints=constraints,
         clusters=None if clusters is None else len(np.unique(clusters)),
         unsupported_rows=int(task.guessed(actions).sum()),
+        lottery=best_lottery(task, actions, tail),
         shares=(np.bincount(actions, weights, n_actions) / weights.sum()).tolist(),
     )
     if task.kind == "classifier":
@@ -57,7 +61,7 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
     baselines = []
     for arm, everyone in enumerate(alike):
         objective, constraints = figures(everyone)
-        gain = Figure(name="gain", **asdict(task.gain(actions, arm, tail)))
+        gain = Figure(name="gain", **asdict(task.gain(actions, np.eye(n_actions)[arm], tail)))
         if not is_known[arm]:
             objective, gain = (Figure(name=f.name, value=None) for f in (objective, gain))
         baselines.append(Baseline(objective=objective, constraints=constraints, gain=gain))
@@ -80,10 +84,15 @@ def in_own_sign(found: Assessment, task: DecisionTask) -> Assessment:
     """All steps before the model maximise; this turns their figures into the user's."""
     if not task.is_minimised:
         return found
-    baselines = [
-        b.changed(objective=b.objective.negated(), gain=b.gain.negated()) for b in found.baselines
-    ]
-    return found.changed(objective=found.objective.negated(), baselines=baselines)
+
+    def negated(rival: Rival) -> Rival:
+        return rival.changed(objective=rival.objective.negated(), gain=rival.gain.negated())
+
+    return found.changed(
+        objective=found.objective.negated(),
+        baselines=[negated(baseline) for baseline in found.baselines],
+        lottery=found.lottery and negated(found.lottery),
+    )
 
 
 def _lorenz(levels: Floats, histogram: Floats) -> list[float]:

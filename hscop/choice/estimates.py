@@ -1,13 +1,14 @@
 """What a trial's held-out rows say about the rule that is saved."""
 
 import math
+from collections.abc import Iterable
 from statistics import NormalDist
 
 import numpy as np
 
 from hscop.choice.assessment import assess
 from hscop.choice.cross_validation import CrossValidation, Trial
-from hscop.choice.records import Assessment, Figure
+from hscop.choice.records import Alternative, Assessment, Figure
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.stored import Rule
@@ -31,13 +32,25 @@ def out_of_sample(
     limits = (
         (0.0, 1.0) if sample.ratio or "accuracy" in sample.objective_name else (-math.inf, math.inf)
     )
+    lottery = found.lottery
     triples = zip(found.constraints, constraints, sample.requirements, strict=True)
     return found.changed(
         objective=_widened(found.objective, objective, luck, limits),
         constraints=[_widened(figure, reach, 0.0, r.limits) for figure, reach, r in triples],
         gini=found.gini and _widened(found.gini, gini),
         baselines=[b.changed(gain=_widened(b.gain, objective, luck)) for b in found.baselines],
+        lottery=lottery and lottery.changed(gain=_widened(lottery.gain, objective, luck)),
     )
+
+
+def alternatives(trials: Iterable[Trial], folds: CrossValidation, kind: str) -> list[Alternative]:
+    """`kind` is that of a recipe that names no family."""
+    best: dict[tuple[str, int], float] = {}
+    for trial in trials:
+        if (value := folds.tested.objective(trial.held_out).value) is not None:
+            key = trial.recipe.family or kind, round(trial.size)
+            best[key] = max(value, best.get(key, value))
+    return [Alternative(kind=k, terms=n, objective=best[k, n]) for k, n in sorted(best)]
 
 
 def lag_behind_folds(trial: Trial, folds: CrossValidation, saved: Rule) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from hscop.candidates.fitter import Fitted
-from hscop.choice.records import Assessment, Certificate, Outlook
+from hscop.choice.records import Alternative, Assessment, Certificate, Outlook
 from hscop.core.clock import Clock
 from hscop.problems.decision_task import DecisionTask
 
@@ -20,6 +20,7 @@ class Fit:
     outlook: list[Outlook] = field(default_factory=list)
     certificate: Certificate | None = None
     cut_short: bool = False
+    alternatives: list[Alternative] = field(default_factory=list)
 
 
 def outlook_of(

@@ -8,7 +8,7 @@ from hscop.candidates.effort import LEAST_ROWS, MOST_ROWS
 from hscop.candidates.fitter import CONSTANT, Fitted, RecipeFitter
 from hscop.candidates.method import Method
 from hscop.choice.cross_validation import CrossValidation
-from hscop.choice.estimates import lag_behind_folds, out_of_sample
+from hscop.choice.estimates import alternatives, lag_behind_folds, out_of_sample
 from hscop.choice.fit import Fit, outlook_of, with_overtime
 from hscop.choice.full_search import counted_search, estimate_counted_search, first_recipe
 from hscop.choice.ranking import Candidate, best_of, contenders, luck_in_choosing
@@ -28,7 +28,9 @@ def fit_for_new_data(fitter: RecipeFitter, method: Method, clock: Clock) -> Fit:
         share = _CHOOSING_SHARE_IF_LARGE if task.n_rows > MOST_ROWS else _CHOOSING_SHARE
         selection = select(task, method, clock.share(share))
     if selection is not None:
-        fit = _refitted(fitter, selection, clock)
+        trials = [candidate.trial for candidate in contenders(selection.candidates)]
+        others = alternatives(trials, selection.folds, method.spec.rule)
+        fit = replace(_refitted(fitter, selection, clock), alternatives=others)
     elif clock.interrupted:
         fit = Fit(first_recipe(fitter, clock), outlook=outlook_of(task))
     else:

@@ -4,6 +4,8 @@ from typing import Self
 
 from hscop.core.options import Settings
 
+BOOSTED = "boosted"
+
 
 class Figure(Settings):
     """A value with its interval, None where undefined. An interval that is not `exact` is
@@ -36,6 +38,17 @@ class Baseline(Settings):
     constraints: list[Figure]
 
 
+class Lottery(Settings):
+    """The best way to meet the constraints that ignores the features: each action's `chances`.
+
+    `gain` is the rule's objective minus its own. There are no chances if there is no such way.
+    """
+
+    chances: list[float]
+    objective: Figure
+    gain: Figure
+
+
 class Assessment(Settings):
     """A rule on some rows. What is listed for each action follows the model's actions.
 
@@ -58,6 +71,7 @@ class Assessment(Settings):
     recall: list[float | None] = []
     clusters: int | None = None
     unsupported_rows: int = 0
+    lottery: Lottery | None = None
 
     @property
     def met(self) -> bool:
@@ -71,6 +85,17 @@ class Outlook(Settings):
     name: str
     fitted_bound: float
     likely: bool
+
+
+class Alternative(Settings):
+    """The best held-out objective of the candidates of one kind with so many terms.
+
+    The terms of the kind `BOOSTED` are not counted.
+    """
+
+    kind: str
+    terms: int
+    objective: float
 
 
 class Certificate(Settings):
