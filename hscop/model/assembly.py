@@ -8,6 +8,7 @@ from hscop.choice.assessment import assess, in_own_sign
 from hscop.choice.fit import Fit
 from hscop.core.clock import Clock
 from hscop.model.file import Model
+from hscop.model.portrait import portrait
 from hscop.model.recount import recounted
 from hscop.model.storage import store, to_json
 from hscop.problems.constraints import Constraint
@@ -25,7 +26,7 @@ def build_model(
     """All figures come from the rule as it is saved."""
     task, rule = study.task, fit.fitted.rule
     actions, lead = rule.predict(task.features), method.spec.required_lead
-    training = assess(task, actions)
+    training, sign = assess(task, actions), -1 if task.is_minimised else 1
     result = recounted(task, method, fit, actions, training, clock)
     return Model(
         kind=task.kind,
@@ -47,5 +48,7 @@ def build_model(
         groups=study.groups,
         caveats=study.caveats,
         rows_inside_margin=int((rule.leads(task.features) < lead).sum()) if lead else None,
+        alternatives=[own.changed(objective=sign * own.objective) for own in fit.alternatives],
+        portrait=portrait(task, actions, rule.used_features()),
         result=result.negated() if task.is_minimised else result,
     )

@@ -4,12 +4,13 @@ from typing import Any, Literal, Self, cast
 
 from pydantic import Field, JsonValue, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
-from hscop.choice.records import Assessment, Certificate, Outlook
+from hscop.choice.records import Alternative, Assessment, Certificate, Outlook
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.core.options import Settings
 from hscop.core.result import Result
 from hscop.files import PathLike, read_document, write_atomically
+from hscop.model.portrait import Trait
 from hscop.problems.labels import Label
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
@@ -55,6 +56,8 @@ class Model(Settings):
     groups: list[list[Label]] = []
     caveats: list[str] = []
     rows_inside_margin: int | None = None
+    alternatives: list[Alternative] = []
+    portrait: list[Trait] = []
     result: Result
     _is_read: bool = PrivateAttr(default=False)
     _has_notes: bool = PrivateAttr(default=True)
@@ -78,9 +81,13 @@ class Model(Settings):
         if not self.rule.fits(len(self.feature_names), n_actions):
             raise ValueError("the rule does not match the features and actions")
         lists: list[list[Any]] = [] if self.overlap is None else [self.overlap.effective_rows]
+        lists += [trait.means for trait in self.portrait]
+        if not all(0 <= trait.feature < len(self.feature_names) for trait in self.portrait):
+            raise ValueError("the portrait does not match the features")
         for found in filter(None, (self.training, self.validation)):
             optional: list[list[Any]] = [found.baselines, found.baseline_ginis, found.confusion]
             optional += [found.precision, found.recall]
+            optional += [found.lottery.chances] if found.lottery else []
             lists += [found.shares, *filter(None, optional), *found.confusion]
         if any(len(per_action) != n_actions for per_action in lists):
             raise ValueError("the figures do not match the actions")

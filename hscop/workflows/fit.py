@@ -13,6 +13,7 @@ from hscop.choice.fit import Fit
 from hscop.choice.full_search import fit_for_training
 from hscop.choice.new_data import fit_for_new_data
 from hscop.choice.ratio import at_best_tangent
+from hscop.choice.unrestricted import boosted_alternative
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock, uncounted
 from hscop.core.errors import warn
@@ -95,6 +96,10 @@ def fit_study(study: Study, plan: Plan, clock: Clock, initial: Floats | None = N
             # The user's constraints outrank the bans. The model counts the rows that this affects.
             task = replace(task, forbidden=None)
             fit = _chosen(task, plan, solving, initial)
+        if method.is_auto and fit.alternatives and not solving.expired:
+            with phase("comparing with a boosted model"):
+                boosted = boosted_alternative(task, method, solving)
+            fit = replace(fit, alternatives=fit.alternatives + boosted)
         study, constraints = replace(study, task=task), plan.design.constraints
         return build_model(study, fit, method, constraints, plan.parameters(), clock)
 
