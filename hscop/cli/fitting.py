@@ -35,7 +35,7 @@ def fit(args: Namespace) -> int:
         model.save(out)
         say(f"Saved {out}.")
     finally:
-        print(model.to_json().rstrip() if args.json else describe_model(model))
+        print(model.to_json().rstrip() if args.json else describe_model(model, args.verbose))
     return DONE if model.acceptable else NOT_MET
 
 

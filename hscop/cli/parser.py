@@ -21,6 +21,9 @@ def build_parser() -> argparse.ArgumentParser:
         fit.add_argument(
             "--out", required=True, metavar="MODEL.json", help="where to save the model"
         )
+        fit.add_argument(
+            "--verbose", action="store_true", help="also print the solver's stages and bound"
+        )
 
     predict = _command(commands, "predict", "apply a model to a table", "applying:predict")
     _model_and_data(predict)

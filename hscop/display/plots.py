@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hscop.choice.records import Assessment
+from hscop.choice.records import BOOSTED, Assessment
 from hscop.core.errors import InputError
 from hscop.core.result import Result
 from hscop.core.text import number, printable
@@ -14,6 +14,8 @@ from hscop.display.basis import objective_label
 from hscop.display.rule_text import wording_of
 from hscop.display.status import required
 from hscop.model.file import Model
+from hscop.problems.rules.scorecard.rule import Scorecard
+from hscop.problems.rules.wording import wrapped
 
 _BLUE, _ORANGE, _RED, _GREY = "#1f5fa8", "#d9822b", "#b3261e", "#777777"
 
@@ -169,6 +171,49 @@ def tree(source: Any) -> Figure:
     return figure
 
 
+def scorecard(source: Any) -> Figure:
+    """A scorecard's points, as one bar for each condition."""
+    model = _model(source)
+    if not isinstance(model.rule, Scorecard) or not model.rule.lines:
+        raise InputError("Only a scorecard with conditions can be drawn as one.")
+    wording, lines = wording_of(model), model.rule.lines
+    texts = [wrapped(wording.test(line.test), width=50).replace("$", r"\$") for line in lines]
+    heights = np.array([1.3 + 0.8 * text.count("\n") for text in texts])
+    places = np.cumsum(heights) - heights / 2
+    figure, axes = _axes(7.5, min(0.9 + 0.21 * heights.sum(), 80))
+    for action in dict.fromkeys(line.action for line in lines):
+        own = [at for at, line in enumerate(lines) if line.action == action]
+        label = f"for {_plain(model.actions[action])}"
+        bars = axes.barh(places[own], [lines[at].points for at in own], label=label)
+        axes.bar_label(bars, padding=3, size=8)
+    axes.set_yticks(places, texts, size=8)
+    axes.set(xlabel="points", ylim=(heights.sum(), 0))
+    axes.locator_params(axis="x", integer=True)
+    figure.legend(frameon=False, loc="outside upper right", ncols=4)
+    return figure
+
+
+def sizes(source: Any) -> Figure:
+    """The held-out objective of the best candidate of each kind and size."""
+    model = _model(source)
+    if not model.alternatives or model.validation is None:
+        raise InputError("Only a fit for new data, without a confidence, compares sizes.")
+    figure, axes = _axes()
+    for kind in dict.fromkeys(own.kind for own in model.alternatives):
+        points = [(own.terms, own.objective) for own in model.alternatives if own.kind == kind]
+        if kind == BOOSTED:
+            axes.axhline(points[0][1], linestyle=":", color=_GREY, label="boosted, of any size")
+        elif points := [point for point in points if point[0]]:
+            axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=_plain(kind))
+    saved = model.validation.objective
+    if saved.value is not None:
+        axes.plot([model.rule.size], [saved.value], "*", color=_RED, ms=13, label="this rule")
+    axes.set(xlabel="terms", ylabel=f"{_plain(objective_label(model, saved.name))}, out of sample")
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(frameon=False)
+    return figure
+
+
 def frontier(source: Any) -> Figure:
     """The objective against the bound, from what an estimator's `frontier` returns."""
     figure, axes = _axes()
@@ -188,6 +233,9 @@ def frontier(source: Any) -> Figure:
         )
         axes.plot(bounds, values, "s--", color=_ORANGE, label="out of sample, with 95% interval")
         axes.fill_between(bounds, lows, highs, color=_ORANGE, alpha=0.15, linewidth=0)
+    drawn = [(bound, m.validation.lottery) for bound, m in met if m.validation is not None]
+    if lots := [(bound, own.objective.value) for bound, own in drawn if own and own.chances]:
+        axes.plot(*zip(*lots, strict=True), ":", color=_GREY, label="the best lottery")
     unmet = [
         bound for bound, m in zip(source.bounds, source.models, strict=True) if not m.acceptable
     ]

@@ -13,9 +13,9 @@ from hscop.choice.records import Assessment
 from hscop.display import plots
 from hscop.display import summary as words
 from hscop.display.basis import goal_line, margin_lines
-from hscop.display.cautions import reservations
 from hscop.display.rule_text import describe_rule, wording_of
-from hscop.display.status import STAGE_HEADER, stage_rows
+from hscop.display.status import STAGE_HEADER, stage_rows, status_lines
+from hscop.display.verdict import has_earned_trust, verdict_lines
 from hscop.model.file import Model
 
 
@@ -26,18 +26,26 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
     unseen = evaluation or model.validation
     title = f"on {evaluation.rows:,} evaluation rows" if evaluation else "out of sample"
     notes = words.note_lines(model, training, model.overlap) + margin_lines(model)
-    notes += words.method_lines(model) if evaluation is None else [words.interval_note(evaluation)]
+    notes += (
+        words.method_lines(model, True) if evaluation is None else [words.interval_note(evaluation)]
+    )
     template = resources.files("hscop.display").joinpath("page.html").read_text(encoding="utf-8")
     return (
         Environment(autoescape=True, trim_blocks=True)
         .from_string(template)
         .render(
             model=model,
-            verdict=words.verdict_lines(model),
+            verdict=verdict_lines(model, evaluation),
             goal=goal_line(model),
-            in_doubt=reservations(model) or model.caveats,
+            is_trusted=has_earned_trust(model, evaluation),
             rule=describe_rule(model),
             tree=model.rule.diagram(wording_of(model)) and _image(plots.tree(model)),
+            card=model.rule.kind == "scorecard"
+            and model.rule.size
+            and _image(plots.scorecard(model)),
+            portrait=model.portrait and words.portrait_cells(model),
+            sizes=len(model.alternatives) > 1 and _image(plots.sizes(model)),
+            status=status_lines(model.result, "On the training rows"),
             figures=words.figure_cells(model, training, unseen, title),
             classes=training.confusion
             and words.class_cells(model, {"training": training, title: unseen}),

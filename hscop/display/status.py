@@ -3,6 +3,9 @@
 from hscop.core.result import ConstraintValue, Result, Status
 from hscop.core.text import number, printable, table
 
+# These let each row have its own best action, which no rule comes near.
+_IDLE_BOUNDS = ("Lagrangian relaxation", "best choice for each row")
+
 
 def required(bound: float | None, at_most: bool, digits: int = 6) -> str:
     return "" if bound is None else f"{'<=' if at_most else '>='} {number(bound, digits)}"
@@ -17,8 +20,14 @@ def miss(constraint: ConstraintValue) -> str:
     return f"{found}: missed by {by}"
 
 
-def status_lines(result: Result, title: str = "Status") -> list[str]:
-    return [*_findings(result, title), *result.notes]
+def status_lines(result: Result, title: str = "Status", is_brief: bool = False) -> list[str]:
+    """In brief, a feasible result gets only what was proven about it."""
+    findings = _findings(result, title)
+    if is_brief and result.feasible:
+        is_global = result.status == Status.GLOBALLY_OPTIMAL
+        findings = findings[: 2 if is_global or result.bound_source not in _IDLE_BOUNDS else 1]
+        findings = findings if result.status != Status.FEASIBLE or len(findings) > 1 else []
+    return [*findings, *result.notes]
 
 
 def _findings(result: Result, title: str) -> list[str]:

@@ -5,19 +5,18 @@ Tables are built as cells, which the terminal and the HTML report both show.
 
 from typing import NamedTuple
 
-from hscop.choice.records import Assessment, Certificate, Figure, class_rates
+from hscop.choice.records import Assessment, Figure, class_rates
 from hscop.core.text import number, printable, table
 from hscop.display.basis import (
     basis_lines,
-    caveat_lines,
     goal_line,
     margin_lines,
     objective_label,
     outcome_name,
 )
-from hscop.display.cautions import cut_short_lines, doubt_lines, guess_lines
-from hscop.display.rule_text import describe_rule
+from hscop.display.rule_text import describe_rule, wording_of
 from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
+from hscop.display.verdict import comparison_lines, verdict_lines
 from hscop.model.file import Model
 from hscop.registry import rule_family
 from hscop.study.records import Overlap
@@ -101,52 +100,6 @@ def _if_known(figure: Figure, shown: str) -> str:
     return "unknown" if figure.value is None else shown
 
 
-def certificate_lines(certificate: Certificate) -> list[str]:
-    level = f"{100 * certificate.confidence:g}%"
-    lines = [f"Certified at {level}: all constraints hold together on the population."]
-    if not certificate.certified:
-        needed = certificate.rows_needed
-        remedy = "More rows alone are unlikely to help; loosen the bounds."
-        if needed is not None:
-            remedy = f"It would take about {needed:,} rows in all, or looser bounds."
-        lines = [f"NOT certified at {level}. {printable(certificate.refusal or remedy)}"]
-    for test in certificate.constraints:
-        far = (
-            f"at most {number(test.high, 4)}" if test.at_most else f"at least {number(test.low, 4)}"
-        )
-        method = "exact binomial bound" if test.exact else "asymptotic bound"
-        lines.append(
-            f"  - {printable(test.name)} is {far} ({method}, {certificate.rows:,} held-out rows)"
-        )
-    return lines
-
-
-def outlook_lines(model: Model) -> list[str]:
-    if not model.outlook or not model.result.feasible:
-        return []
-    pairs = zip(model.outlook, model.training.constraints, strict=False)
-    tightened = [
-        f"  - to leave room, the rule was fitted with {printable(figure.name)} "
-        + required(outlook.fitted_bound, figure.at_most, 3)
-        for outlook, figure in pairs
-        if outlook.fitted_bound != figure.bound
-    ]
-    likely = "On new rows: the constraints should hold, about four times in five or more."
-    return [*([printable(line) for line in doubt_lines(model)] or [likely]), *tightened]
-
-
-def verdict_lines(model: Model) -> list[str]:
-    certificate = [] if model.certificate is None else certificate_lines(model.certificate)
-    return (
-        status_lines(model.result, "On the training rows")
-        + certificate
-        + outlook_lines(model)
-        + cut_short_lines(model)
-        + guess_lines(model.training)
-        + caveat_lines(model)
-    )
-
-
 def shares_line(model: Model, found: Assessment) -> str:
     pairs = zip(model.actions, found.shares, strict=True)
     return (
@@ -167,19 +120,31 @@ def class_cells(model: Model, assessments: dict[str, Assessment | None]) -> Cell
     return Cells(header, rows)
 
 
+def portrait_cells(model: Model) -> Cells:
+    """Each action's share of the training rows, and their means of the most telling features."""
+    rows = [["share of the rows", *(f"{share:.1%}" for share in model.training.shares)]]
+    for trait in model.portrait:
+        name = model.feature_names[trait.feature]
+        is_mark = wording_of(model).sources[trait.feature].level is not None
+        means = ["" if m is None else f"{m:.0%}" if is_mark else number(m, 4) for m in trait.means]
+        rows.append([name[1:-1] if is_mark else f"mean {name}", *means])
+    return Cells(["", *map(str, model.actions)], rows)
+
+
 def interval_note(found: Assessment) -> str:
     clusters = f", and allow for {found.clusters:,} clusters" if found.clusters else ""
     return f"Intervals are at {100 * found.level:g}%{clusters}; ~ marks an asymptotic one."
 
 
-def method_lines(model: Model) -> list[str]:
+def method_lines(model: Model, verbose: bool = False) -> list[str]:
     recipe, aim = model.recipe, model.parameters.get("aim")
     general = {"constant": "the best single action", "full": "the full search"}
     fitted = general.get(recipe.effort) or rule_family(model.rule.kind).describe(recipe)
+    fitted = fitted if verbose else "the rule"
     if model.validation is None:
         return ["There is no out-of-sample estimate: too few rows, or the fit was cut short."]
     if model.certificate is not None:
-        origin = f"The rule is {fitted} on half of the rows; out of sample is the other half."
+        origin = f"Half of the rows gave {fitted}; out of sample is the other half."
     elif aim == "new-data" and (recipe.effort != "full" or model.version == 1):
         origin = f"Cross-validation chose {fitted}, and gives the out-of-sample figures."
     else:
@@ -191,13 +156,13 @@ def note_lines(model: Model, found: Assessment, overlap: Overlap | None) -> list
     return [shares_line(model, found), *basis_lines(model, overlap)]
 
 
-def describe_model(model: Model) -> str:
+def describe_model(model: Model, verbose: bool = False) -> str:
     training, scores = model.training, model.parameters.get("scores")
     basis = f", {'doubly robust' if scores == 'dr' else 'IPW'} scores" if model.overlap else ""
     parts = [
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
         describe_rule(model),
-        goal_line(model),
+        "\n".join([goal_line(model), *verdict_lines(model)]),
         table(*figure_cells(model, training, model.validation, "out of sample")),
     ]
     if training.baselines:
@@ -206,13 +171,15 @@ def describe_model(model: Model) -> str:
         assessments = {"training": training, "out of sample": model.validation}
         parts.append(table(*class_cells(model, assessments)))
     notes = note_lines(model, training, model.overlap) + margin_lines(model)
-    parts.append("\n".join(notes + method_lines(model)))
-    parts.append(table(STAGE_HEADER, stage_rows(model.result)))
-    return "\n\n".join([*parts, "\n".join(verdict_lines(model))])
+    parts.append("\n".join(notes + method_lines(model, verbose)))
+    if verbose:
+        parts.append(table(STAGE_HEADER, stage_rows(model.result)))
+        parts.append("\n".join(status_lines(model.result, "On the training rows")))
+    return "\n\n".join(parts)
 
 
 def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:
-    parts = [goal_line(model)]
+    parts = ["\n".join([goal_line(model), *comparison_lines(model, found, "On these rows")])]
     parts.append(table(*figure_cells(model, None, found, f"on these {found.rows:,} rows")))
     if found.baselines:
         parts.append(table(*baseline_cells(model, found, found, "on these rows")))

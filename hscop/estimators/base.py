@@ -80,10 +80,10 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return to_python(self.model_)
 
-    def summary(self) -> str:
+    def summary(self, verbose: bool = False) -> str:
         """The rule and its figures, as `hscop fit` prints them."""
         check_is_fitted(self)
-        return describe_model(self.model_)
+        return describe_model(self.model_, verbose)
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON, for `hscop.load` and the command line."""

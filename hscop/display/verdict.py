@@ -1,0 +1,124 @@
+"""In plain words: does the rule beat the alternatives, and will its constraints hold?"""
+
+import numpy as np
+
+from hscop.choice.records import BOOSTED, Assessment, Certificate, Lottery
+from hscop.core.text import number, printable
+from hscop.display.basis import caveat_lines
+from hscop.display.cautions import cut_short_lines, doubt_lines, guess_lines, reservations
+from hscop.display.rule_text import wording_of
+from hscop.display.status import required, status_lines
+from hscop.model.file import Model
+
+_KINDS = {"linear": "linear rule"}
+
+
+def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[str]:
+    return [
+        *comparison_lines(model, evaluation or model.validation),
+        *_price_lines(model),
+        *status_lines(model.result, "On the training rows", is_brief=True),
+        *([] if model.certificate is None else _certificate_lines(model.certificate)),
+        *_outlook_lines(model),
+        *cut_short_lines(model),
+        *guess_lines(model.training),
+        *caveat_lines(model),
+    ]
+
+
+def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool:
+    """Unseen rows show that the rule keeps its constraints, and beats any that is drawn by lot."""
+    unseen = evaluation or model.validation
+    if unseen is None or unseen.lottery is None or reservations(model) or model.caveats:
+        return False
+    return unseen.met and (not unseen.lottery.chances or _standing(model, unseen.lottery) > 0)
+
+
+def lottery_name(model: Model, lottery: Lottery) -> str:
+    wording = wording_of(model)
+    drawn = [at for at, chance in enumerate(lottery.chances) if chance]
+    if len(drawn) == 1:
+        verb = "predicting {} for all" if model.kind == "classifier" else "giving everyone {}"
+        return verb.format(wording.actions[drawn[0]])
+    shares = ", ".join(f"{lottery.chances[at]:.0%} {wording.actions[at]}" for at in drawn)
+    return f"a lottery ({shares})"
+
+
+def comparison_lines(
+    model: Model, unseen: Assessment | None, rows: str = "Out of sample"
+) -> list[str]:
+    if unseen is None or (lottery := unseen.lottery) is None:
+        return []
+    if not lottery.chances:
+        return ["No one action for all can serve instead: none is known to meet the constraints."]
+    if np.count_nonzero(model.training.shares) == 1:
+        return ["No rule that tells rows apart did clearly better than one action for all."]
+    if (gain := lottery.gain).value is None:
+        return []
+    finding = ("is worse than", "is not shown to beat", "beats")[_standing(model, lottery) + 1]
+    return [
+        f"{rows} the rule {finding} {lottery_name(model, lottery)}, the best that can be "
+        f"done without the features. The difference is {gain.value:+.4g} "
+        f"[{number(gain.low, 3)}, {number(gain.high, 3)}]."
+    ]
+
+
+def _standing(model: Model, lottery: Lottery) -> int:
+    """1 if the rule is surely better, -1 if it is surely worse, and else 0."""
+    gain = lottery.gain.negated() if model.is_minimised else lottery.gain
+    return int((gain.low or 0) > 0) - int((gain.high or 0) < 0)
+
+
+def _price_lines(model: Model) -> list[str]:
+    """What an automatic choice passed over."""
+    if model.parameters.get("rule") != "auto":
+        return []
+    ranked = sorted(model.alternatives, key=lambda own: own.objective * (1, -1)[model.is_minimised])
+    others = [own for own in ranked if own.terms and own.kind != model.rule.kind][-1:]
+    scores = [
+        f"the best {_KINDS.get(own.kind, own.kind)}, of {own.terms} term(s), scored "
+        f"{number(own.objective, 4)}"
+        for own in others
+    ] + [
+        f"a boosted model of any size scored {number(own.objective, 4)}"
+        for own in ranked
+        if own.kind == BOOSTED
+    ]
+    if not scores or model.validation is None:
+        return []
+    own_score = number(model.validation.objective.value, 4)
+    return [printable(f"Against its {own_score}, {', and '.join(scores)}.")]
+
+
+def _certificate_lines(certificate: Certificate) -> list[str]:
+    level = f"{100 * certificate.confidence:g}%"
+    lines = [f"Certified at {level}: all constraints hold together on the population."]
+    if not certificate.certified:
+        needed = certificate.rows_needed
+        remedy = "More rows alone are unlikely to help; loosen the bounds."
+        if needed is not None:
+            remedy = f"It would take about {needed:,} rows in all, or looser bounds."
+        lines = [f"NOT certified at {level}. {printable(certificate.refusal or remedy)}"]
+    for test in certificate.constraints:
+        far = (
+            f"at most {number(test.high, 4)}" if test.at_most else f"at least {number(test.low, 4)}"
+        )
+        method = "exact binomial bound" if test.exact else "asymptotic bound"
+        lines.append(
+            f"  - {printable(test.name)} is {far} ({method}, {certificate.rows:,} held-out rows)"
+        )
+    return lines
+
+
+def _outlook_lines(model: Model) -> list[str]:
+    if not model.outlook or not model.result.feasible:
+        return []
+    pairs = zip(model.outlook, model.training.constraints, strict=False)
+    tightened = [
+        f"  - to leave room, the rule was fitted with {printable(figure.name)} "
+        + required(outlook.fitted_bound, figure.at_most, 3)
+        for outlook, figure in pairs
+        if outlook.fitted_bound != figure.bound
+    ]
+    likely = "On new rows: the constraints should hold, about four times in five or more."
+    return [*([printable(line) for line in doubt_lines(model)] or [likely]), *tightened]
