@@ -1,23 +1,18 @@
 """Annealing with the compiled line search, on every core."""
 
-import logging
-import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.clock import uncounted
+from hscop.core.compiling import loaded_once
 from hscop.core.family import searchable
 from hscop.core.run import Run
 
 if TYPE_CHECKING:
     from hscop.strategies.kernel.walker import Walker
-
-logger = logging.getLogger("hscop")
-_loading = threading.Lock()
 
 # Temperatures are in units of a typical row's payoff.
 _HOT, _WARM = 0.8, 0.1
@@ -27,25 +22,11 @@ _AGREEMENTS = 4
 _LEGS = 12
 
 
+@loaded_once
 def load_kernel() -> None:
-    """Get the kernel ready, off the clock."""
-    with _loading:
-        _load_once()
+    from hscop.strategies.kernel.walker import compile_kernel
 
-
-@cache
-def _load_once() -> None:
-    message = "Compiling the search kernel. This happens once, and the time limit leaves it out."
-    notice = threading.Timer(3.0, logger.warning, [message])
-    notice.daemon = True
-    notice.start()
-    try:
-        with uncounted():
-            from hscop.strategies.kernel.walker import compile_kernel
-
-            compile_kernel()
-    finally:
-        notice.cancel()
+    compile_kernel()
 
 
 class Annealer:
