@@ -1,5 +1,7 @@
 """An upper bound that lets each group of terms choose freely, priced by the constraints."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import linprog
 
@@ -20,12 +22,22 @@ def relaxation_bound(run: Run) -> None:
     if theta == -np.inf:
         run.offer_bound(theta, "the linear constraints")
         return
-    terms = _lagrangian_bound(run)
-    if terms < problem.weights @ _best_choice(problem, -problem.weights) - run.tolerance:
-        run.offer_bound(-np.inf, "Lagrangian relaxation")
-        return
+
+    def choose(gains: Floats) -> tuple[Floats, float]:
+        return (chosen := _best_choice(problem, gains)), float(gains @ chosen)
+
+    terms = lagrangian_bound(run, choose)
     source = "Lagrangian relaxation" if len(problem.floors) else "best choice for each row"
-    run.offer_bound(problem.constant + theta + _round_down(terms, problem.weights), source)
+    offer_terms_bound(run, terms, source, theta)
+
+
+def offer_terms_bound(run: Run, terms: float, source: str, theta: float = 0.0) -> None:
+    """From one on the terms' total. Below the least that they can total, no point is feasible."""
+    problem = run.problem
+    if terms < problem.weights @ _best_choice(problem, -problem.weights) - run.tolerance:
+        run.offer_bound(-np.inf, source)
+    elif terms < np.inf:
+        run.offer_bound(problem.constant + theta + _round_down(terms, problem.weights), source)
 
 
 def _best_choice(problem: HeavisideProblem, gains: Floats) -> Floats:
@@ -42,19 +54,24 @@ def _best_choice(problem: HeavisideProblem, gains: Floats) -> Floats:
     return chosen
 
 
-def _lagrangian_bound(run: Run) -> float:
-    """Minimise the dual by cutting planes. Any prices give a valid bound, so it may stop early."""
+def lagrangian_bound(run: Run, choose: Callable[[Floats], tuple[Floats, float]]) -> float:
+    """Minimise the dual by cutting planes. Any prices give a valid bound, so it may stop early.
+
+    For gains on the terms, `choose` gives good indicators and a bound on the best total.
+    """
     problem = run.problem
     unit = float(np.abs(problem.weights).sum()) or 1.0
-    prices, best = np.zeros(len(problem.floors)), np.inf
+    prices, best, least = np.zeros(len(problem.floors)), np.inf, np.inf
     values, slopes = [], []
     for _ in range(_MOST_ROUNDS):
         per_unit = prices * unit / problem.constraint_scales
-        chosen = _best_choice(problem, problem.weights + per_unit @ problem.constraint_weights)
+        chosen, most = choose(gains := problem.weights + per_unit @ problem.constraint_weights)
         slack = (problem.constraint_weights @ chosen - problem.floors) / problem.constraint_scales
         values.append(problem.weights @ chosen / unit)
         slopes.append(np.append(slack, -1.0))
-        best = min(best, float(values[-1] + prices @ (slack + 1e-12)))
+        reached = float(values[-1] + prices @ (slack + 1e-12))
+        best = min(best, reached + max(most - float(gains @ chosen), 0.0) / unit)
+        least = min(least, reached)
         if run.clock.expired or (not prices.any() and (slack >= 0).all()):
             break
         master = linprog(
@@ -63,7 +80,7 @@ def _lagrangian_bound(run: Run) -> float:
             b_ub=-np.array(values),
             bounds=[(0, _MOST_PRICE)] * len(prices) + [(None, None)],
         )
-        if not master.success or master.fun >= best - 1e-9:
+        if not master.success or master.fun >= least - 1e-9:
             break
         prices = np.maximum(master.x[:-1], 0)
     return float(best * unit)

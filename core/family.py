@@ -158,6 +158,20 @@ class Cooling(NamedTuple):
     reheats: bool
 
 
+class Optimum(NamedTuple):
+    """The best point found for some gains, and a bound on their total, which may be infinite."""
+
+    x: Floats
+    bound: float
+
+
+class ExactSolver(Protocol):
+    def optimum(
+        self, gains: Floats, x: Floats, meter: Meter, most_work: float, slack: float, threads: int
+    ) -> Optimum:
+        """For a gain on each term and no constraints, within `slack`. x is a good point."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SearchableFamily(CompiledFamily):
     """A family that the compiled line search can walk: x starts with lines of weights."""
@@ -187,6 +201,9 @@ class SearchableFamily(CompiledFamily):
         self, problem: "HeavisideProblem", chain: int, rng: np.random.Generator
     ) -> Floats | None:
         """A fresh point for the search's chain of this number, or None to stay near its origin."""
+
+    def exact_solver(self) -> ExactSolver | None:
+        return None
 
     def movable_features(self, x: Floats) -> Ints:
         """The features that a search from x may use."""

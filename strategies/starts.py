@@ -1,9 +1,11 @@
 """The three starts. Each handles decision problems and general models."""
 
 from hscop.core.arrays import Floats
+from hscop.core.clock import Clock
 from hscop.core.family import GridFamily, SearchableFamily
 from hscop.core.polish import polish
 from hscop.core.run import Run
+from hscop.strategies.exact import solve_exactly
 from hscop.strategies.hinge import hinge_start
 from hscop.strategies.margin import restore_margin, winners
 from hscop.strategies.search import Annealer, load_kernel
@@ -21,28 +23,50 @@ def smooth(run: Run) -> None:
 
 
 def search(run: Run) -> None:
-    if not isinstance(run.problem.family, SearchableFamily):
-        smooth(run)
-        if isinstance(run.problem.family, GridFamily):
-            with run.stage("search"):
-                run.problem.family.search(run)
+    family = run.problem.family
+    if isinstance(family, SearchableFamily):
+        _line_search(run, family)
         return
+    smooth(run)
+    if isinstance(family, GridFamily):
+        with run.stage("search"):
+            family.search(run)
+
+
+def _line_search(run: Run, family: SearchableFamily) -> None:
+    """Without constraints an exact solver leads, and gets back whatever the search gains on it."""
     load_kernel()
-    origin = run.best.x
-    if not run.history:
-        with run.stage("smooth", run.clock.share(0.3 if run.options.work_budget is None else 1)):
+    origin, exact = run.best.x, None if run.history else family.exact_solver()
+    leads = exact is not None and not len(run.problem.floors) and not run.problem.ginis
+    if not run.history and not leads:
+        with run.stage("smooth", _share(run, 0.3)):
             origin = _smooth(run)
+    if exact and (leads or not run.over):
+        with run.stage("exact", _share(run, 0.7 if leads else 0.3)):
+            solve_exactly(run, exact)
+        origin = run.best.x if leads else origin
+    before = run.best
     if not run.over:
-        with run.stage("search", run.clock.share(0.97 if run.problem.strict.any() else 0.9)):
+        share = 0.6 if leads else 0.97 if run.problem.strict.any() else 0.9
+        with run.stage("search", run.clock.share(share)):
             annealer, budget = Annealer(run, origin), run.options.work_budget
             if run.history:
                 annealer.refine(budget and budget / 20, run.options.threads)
             else:
                 annealer.search()
         origin = annealer.best
-    with run.stage("polish"):
-        restore_margin(run, origin)
-        polish(run)
+    if exact and leads and run.best is not before and not run.over:
+        with run.stage("exact", _share(run, 0.9)):
+            solve_exactly(run, exact)
+    if not (leads and run.closed):
+        with run.stage("polish"):
+            restore_margin(run, origin)
+            polish(run)
+
+
+def _share(run: Run, fraction: float) -> Clock:
+    """Under a work budget the clock only guards."""
+    return run.clock.share(fraction if run.options.work_budget is None else 1)
 
 
 def offer_constant_rules(run: Run) -> None:

@@ -91,14 +91,16 @@ def _at_least_fitted(searched: Fitted, fitter: RecipeFitter, clock: Clock) -> Fi
     result = searched.result
     is_cut = result.stop_reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
     has_searched = any(step.improved for step in result.history) or any(
-        stage.name == "search" and stage.gain for stage in result.stages
+        stage.name in ("search", "exact") and stage.gain for stage in result.stages
     )
     if not is_cut or has_searched:
         return Fit(searched)
     quick = first_recipe(fitter, clock)
     best = min(searched, quick, key=lambda fit: (fit.result.residual, -fit.result.objective))
     stopped = replace(best, result=replace(best.result, stop_reason=result.stop_reason))
-    had_time = any(s.name in ("search", "pip") and s.seconds > _A_MOMENT for s in result.stages)
+    had_time = any(
+        s.name in ("search", "exact", "pip") and s.seconds > _A_MOMENT for s in result.stages
+    )
     return Fit(stopped, cut_short=best is quick or not had_time)
 
 

@@ -73,9 +73,9 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     with phase("preparing the rows"):
         study = prepare(inputs, plan.design, method.spec.intercept)
     check_leaf_sizes(study.task, method)
-    members = method.members(len(study.task.actions))
-    if method.restarting.decompose:
-        for member in members:
+    for member in method.members(len(study.task.actions)):
+        member.family.load()
+        if method.restarting.decompose:
             member.family.labellings(member.spec, len(study.task.actions))
     return study
 

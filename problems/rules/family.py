@@ -39,6 +39,10 @@ class RuleFamily(ABC):
     def rule(self, compiled: Any, x: Floats, profiles: Profiles) -> Rule:
         """The rule at the point x of what `compile` returned, in the user's units."""
 
+    def load(self) -> None:
+        """Any one-off loading or compiling, before the rules are fitted."""
+        return None
+
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         """Its candidates for new data. The most useful come first: a short plan drops the last."""
         return [Recipe(effort="brief")]
@@ -81,7 +85,10 @@ class DraftedFamily(RuleFamily):
     """A family that first learns a rule's form from the payoffs, such as a scorecard's conditions.
 
     The solver then sees only rules of that form, so nothing that it proves covers the family.
+    `scope` says so, in words that follow "No rule".
     """
+
+    scope: ClassVar[str]
 
     @abstractmethod
     def drafter(self, whole: "CompiledTask") -> Drafter:

@@ -17,6 +17,10 @@ from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.stored import SPARE_LEAD
 from hscop.problems.rules.tree.greedy import GreedyTrees
 from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
+from hscop.problems.rules.tree.subtrees import Subtrees
+
+# Beyond this, one root's search takes seconds, in which nothing can interrupt it.
+_MOST_EXACT_CELLS = 1e7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,6 +129,13 @@ class CompiledTree(SearchableFamily):
 
     def restart(self, problem: HeavisideProblem, chain: int, rng: np.random.Generator) -> Floats:
         return self.pack(*self.greedy.grow(problem, self.depth, rng))
+
+    def exact_solver(self) -> Subtrees | None:
+        is_plain = not self.required_lead and self.fixed_labels is None
+        is_small = self.features.size * self.n_actions <= _MOST_EXACT_CELLS
+        if (self.max_features or self.n_slopes) == 1 and is_plain and is_small:
+            return Subtrees(self, np.arange(self.n_slopes))
+        return None
 
     def parts(self) -> list[Ints]:
         return list(np.arange(self._n_weights).reshape(self.n_splits, -1))

@@ -34,6 +34,11 @@ class Trees(RuleFamily):
     def rule(self, compiled: "CompiledTree", x: Floats, profiles: Profiles) -> TreeRule:
         return compiled.to_rule(x, profiles)
 
+    def load(self) -> None:
+        from hscop.problems.rules.tree.exact import load_exact_kernel
+
+        load_exact_kernel()
+
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         from hscop.problems.rules.tree.recipes import recipes
 
