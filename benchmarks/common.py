@@ -30,9 +30,9 @@ def hscop(*arguments: object) -> Usage:
 
 
 def warm_up() -> None:
-    """Compile the kernel before anything is timed."""
+    """Compile the kernels before anything is timed."""
     warnings.simplefilter("ignore", HscopWarning)
-    ConstrainedClassifier(time_limit=1).fit(np.arange(4.0)[:, None], [0, 1, 0, 1])
+    ConstrainedClassifier(rule="tree", time_limit=1).fit(np.arange(4.0)[:, None], [0, 1, 0, 1])
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -13,6 +13,7 @@ from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.compiled import CompiledTree
 from hscop.problems.rules.tree.greedy import GreedyTrees
+from hscop.problems.rules.tree.priced import Priced, best_within_bounds, first_priced, repriced
 from hscop.problems.rules.tree.soft import SoftTree
 
 # Multiples of the usual ridge. Soft trees need steeper splits than linear rules to harden well.
@@ -20,6 +21,8 @@ _RIDGES = (8.0, 1.0, 1 / 8, 1 / 64)
 # A search sets out from the soft tree of this stage. At the next, it adds fresh starts.
 _SEARCHED_STAGE, _RESTARTED_STAGE, _RESTARTS = 2, 3, 3
 _ITERATIONS = 40
+# With one feature per split, this stage solves subtrees exactly, on up to so many terms.
+_EXACT_STAGE, _MOST_EXACT_TERMS = 1, 100_000
 
 
 def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
@@ -35,7 +38,9 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
 
     def searches(depth: int) -> list[Recipe]:
         oblique = [recipe.changed(effort="brief") for recipe in soft(depth, _SEARCHED_STAGE)]
-        return [*oblique, Recipe(effort="brief", depth=depth, features=1)]
+        plain = Recipe(effort="brief", depth=depth, features=1)
+        affords_exact = size.features and size.profiles * size.actions <= _MOST_EXACT_TERMS
+        return [*oblique, *[plain.changed(stage=_EXACT_STAGE)] * bool(affords_exact), plain]
 
     wanted = soft(shallowest, 1, 0)
     wanted += [Recipe(effort="smooth", depth=depth, features=1) for depth in depths]
@@ -58,6 +63,7 @@ class TreeFitter:
         self._greedy: GreedyTrees | None = None
         self._columns: Floats | None = None
         self._soft: dict[Recipe, SmoothFit] = {}
+        self._priced: dict[Recipe, Priced] = {}
         self._searched: dict[Recipe, Floats] = {}
 
     def __call__(
@@ -70,11 +76,28 @@ class TreeFitter:
             if recipe.features == 1 or not stricter.evaluate(x).feasible:
                 yield "search", search.meet_constraints(stricter, x)
             return
+        if recipe.features == 1 and recipe.stage == _EXACT_STAGE:
+            yield "exact", self._exact(recipe, problem, stricter, search)
+            return
         x = self._search(recipe, problem, search)
         if stricter is not problem:
             work = _search_work(self._size, recipe) / 2
             x = search.anneal(stricter, search.meet_constraints(stricter, x), work)
         yield "search", x
+
+    def _exact(
+        self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
+    ) -> Floats:
+        family = problem.family
+        assert isinstance(family, CompiledTree)
+        if not family.n_slopes:
+            return self._grown(problem, search)
+        if recipe not in self._priced:
+            self._greedy = self._greedy or family.greedy
+            self._priced[recipe] = first_priced(problem, self._greedy, search)
+        found = self._priced[recipe]
+        found = found if stricter is problem else repriced(found, stricter, search)
+        return best_within_bounds(found, stricter, search)
 
     def _search(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> Floats:
         if recipe in self._searched:
