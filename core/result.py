@@ -138,7 +138,7 @@ class Result:
             status = Status.FEASIBLE if self.feasible else status
             if reason in (StopReason.GAP_CLOSED, StopReason.INFEASIBLE):
                 finding = "does better" if self.feasible else "meets the constraints"
-                notes += (f"No rule {scope} {finding} ({self.bound_source}).",)
+                notes += (f"No rule {scope} {finding} on these rows ({self.bound_source}).",)
                 reason = StopReason.STRATEGY_ENDED
         bound, source = whole.bound, whole.bound_source
         return replace(

@@ -109,12 +109,12 @@ class FamilyFitter:
         rule = with_fewest_digits(
             compiled.rule(result.x), self.task.features, compiled.spec.required_lead
         )
-        is_drafted = isinstance(self._family, DraftedFamily)
-        if is_drafted or compiled.spec.max_terms is not None:
+        drafted = self._family if isinstance(self._family, DraftedFamily) else None
+        if drafted or compiled.spec.max_terms is not None:
             # The solver saw only some of the rules that the user allows.
             solver, whole = self._method.solver, self.whole.problem
             free = account_of(whole, [], solver.parts()[2], solver.options)
-            scope = "with these conditions" if is_drafted else "of this shape"
+            scope = drafted.scope if drafted else "of this shape"
             result = result.as_part_of(free, whole.tolerance, scope)
         return Fitted(rule, result, recipe)
 

@@ -16,10 +16,9 @@ from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.scorecard.drafting import Draft, contested_gains
 from hscop.problems.rules.scorecard.points import rounded_fit, shake_and_descend
+from hscop.problems.rules.scorecard.rule import MOST_POINTS
 from hscop.problems.rules.smooth import Prices
 from hscop.problems.rules.spec import RuleSpec
-
-MOST_POINTS = 20
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

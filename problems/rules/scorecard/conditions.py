@@ -96,12 +96,13 @@ class Conditions:
         """
         basis = np.column_stack([np.ones(len(slopes)), chosen])
         weighted = basis * curvatures[:, None]
-        inverse = np.linalg.inv(basis.T @ weighted + np.diag([1e-9] + [ridge] * chosen.shape[1]))
+        inverse = np.linalg.inv(basis.T @ weighted + 1e-9 * np.eye(basis.shape[1]))
         slopes = slopes - weighted @ (inverse @ (basis.T @ slopes))
         noise = float(slopes @ slopes / curvatures.sum())
         sums = self._bins @ np.column_stack([slopes, weighted])
 
         def gains(totals: Floats, luck: Floats) -> Floats:
+            # What the chosen conditions do not already say.
             left = totals[:, 1] - ((totals[:, 1:] @ inverse) * totals[:, 1:]).sum(axis=1)
             gain = np.square(totals[:, 0]) / (np.maximum(left, 0) + ridge)
             return np.where(left > 1e-6 * ridge, gain - noise * luck, -np.inf)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
-_MOST_SWAPS, _NEWTON_STEPS = 8, 3
+_MOST_SWAPS, _NEWTON_STEPS, _FIRST_PRICINGS = 8, 3, 12
 
 
 class Term(NamedTuple):
@@ -61,7 +61,13 @@ class Drafting:
         self._conditions = Conditions(self._features, task.categories)
         self._targets = self._sampled(Channels.of(self._problem, None), *contested_gains(whole))
         self._sizes, zeros = sizes_up_to(most), np.zeros(len(self._targets.channels.floors) - 1)
-        self._drafts = {0: Draft((), np.zeros(self._n_actions), Prices(zeros, zeros))}
+        # The first term is chosen at about the prices that turn a rule without terms.
+        prices, channels = Prices(zeros, zeros), self._targets.channels
+        by_action = channels.payoff.sum(axis=0)
+        for _ in range(_FIRST_PRICINGS):
+            best = (by_action @ np.append(1.0, prices.values)).argmax()
+            prices = prices.updated((by_action[best] < channels.floors)[1:])
+        self._drafts = {0: Draft((), np.zeros(self._n_actions), prices.loosened())}
 
     def draft(self, size: int, meter: Meter) -> Draft:
         if size not in self._drafts:

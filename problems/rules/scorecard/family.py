@@ -11,7 +11,7 @@ from hscop.core.errors import InputError
 from hscop.problems.rules.family import DraftedFamily, Drafter, readable_size
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step
-from hscop.problems.rules.scorecard.rule import Line, Scorecard
+from hscop.problems.rules.scorecard.rule import MOST_POINTS, Line, Scorecard
 from hscop.problems.rules.spec import RuleSpec
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ _FIRST_SIZE = 16
 
 class Scorecards(DraftedFamily):
     stored = Scorecard
+    scope = f"with these conditions and up to {MOST_POINTS} points each"
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledCard":
         """Without terms; the drafter brings those."""

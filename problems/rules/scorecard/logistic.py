@@ -8,8 +8,8 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.channels import Channels
 
-# In rows: it keeps the points of a condition that few rows meet finite, and no more.
-RIDGE = 1.0
+# In rows. It shrinks the points of conditions that few rows meet; at 1, small tables overfit.
+RIDGE = 5.0
 _HALVINGS, _SMALL_GAIN = 8, 1e-2
 
 

@@ -11,6 +11,8 @@ from hscop.problems.rules.formula import Comparison, Highest, Sum
 from hscop.problems.rules.stored import Rule
 from hscop.problems.rules.wording import Wording, wrapped
 
+# The most that a fit gives one condition.
+MOST_POINTS = 20
 Points = Annotated[int, Field(ge=-(10**9), le=10**9)]
 
 
