@@ -67,7 +67,12 @@ def everywhere(model, table):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"rule": "tree", "max_depth": 3}, {"rule": "tree", "max_depth": 4, "max_features": 1}],
+    [
+        {},
+        {"rule": "tree", "max_depth": 3},
+        {"rule": "tree", "max_depth": 4, "max_features": 1},
+        {"rule": "scorecard"},
+    ],
     ids=str,
 )
 @pytest.mark.parametrize("labels", [[False, True], [0, 1, 5], ["=A1", "it's", HOSTILE]], ids=len)

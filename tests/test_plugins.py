@@ -78,6 +78,8 @@ def test_a_rule_family_from_outside_is_fitted_saved_loaded_and_printed(with_plug
     predicted = spawn("predict", "m.json", "rows.csv", env=with_plugin).communicate()[0]
     assert predicted.split()[1:] == list(rows.y)
 
+    refusal = spawn("export", "m.json", "--to", "sql", env=with_plugin).communicate()[1]
+    assert "it has no formula" in refusal
     code, _, err = cli("predict", "m.json", "rows.csv")
     assert code == 2 and "needs that plugin installed" in err
 

@@ -47,7 +47,8 @@ def alternatives(trials: Iterable[Trial], folds: CrossValidation, kind: str) -> 
     """`kind` is that of a recipe that names no family."""
     best: dict[tuple[str, int], float] = {}
     for trial in trials:
-        if (value := folds.tested.objective(trial.held_out).value) is not None:
+        value = folds.tested.objective(trial.held_out).value
+        if value is not None and trial.recipe.effort != "constant":
             key = trial.recipe.family or kind, round(trial.size)
             best[key] = max(value, best.get(key, value))
     return [Alternative(kind=k, terms=n, objective=best[k, n]) for k, n in sorted(best)]

@@ -1,5 +1,6 @@
 """The default aim: refit what cross-validation chose, and say what to expect on new rows."""
 
+import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from hscop.choice.selection import Selection, select
 from hscop.choice.tightening import Standing, as_tight_as_its_rules
 from hscop.core.clock import Clock
 
+logger = logging.getLogger("hscop")
+
 # Of the time left. A large table's final fit sees far more rows than its folds do.
 _CHOOSING_SHARE, _CHOOSING_SHARE_IF_LARGE = 0.9, 0.5
 # A search can end in a poor local optimum that its folds escaped. Then the next best gets a try.
@@ -26,6 +29,7 @@ def fit_for_new_data(fitter: RecipeFitter, method: Method, clock: Clock) -> Fit:
     task, selection = fitter.task, None
     if task.n_rows >= LEAST_ROWS:
         share = _CHOOSING_SHARE_IF_LARGE if task.n_rows > MOST_ROWS else _CHOOSING_SHARE
+        logger.info("Cross-validating")
         selection = select(task, method, clock.share(share))
     if selection is not None:
         trials = [candidate.trial for candidate in contenders(selection.candidates)]

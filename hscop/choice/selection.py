@@ -4,7 +4,6 @@ Every recipe is first tried under the user's own bounds. From there it has a lad
 ones, and the next rung always goes to the recipe that would win if it kept the constraints.
 """
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +20,6 @@ from hscop.core.progress import phase
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.recipe import Recipe
-
-logger = logging.getLogger("hscop")
 
 # Under constraints, the rest of the work goes to the ladders.
 _SCREENING_SHARE = 0.6
@@ -51,13 +48,13 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
     whole = planned_work(task, method.time_limit, method.is_auto)
     folds = CrossValidation(task, method, Folding.within(task, whole))
     n_folds, work = folds.folding.n_held_out, folds.folding.work_per_fold(whole)
-    logger.info("Cross-validating on %d folds", n_folds)
     threads = method.solver.options.threads if task.features.size > _CELLS_FOR_THREADS else 1
     with Workers(min(threads, n_folds)) as workers:
         race = _Race(folds, workers, work, clock)
         with phase("cross-validating", lambda: race.spent / work):
             race.screen(folds.fitter(0).recipes())
             race.tighten()
+            race.tighten_runners_up()
     return Selection(folds, race.candidates, race.cut_short) if race.candidates else None
 
 
@@ -103,6 +100,14 @@ class _Race:
                 ladder[:] = [Candidate(t, s.pursuing(self._pursued)) for t, s in ladder]
             self._work, extra = max(self._work, self.spent + extra), extra / 2
 
+    def tighten_runners_up(self) -> None:
+        """Each family's best is to be known at bounds that it keeps, whether or not it can win."""
+        families = {recipe.family for recipe in self._ladders} - {None}
+        for family in sorted(map(str, families)) * _LEAST_RUNGS:
+            rung = self._most_promising(family) if self._pursued.any() else None
+            if rung is not None and not self._try(rung, self._clock):
+                return
+
     def _climb(self) -> None:
         climbed = 0
         while (rung := self._most_promising()) is not None:
@@ -143,12 +148,14 @@ class _Race:
         is_new = all(tightening != rung.trial.tightening for rung in rungs)
         return (recipe, tightening) if tightening is not None and is_new else None
 
-    def _most_promising(self) -> _Rung | None:
-        """The rung that is expected to beat all trials that keep the constraints."""
+    def _most_promising(self, family: str | None = None) -> _Rung | None:
+        """The rung that is expected to beat all trials, of that family, that keep the bounds."""
+        recipes = [recipe for recipe in self._ladders if family in (None, recipe.family)]
+        tried = (candidate for recipe in recipes for candidate in self._ladders[recipe])
         entries: list[tuple[Candidate, float, _Rung | None]] = [
-            (c, 0.0, None) for c in self.candidates if c.standing.is_kept and c.trial.feasible
+            (c, 0.0, None) for c in tried if c.standing.is_kept and c.trial.feasible
         ]
-        for rung in filter(None, map(self._next, self._ladders)):
+        for rung in filter(None, map(self._next, recipes)):
             entries.append((top := self._top(rung[0]), self._expected_cost(top), rung))
         if not entries:
             return None

@@ -79,7 +79,7 @@ def with_fewest_digits(rule: R, features: Floats, margin: float = 0.0) -> R:
 
     # A rounded rule must not put a row on a boundary, where rounding errors would decide.
     expected, nudge = fates(rule, features), 1 + 1e-11 * np.sqrt(2 + np.arange(features.shape[1]))
-    for digits in (3, 4, 5, 6, 8, 10):
+    for digits in (1, 2, 3, 4, 5, 6, 8, 10):
         short = rule.rounded(digits)
         if all(
             np.array_equal(

@@ -1,0 +1,96 @@
+"""Small rules, the choice among families, and the verdict on them."""
+
+import numpy as np
+import pytest
+from conftest import FIT_POLICY, QUICK
+
+from hscop import ConstrainedClassifier, InputError, PolicyLearner, Status
+from hscop import constraints as c
+from hscop.report import render_report
+
+rng = np.random.default_rng
+BRIEF = {"aim": "training", "strategy": "none", "work_budget": 10, "jobs": 1}
+
+
+@pytest.mark.parametrize("rule", ["linear", "tree", "scorecard", "auto"])
+@pytest.mark.parametrize("most", [2, 7])
+def test_no_rule_has_more_terms_than_allowed(rule, most):
+    x = rng(0).normal(size=(150, 9))
+    y = (x @ rng(1).normal(size=(9, 3))).argmax(axis=1)
+    model = ConstrainedClassifier(rule=rule, max_depth=3, max_terms=most, **BRIEF).fit(x, y)
+    assert 0 < model.model_.rule.size <= most and model.result_.status == Status.FEASIBLE
+
+
+def test_too_few_terms_for_a_linear_rule_are_named():
+    with pytest.raises(InputError, match="takes 2 terms for each feature"):
+        ConstrainedClassifier(max_terms=1).fit(np.eye(6), np.arange(6) % 3)
+
+
+TRUTHS = {
+    "linear": lambda x: x[:, :3].sum(axis=1) > 1.5,
+    "tree": lambda x: (x[:, 0] > 0.5) ^ (x[:, 1] > 0.4),
+    "scorecard": lambda x: (x > 0.6).sum(axis=1) > 2,
+}
+
+
+@pytest.mark.parametrize("kind", TRUTHS)
+def test_auto_chooses_the_family_of_the_truth_and_names_the_others(kind):
+    x = rng(0).random((300, 5))
+    model = ConstrainedClassifier(rule="auto", jobs=1, work_budget=10).fit(x, TRUTHS[kind](x))
+    assert model.model_.rule.kind == kind
+    assert {own.kind for own in model.model_.alternatives} == {*TRUTHS, "boosted"}
+    assert "a boosted model of any size scored 0." in model.summary()
+
+
+def trial(slope, n=1200):
+    x, arm = rng(0).normal(size=(n, 2)), rng(1).integers(2, size=n)
+    return x, arm * (1 + slope * x[:, 0]) + rng(2).normal(size=n), arm
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("slope", "words"), [(0, "is not shown to beat"), (2, "beats")])
+def test_under_a_cap_the_rule_must_beat_a_lottery(sign, slope, words):
+    x, y, arm = trial(slope)
+    model = PolicyLearner([c.MaxShare(1, 0.3)], minimise=sign < 0, jobs=1).fit(x, sign * y, arm)
+    found = model.model_.training
+    nobody, everybody = (baseline.objective.value for baseline in found.baselines)
+    assert found.lottery.chances == pytest.approx([0.7, 0.3])
+    assert found.lottery.objective.value == pytest.approx(0.7 * nobody + 0.3 * everybody)
+    assert found.lottery.gain.value == pytest.approx(
+        found.objective.value - found.lottery.objective.value
+    )
+    assert f"the rule {words} a lottery (70% 0, 30% 1)" in model.summary()
+    assert ('class="verdict"' in render_report(model)) == bool(slope)
+
+
+def test_a_budget_mixes_the_arms_that_buy_most():
+    scores = np.tile([0.0, 3.0, 4.0], (40, 1))
+    model = PolicyLearner([c.Budget(1, {1: 2, 2: 4})], **BRIEF)
+    found = model.fit(rng(0).random((40, 1)), arm_scores=scores).model_.training.lottery
+    assert found.chances == pytest.approx([0.5, 0.5, 0]) and found.objective.value == pytest.approx(
+        1.5
+    )
+
+
+def test_no_lottery_meets_a_precision_above_the_base_rate():
+    x = rng(0).normal(size=(200, 1))
+    model = ConstrainedClassifier([c.MinPrecision(1, 0.9)], **BRIEF).fit(x, (x[:, 0] > 0) * 1)
+    assert model.model_.validation.lottery.chances == []
+    assert "No one action for all can serve instead" in model.summary()
+
+
+def test_the_portrait_gives_each_actions_means():
+    x, y, arm = trial(2, 300)
+    model = PolicyLearner(**BRIEF).fit(x, y, arm)
+    first, given = model.model_.portrait[0], model.predict(x)
+    assert first.feature == 0
+    assert first.means == pytest.approx([x[given == own, 0].mean() for own in (0, 1)])
+
+
+def test_stages_and_an_idle_bound_wait_for_verbose(cli):
+    plain, verbose = (
+        cli(*FIT_POLICY, *QUICK, "--out", "m.json", *more).out for more in ((), ("--verbose",))
+    )
+    assert [(words in plain, words in verbose) for words in ("Bound:", "first point")] == [
+        (False, True)
+    ] * 2
