@@ -59,7 +59,7 @@ def test_under_a_cap_the_rule_must_beat_a_lottery(sign, slope, words):
     assert found.lottery.gain.value == pytest.approx(
         found.objective.value - found.lottery.objective.value
     )
-    assert f"the rule {words} a lottery (70% 0, 30% 1)" in model.summary()
+    assert f"the rule {words} the best lottery (70% get 0, 30% get 1)" in model.summary()
     assert ('class="verdict"' in render_report(model)) == bool(slope)
 
 

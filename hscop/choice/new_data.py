@@ -32,9 +32,7 @@ def fit_for_new_data(fitter: RecipeFitter, method: Method, clock: Clock) -> Fit:
         logger.info("Cross-validating")
         selection = select(task, method, clock.share(share))
     if selection is not None:
-        trials = [candidate.trial for candidate in contenders(selection.candidates)]
-        others = alternatives(trials, selection.folds, method.spec.rule)
-        fit = replace(_refitted(fitter, selection, clock), alternatives=others)
+        fit = _refitted(fitter, selection, method.spec.rule, clock)
     elif clock.interrupted:
         fit = Fit(first_recipe(fitter, clock), outlook=outlook_of(task))
     else:
@@ -71,7 +69,7 @@ class _Refit(NamedTuple):
         return self.fitted.result.residual, risk, max(self.lag - _MOST_LAG, 0.0)
 
 
-def _refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
+def _refitted(fitter: RecipeFitter, selection: Selection, kind: str, clock: Clock) -> Fit:
     """Refit the winner on all rows; if its rule falls short of its folds', try the next best."""
     folds, left, overtime = selection.folds, list(selection.candidates), with_overtime(clock)
     refits: list[_Refit] = []
@@ -91,11 +89,14 @@ def _refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
         left = [candidate for candidate in left if candidate is not winner]
     fitted, tightening, standing, pool, _ = min(refits, key=lambda refit: refit.faults)
     trial = best_of(pool, folds.unit_weights).trial
+    others = (own.trial for own in contenders(selection.candidates) if own.trial is not trial)
+    chosen = [own.changed(is_chosen=True) for own in alternatives([trial], folds, kind)]
     return Fit(
         fitted,
         out_of_sample(trial, folds, fitted.rule, luck_in_choosing(pool, folds)),
         outlook_of(fitter.task, tightening, standing.likely),
         cut_short=selection.cut_short or overtime.expired,
+        alternatives=chosen + alternatives(others, folds, kind),
     )
 
 

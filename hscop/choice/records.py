@@ -90,12 +90,14 @@ class Outlook(Settings):
 class Alternative(Settings):
     """The best held-out objective of the candidates of one kind with so many terms.
 
+    The one that `is_chosen` gave the rule; unlike the rule's own figure, no luck is taken off it.
     The terms of the kind `BOOSTED` are not counted.
     """
 
     kind: str
     terms: int
     objective: float
+    is_chosen: bool = False
 
 
 class Certificate(Settings):

@@ -196,19 +196,21 @@ def scorecard(source: Any) -> Figure:
 def sizes(source: Any) -> Figure:
     """The held-out objective of the best candidate of each kind and size."""
     model = _model(source)
-    if not model.alternatives or model.validation is None:
+    if not model.alternatives:
         raise InputError("Only a fit for new data, without a confidence, compares sizes.")
     figure, axes = _axes()
     for kind in dict.fromkeys(own.kind for own in model.alternatives):
-        points = [(own.terms, own.objective) for own in model.alternatives if own.kind == kind]
+        found = sorted((own.terms, own.objective) for own in model.alternatives if own.kind == kind)
+        points = list(dict(found).items())
         if kind == BOOSTED:
             axes.axhline(points[0][1], linestyle=":", color=_GREY, label="boosted, of any size")
         elif points := [point for point in points if point[0]]:
             axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=_plain(kind))
-    saved = model.validation.objective
-    if saved.value is not None:
-        axes.plot([model.rule.size], [saved.value], "*", color=_RED, ms=13, label="this rule")
-    axes.set(xlabel="terms", ylabel=f"{_plain(objective_label(model, saved.name))}, out of sample")
+    for own in model.alternatives:
+        if own.is_chosen:
+            axes.plot([own.terms], [own.objective], "*", color=_RED, ms=13, label="chosen")
+    label = _plain(objective_label(model, model.training.objective.name))
+    axes.set(xlabel="terms, as a mean over the folds", ylabel=f"{label}, out of sample")
     axes.locator_params(axis="x", integer=True)
     axes.legend(frameon=False)
     return figure

@@ -34,14 +34,14 @@ def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool
     return unseen.met and (not unseen.lottery.chances or _standing(model, unseen.lottery) > 0)
 
 
-def lottery_name(model: Model, lottery: Lottery) -> str:
+def _lottery_name(model: Model, lottery: Lottery) -> str:
     wording = wording_of(model)
     drawn = [at for at, chance in enumerate(lottery.chances) if chance]
     if len(drawn) == 1:
         verb = "predicting {} for all" if model.kind == "classifier" else "giving everyone {}"
         return verb.format(wording.actions[drawn[0]])
-    shares = ", ".join(f"{lottery.chances[at]:.0%} {wording.actions[at]}" for at in drawn)
-    return f"a lottery ({shares})"
+    shares = ", ".join(f"{lottery.chances[at]:.0%} get {wording.actions[at]}" for at in drawn)
+    return f"the best lottery ({shares})"
 
 
 def comparison_lines(
@@ -56,11 +56,8 @@ def comparison_lines(
     if (gain := lottery.gain).value is None:
         return []
     finding = ("is worse than", "is not shown to beat", "beats")[_standing(model, lottery) + 1]
-    return [
-        f"{rows} the rule {finding} {lottery_name(model, lottery)}, the best that can be "
-        f"done without the features. The difference is {gain.value:+.4g} "
-        f"[{number(gain.low, 3)}, {number(gain.high, 3)}]."
-    ]
+    difference = f"{gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
+    return [f"{rows} the rule {finding} {_lottery_name(model, lottery)}: {difference}."]
 
 
 def _standing(model: Model, lottery: Lottery) -> int:
@@ -84,10 +81,8 @@ def _price_lines(model: Model) -> list[str]:
         for own in ranked
         if own.kind == BOOSTED
     ]
-    if not scores or model.validation is None:
-        return []
-    own_score = number(model.validation.objective.value, 4)
-    return [printable(f"Against its {own_score}, {', and '.join(scores)}.")]
+    chosen = [f"the choice scored {number(own.objective, 4)}" for own in ranked if own.is_chosen]
+    return [printable(f"In cross-validation, {'; '.join(chosen + scores)}.")] * bool(scores)
 
 
 def _certificate_lines(certificate: Certificate) -> list[str]:

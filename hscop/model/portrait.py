@@ -33,6 +33,9 @@ def portrait(task: "DecisionTask", actions: Ints, used: Ints) -> list[Trait]:
     between = sizes @ np.square((means - centre) / ranges * (sizes > 0)[:, None])
     explained = between / (weights @ np.square((features - centre) / ranges) + 1e-300)
     return [
-        Trait(feature=used[at], means=np.where(is_shown, means[:, at], None).tolist())  # type: ignore[call-overload]
+        Trait(
+            feature=used[at],
+            means=[m if shown else None for m, shown in zip(means[:, at], is_shown, strict=True)],
+        )
         for at in np.argsort(-explained, kind="stable")[:_MOST_TRAITS]
     ]

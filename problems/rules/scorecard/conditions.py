@@ -66,7 +66,8 @@ class Conditions:
         pairs = zip(self._numbers, self._cuts, strict=True)
         bins = [np.searchsorted(cuts, features[:, feature]) for feature, cuts in pairs]
         # Rows of a level without a feature lie in a category's first bin.
-        bins += [features[:, s] @ np.arange(1, len(s) + 1) for s in self._categories]
+        for span in self._categories:
+            bins.append((features[:, span] @ np.arange(1, len(span) + 1)).astype(np.intp))
         n_cuts = np.array([len(cuts) for cuts in self._cuts], dtype=np.int64)
         sizes = np.append(n_cuts, [len(span) for span in self._categories]).astype(np.int64) + 1
         self._starts = np.append(0, np.cumsum(sizes))
@@ -141,4 +142,5 @@ class Conditions:
         """The first `count` or the others: the fewer, unless those include the first bin."""
         sides = [side for side in (order[:count], order[count:]) if 0 not in side]
         span = self._categories[column - len(self._numbers)]
-        return Condition(column, tuple(span[at - 1] for at in sorted(min(sides, key=len))), 0.5)
+        fewer = min(sides, key=len)
+        return Condition(column, tuple(span[at - 1] for at in sorted(fewer)), 0.5)

@@ -116,8 +116,7 @@ class Drafting:
             curvatures = totals * shares[action] * (1 - shares[action]) + 1e-12
             best = self._conditions.best(slopes, curvatures, chosen, RIDGE, self._columns(draft))
             meter.work += 0.5 + 6e-7 * self._conditions.n_cells * (6 + chosen.shape[1])
-            term = best and Term(action, best[1])
-            found += [(best[0], term)] if best and term not in draft.terms else []
+            found += [(best[0], Term(action, best[1]))] if best else []
         if found:
             terms = (*draft.terms, max(found)[1])
             draft = Draft(terms, np.append(weights, 0.0), draft.prices)

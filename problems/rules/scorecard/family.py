@@ -44,10 +44,15 @@ class Scorecards(DraftedFamily):
         points = compiled.points(x).astype(int)
         constants, lines = points[: compiled.n_actions].tolist(), []
         needed = compiled.deciding_points(points)[compiled.n_actions :].tolist()
-        for (action, condition), own in zip(compiled.draft.terms, needed, strict=True):
+        for (action, (_, features, threshold)), own in zip(
+            compiled.draft.terms, needed, strict=True
+        ):
             constants[action] += min(own, 0)
-            test = {"features": list(condition.features), "threshold": condition.threshold}
-            lines += [Line(action=action, points=abs(own), is_above=own > 0, **test)] * bool(own)
+            line = Line(
+                action=action, points=abs(own), features=list(features), threshold=threshold,
+                is_above=own > 0,
+            )  # fmt: skip
+            lines += [line] * bool(own)
         if compiled.n_actions == 2 and (divisor := math.gcd(*needed)):
             constants = [(constants[0] - constants[1]) // divisor, 0]
             lines = [line.changed(points=line.points // divisor) for line in lines]

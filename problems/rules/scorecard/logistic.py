@@ -48,7 +48,7 @@ class Logistic:
     @property
     def work(self) -> float:
         """Of one step."""
-        n_lines, n_profiles = self.marks.shape
+        n_lines, n_profiles = map(int, self.marks.shape)
         return 0.25 + n_profiles * (2e-5 * len(self.counts) + 5e-6 * n_lines + 1e-7 * n_lines**2)
 
     def scores(self, weights: Floats) -> Floats:

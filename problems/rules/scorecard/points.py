@@ -23,8 +23,9 @@ _IDLE_SHAKES, _SHAKEN_TERMS = 25, 3
 
 def rounded_fit(problem: HeavisideProblem, card: "CompiledCard", meter: Meter) -> Floats:
     """Prices move until fits lie either side of the constraints. The best of those is kept."""
-    weights, prices, found = card.draft.weights, card.draft.prices.loosened(), []
-    channels, crossings, missed = Channels.of(problem, None), 0, None
+    weights, prices = card.draft.weights, card.draft.prices.loosened()
+    channels, crossings, found = Channels.of(problem, None), 0, list[Point]()
+    missed = np.zeros(len(prices.values), dtype=bool)
     while crossings < 2 and len(found) < _PRICE_FITS:
         counts = Targets(channels, card.contested, card.unit).counts(prices.values)
         model = Logistic.of(card.marks, card.owners, counts)
@@ -33,7 +34,7 @@ def rounded_fit(problem: HeavisideProblem, card: "CompiledCard", meter: Meter) -
         actions = model.scores(weights).argmax(axis=0)
         channels = Channels.of(problem, actions) if problem.ginis else channels
         before, missed = missed, (channels.totals(actions) < channels.floors)[1:]
-        crossings += before is not None and (before != missed).any()
+        crossings += bool(found and (before != missed).any())
         prices = prices.updated(missed)
         largest = np.abs(weights[card.n_actions :]).max(initial=0) or 1.0
         points = np.clip(np.rint(weights * card.limits[-1] / largest), -card.limits, card.limits)

@@ -160,7 +160,8 @@ class ExactSearch:
             rank, *sides = found.tolist()
             return Best(loss, Node(root, rank, _split(*sides[:2]), _split(*sides[2:])))
 
-        return min(each(with_root, np.argsort(stumps, kind="stable").tolist()), key=_loss)
+        found: Iterable[Best] = each(with_root, np.argsort(stumps, kind="stable").tolist())
+        return min(found, key=_loss)
 
     def _deeper(
         self, rows: Rows, depth: int, cutoff: float, each: Callable[..., Iterable[Any]], batch: int
@@ -202,9 +203,9 @@ class ExactSearch:
             ):
                 if found.loss < cutoff - self._slack:
                     best, cutoff = found, found.loss
-                for pair in ((low, cut), (cut, high)):
-                    promise = min(end.left + end.right for end in pair)
-                    heapq.heappush(waiting, (promise + pair[0].left + pair[1].right, at, *pair))
+                for start, end in ((low, cut), (cut, high)):
+                    promise = min(start.left + start.right, end.left + end.right)
+                    heapq.heappush(waiting, (promise + start.left + end.right, at, start, end))
         return best
 
 
@@ -224,7 +225,7 @@ class _Root:
         spread = self._spread[places]
         left = np.maximum(low.left, high.left - (self._spread[high.place] - spread))
         right = np.maximum(high.right, low.right - (spread - self._spread[low.place]))
-        return places[(left + right < cutoff) & self._is_allowed[places]]
+        return np.asarray(places[(left + right < cutoff) & self._is_allowed[places]])
 
 
 def _loss(best: Best) -> float:

@@ -47,7 +47,7 @@ def best_splits(
         found[side, :2], found[side, 2] = totals[side, :n_actions].min(), -1
     for at in range(len(order)):
         row, rank = order[at], ranks[at]
-        side = np.int64(root_ranks[row] > cut)
+        side = int(root_ranks[row] > cut)
         if sums[side, n_actions] >= due[side] and rank != last[side]:
             left = right = np.inf
             for action in range(n_actions):

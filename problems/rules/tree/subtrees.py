@@ -78,7 +78,7 @@ class _Work:
         self._rows, self.has_skipped = trees.rows.losing(self.losses, family.loads), False
         start = family.constant_point(int(self.losses.sum(axis=0).argmin())) if x is None else x
         assert start is not None
-        self._weights, self._labels = (part.copy() for part in family.unpack(start))
+        self._weights, self._labels = family.unpack(start.copy())
 
     @property
     def point(self) -> Floats:
