@@ -1,7 +1,6 @@
 """What a default fit with a recall floor does on the test rows of real tables."""
 
 import argparse
-import json
 import os
 import tempfile
 from collections.abc import Iterator
@@ -14,8 +13,11 @@ from common import hscop, print_table, warm_up
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
+from hscop import load
+
 FLOOR = 0.8
 RULES = {"linear": (), "tree": ("--rule", "tree", "--depth", 3)}
+READABLE = {name: ("--rule", name) for name in ("scorecard", "auto")}
 SMALL_ROWS = 120
 
 
@@ -53,19 +55,18 @@ def rows(tables: dict[str, Any], rule: str, seed: int) -> Iterator[list[str]]:
     found = []
     for name, data in tables.items():
         test = data[data.is_test == 1]
-        seconds = fit(data[data.is_test == 0], *RULES[rule], "--seed", seed)
+        seconds = fit(data[data.is_test == 0], *(RULES | READABLE)[rule], "--seed", seed)
         test.to_csv("test.csv", index=False)
         hscop("predict", "model.json", "test.csv", "--out", "predictions.csv")
         predicted = pd.read_csv("predictions.csv").prediction.to_numpy()
         figures = recall_and_lead(predicted, test.label.to_numpy(), logistic_scores(data))
-        estimate = json.loads(Path("model.json").read_text())["validation"]["constraints"][0]
-        found.append([estimate["value"], *figures, seconds])
+        found.append([load("model.json").model_.rule.size, *figures, seconds])
         yield [name, *cells(*found[-1])]
     yield ["mean", *cells(*np.mean(found, axis=0))]
 
 
-def cells(estimate: float, recall: float, lead: float, seconds: float) -> list[str]:
-    return [f"{estimate:.3f}", f"{recall:.3f}", f"{lead:+.3f}", f"{seconds:.1f}"]
+def cells(terms: float, recall: float, lead: float, seconds: float) -> list[str]:
+    return [f"{terms:.0f}", f"{recall:.3f}", f"{lead:+.3f}", f"{seconds:.1f}"]
 
 
 def small_rows(tables: dict[str, Any]) -> Iterator[list[str]]:
@@ -87,8 +88,8 @@ if __name__ == "__main__":
         os.chdir(scratch)
         first = fit(next(iter(all_tables.values())).sample(SMALL_ROWS, random_state=0))
         print(f"The first fit, which creates the MLflow store, took {first:.1f} s.")
-        for family in RULES:
-            header = [family, "estimated recall", "test recall", "lead", "seconds"]
+        for family in RULES | READABLE:
+            header = [family, "terms", "test recall", "lead", "seconds"]
             print_table(header, rows(all_tables, family, args.seed))
         print_table(
             [f"{SMALL_ROWS} rows, seconds", "default", "--no-track"], small_rows(all_tables)

@@ -32,6 +32,8 @@ _LEARNING = {"classifier": (10.0, 16), "policy": (3.0, 8)}
 
 def boosted_alternative(task: DecisionTask, method: Method, clock: Clock) -> list[Alternative]:
     """Empty if the clock runs out."""
+    if not task.features.size:
+        return []
     seed = method.solver.options.seed
     task = task.take(np.sort(np.random.default_rng(seed).permutation(task.n_rows)[:_MOST_ROWS]))
     clusters = task.sampling.clusters

@@ -11,7 +11,7 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.model.file import Model
 from hscop.problems.labels import Label
-from hscop.problems.rules.formula import Comparison, Formula, Sum
+from hscop.problems.rules.formula import Comparison, Formula, Highest, Sum
 from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn
 
 
@@ -44,6 +44,8 @@ class Reading:
                 f"A rule of the kind {model.rule.kind!r} cannot be exported or explained, since it "
                 "has no formula. Ask its plugin's author for one, or use plain predictions."
             )
+        if isinstance(formula, Highest) and not len(model.rule.used_features()):
+            formula = int(formula.actions(np.zeros((1, 0)))[0])
         origins = [(e, at) for e in model.encoders for at in range(len(e.feature_names()))]
         return cls(model, formula, origins)
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
 _MOST_SWAPS, _NEWTON_STEPS, _FIRST_PRICINGS = 8, 3, 12
+# What each action's best further term last promised. Only those that may still lead are redone.
+Hopes = dict[int, float]
 
 
 class Term(NamedTuple):
@@ -73,10 +75,12 @@ class Drafting:
         if size not in self._drafts:
             draft = self.draft(max(own for own in (0, *self._sizes) if own < size), meter)
             meter.work += 1.5e-4 * self._conditions.n_cells * (not draft.terms)
+            # With two actions, points for one are points against the other.
+            hopes = dict.fromkeys(range(self._n_actions == 2, self._n_actions), np.inf)
             for _ in range(size - len(draft.terms)):
                 if not draft.terms or not meter.clock.expired:
-                    draft = self._repriced(self._extended(draft, meter)[0])
-            self._drafts[size] = self._swapped(draft, meter)
+                    draft = self._repriced(self._extended(draft, hopes, meter)[0])
+            self._drafts[size] = self._swapped(draft, hopes, meter)
         return self._drafts[size]
 
     def _sampled(self, channels: Channels, contested: Floats, unit: float) -> Targets:
@@ -104,18 +108,20 @@ class Drafting:
         missed = (channels.totals(actions) < channels.floors)[1:]
         return draft._replace(prices=draft.prices.updated(missed))
 
-    def _extended(self, draft: Draft, meter: Meter) -> tuple[Draft, float]:
+    def _extended(self, draft: Draft, hopes: Hopes, meter: Meter) -> tuple[Draft, float]:
         """With the best further term, if there is one; and its loss."""
-        model, n_actions = self._model(draft), self._n_actions
+        model, n_actions, found = self._model(draft), self._n_actions, list[tuple[float, Term]]()
         weights = model.fitted(draft.weights, 2)[0]
-        shares, totals, found = model.shares(weights)[0], model.counts.sum(axis=0), []
-        # With two actions, points for one are points against the other.
-        for action in range(n_actions == 2, n_actions):
+        shares, totals = model.shares(weights)[0], model.counts.sum(axis=0)
+        for action in sorted(hopes, key=lambda own: -hopes[own]):
+            if found and max(found)[0] >= hopes[action]:
+                break
             chosen = model.marks[n_actions:][model.owners[n_actions:] == action].T
             slopes = model.counts[action] - totals * shares[action]
             curvatures = totals * shares[action] * (1 - shares[action]) + 1e-12
             best = self._conditions.best(slopes, curvatures, chosen, RIDGE, self._columns(draft))
             meter.work += 0.5 + 6e-7 * self._conditions.n_cells * (6 + chosen.shape[1])
+            hopes[action] = best[0] if best else -np.inf
             found += [(best[0], Term(action, best[1]))] if best else []
         if found:
             terms = (*draft.terms, max(found)[1])
@@ -126,7 +132,7 @@ class Drafting:
         used = np.unique([term.condition.column for term in draft.terms])
         return used if len(used) == self._most_columns else None
 
-    def _swapped(self, draft: Draft, meter: Meter) -> Draft:
+    def _swapped(self, draft: Draft, hopes: Hopes, meter: Meter) -> Draft:
         """The terms that would be missed least each make way, if another does better."""
         (draft, loss), first = self._fitted(draft, meter), self._n_actions
         model = self._model(draft)
@@ -138,7 +144,7 @@ class Drafting:
             at = draft.terms.index(term)
             others = draft.terms[:at] + draft.terms[at + 1 :]
             fewer = Draft(others, np.delete(draft.weights, first + at), draft.prices)
-            tried, tried_loss = self._extended(fewer, meter)
+            tried, tried_loss = self._extended(fewer, hopes | {term.action: np.inf}, meter)
             if tried_loss < loss:
                 draft, loss = tried, tried_loss
         return draft
