@@ -23,19 +23,23 @@ from hscop.problems.row_constraints import GapRequirement
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.statistics.folds import count_units, stratified_folds
 
-_MOST_ROWS, _FOLDS = 20_000, 5
-# Trees for each fold, shared among all that is predicted; and the seconds for the linear rule.
-_TREES, _FEWEST_ROUNDS, _MOST_ROUNDS, _SECONDS = 400, 20, 150, 3.0
+# On a smaller sample than this, the model would be no fair rival.
+_FEWEST_SAMPLED, _MOST_ROWS, _FOLDS = 5000, 20_000, 5
+# Trees for each fold, shared among all that is predicted.
+_TREES, _FEWEST_ROUNDS, _MOST_ROUNDS = 400, 20, 150
+# Planned on one core, for the trees and for the linear rule; each at most this share of a limit.
+_SECONDS, _LINEAR_SECONDS, _SHARE_OF_LIMIT = 20.0, 3.0, 0.3
 # The rounds times the learning rate. Noisy scores take fewer and smaller steps than classes.
 _LEARNING = {"classifier": (10.0, 16), "policy": (3.0, 8)}
 
 
 def boosted_alternative(task: DecisionTask, method: Method, clock: Clock) -> list[Alternative]:
-    """Empty if the clock runs out."""
-    if not task.features.size:
+    """Empty if it cannot be afforded, or the clock runs out."""
+    seed, allowed = method.solver.options.seed, _SHARE_OF_LIMIT * (method.time_limit or np.inf)
+    n_rows = min(_affordable_rows(task, min(_SECONDS, allowed)), _MOST_ROWS)
+    if not task.features.size or n_rows < min(task.n_rows, _FEWEST_SAMPLED):
         return []
-    seed = method.solver.options.seed
-    task = task.take(np.sort(np.random.default_rng(seed).permutation(task.n_rows)[:_MOST_ROWS]))
+    task = task.take(np.sort(np.random.default_rng(seed).permutation(task.n_rows)[:n_rows]))
     clusters = task.sampling.clusters
     n_folds = min(_FOLDS, count_units(task.n_rows, clusters))
     folds, targets = stratified_folds(task.observed, n_folds, seed, clusters), _targets(task)
@@ -50,13 +54,25 @@ def boosted_alternative(task: DecisionTask, method: Method, clock: Clock) -> lis
     scores = np.empty(targets.shape)
     for fold, part in enumerate(parts):
         scores[folds == fold] = part
-    linear = replace(method, spec=RuleSpec(), time_limit=_SECONDS)
+    linear = replace(method, spec=RuleSpec(), time_limit=min(_LINEAR_SECONDS, allowed))
     selection = select(replace(task, features=scores, categories=()), linear, clock)
     if selection is None or selection.cut_short:
         return []
     trials = [candidate.trial for candidate in contenders(selection.candidates)]
     found = alternatives(trials, selection.folds, BOOSTED)
     return [own.changed(terms=0) for own in sorted(found, key=lambda own: own.objective)[-1:]]
+
+
+def _rounds(n_targets: int) -> int:
+    return int(np.clip(_TREES // max(n_targets, 1), _FEWEST_ROUNDS, _MOST_ROUNDS))
+
+
+def _affordable_rows(task: DecisionTask, seconds: float) -> int:
+    """The constants are seconds for each tree, and for each cell in a tree and in the binning."""
+    n_targets = max(_targets(task).shape[1], 1)
+    rounds, n_features = _rounds(n_targets), task.features.shape[1]
+    left = seconds / (_FOLDS * n_targets) - 1e-3 * rounds
+    return int(left / ((n_features + 10) * (5e-9 * rounds + 1e-7)))
 
 
 def _targets(task: DecisionTask) -> Floats:
@@ -80,7 +96,7 @@ def _predicted(
 
     weights, held_out = task.sampling.weighed(task.weights), task.features[folds == fold]
     train = (folds != fold) & (weights > 0)
-    rounds = int(np.clip(_TREES // targets.shape[1], _FEWEST_ROUNDS, _MOST_ROUNDS))
+    rounds = _rounds(targets.shape[1])
     learning, leaves = _LEARNING[task.kind]
     settings = {
         "max_iter": rounds, "learning_rate": min(learning / rounds, 0.3), "max_leaf_nodes": leaves,
