@@ -18,7 +18,7 @@ from hscop.model.file import Model
 from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
-MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json"]
+MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -46,6 +46,15 @@ def test_a_model_with_every_role_opens_whole():
     assert list(model.predict(data) == "training") == list(data.age > 45)
     assert (model.minimise, model.controls, model.missing) == (True, ("savings",), (-99,))
     assert "allow for 40 clusters" in model.summary() and "Caveat: " in model.summary()
+
+
+def test_a_scorecard_opens_whole():
+    path = FIXTURES / "scorecard-v2.json"
+    model, stored = hscop.load(path), json.loads(path.read_text("utf-8"))
+    assert json.loads(model.model_.to_json()) == stored
+    trained = model.predict(pd.read_csv(FIXTURES / "trial.csv")) == "training"
+    assert trained.mean() == pytest.approx(stored["training"]["shares"][1])
+    assert "add up the points" in model.summary() and "the best lottery" in model.summary()
 
 
 def places(node, path=()):
@@ -94,7 +103,7 @@ def test_a_damaged_model_works_or_is_refused(name, data):
     write_damaged(name, data)
     with contextlib.suppress(InputError):
         model = hscop.load("damaged.json")
-        assert model.summary()
+        assert model.summary() and model.to_sql() and model.to_python()
         assert set(model.predict(pd.read_csv(FIXTURES / "trial.csv"))) <= set(model.model_.actions)
 
 

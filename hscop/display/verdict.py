@@ -14,8 +14,9 @@ _KINDS = {"linear": "linear rule"}
 
 
 def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[str]:
-    return [
-        *comparison_lines(model, evaluation or model.validation),
+    lines = [
+        *comparison_lines(model, model.validation),
+        *comparison_lines(model, evaluation, "On the evaluation rows"),
         *_price_lines(model),
         *status_lines(model.result, "On the training rows", is_brief=True),
         *([] if model.certificate is None else _certificate_lines(model.certificate)),
@@ -24,14 +25,19 @@ def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[st
         *guess_lines(model.training),
         *caveat_lines(model),
     ]
+    return list(dict.fromkeys(lines))
 
 
 def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool:
-    """Unseen rows show that the rule keeps its constraints, and beats any that is drawn by lot."""
-    unseen = evaluation or model.validation
-    if unseen is None or unseen.lottery is None or reservations(model) or model.caveats:
-        return False
-    return unseen.met and (not unseen.lottery.chances or _standing(model, unseen.lottery) > 0)
+    """The held-out rows, and any others, show that the rule keeps its constraints and gains."""
+
+    def is_convincing(found: Assessment | None) -> bool:
+        if found is None or found.lottery is None:
+            return False
+        return found.met and (not found.lottery.chances or _standing(model, found.lottery) > 0)
+
+    is_shown = is_convincing(model.validation) and is_convincing(evaluation or model.validation)
+    return is_shown and not reservations(model) and not model.caveats
 
 
 def _lottery_name(model: Model, lottery: Lottery) -> str:
@@ -51,7 +57,7 @@ def comparison_lines(
         return []
     if not lottery.chances:
         return ["No one action for all can serve instead: none is known to meet the constraints."]
-    if np.count_nonzero(model.training.shares) == 1:
+    if max(lottery.chances) == 1 and np.array_equal(lottery.chances, np.round(unseen.shares, 12)):
         return ["No rule that tells rows apart did clearly better than one action for all."]
     if (gain := lottery.gain).value is None:
         return []
