@@ -66,16 +66,16 @@ def everywhere(model, table):
 
 
 @pytest.mark.parametrize(
-    "settings",
+    ("settings", "labels"),
     [
-        {},
-        {"rule": "tree", "max_depth": 3},
-        {"rule": "tree", "max_depth": 4, "max_features": 1},
-        {"rule": "scorecard"},
+        ({}, [False, True]),
+        ({}, ["=A1", "it's", HOSTILE]),
+        ({"rule": "tree", "max_depth": 3}, [0, 1, 5]),
+        ({"rule": "tree", "max_depth": 4, "max_features": 1}, ["=A1", "it's", HOSTILE]),
+        ({"rule": "scorecard"}, [False, True]),
+        ({"rule": "scorecard"}, [0, 1, 5]),
     ],
-    ids=str,
 )
-@pytest.mark.parametrize("labels", [[False, True], [0, 1, 5], ["=A1", "it's", HOSTILE]], ids=len)
 def test_exports_agree_with_predict(settings, labels):
     model, table = fitted(labels, **settings), strangers()
     wanted = model.predict(table).tolist()

@@ -36,7 +36,9 @@ TRUTHS = {
 @pytest.mark.parametrize("kind", TRUTHS)
 def test_auto_chooses_the_family_of_the_truth_and_names_the_others(kind):
     x = rng(0).random((300, 5))
-    model = ConstrainedClassifier(rule="auto", jobs=1, work_budget=10).fit(x, TRUTHS[kind](x))
+    model = ConstrainedClassifier(rule="auto", max_terms=7, jobs=1, work_budget=10).fit(
+        x, TRUTHS[kind](x)
+    )
     assert model.model_.rule.kind == kind
     assert {own.kind for own in model.model_.alternatives} == {*TRUTHS, "boosted"}
     assert "a boosted model of any size scored 0." in model.summary()

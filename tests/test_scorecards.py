@@ -91,9 +91,9 @@ def test_a_proof_for_some_conditions_is_no_proof_for_all_scorecards():
     ],
 )
 def test_every_kind_of_goal_is_met_by_a_card_that_decides(settings):
-    table, y, _ = applicants()
+    table, y, _ = applicants(700)
     group = table.age + 20 * rng(1).normal(size=len(y)) > 50
-    model = ConstrainedClassifier(**CARD | settings).fit(table, y, group=group)
+    model = ConstrainedClassifier(max_terms=6, **CARD | settings).fit(table, y, group=group)
     assert model.model_.acceptable and model.evaluate(table, y, group=group).met
     assert min(model.model_.training.shares) > 0.15 and model.score(table, y) > 0.75
 

@@ -118,7 +118,9 @@ def shake_and_descend(run: Run, card: "CompiledCard") -> None:
     while idle < most_idle and not run.over and meter.work < (run.options.work_budget or np.inf):
         shaken = run.rng.integers(card.n_variables, size=_SHAKEN_TERMS)
         x = here.x.copy()
-        x[shaken] += run.rng.normal(size=_SHAKEN_TERMS) * card.limits[-1] / 3 / card.limits[shaken]
+        # Most shakes are slight, and a few forget a term's points.
+        reach = card.limits[-1] * run.rng.exponential(0.6)
+        x[shaken] += run.rng.normal(size=_SHAKEN_TERMS) * reach / card.limits[shaken]
         tried = descended(problem, card, np.clip(x, -1, 1), meter)
         here = min(tried, here, key=_rank)
         idle = 0 if run.offer(here.x) else idle + 1
