@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -49,6 +49,19 @@ class Point:
     @property
     def feasible(self) -> bool:
         return self.residual == 0
+
+
+class _Evaluated(Protocol):
+    @property
+    def residual(self) -> float: ...
+
+    @property
+    def objective(self) -> float: ...
+
+
+def rank_of(found: _Evaluated) -> tuple[float, float]:
+    """Sorts points or results, the best first: less residual, then more objective."""
+    return found.residual, -found.objective
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

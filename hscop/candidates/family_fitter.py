@@ -11,7 +11,7 @@ from hscop.candidates.method import Method
 from hscop.candidates.restarts import solve_with_restarts
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
-from hscop.core.problem import HeavisideProblem, Point
+from hscop.core.problem import HeavisideProblem, Point, rank_of
 from hscop.core.progress import phase
 from hscop.core.result import Result
 from hscop.core.run import Run
@@ -144,7 +144,7 @@ class FamilyFitter:
         if recipe == CONSTANT:
             constants = (family.constant_point(action) for action in range(family.n_actions))
             points = (problem.evaluate(x) for x in constants if x is not None)
-            yield "smooth", min(points, key=lambda point: (point.residual, -point.objective)).x
+            yield "smooth", min(points, key=rank_of).x
         elif recipe == FULL:
             first = family.random_point(np.random.default_rng(solver.options.seed))
             options = solver.options.changed(jobs=1)

@@ -7,6 +7,7 @@ from hscop.candidates.family_fitter import CONSTANT, FULL, FamilyFitter, Fitted
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
+from hscop.core.problem import rank_of
 from hscop.core.work import Meter
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.recipe import Recipe
@@ -42,7 +43,7 @@ class RecipeFitter:
             own = Meter(self._share(meter.clock, done))
             found.append(self._fitter(name).trial(recipe, tightening, own))
             meter.work += own.work
-        rule, point = min(found, key=lambda f: (f[1].residual, -f[1].objective, f[0].size))
+        rule, point = min(found, key=lambda f: (rank_of(f[1]), f[0].size))
         return rule, point.feasible
 
     def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
@@ -60,7 +61,7 @@ class RecipeFitter:
             self._fitter(name).search(solver, self._share(clock, done), initial, tightening)
             for done, name in enumerate(self._methods)
         ]
-        return min(found, key=lambda f: (f.result.residual, -f.result.objective, f.rule.size))
+        return min(found, key=lambda f: (rank_of(f.result), f.rule.size))
 
     def _share(self, clock: Clock, done: int) -> Clock:
         left = len(self._methods) - done

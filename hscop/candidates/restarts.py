@@ -8,6 +8,7 @@ from hscop.api import Solver
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock
+from hscop.core.problem import rank_of
 from hscop.core.result import Result, Status, StopReason
 from hscop.parallel import Workers
 from hscop.problems.compiler import CompiledTask
@@ -37,7 +38,7 @@ def solve_with_restarts(
     if not results:
         return solver.solve(compiled.problem, clock, initial)
     complete = len(results) == len(shares)
-    best = min(results, key=lambda result: (result.residual, -result.objective))
+    best = min(results, key=rank_of)
     tolerance = compiled.problem.tolerance
     source = _source_of_bound(results, restarting.decompose, complete, best, tolerance)
     if source is None:

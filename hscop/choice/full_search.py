@@ -16,6 +16,7 @@ from hscop.choice.records import Assessment
 from hscop.core.arrays import Floats
 from hscop.core.band import Step
 from hscop.core.clock import Clock
+from hscop.core.problem import rank_of
 from hscop.core.progress import phase, timed_phase
 from hscop.core.result import StopReason
 from hscop.core.run import Run, Strategy
@@ -96,7 +97,7 @@ def _at_least_fitted(searched: Fitted, fitter: RecipeFitter, clock: Clock) -> Fi
     if not is_cut or has_searched:
         return Fit(searched)
     quick = first_recipe(fitter, clock)
-    best = min(searched, quick, key=lambda fit: (fit.result.residual, -fit.result.objective))
+    best = min(searched, quick, key=lambda fit: rank_of(fit.result))
     stopped = replace(best, result=replace(best.result, stop_reason=result.stop_reason))
     had_time = any(
         s.name in ("search", "exact", "pip") and s.seconds > _A_MOMENT for s in result.stages

@@ -6,7 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.channels import Channels
-from hscop.core.problem import HeavisideProblem, Point
+from hscop.core.problem import HeavisideProblem, Point, rank_of
 from hscop.core.run import Run
 from hscop.core.work import Meter
 from hscop.problems.rules.scorecard.logistic import Logistic, Targets
@@ -41,7 +41,7 @@ def rounded_fit(problem: HeavisideProblem, card: "CompiledCard", meter: Meter) -
         found.append(descended(problem, card, points / card.limits, meter, False, channels))
         if not prices.values.any() or meter.clock.expired:
             break
-    best = min(found, key=_rank)
+    best = min(found, key=rank_of)
     return best.x if best.feasible else descended(problem, card, best.x, meter).x
 
 
@@ -122,9 +122,5 @@ def shake_and_descend(run: Run, card: "CompiledCard") -> None:
         reach = card.limits[-1] * run.rng.exponential(0.6)
         x[shaken] += run.rng.normal(size=_SHAKEN_TERMS) * reach / card.limits[shaken]
         tried = descended(problem, card, np.clip(x, -1, 1), meter)
-        here = min(tried, here, key=_rank)
+        here = min(tried, here, key=rank_of)
         idle = 0 if run.offer(here.x) else idle + 1
-
-
-def _rank(point: Point) -> tuple[float, float]:
-    return point.residual, -point.objective

@@ -7,7 +7,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.channels import Channels
 from hscop.core.family import Search
-from hscop.core.problem import HeavisideProblem
+from hscop.core.problem import HeavisideProblem, rank_of
 from hscop.problems.rules.smooth import Prices
 from hscop.problems.rules.tree.compiled import CompiledTree
 from hscop.problems.rules.tree.greedy import GreedyTrees
@@ -58,4 +58,4 @@ def repriced(start: Priced, problem: HeavisideProblem, search: Search) -> Priced
 
 def best_within_bounds(priced: Priced, problem: HeavisideProblem, search: Search) -> Floats:
     ends = (problem.evaluate(search.meet_constraints(problem, x)) for x in priced.points)
-    return min(ends, key=lambda end: (end.residual, -end.objective)).x
+    return min(ends, key=rank_of).x

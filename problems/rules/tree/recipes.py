@@ -7,7 +7,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.family import Search
-from hscop.core.problem import HeavisideProblem
+from hscop.core.problem import HeavisideProblem, rank_of
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
 from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
 from hscop.problems.rules.spec import RuleSpec
@@ -108,7 +108,7 @@ class TreeFitter:
             origins = [self._grown(problem, search, rng) for _ in range(_RESTARTS)]
             ends = [self._search(recipe.changed(stage=_SEARCHED_STAGE), problem, search)]
             ends += [search.anneal(problem, origin, work, afresh=True) for origin in origins]
-            best = min(map(problem.evaluate, ends), key=lambda end: (end.residual, -end.objective))
+            best = min(map(problem.evaluate, ends), key=rank_of)
             x = search.anneal(problem, best.x, work)
         else:
             origin = self._smooth(recipe.changed(effort="smooth"), problem, problem, search)
