@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.family import CompiledFamily
 from hscop.core.problem import HeavisideProblem
+
+# In a typical row's payoff; sums of many rows are not exact.
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,18 @@ class Channels:
         n_rows, n_actions, n_channels = self.payoff.shape
         terms = np.arange(n_rows) * n_actions + actions
         return np.asarray(np.ones(n_rows) @ self.payoff.reshape(-1, n_channels).take(terms, axis=0))
+
+    def missed(self, actions: Ints) -> Flags:
+        """The constraints whose floors these actions do not reach."""
+        return (self.totals(actions) < self.floors)[1:]
+
+    def best_among(self, totals: Floats, is_barred: Flags | bool = False) -> Flags:
+        """For `totals` of channels x options: the least shortfall, then the most objective."""
+        floors = self.floors[1:].reshape(-1, *[1] * (totals.ndim - 1))
+        missed = np.maximum(floors - totals[1:] - _ROUNDING, 0).sum(axis=0)
+        missed = np.where(is_barred, np.inf, missed)
+        merit = np.where(missed <= missed.min(), totals[0], -np.inf)
+        return np.asarray(merit >= merit.max() - _ROUNDING)
 
 
 def whitening(family: CompiledFamily, columns: Ints, floor: float = 0.0) -> tuple[Floats, Floats]:

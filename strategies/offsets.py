@@ -8,8 +8,6 @@ from hscop.core.family import searchable
 from hscop.core.problem import HeavisideProblem
 
 _MOST_ROUNDS = 4
-# In a typical row's payoff; sums of many rows are not exact.
-_ROUNDING = 1e-8
 
 
 def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
@@ -48,11 +46,9 @@ def _best_shift(scores: Floats, action: int, channels: Channels) -> float:
     # An outlier's breakpoint lies far out, so the scale is that of the others.
     typical = float(np.abs(needed[[len(needed) // 10, -1 - len(needed) // 10]]).max()) or 1.0
     ends = np.concatenate([[needed[0] - 2 * typical], needed, [needed[-1] + 2 * typical]])
-    missed = np.maximum(channels.floors[1:, None] - totals[1:] - _ROUNDING, 0).sum(axis=0)
     # Rows that switch together leave intervals with no length, bar rounding.
-    missed[np.diff(ends) <= 1e-9 * np.maximum(np.abs(ends[1:]), typical)] = np.inf
-    merit = np.where(missed <= missed.min(), totals[0], -np.inf)
-    best = np.flatnonzero(merit >= merit.max() - _ROUNDING)
+    is_empty = np.diff(ends) <= 1e-9 * np.maximum(np.abs(ends[1:]), typical)
+    best = np.flatnonzero(channels.best_among(totals, is_empty))
     here = int(np.searchsorted(needed, 0.0))
     chosen = best[np.abs(best - here).argmin()]
     is_inside = chosen == here and ends[here] < 0 < ends[here + 1]

@@ -84,6 +84,15 @@ class Prices:
     values: Floats
     steps: Floats
 
+    @classmethod
+    def zeros(cls, count: int) -> "Prices":
+        return cls(np.zeros(count), np.zeros(count))
+
+    @property
+    def mix(self) -> Floats:
+        """Each channel's weight in a smooth fit."""
+        return np.asarray(np.append(1.0, self.values) / (1 + self.values.sum()) ** 0.5)
+
     def updated(self, missed: Flags) -> "Prices":
         sizes = np.where(self.steps == 0, _FIRST_PRICE_STEP, np.abs(self.steps))
         sizes *= np.where((self.steps > 0) == missed, 1.4, 0.5)
@@ -110,8 +119,8 @@ class SmoothFit:
     @classmethod
     def at(cls, problem: HeavisideProblem, surrogate: Surrogate, weights: Floats) -> "SmoothFit":
         channels = Channels.of(problem, None)
-        zeros = np.zeros(len(channels.floors) - 1)
-        return cls(problem, surrogate, weights, channels, Prices(zeros, zeros), zeros > 0)
+        prices = Prices.zeros(len(channels.floors) - 1)
+        return cls(problem, surrogate, weights, channels, prices, prices.values > 0)
 
     @property
     def point(self) -> Floats:
@@ -131,8 +140,7 @@ class SmoothFit:
         n_rows = len(self.channels.payoff)
         rows = slice(None, None, 1 if all_rows else -(-n_rows // SAMPLE_ROWS))
         prices = self.prices.values
-        mix = np.append(1.0, prices) / (1 + prices.sum()) ** 0.5
-        payoff = np.ascontiguousarray((self.channels.payoff[rows] @ mix).T)
+        payoff = np.ascontiguousarray((self.channels.payoff[rows] @ self.prices.mix).T)
         regret, counts = payoff.max(axis=0) - payoff, np.ones(payoff.shape[1])
         if stage.weighted and (largest := regret.max(axis=0)).any():
             regret, counts = regret / np.maximum(largest, 1e-300), largest / largest.mean()
@@ -181,7 +189,7 @@ class SmoothFit:
         actions, channels = self.surrogate.actions(self.weights), self.channels
         if problem.ginis or problem is not self.problem:
             channels = Channels.of(problem, actions)
-        missed = (channels.totals(actions) < channels.floors)[1:]
+        missed = channels.missed(actions)
         prices = self.prices.updated(missed)
         return replace(self, problem=problem, channels=channels, prices=prices, missed=missed)
 

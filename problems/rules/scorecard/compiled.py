@@ -98,9 +98,9 @@ class CompiledCard(GridFamily):
 
 
 def without_terms(profiles: Profiles, spec: RuleSpec) -> CompiledCard:
-    nothing, n_profiles = np.zeros(0), len(profiles.sizes)
+    n_profiles = len(profiles.sizes)
     return CompiledCard(
-        draft=Draft((), np.zeros(profiles.n_actions), Prices(nothing, nothing)),
+        draft=Draft((), np.zeros(profiles.n_actions), Prices.zeros(0)),
         marks=np.zeros((0, n_profiles)),
         contested=np.zeros(n_profiles),
         unit=1.0,

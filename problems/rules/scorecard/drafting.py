@@ -62,9 +62,9 @@ class Drafting:
         self._features = np.asfortranarray(task.features[firsts[self._sample]])
         self._conditions = Conditions(self._features, task.categories)
         self._targets = self._sampled(Channels.of(self._problem, None), *contested_gains(whole))
-        self._sizes, zeros = sizes_up_to(most), np.zeros(len(self._targets.channels.floors) - 1)
+        self._sizes, channels = sizes_up_to(most), self._targets.channels
         # The first term is chosen at about the prices that turn a rule without terms.
-        prices, channels = Prices(zeros, zeros), self._targets.channels
+        prices = Prices.zeros(len(channels.floors) - 1)
         by_action = channels.payoff.sum(axis=0)
         for _ in range(_FIRST_PRICINGS):
             best = (by_action @ np.append(1.0, prices.values)).argmax()
@@ -92,7 +92,7 @@ class Drafting:
     def _model(self, draft: Draft) -> Logistic:
         marks = [term.condition.holds(self._features) for term in draft.terms]
         owners = np.array([term.action for term in draft.terms], dtype=np.int64)
-        counts = self._targets.counts(draft.prices.values)
+        counts = self._targets.counts(draft.prices)
         return Logistic.of(np.reshape(marks, (len(marks), len(self._features))), owners, counts)
 
     def _fitted(self, draft: Draft, meter: Meter) -> tuple[Draft, float]:
@@ -104,8 +104,8 @@ class Drafting:
     def _repriced(self, draft: Draft) -> Draft:
         if not len(draft.prices.values):
             return draft
-        actions, channels = self._model(draft).scores(draft.weights).argmax(0), self._targets[0]
-        missed = (channels.totals(actions) < channels.floors)[1:]
+        actions = self._model(draft).scores(draft.weights).argmax(axis=0)
+        missed = self._targets.channels.missed(actions)
         return draft._replace(prices=draft.prices.updated(missed))
 
     def _extended(self, draft: Draft, hopes: Hopes, meter: Meter) -> tuple[Draft, float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.channels import Channels
+from hscop.problems.rules.smooth import LEAST_EXPONENT, Prices
 
 # In rows. It shrinks the points of conditions that few rows meet; at 1, small tables overfit.
 RIDGE = 5.0
@@ -24,10 +25,11 @@ class Targets(NamedTuple):
     contested: Floats
     unit: float
 
-    def counts(self, prices: Floats) -> Floats:
+    def counts(self, prices: Prices) -> Floats:
         """Actions x profiles."""
-        mix = np.append(1.0, prices) / (1 + prices.sum()) ** 0.5
-        priced = np.ascontiguousarray((self.channels.payoff @ mix).T) * self.channels.units[0]
+        priced = (
+            np.ascontiguousarray((self.channels.payoff @ prices.mix).T) * self.channels.units[0]
+        )
         return np.asarray((priced - priced.min(axis=0) + self.contested) / self.unit)
 
 
@@ -60,7 +62,7 @@ class Logistic:
         """Each action's probability, and the loss."""
         scores = self.scores(weights)
         scores -= scores.max(axis=0)
-        odds = np.exp(np.maximum(scores, -300))
+        odds = np.exp(np.maximum(scores, LEAST_EXPONENT))
         totals = odds.sum(axis=0)
         loss = np.log(totals) @ self.counts.sum(axis=0) - np.vdot(scores, self.counts)
         return odds / totals, float(loss + self._ridges @ np.square(weights) / 2)

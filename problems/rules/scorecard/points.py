@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from hscop.problems.rules.scorecard.compiled import CompiledCard
 
 _PRICE_FITS, _MOST_SWEEPS = 8, 6
-# In a typical row's payoff; sums of many rows are not exact.
-_ROUNDING = 1e-8
 # The search ends after so many shakes in a row, for each variable, that gained nothing.
 _IDLE_SHAKES, _SHAKEN_TERMS = 25, 3
 
@@ -27,13 +25,13 @@ def rounded_fit(problem: HeavisideProblem, card: "CompiledCard", meter: Meter) -
     channels, crossings, found = Channels.of(problem, None), 0, list[Point]()
     missed = np.zeros(len(prices.values), dtype=bool)
     while crossings < 2 and len(found) < _PRICE_FITS:
-        counts = Targets(channels, card.contested, card.unit).counts(prices.values)
+        counts = Targets(channels, card.contested, card.unit).counts(prices)
         model = Logistic.of(card.marks, card.owners, counts)
         weights = model.fitted(weights, 3)[0]
         meter.work += 4 * model.work
         actions = model.scores(weights).argmax(axis=0)
         channels = Channels.of(problem, actions) if problem.ginis else channels
-        before, missed = missed, (channels.totals(actions) < channels.floors)[1:]
+        before, missed = missed, channels.missed(actions)
         crossings += bool(found and (before != missed).any())
         prices = prices.updated(missed)
         largest = np.abs(weights[card.n_actions :]).max(initial=0) or 1.0
@@ -99,9 +97,7 @@ def _best_move(
     totals = won[:, 1].take(shifts + changes - lowest, axis=1, mode="clip")
     totals += won[:, 0].take(shifts - lowest, axis=1, mode="clip")[:, None]
     totals += without.sum(axis=0)[:, None, None]
-    missed = np.maximum(channels.floors[1:, None, None] - totals[1:] - _ROUNDING, 0).sum(axis=0)
-    merit = np.where(missed <= missed.min(), totals[0], -np.inf)
-    distance = np.where(merit >= merit.max() - _ROUNDING, np.abs(changes) + np.abs(shifts), np.inf)
+    distance = np.where(channels.best_among(totals), np.abs(changes) + np.abs(shifts), np.inf)
     change, shift = np.unravel_index(distance.argmin(), distance.shape)
     moved = points.copy()
     moved[variable] += changes[change, 0]

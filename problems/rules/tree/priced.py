@@ -33,8 +33,8 @@ def first_priced(problem: HeavisideProblem, greedy: GreedyTrees, search: Search)
     search.meter.work += 12 + 5e-5 * family.features.size
     first_uses = np.where(scouts.any(axis=0), scouts.argmax(axis=0), len(scouts))
     columns: Ints = np.argsort(first_uses, kind="stable")[:_MOST_FEATURES]
-    zeros = np.zeros(len(problem.floors) + len(problem.ginis))
-    return repriced(Priced(Subtrees(family, columns), [], Prices(zeros, zeros)), problem, search)
+    prices = Prices.zeros(len(problem.floors) + len(problem.ginis))
+    return repriced(Priced(Subtrees(family, columns), [], prices), problem, search)
 
 
 def repriced(start: Priced, problem: HeavisideProblem, search: Search) -> Priced:
@@ -45,7 +45,7 @@ def repriced(start: Priced, problem: HeavisideProblem, search: Search) -> Priced
         actions = family.unpack(points[-1])[1][family.leaves(points[-1])] if points else None
         channels = Channels.of(problem, actions)
         if actions is not None:
-            before, missed = missed, (channels.totals(actions) < channels.floors)[1:]
+            before, missed = missed, channels.missed(actions)
             prices = prices.updated(missed)
             has_crossed = before is not None and (before != missed).any()
             if has_crossed or not prices.values.any() or search.meter.clock.expired:
