@@ -9,6 +9,7 @@ from hscop.core.arrays import Floats
 from hscop.core.domain import Box, Domain
 from hscop.core.mip import MipStatus
 from hscop.core.problem import HeavisideProblem
+from hscop.core.result import FREE_CHOICE, PRICED_CHOICE
 from hscop.core.run import Run
 
 _MOST_PRICE = 1e5
@@ -27,7 +28,7 @@ def relaxation_bound(run: Run) -> None:
         return (chosen := _best_choice(problem, gains)), float(gains @ chosen)
 
     terms = lagrangian_bound(run, choose)
-    source = "Lagrangian relaxation" if len(problem.floors) else "best choice for each row"
+    source = PRICED_CHOICE if len(problem.floors) else FREE_CHOICE
     offer_terms_bound(run, terms, source, theta)
 
 

@@ -10,6 +10,9 @@ from pydantic_core import core_schema
 
 from hscop.core.arrays import Floats
 
+# The sources of the bounds that let each row have its own best action.
+PRICED_CHOICE, FREE_CHOICE = "Lagrangian relaxation", "best choice for each row"
+
 
 def _vector_schema(*_: Any) -> core_schema.CoreSchema:
     return core_schema.no_info_after_validator_function(

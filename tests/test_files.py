@@ -30,12 +30,16 @@ def test_models_of_version_1_open_whole(name):
     assert len(model.constraints) == len(model.result_.constraints) > 0
 
 
-def test_a_model_of_version_2_opens_whole():
-    path = FIXTURES / "policy-v2.json"
+def opened_whole(path):
     model, stored = hscop.load(path), json.loads(path.read_text("utf-8"))
     assert json.loads(model.model_.to_json()) == stored
     trained = model.predict(pd.read_csv(FIXTURES / "trial.csv")) == "training"
     assert trained.mean() == pytest.approx(stored["training"]["shares"][1])
+    return model
+
+
+def test_a_model_of_version_2_opens_whole():
+    model = opened_whole(FIXTURES / "policy-v2.json")
     assert "may well break this: parity gap" in model.summary()
 
 
@@ -49,11 +53,7 @@ def test_a_model_with_every_role_opens_whole():
 
 
 def test_a_scorecard_opens_whole():
-    path = FIXTURES / "scorecard-v2.json"
-    model, stored = hscop.load(path), json.loads(path.read_text("utf-8"))
-    assert json.loads(model.model_.to_json()) == stored
-    trained = model.predict(pd.read_csv(FIXTURES / "trial.csv")) == "training"
-    assert trained.mean() == pytest.approx(stored["training"]["shares"][1])
+    model = opened_whole(FIXTURES / "scorecard-v2.json")
     assert "add up the points" in model.summary() and "the best lottery" in model.summary()
 
 

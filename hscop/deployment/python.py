@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hscop.deployment.reading import Lookup, Reading, Value, known_levels
+from hscop.deployment.reading import Lookup, Reading, Value
 from hscop.model.file import Model
 from hscop.problems.labels import label_key
 from hscop.problems.rules.formula import Branch, Comparison, Formula, Sum
@@ -69,7 +69,7 @@ class _Writer:
         if self._categories:
             yield "level = {}"
         for column in self._categories:
-            arguments = f"{column.name!r}, {known_levels(column)!r}, {column.commonest!r}"
+            arguments = f"{column.name!r}, {column.known!r}, {column.commonest!r}"
             yield f"level[{column.name!r}] = category({arguments})"
 
     def formula(self, formula: Formula) -> Iterator[str]:
@@ -111,12 +111,12 @@ class _Writer:
 
 
 def _by_level(lookup: Lookup) -> dict[object, float]:
-    pairs = zip(known_levels(lookup.column), lookup.values, strict=True)
+    pairs = zip(lookup.column.known, lookup.values, strict=True)
     return {level: value for level, value in pairs if value}
 
 
 def _against(test: Comparison) -> str:
-    return f"{'>' if test.is_above else '<='} {exact(test.threshold)}"
+    return f"{test.sign} {exact(test.threshold)}"
 
 
 def _added(name: str, terms: list[str]) -> Iterator[str]:

@@ -10,9 +10,8 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.model.file import Model
-from hscop.problems.labels import Label
 from hscop.problems.rules.formula import Comparison, Formula, Highest, Sum
-from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn
+from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn, feature_origins
 
 
 class Value(NamedTuple):
@@ -46,8 +45,7 @@ class Reading:
             )
         if isinstance(formula, Highest) and not len(model.rule.used_features()):
             formula = int(formula.actions(np.zeros((1, 0)))[0])
-        origins = [(e, at) for e in model.encoders for at in range(len(e.feature_names()))]
-        return cls(model, formula, origins)
+        return cls(model, formula, feature_origins(model.encoders))
 
     def columns(self) -> list[Encoder]:
         """Those that the rule uses."""
@@ -90,12 +88,8 @@ class Reading:
         return column if isinstance(column, CategoryColumn) else None
 
     def _by_level(self, column: CategoryColumn, total: Sum) -> list[float]:
-        values = [0.0] * len(known_levels(column))
+        values = [0.0] * len(column.known)
         for weight, part in total.terms:
             assert isinstance(part, int)
             values[self.origins[part][1]] += weight
         return values
-
-
-def known_levels(column: CategoryColumn) -> list[Label | None]:
-    return [*column.levels, *column.others]

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 
 from hscop.core.errors import InputError
-from hscop.deployment.reading import Lookup, Reading, Value, known_levels
+from hscop.deployment.reading import Lookup, Reading, Value
 from hscop.model.file import Model
 from hscop.problems.labels import Label, label_key
 from hscop.problems.rules.formula import Branch, Comparison, Formula, Highest, Sum
+from hscop.problems.rules.wording import exact
 from hscop.study.encoding import CategoryColumn
 from hscop.tables.cells import MISSING
 
@@ -66,8 +67,7 @@ class _Writer:
             cases, usual = self._cases(lookup)
             if len(cases) == 1 and cases[0][2] != usual:
                 return f"{cases[0][0]} {'NOT IN' if usual else 'IN'} ({cases[0][1]})"
-        sign = ">" if test.is_above else "<="
-        return _compared(self._sum(test.total), sign, _number(test.threshold))
+        return _compared(self._sum(test.total), test.sign, _number(test.threshold))
 
     def _sum(self, total: Sum) -> str:
         terms = [self._term(weight, part) for weight, part in self._reading.terms(total)]
@@ -93,29 +93,29 @@ class _Writer:
 
     def _cases(self, lookup: Lookup) -> tuple[list[tuple[str, str, float]], float]:
         """A key, its texts and their value; and the value of all other text."""
-        column, known = lookup.column, known_levels(lookup.column)
+        column, known = lookup.column, lookup.column.known
         usual = lookup.values[known.index(column.commonest)] if column.commonest in known else 0.0
         values = [*lookup.values, usual]
         cell = f"TRIM(COALESCE(CAST({_name(column.name)} AS TEXT), ''))"
         alike = _positions(column, self._model.missing_codes)
         # Levels that differ only in spelling stay apart.
-        exact = {
+        apart = {
             str(level).strip(): at
             for at, level in enumerate(known)
             if level is not None and values[alike[str(level).strip().lower()]] != values[at]
         }
         cases = []
-        for key, positions in ((cell, exact), (f"LOWER({cell})", alike)):
+        for key, positions in ((cell, apart), (f"LOWER({cell})", alike)):
             for value in dict.fromkeys(values[at] for at in positions.values()):
                 texts = [text for text, at in positions.items() if values[at] == value]
-                if value != usual or positions is exact:
+                if value != usual or positions is apart:
                     cases.append((key, ", ".join(map(_text, texts)), value))
         return cases, usual
 
 
 def _positions(column: CategoryColumn, codes: Sequence[Label]) -> dict[str, int]:
     """Each lower-case text's place among the known levels, or -1 if it counts as unseen."""
-    known = known_levels(column)
+    known = column.known
     missing = known.index(None) if None in known else -1
     levels = [(at, level) for at, level in enumerate(known) if level is not None]
     positions = dict.fromkeys(sorted(MISSING), missing)
@@ -144,7 +144,7 @@ def _as_number(label: Label) -> str | None:
 
 def _number(value: float) -> str:
     """With an exponent, since DuckDB would read 0.1 as a decimal and not as a double."""
-    text = repr(value + 0.0).removesuffix(".0")
+    text = exact(value)
     return text if "e" in text or (value.is_integer() and abs(value) < 1e6) else f"{text}e0"
 
 

@@ -1,10 +1,10 @@
 """What a solve found and proved."""
 
-from hscop.core.result import ConstraintValue, Result, Status
+from hscop.core.result import FREE_CHOICE, PRICED_CHOICE, ConstraintValue, Result, Status
 from hscop.core.text import number, printable, table
 
-# These let each row have its own best action, which no rule comes near.
-_IDLE_BOUNDS = ("Lagrangian relaxation", "best choice for each row")
+# No rule comes near these.
+_IDLE_BOUNDS = (PRICED_CHOICE, FREE_CHOICE)
 
 
 def required(bound: float | None, at_most: bool, digits: int = 6) -> str:
@@ -23,10 +23,9 @@ def miss(constraint: ConstraintValue) -> str:
 def status_lines(result: Result, title: str = "Status", is_brief: bool = False) -> list[str]:
     """In brief, a feasible result gets only what was proven about it."""
     findings = _findings(result, title)
-    if is_brief and result.feasible:
-        is_global = result.status == Status.GLOBALLY_OPTIMAL
-        findings = findings[: 2 if is_global or result.bound_source not in _IDLE_BOUNDS else 1]
-        findings = findings if result.status != Status.FEASIBLE or len(findings) > 1 else []
+    is_idle = result.bound_source in _IDLE_BOUNDS and result.status != Status.GLOBALLY_OPTIMAL
+    if is_brief and result.feasible and is_idle:
+        findings = findings[:1] if result.status == Status.LOCALLY_OPTIMAL else []
     return [*findings, *result.notes]
 
 

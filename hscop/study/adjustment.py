@@ -9,7 +9,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError, listed
 from hscop.study.association import bands, chance_of_imbalance, ranks, sample_of
 from hscop.study.design import Design
-from hscop.study.encoding import Encoder, encode, learn_encoders
+from hscop.study.encoding import Encoder, encode, feature_origins, learn_encoders
 from hscop.study.inputs import Inputs
 from hscop.study.records import Caveats
 from hscop.study.screening import note_codes, note_leaks, role_copied_by
@@ -32,14 +32,11 @@ class Adjustment:
         return [encoder.name for encoder in self.encoders]
 
     def column_of(self, feature: int) -> str:
-        return self._origin(feature)[0].name
+        return feature_origins(self.encoders)[feature][0].name
 
     def describe(self, feature: int, threshold: float, is_above: bool) -> str:
-        encoder, position = self._origin(feature)
+        encoder, position = feature_origins(self.encoders)[feature]
         return encoder.describe(position, threshold, is_above)
-
-    def _origin(self, feature: int) -> tuple[Encoder, int]:
-        return [(e, at) for e in self.encoders for at in range(len(e.feature_names()))][feature]
 
 
 def adjustment_of(

@@ -64,12 +64,16 @@ class CategoryColumn(Settings):
     others: list[Label | None]
     commonest: Label | None
 
+    @property
+    def known(self) -> list[Label | None]:
+        return [*self.levels, *self.others]
+
     def feature_names(self) -> list[str]:
         tests = ("is missing" if level is None else f"= {level}" for level in self.levels)
         return [f"[{self.name} {test}]" for test in tests]
 
     def describe(self, feature: int, threshold: float, is_above: bool) -> str:
-        level, known = self.levels[feature], [*self.levels, *self.others]
+        level, known = self.levels[feature], self.known
         if not is_above and len(known) == 2:
             level, is_above = known[1 - feature], True
         return (
@@ -78,7 +82,7 @@ class CategoryColumn(Settings):
 
     def encode(self, column: Column) -> list[Floats]:
         codes, labels = column.labels()
-        known = [*self.levels, *self.others]
+        known = self.known
         exact = {level: at for at, level in enumerate(known)}
         alike = {label_key(level): at for at, level in enumerate(known) if level is not None}
         found = [exact.get(label, alike.get(label_key(label), -1)) for label in labels]
@@ -98,6 +102,11 @@ Encoder = Annotated[NumberColumn | CategoryColumn, Field(discriminator="kind")]
 
 def feature_names(encoders: Iterable[Encoder]) -> list[str]:
     return [name for encoder in encoders for name in encoder.feature_names()]
+
+
+def feature_origins(encoders: Iterable[Encoder]) -> list[tuple[Encoder, int]]:
+    """Each feature's column, and its place among that column's features."""
+    return [(encoder, at) for encoder in encoders for at in range(len(encoder.feature_names()))]
 
 
 def category_spans(encoders: Sequence[Encoder]) -> tuple[range, ...]:

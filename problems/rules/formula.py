@@ -43,6 +43,10 @@ class Comparison(NamedTuple):
     threshold: float
     is_above: bool = True
 
+    @property
+    def sign(self) -> str:
+        return ">" if self.is_above else "<="
+
     def holds(self, features: Floats) -> Flags:
         return np.asarray((self.total.values(features) > self.threshold) == self.is_above)
 

@@ -39,7 +39,7 @@ class Wording(NamedTuple):
         if len({own.column for own in sources}) == 1 and None not in [s.level for s in sources]:
             return self._of_levels(sources[0], {part: weight for weight, part in terms}, test)
         total = sum_terms([w for w, _ in terms], [self.features[part] for _, part in terms])
-        return [*total, f"{'>' if test.is_above else '<='} {exact(test.threshold)}"]
+        return [*total, f"{test.sign} {exact(test.threshold)}"]
 
     def _of_levels(self, source: Source, weights: dict[int, float], test: Comparison) -> list[str]:
         """By the levels that pass, or by those that fail if they are fewer."""
