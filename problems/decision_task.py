@@ -112,6 +112,13 @@ class DecisionTask:
     def is_met_by(self, actions: Ints) -> bool:
         return all(r.is_met_by(r.figure(actions, self.weights).value) for r in self.hard_limits)
 
+    @property
+    def has_evidence_for_all(self) -> Flags:
+        """For each action, whether every row may get it without a guess."""
+        if self.unsupported is None:
+            return np.ones(len(self.actions), dtype=bool)
+        return np.asarray(~self.unsupported.any(axis=0))
+
     def guessed(self, actions: Ints) -> Flags:
         """The rows that get an arm of which next to nothing is known."""
         if self.unsupported is None:

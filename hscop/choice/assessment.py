@@ -57,7 +57,7 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
         return found.changed(confusion=confusion, precision=precision, recall=recall)
 
     alike = [np.full(task.n_rows, arm) for arm in range(n_actions)]
-    is_known = [not task.guessed(everyone).any() for everyone in alike]
+    is_known = task.has_evidence_for_all
     baselines = []
     for arm, everyone in enumerate(alike):
         objective, constraints = figures(everyone)

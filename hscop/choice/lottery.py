@@ -34,9 +34,9 @@ def _best_chances(task: DecisionTask, shares: Floats, means: Floats) -> Floats |
     """The Gini index is not linear in the chances, so under a cap everyone gets one arm."""
     from scipy.optimize import linprog
 
-    alike = [np.full(task.n_rows, action) for action in range(len(means))]
-    is_known = np.array([not task.guessed(everyone).any() for everyone in alike])
+    is_known = task.has_evidence_for_all
     if any(isinstance(requirement, GiniRequirement) for requirement in task.requirements):
+        alike = (np.full(task.n_rows, action) for action in range(len(means)))
         is_allowed = is_known & [task.is_met_by(everyone) for everyone in alike]
         best = np.where(is_allowed, means, -np.inf).argmax()
         return np.eye(len(means))[best] if is_allowed.any() else None

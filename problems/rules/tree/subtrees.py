@@ -7,6 +7,7 @@ import numpy as np
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.family import Optimum
 from hscop.core.work import Meter
+from hscop.problems.requirement import chosen
 from hscop.problems.rules.tree.exact import ExactSearch, Node, Rows
 
 if TYPE_CHECKING:
@@ -84,9 +85,8 @@ class _Work:
     def point(self) -> Floats:
         return self._family.pack(self._weights, self._labels)
 
-    def loss(self, rows: Flags | slice = slice(None)) -> float:
-        actions = self._labels[self._leaves()]
-        return float(self.losses[np.arange(len(actions)), actions][rows].sum())
+    def loss(self) -> float:
+        return float(self._row_losses(self._leaves()).sum())
 
     def look_ahead(self) -> None:
         for level in range(max(self._family.depth - 1, 1)):
@@ -94,20 +94,23 @@ class _Work:
 
     def solve_level(self, level: int, height: int) -> None:
         """Give each node of this level its best subtree of that height, if that is better."""
-        places = self._leaves() >> (self._family.depth - level)
+        leaves = self._leaves()
+        places, losses = leaves >> (self._family.depth - level), self._row_losses(leaves)
         for place in np.unique(places).tolist():
             if level and self._search.is_over:
                 self.has_skipped = True
                 return
             rows = places == place
-            found = self._search.best(
-                self._rows.where(rows), height, self.loss(rows), self._threads
-            )
+            cutoff = float(losses[rows].sum())
+            found = self._search.best(self._rows.where(rows), height, cutoff, self._threads)
             if found.loss < np.inf:
                 self._plant(found.tree, 2**level - 1 + place, rows)
 
     def _leaves(self) -> Ints:
         return self._family.descend(self._family.features @ self._weights.T)
+
+    def _row_losses(self, leaves: Ints) -> Floats:
+        return chosen(self.losses, self._labels[leaves])
 
     def _plant(self, tree: Node | None, node: int, rows: Flags) -> None:
         if node >= len(self._weights):
