@@ -26,7 +26,10 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class CompiledTask:
-    """Each profile has one term for each action. `merge` sums weighted rows into profiles."""
+    """Each profile has one term for each action. `merge` sums weighted rows into profiles.
+
+    If the problem holds only some of the family's rules, `scope` says which, after "No rule".
+    """
 
     task: DecisionTask
     family: RuleFamily
@@ -34,6 +37,7 @@ class CompiledTask:
     profiles: Profiles
     merge: Sparse
     problem: HeavisideProblem
+    scope: str | None = None
 
     def rule(self, x: Floats) -> Rule:
         """The rule at x, on the task's own features."""

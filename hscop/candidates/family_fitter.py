@@ -19,9 +19,8 @@ from hscop.core.solver import account_of
 from hscop.core.work import Meter
 from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.rules.family import DraftedFamily, Drafter
+from hscop.problems.rules.family import Drafter
 from hscop.problems.rules.recipe import Recipe, Size, Step
-from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule, with_fewest_digits
 from hscop.strategies.counted import CountedSearch
 
@@ -44,8 +43,6 @@ class FamilyFitter:
     def __init__(self, task: DecisionTask, method: Method) -> None:
         self.task, self._method, self._family = task, method, method.family
         self.whole = compile_task(task, self._family, method.spec)
-        self._drafts: dict[int | None, CompiledTask] = {}
-        self._compiled: dict[RuleSpec, CompiledTask] = {method.spec: self.whole}
         self.size = Size(
             rows=task.n_rows,
             profiles=len(self.whole.profiles.sizes),
@@ -92,7 +89,7 @@ class FamilyFitter:
         """The full search with PIP."""
         compiled = self._compiled_for(FULL, Meter(clock.share(_DRAFTING_SHARE)))
         compiled = replace(compiled, problem=_stricter(compiled, tightening))
-        if isinstance(self._family, DraftedFamily):
+        if compiled.scope or np.shape(initial) != compiled.problem.lower.shape:
             initial = None  # It belongs to another draft.
         result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
         return self._fitted(compiled, result, FULL)
@@ -109,31 +106,19 @@ class FamilyFitter:
         rule = with_fewest_digits(
             compiled.rule(result.x), self.task.features, compiled.spec.required_lead
         )
-        drafted = self._family if isinstance(self._family, DraftedFamily) else None
-        if drafted or compiled.spec.max_terms is not None:
+        if compiled.scope or compiled.spec.max_terms is not None:
             # The solver saw only some of the rules that the user allows.
             solver, whole = self._method.solver, self.whole.problem
             free = account_of(whole, [], solver.parts()[2], solver.options)
-            scope = drafted.scope if drafted else "of this shape"
-            result = result.as_part_of(free, whole.tolerance, scope)
+            result = result.as_part_of(free, whole.tolerance, compiled.scope or "of this shape")
         return Fitted(rule, result, recipe)
 
     @cached_property
     def _drafter(self) -> Drafter:
-        assert isinstance(self._family, DraftedFamily)
         return self._family.drafter(self.whole)
 
     def _compiled_for(self, recipe: Recipe, meter: Meter) -> CompiledTask:
-        if isinstance(self._family, DraftedFamily) and recipe != CONSTANT:
-            if recipe.features not in self._drafts:
-                self._drafts[recipe.features] = self._drafter(recipe, meter)
-            return self._drafts[recipe.features]
-        if recipe in (CONSTANT, FULL):
-            return self.whole
-        spec = self._family.narrowed(self._method.spec, recipe)
-        if spec not in self._compiled:
-            self._compiled[spec] = self.whole.reshaped(spec)
-        return self._compiled[spec]
+        return self.whole if recipe == CONSTANT else self._drafter(recipe, meter)
 
     def _steps(
         self, compiled: CompiledTask, recipe: Recipe, tightening: Sequence[float], meter: Meter

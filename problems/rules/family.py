@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from hscop.core.arrays import Floats
@@ -68,6 +69,20 @@ class RuleFamily(ABC):
         """The shape of the rules that a recipe fits."""
         return spec
 
+    def drafter(self, whole: "CompiledTask") -> Drafter:
+        """What gives each recipe its own problem, on one training set.
+
+        It may learn a rule's form from the payoffs, such as a scorecard's conditions. The solver
+        then sees only rules of that form, which the problem's `scope` must say.
+        """
+        reshaped = cache(whole.reshaped)
+
+        def drafted(recipe: Recipe, meter: "Meter") -> "CompiledTask":
+            spec = whole.spec if recipe.effort == "full" else self.narrowed(whole.spec, recipe)
+            return whole if spec == whole.spec else reshaped(spec)
+
+        return drafted
+
     def describe(self, recipe: Recipe) -> str:
         """Words to follow "Cross-validation chose"."""
         return "a brief search" if recipe.effort == "brief" else "a smooth fit"
@@ -79,20 +94,6 @@ class RuleFamily(ABC):
     def with_labelling(self, problem: "HeavisideProblem", labels: Labelling) -> "HeavisideProblem":
         """One of those cases."""
         return problem
-
-
-class DraftedFamily(RuleFamily):
-    """A family that first learns a rule's form from the payoffs, such as a scorecard's conditions.
-
-    The solver then sees only rules of that form, so nothing that it proves covers the family.
-    `scope` says so, in words that follow "No rule".
-    """
-
-    scope: ClassVar[str]
-
-    @abstractmethod
-    def drafter(self, whole: "CompiledTask") -> Drafter:
-        """What gives each recipe its own problem, on one training set."""
 
 
 def readable_size(n_actions: int) -> int:

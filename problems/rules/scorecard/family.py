@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
-from hscop.problems.rules.family import DraftedFamily, Drafter, readable_size
+from hscop.problems.rules.family import Drafter, RuleFamily, readable_size
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step
 from hscop.problems.rules.scorecard.rule import MOST_POINTS, Line, Scorecard
@@ -22,11 +23,11 @@ if TYPE_CHECKING:
     from hscop.problems.rules.scorecard.compiled import CompiledCard
 
 _FIRST_SIZE = 16
+_SCOPE = f"with these conditions and up to {MOST_POINTS} points each"
 
 
-class Scorecards(DraftedFamily):
+class Scorecards(RuleFamily):
     stored = Scorecard
-    scope = f"with these conditions and up to {MOST_POINTS} points each"
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledCard":
         """Without terms; the drafter brings those."""
@@ -72,10 +73,14 @@ class Scorecards(DraftedFamily):
         most = whole.spec.max_terms or readable_size(len(whole.task.actions))
         drafting = Drafting(whole, most)
 
+        cards: dict[int, CompiledTask] = {}
+
         def drafted(recipe: Recipe, meter: "Meter") -> "CompiledTask":
-            draft = drafting.draft(recipe.features or most, meter)
-            meter.work += 1.5 + whole.task.n_rows * (3e-4 + 2e-5 * len(draft.terms))
-            return with_terms(whole, draft)
+            if (size := recipe.features or most) not in cards:
+                draft = drafting.draft(size, meter)
+                meter.work += 1.5 + whole.task.n_rows * (3e-4 + 2e-5 * len(draft.terms))
+                cards[size] = replace(with_terms(whole, draft), scope=_SCOPE)
+            return cards[size]
 
         return drafted
 
