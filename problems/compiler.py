@@ -59,6 +59,7 @@ class CompiledTask:
 
 def compile_task(task: DecisionTask, family: RuleFamily, spec: RuleSpec) -> CompiledTask:
     profiles = Profiles.of(task.features, task.weights, len(task.actions), spec)
+    profiles = profiles.with_columns(task.categories, task.flags)
     if spec.min_leaf_per_arm and task.evidence is not None:
         counts = [np.bincount(profiles.of_row, shows) for shows in task.evidence.T]
         profiles = replace(profiles, arm_counts=np.column_stack(counts))

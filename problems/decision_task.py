@@ -23,7 +23,8 @@ class DecisionTask:
     is instead the sum over classes of that mean within the class. With a `ratio`, it is that
     rate, and the payoffs are its tangent. Weights are positive. If the objective `is_minimised`,
     the payoffs and all that follows from them are minus the user's figure. Each of the `categories`
-    is a run of features that mark the levels of one column.
+    is a run of features that mark the levels of one column, and each of the `flags` marks where
+    the feature before it is missing.
 
     A policy's `span` is the least and greatest outcome, as payoffs. Its `evidence` is true where
     a row received the arm and has an outcome. The rows say next to nothing of the `unsupported`
@@ -41,6 +42,7 @@ class DecisionTask:
     ratio: Ratio | None = None
     is_minimised: bool = False
     categories: tuple[range, ...] = ()
+    flags: tuple[int, ...] = ()
     outcomes: Outcomes | None = None
     requirements: tuple[Requirement, ...] = ()
     sampling: Sampling = field(default_factory=Sampling)
@@ -65,6 +67,11 @@ class DecisionTask:
         requirements = tuple(requirement.take(rows) for requirement in self.requirements)
         taken: DecisionTask = take_rows(self, rows)
         return replace(taken, requirements=requirements, ratio=self.ratio and self.ratio.take(rows))
+
+    def with_features(
+        self, features: Floats, categories: tuple[range, ...] = (), flags: tuple[int, ...] = ()
+    ) -> "DecisionTask":
+        return replace(self, features=features, categories=categories, flags=flags)
 
     def tightened(self, amounts: Sequence[float]) -> tuple[Requirement, ...]:
         """The requirements, each stricter by its amount."""

@@ -80,6 +80,7 @@ def test_exports_agree_with_predict(settings, labels):
     model, table = fitted(labels, **settings), strangers()
     wanted = model.predict(table).tolist()
     assert set(wanted) == set(labels)
+    assert "max_features" not in settings or '"one_column": true' in model.model_.to_json()
     assert list(everywhere(model, table)) == [wanted] * 3
     assert model.explain(table).prediction.tolist() == wanted
 

@@ -19,6 +19,7 @@ from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
 MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
+MODELS += ["columns-v3.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -55,6 +56,13 @@ def test_a_model_with_every_role_opens_whole():
 def test_a_scorecard_opens_whole():
     model = opened_whole(FIXTURES / "scorecard-v2.json")
     assert "add up the points" in model.summary() and "the best lottery" in model.summary()
+
+
+def test_a_tree_that_tests_whole_columns_opens_whole():
+    model = hscop.load(path := FIXTURES / "columns-v3.json")
+    assert json.loads(model.model_.to_json()) == json.loads(path.read_text("utf-8"))
+    rows = pd.DataFrame({"job": list("aabe"), "pay": [70, None, 10, 10]})
+    assert list(model.predict(rows)) == ["no", "yes", "yes", "yes"] and model.model_.rule.size == 2
 
 
 def places(node, path=()):
@@ -126,7 +134,7 @@ def test_arbitrary_bytes_are_refused(content, load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": "hscop-model", "version": 3}', "Upgrade hscop"),
+        ('{"format": "hscop-model", "version": 4}', "Upgrade hscop"),
         ('{"format": "hscop-problem", "version": 1}', "right file"),
         ("[" * 100_000, "nested"),
         ('{"format": "hscop-model", "rule": ' + "[" * 40 + "]" * 40 + "}", "nested"),

@@ -89,7 +89,7 @@ class FamilyFitter:
         """The full search with PIP."""
         compiled = self._compiled_for(FULL, Meter(clock.share(_DRAFTING_SHARE)))
         compiled = replace(compiled, problem=_stricter(compiled, tightening))
-        if compiled.scope or np.shape(initial) != compiled.problem.lower.shape:
+        if compiled.scope or (initial is not None and len(initial) != len(compiled.problem.lower)):
             initial = None  # It belongs to another draft.
         result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
         return self._fitted(compiled, result, FULL)

@@ -55,7 +55,7 @@ def boosted_alternative(task: DecisionTask, method: Method, clock: Clock) -> lis
     for fold, part in enumerate(parts):
         scores[folds == fold] = part
     linear = replace(method, spec=RuleSpec(), time_limit=min(_LINEAR_SECONDS, allowed))
-    selection = select(replace(task, features=scores, categories=()), linear, clock)
+    selection = select(task.with_features(scores), linear, clock)
     if selection is None or selection.cut_short:
         return []
     trials = [candidate.trial for candidate in contenders(selection.candidates)]

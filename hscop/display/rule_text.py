@@ -5,6 +5,9 @@ import textwrap
 from hscop.core.text import printable
 from hscop.model.file import Model
 from hscop.problems.labels import Label
+from hscop.problems.rules.scorecard.rule import Scorecard
+from hscop.problems.rules.stored import Rule
+from hscop.problems.rules.tree.rule import TreeRule
 from hscop.problems.rules.wording import Source, Wording, exact
 from hscop.study.encoding import Encoder, NumberColumn
 
@@ -19,7 +22,8 @@ def wording_of(model: Model) -> Wording:
 def _sources(encoder: Encoder) -> list[Source]:
     name = printable(encoder.name)
     if isinstance(encoder, NumberColumn):
-        return [Source(name), Source(name, "missing", ("known",))][: 1 + encoder.flag_missing]
+        flagged = [Source(name, fill=encoder.fill), Source(name, "missing", ("known",))]
+        return flagged if encoder.flag_missing else [Source(name)]
     rest = tuple(map(level_name, encoder.others))
     return [Source(name, level_name(level), rest) for level in encoder.levels]
 
@@ -38,8 +42,16 @@ def _reading_notes(model: Model, text: str) -> list[str]:
     used = {model.feature_names[feature] for feature in model.rule.used_features()}
     has_marks = any(name.endswith("]") and printable(name) in text for name in used)
     notes = ["a [condition] counts 1 where it holds, else 0"] * has_marks
-    return notes + [
-        f"a missing {printable(column.name)} counts as {exact(column.fill)}"
-        for column in model.encoders
-        if isinstance(column, NumberColumn) and column.flag_missing and column.name in used
-    ]
+    numbers = [column for column in model.encoders if isinstance(column, NumberColumn)]
+    gappy = [column for column in numbers if column.flag_missing and column.name in used]
+    if gappy and _tests_single_columns(model.rule):
+        return [*notes, "a missing number passes only the tests that say so"]
+    return notes + [f"a missing {printable(c.name)} counts as {exact(c.fill)}" for c in gappy]
+
+
+def _tests_single_columns(rule: Rule) -> bool:
+    if isinstance(rule, TreeRule):
+        return rule.size == len(rule.splits()) and all(
+            1 in split.weights for _, split in rule.splits()
+        )
+    return isinstance(rule, Scorecard)

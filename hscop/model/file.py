@@ -1,4 +1,4 @@
-"""The model file, version 2. Defaults stand in for what version 1 lacks."""
+"""The model file, version 3. Defaults stand in for what earlier versions lack."""
 
 from typing import Any, Literal, Self, cast
 
@@ -36,7 +36,7 @@ class Model(Settings):
     """
 
     format: Literal["hscop-model"] = "hscop-model"
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
     kind: Literal["classifier", "policy"]
     actions: list[Label] = Field(min_length=2, max_length=MOST_ACTIONS)
     rule: SerializeAsAny[Rule]
@@ -134,7 +134,7 @@ class Model(Settings):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        document = read_document(path, "hscop-model", version=2)
+        document = read_document(path, "hscop-model", version=3)
         model = cls.checked(f"{path} is no valid model", **document)
         model._is_read, model._has_notes = True, "notes" in document["result"]
         return model

@@ -115,6 +115,11 @@ def category_spans(encoders: Sequence[Encoder]) -> tuple[range, ...]:
     return tuple(range(*span) for encoder, span in pairs if encoder.kind == "category")
 
 
+def missing_flags(encoders: Sequence[Encoder]) -> tuple[int, ...]:
+    origins = enumerate(feature_origins(encoders))
+    return tuple(at for at, (encoder, place) in origins if encoder.kind == "number" and place)
+
+
 def encode(
     encoders: Sequence[Encoder], table: Table, needed: Iterable[int] | None = None
 ) -> Floats:

@@ -15,7 +15,7 @@ from hscop.study.adjustment import adjustment_of
 from hscop.study.classifier_task import from_classes
 from hscop.study.clustering import Assignment, assignment, checked_clusters, without_identifiers
 from hscop.study.design import Design
-from hscop.study.encoding import Encoder, category_spans, encode, learn_encoders
+from hscop.study.encoding import Encoder, category_spans, encode, learn_encoders, missing_flags
 from hscop.study.inputs import Inputs
 from hscop.study.policy_task import from_ready_scores, from_treatments
 from hscop.study.records import Caveats, Overlap, Roles
@@ -150,7 +150,8 @@ def _study(
                 caveats,
             )
     sampling = Sampling(clusters, task.sampling.observed)
-    task = replace(task, features=features, categories=category_spans(encoders), sampling=sampling)
+    task = task.with_features(features, category_spans(encoders), missing_flags(encoders))
+    task = replace(task, sampling=sampling)
     before = known.groups if len(known.groups) == len(inputs.groups) else [()] * len(inputs.groups)
     groupings = [Grouping.of(*pair) for pair in zip(inputs.groups, before, strict=True)]
     found = [requirements_of(c, task, inputs, groupings, caveats) for c in design.constraints]

@@ -1,6 +1,7 @@
 """Distinct rows with standardised features, and the way back to the user's units."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,9 @@ class Profiles:
     `features[:, j]` is `(the task's feature varying[j] - centre[j]) / scale[j]`; with an
     intercept, a column of ones follows. `of_row` gives each row's profile. `tame_features` are
     the same, with values that are far out pulled in to the others. The scale is theirs.
-    `arm_counts` has the rows that show each arm's outcome, where a leaf needs some.
+    `arm_counts` has the rows that show each arm's outcome, where a leaf needs some. Each of the
+    `categories` has the places of its levels in `features`, and `flagged` pairs a number's place
+    with that of the flag for its missing values.
     """
 
     features: Floats
@@ -34,6 +37,8 @@ class Profiles:
     centre: Floats
     scale: Floats
     arm_counts: Floats | None = None
+    categories: tuple[Ints, ...] = ()
+    flagged: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def of(cls, features: Floats, weights: Floats, n_actions: int, spec: RuleSpec) -> "Profiles":
@@ -41,6 +46,18 @@ class Profiles:
         sizes = np.bincount(of_row, weights).astype(float)
         table, tame, varying, centre, scale = _standardised(features, firsts, sizes, spec)
         return cls(table, tame, sizes, of_row, n_actions, features.shape[1], varying, centre, scale)
+
+    def with_columns(self, categories: Sequence[range], flags: Sequence[int]) -> "Profiles":
+        """Given the task's own; see `DecisionTask`."""
+        places = {int(feature): at for at, feature in enumerate(self.varying)}
+        marks = [[places[feature] for feature in span if feature in places] for span in categories]
+        pairs = [(places[f - 1], places[f]) for f in flags if f in places and f - 1 in places]
+        several = tuple(np.array(own) for own in marks if len(own) > 1)
+        return replace(self, categories=several, flagged=tuple(pairs))
+
+    def levels(self, marks: Ints) -> Ints:
+        """Each profile's level in a category, from 1 on; 0 stands for those without a feature."""
+        return np.asarray((self.features[:, marks] > 0) @ np.arange(1, len(marks) + 1))
 
     def fields(self, spec: RuleSpec) -> dict[str, Any]:
         """The arguments that every `CompiledFamily` takes."""

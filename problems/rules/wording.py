@@ -12,12 +12,13 @@ _KEEP_TOGETHER = "\0"
 class Source(NamedTuple):
     """The `column` behind a feature, and the `level` that the feature marks, if it is a mark.
 
-    `rest` has the column's levels that no feature marks.
+    `rest` has the column's levels that no feature marks. `fill` stands in for a missing number.
     """
 
     column: str
     level: str | None = None
     rest: tuple[str, ...] = ()
+    fill: float | None = None
 
 
 class Wording(NamedTuple):
@@ -36,8 +37,14 @@ class Wording(NamedTuple):
         """In parts between which a line may break."""
         terms = [(weight, part) for weight, part in test.total.terms if isinstance(part, int)]
         sources = [self.sources[part] for _, part in terms if self.sources]
-        if len({own.column for own in sources}) == 1 and None not in [s.level for s in sources]:
-            return self._of_levels(sources[0], {part: weight for weight, part in terms}, test)
+        if len({own.column for own in sources}) == 1:
+            if None not in [own.level for own in sources]:
+                return self._of_levels(sources[0], {part: weight for weight, part in terms}, test)
+            if (fill := sources[0].fill) is not None and terms[0][0] == 1:
+                if_missing = fill + sum(weight for weight, _ in terms[1:])
+                holds = (if_missing > test.threshold) == test.is_above
+                limit = f"{test.sign} {exact(test.threshold)}"
+                return [sources[0].column, limit, *["or missing"] * holds]
         total = sum_terms([w for w, _ in terms], [self.features[part] for _, part in terms])
         return [*total, f"{test.sign} {exact(test.threshold)}"]
 

@@ -113,7 +113,7 @@ def with_terms(whole: CompiledTask, draft: Draft) -> CompiledTask:
     features = whole.task.features
     holding = [term.condition.holds(features) for term in draft.terms]
     marks = np.reshape(holding, (len(holding), len(features))).T
-    task = replace(whole.task, features=marks * 1.0, categories=())
+    task = whole.task.with_features(marks * 1.0)
     merged = compile_task(task, whole.family, whole.spec.changed(standardise=False))
     by_profile = np.zeros((marks.shape[1], len(merged.profiles.sizes)))
     by_profile[:, merged.profiles.of_row] = marks.T

@@ -13,14 +13,12 @@ from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem, Sparsity
 from hscop.core.run import Run
 from hscop.problems.rules.linear.compiled import CompiledLinear, lead_over_rivals, rivals_of
-from hscop.problems.rules.profiles import Profiles
-from hscop.problems.rules.stored import SPARE_LEAD
+from hscop.problems.rules.tree.columns import Column
 from hscop.problems.rules.tree.greedy import GreedyTrees
-from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
 from hscop.problems.rules.tree.subtrees import Subtrees
 
 # Beyond this, one root's search takes seconds, in which nothing can interrupt it.
-_MOST_EXACT_CELLS = 1e7
+MOST_EXACT_CELLS = 1e7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,11 +27,13 @@ class CompiledTree(SearchableFamily):
 
     A row gets an action if some leaf both holds the row and scores that action highest: a maximum
     over leaves of a minimum of affine pieces. So the MIP optimises the labels with the splits.
+    The last slopes are `derived` from these columns, one each.
     """
 
     depth: int
     loads: Loads | None = None
     fixed_labels: tuple[int, ...] | None = None
+    derived: tuple[Column, ...] = ()
 
     @property
     def routing(self) -> Routing:
@@ -132,7 +132,7 @@ class CompiledTree(SearchableFamily):
 
     def exact_solver(self) -> Subtrees | None:
         is_plain = not self.required_lead and self.fixed_labels is None
-        is_small = self.features.size * self.n_actions <= _MOST_EXACT_CELLS
+        is_small = self.features.size * self.n_actions <= MOST_EXACT_CELLS
         if (self.max_features or self.n_slopes) == 1 and is_plain and is_small:
             return Subtrees(self, np.arange(self.n_slopes))
         return None
@@ -177,40 +177,6 @@ class CompiledTree(SearchableFamily):
         if self.max_features is None:
             return ()
         return tuple(Sparsity(part[:-1, None], self.max_features) for part in self.parts())
-
-    def to_rule(self, x: Floats, profiles: Profiles) -> TreeRule:
-        """The same rule on unstandardised features, without splits that decide nothing."""
-        weights, labels = self.unpack(x)
-        leaves, scores = self.leaves(x), self.features @ weights.T
-        nodes: list[Leaf | Split] = []
-
-        def add(node: int, rows: Ints) -> int:
-            at = len(nodes)
-            if len(np.unique(labels[leaves[rows]])) == 1:
-                nodes.append(Leaf(action=int(labels[leaves[rows[0]]])))
-                return at
-            right = scores[rows, node] > 0
-            if right.all() or not right.any():
-                return add(2 * node + 1 + int(right[0]), rows)
-            nodes.append(Leaf(action=0))
-            slopes, constant = profiles.in_own_units(weights[node, :-1])
-            # The most telling feature gets weight 1, so an ordinary split reads `age > 30`.
-            lead = slopes[profiles.varying[np.abs(weights[node, :-1]).argmax()]]
-            sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
-            yes, no = (add(*side) for side in (sides if lead > 0 else sides[::-1]))
-            # Midway between the nearest rows, which is safest for new ones and rounds best.
-            middle = (scores[rows[right], node].min() + scores[rows[~right], node].max()) / 2
-            if self.required_lead:
-                # The margin is one of the scores as they are.
-                lead, middle = np.sign(lead) / SPARE_LEAD, 0.0
-            threshold = float((middle - constant - weights[node, -1]) / lead)
-            nodes[at] = Split(
-                weights=(slopes / lead + 0.0).tolist(), threshold=threshold, yes=yes, no=no
-            )
-            return at
-
-        add(0, np.arange(len(leaves)))
-        return TreeRule(nodes=nodes)
 
     def descend(self, scores: Floats, top: int = 0) -> Ints:
         """The leaf that each row reaches from the node `top`, given rows x splits of scores."""

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
-from hscop.problems.rules.family import Labelling, RuleFamily
+from hscop.problems.rules.family import Drafter, Labelling, RuleFamily
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size
 from hscop.problems.rules.spec import RuleSpec
@@ -12,6 +12,8 @@ from hscop.problems.rules.tree.rule import TreeRule
 
 if TYPE_CHECKING:
     from hscop.core.problem import HeavisideProblem
+    from hscop.core.work import Meter
+    from hscop.problems.compiler import CompiledTask
     from hscop.problems.rules.tree.compiled import CompiledTree
 
 
@@ -32,7 +34,33 @@ class Trees(RuleFamily):
         return CompiledTree(depth=spec.max_depth, loads=loads, **profiles.fields(spec))
 
     def rule(self, compiled: "CompiledTree", x: Floats, profiles: Profiles) -> TreeRule:
-        return compiled.to_rule(x, profiles)
+        from hscop.problems.rules.tree.finishing import tree_rule
+
+        return tree_rule(compiled, x, profiles)
+
+    def drafter(self, whole: "CompiledTask") -> Drafter:
+        """A split with one feature may test a whole column instead."""
+        from hscop.problems.rules.tree.derived import Derived
+
+        plain, own, profiles = super().drafter(whole), whole.spec, whole.profiles
+        # Where a split may have a few features, it is features that the user's limit counts.
+        counts_features = own.max_features not in (None, 1) and own.max_terms is None
+        if own.required_lead or counts_features or not (profiles.categories or profiles.flagged):
+            return plain
+        derived: dict[bool, Derived] = {}
+        drafts: dict[tuple[RuleSpec, bool], CompiledTask] = {}
+
+        def drafted(recipe: Recipe, meter: "Meter") -> "CompiledTask":
+            is_full = recipe.effort == "full"
+            if (spec := own if is_full else self.narrowed(own, recipe)).max_features != 1:
+                return plain(recipe, meter)
+            if is_full not in derived:
+                derived[is_full] = Derived(whole, is_full, meter)
+            if (spec, is_full) not in drafts:
+                drafts[spec, is_full] = derived[is_full].compiled(spec)
+            return drafts[spec, is_full]
+
+        return drafted
 
     def load(self) -> None:
         from hscop.problems.rules.tree.exact import load_exact_kernel

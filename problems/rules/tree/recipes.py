@@ -60,7 +60,7 @@ class TreeFitter:
 
     def __init__(self, size: Size) -> None:
         self._size = size
-        self._greedy: GreedyTrees | None = None
+        self._greedy: dict[int, GreedyTrees] = {}
         self._columns: Floats | None = None
         self._soft: dict[Recipe, SmoothFit] = {}
         self._priced: dict[Recipe, Priced] = {}
@@ -93,8 +93,7 @@ class TreeFitter:
         if not family.n_slopes:
             return self._grown(problem, search)
         if recipe not in self._priced:
-            self._greedy = self._greedy or family.greedy
-            self._priced[recipe] = first_priced(problem, self._greedy, search)
+            self._priced[recipe] = first_priced(problem, self._greedy_for(family), search)
         found = self._priced[recipe]
         found = found if stricter is problem else repriced(found, stricter, search)
         return best_within_bounds(found, stricter, search)
@@ -130,8 +129,13 @@ class TreeFitter:
         family = problem.family
         assert isinstance(family, CompiledTree)
         search.meter.work += 0.4 * family.n_splits + 8e-6 * family.features.size * family.depth
-        self._greedy = self._greedy or family.greedy
-        return family.pack(*self._greedy.grow(problem, family.depth, rng))
+        return family.pack(*self._greedy_for(family).grow(problem, family.depth, rng))
+
+    def _greedy_for(self, family: CompiledTree) -> GreedyTrees:
+        """Trees of all depths share their bins, if they have the same features."""
+        if family.n_slopes not in self._greedy:
+            self._greedy[family.n_slopes] = family.greedy
+        return self._greedy[family.n_slopes]
 
     def _soft_fit(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> SmoothFit:
         if recipe not in self._soft:

@@ -20,12 +20,16 @@ class Leaf(Settings):
 
 
 class Split(Settings):
-    """Rows with `weights @ features > threshold` go to node `yes`, the others to node `no`."""
+    """Rows with `weights @ features > threshold` go to node `yes`, the others to node `no`.
+
+    A test of `one_column` names a set of levels, or a threshold and a side for missing values.
+    """
 
     weights: list[float]
     threshold: float
     yes: int
     no: int
+    one_column: bool = False
 
     @property
     def test(self) -> Comparison:
@@ -60,7 +64,8 @@ class TreeRule(Rule):
 
     @property
     def size(self) -> int:
-        return int(np.count_nonzero([split.weights for _, split in self.splits()]))
+        splits = (split for _, split in self.splits())
+        return sum(1 if own.one_column else int(np.count_nonzero(own.weights)) for own in splits)
 
     def formula(self, top: int = 0) -> Branch | int:
         node = self.nodes[top]

@@ -1,0 +1,133 @@
+"""Further features, with which one split can test a set of levels or place the missing values.
+
+A threshold on such a feature is a test of its column, so every search of ordinary trees applies.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.work import Meter
+from hscop.problems.compiler import CompiledTask
+from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.tree.columns import Category, Column, FlaggedNumber
+from hscop.problems.rules.tree.compiled import MOST_EXACT_CELLS, CompiledTree
+from hscop.problems.statistics.levels import LevelEffects
+
+# Enough for every set of eight levels. The exact search grows with the square of the features.
+_MOST_SETS = 128
+# Levels are ranked on all rows, and within the nodes of greedy trees down to this depth.
+_DEEPEST_RANKING = 2
+_SCOPE = "with these sets of categories"
+
+
+class _Feature(NamedTuple):
+    column: Column
+    values: Floats
+    tame_values: Floats
+
+
+class Derived:
+    """For one training set. If it `is_thorough`, small categories get every set of their levels,
+    and the others are ranked even where their levels differ by no more than luck."""
+
+    def __init__(self, whole: CompiledTask, is_thorough: bool, meter: Meter) -> None:
+        self._whole, self._is_thorough, profiles = whole, is_thorough, whole.profiles
+        tree = whole.problem.family
+        assert isinstance(tree, CompiledTree)
+        found = [own for pair in profiles.flagged for own in _ends(FlaggedNumber(*pair), profiles)]
+        room = min(_MOST_SETS, MOST_EXACT_CELLS / tree.n_terms - tree.n_slopes - len(found) - 1)
+        self._ranked: list[tuple[Category, Ints]] = []
+        for category in map(Category, sorted(profiles.categories, key=len)):
+            levels = profiles.levels(category.marks)
+            if (count := _count_sets(levels)) <= room * is_thorough:
+                found += [_feature(category, marked * 1.0) for marked in _sets(levels)]
+                room -= count
+            elif count:
+                self._ranked.append((category, levels))
+        self._seen: set[tuple[int, bytes]] = set()
+        found += self._rankings(np.ones(len(profiles.sizes), dtype=bool))
+        if self._ranked and tree.depth > 1:
+            # A tree that splits on a ranking first would hide that the sets differ by, say, age.
+            for scout in (_extended(tree, found), _without_levels(tree, profiles)):
+                found += [own for rows in self._nodes(scout) for own in self._rankings(rows)]
+                meter.work += (
+                    2 + 4e-5 * scout.features.size + 2e-4 * tree.n_terms * len(self._ranked)
+                )
+        self._tree = _extended(tree, found)
+
+    def compiled(self, spec: RuleSpec) -> CompiledTask:
+        """The trees of the depth that `spec` asks for."""
+        scope = _SCOPE if self._ranked and self._is_thorough else None
+        whole = replace(self._whole, spec=spec, scope=scope)
+        return whole.with_inner(replace(self._tree, depth=spec.max_depth))
+
+    def _nodes(self, scout: CompiledTree) -> Iterator[Flags]:
+        """The rows in each of the upper nodes of a greedy tree, but for its root."""
+        scout = replace(scout, depth=(depth := min(scout.depth - 1, _DEEPEST_RANKING)))
+        leaves = scout.leaves(scout.pack(*scout.greedy.grow(self._whole.problem, depth)))
+        for nodes in (leaves >> up for up in reversed(range(depth))):
+            yield from (nodes == node for node in np.unique(nodes))
+
+    def _rankings(self, rows: Flags) -> Iterator[_Feature]:
+        sizes = self._whole.profiles.sizes
+        totals = self._whole.problem.weights.reshape(len(sizes), -1)[rows]
+        for at, (category, levels) in enumerate(self._ranked):
+            effects = LevelEffects.of(levels[rows], len(category.marks) + 1, totals, sizes[rows])
+            ranks = effects.ranks(shrunk=not self._is_thorough)
+            is_wanted = effects.are_real or (self._is_thorough and effects.ratio > 0)
+            if is_wanted and (at, ranks.tobytes()) not in self._seen:
+                self._seen.add((at, ranks.tobytes()))
+                yield _feature(category, ranks[levels] * 1.0)
+
+
+def _extended(tree: CompiledTree, found: list[_Feature]) -> CompiledTree:
+    if not found:
+        return replace(tree, max_features=1 if tree.n_slopes > 1 else None)
+
+    def joined(features: Floats, further: list[Floats]) -> Floats:
+        return np.column_stack([features[:, :-1], *further, features[:, -1]])
+
+    features = tame = joined(tree.features, [own.values for own in found])
+    if tree.tame_features is not tree.features:
+        tame = joined(tree.tame_features, [own.tame_values for own in found])
+    columns = tuple(own.column for own in found)
+    return replace(tree, features=features, tame_features=tame, max_features=1, derived=columns)
+
+
+def _without_levels(tree: CompiledTree, profiles: Profiles) -> CompiledTree:
+    features = np.delete(tree.features, np.concatenate(profiles.categories), axis=1)
+    return replace(tree, features=features, tame_features=features)
+
+
+def _feature(category: Category, values: Floats) -> _Feature:
+    values = (values - values.mean()) / (values.std() or 1.0)
+    return _Feature(category, values, values)
+
+
+def _ends(number: FlaggedNumber, profiles: Profiles) -> Iterator[_Feature]:
+    """The number with its missing values below all others, and above."""
+    missing = number.is_missing(profiles)
+    both = [own[:, number.value] for own in (profiles.features, profiles.tame_features)]
+    for side in (-1, 1):
+        ends = (side * ((side * own).max() + 1 + 1e-3 * np.ptp(own)) for own in both)
+        yield _Feature(number, *map(np.where, [missing] * 2, ends, both))
+
+
+def _count_sets(levels: Ints) -> int:
+    """The ways to split the levels in two, but for those that a single feature makes."""
+    present = np.unique(levels)
+    return max(2 ** (len(present) - 1) - 1 - int(np.count_nonzero(present)), 0)
+
+
+def _sets(levels: Ints) -> Iterator[Flags]:
+    first, *others = np.unique(levels).tolist()
+    # All of the others together are the first alone, which only level 0 has no feature for.
+    for size in range(2, len(others) + (first == 0)):
+        for chosen in combinations(others, size):
+            yield np.isin(levels, chosen)

@@ -1,0 +1,60 @@
+"""From a point of the problem to the tree that the user gets."""
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.stored import SPARE_LEAD
+from hscop.problems.rules.tree.compiled import CompiledTree
+from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
+
+
+def tree_rule(tree: CompiledTree, x: Floats, profiles: Profiles) -> TreeRule:
+    """The same rule on unstandardised features, without splits that decide nothing."""
+    weights, labels = tree.unpack(x)
+    leaves, scores = tree.leaves(x), tree.features @ weights.T
+    nodes: list[Leaf | Split] = []
+
+    def add(node: int, rows: Ints) -> int:
+        at = len(nodes)
+        if len(np.unique(labels[leaves[rows]])) == 1:
+            nodes.append(Leaf(action=int(labels[leaves[rows[0]]])))
+            return at
+        right = scores[rows, node] > 0
+        if right.all() or not right.any():
+            return add(2 * node + 1 + int(right[0]), rows)
+        nodes.append(Leaf(action=0))
+        split, holds_on_right = _split(tree, profiles, weights[node], rows, scores[rows, node])
+        sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
+        yes, no = (add(*side) for side in (sides if holds_on_right else sides[::-1]))
+        nodes[at] = split.changed(yes=yes, no=no)
+        return at
+
+    add(0, np.arange(len(leaves)))
+    return TreeRule(nodes=nodes)
+
+
+def _split(
+    tree: CompiledTree, profiles: Profiles, line: Floats, rows: Ints, scores: Floats
+) -> tuple[Split, bool]:
+    """A split without its children, and whether its test holds where the `scores` are positive."""
+    right: Flags = scores > 0
+    strongest, n_own = int(np.abs(line[:-1]).argmax()), len(profiles.varying)
+    if strongest >= n_own:
+        is_rising = bool(line[strongest] > 0)
+        test = tree.derived[strongest - n_own].test(profiles, rows, right == is_rising)
+        split = Split(
+            weights=test.weights.tolist(), threshold=test.threshold, yes=0, no=0, one_column=True
+        )
+        return split, test.holds_on_right == is_rising
+    slopes, constant = profiles.in_own_units(line[:n_own])
+    # The most telling feature gets weight 1, so an ordinary split reads `age > 30`.
+    lead = slopes[profiles.varying[strongest]]
+    # Midway between the nearest rows, which is safest for new ones and rounds best.
+    middle = (scores[right].min() + scores[~right].max()) / 2
+    if tree.required_lead:
+        # The margin is one of the scores as they are.
+        lead, middle = np.sign(lead) / SPARE_LEAD, 0.0
+    threshold = float((middle - constant - line[-1]) / lead)
+    split = Split(weights=(slopes / lead + 0.0).tolist(), threshold=threshold, yes=0, no=0)
+    return split, bool(lead > 0)
