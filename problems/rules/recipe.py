@@ -20,9 +20,9 @@ class Recipe(Settings):
     """How a rule was fitted. Its family gives the fields their meaning.
 
     `effort` rises from one action for all, through a smooth fit and a brief search, to the full
-    search with PIP. `features` limits the rule, or each split; `stage` is the step along the
-    smooth fit's falling ridge, so a later one means a narrower margin. `family` is set where
-    several compete.
+    search with PIP. `features` limits the rule, or each split, and `splits` a pruned tree. `stage`
+    is the step along the smooth fit's falling ridge, so a later one means a narrower margin.
+    `family` is set where several compete.
     """
 
     effort: Effort = "full"
@@ -31,6 +31,7 @@ class Recipe(Settings):
     loss: Loss = "regret"
     stage: int = 0
     family: str | None = None
+    splits: int | None = None
 
 
 class Size(NamedTuple):
@@ -41,6 +42,12 @@ class Size(NamedTuple):
     features: int
     actions: int
     is_classifier: bool
+
+
+def sizes_up_to(most: int) -> list[int]:
+    """1, 2, 3, 4, 6, 8, 12 and so on."""
+    ladder = {base << doublings for base in (1, 3) for doublings in range(most.bit_length())}
+    return sorted({most, *(size for size in ladder if size < most)})
 
 
 class Fitter(Protocol):

@@ -7,6 +7,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.channels import Channels
 from hscop.core.work import Meter
+from hscop.problems.rules.recipe import sizes_up_to
 from hscop.problems.rules.scorecard.conditions import Condition, Conditions
 from hscop.problems.rules.scorecard.logistic import RIDGE, Logistic, Targets
 from hscop.problems.rules.smooth import Prices
@@ -32,12 +33,6 @@ class Draft(NamedTuple):
     terms: tuple[Term, ...]
     weights: Floats
     prices: Prices
-
-
-def sizes_up_to(most: int) -> list[int]:
-    """1, 2, 3, 4, 6, 8, 12 and so on."""
-    ladder = {base << doublings for base in (1, 3) for doublings in range(most.bit_length())}
-    return sorted({most, *(size for size in ladder if size < most)})
 
 
 def contested_gains(compiled: "CompiledTask") -> tuple[Floats, float]:

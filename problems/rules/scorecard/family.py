@@ -11,7 +11,7 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.rules.family import Drafter, RuleFamily, readable_size
 from hscop.problems.rules.profiles import Profiles
-from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step
+from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step, sizes_up_to
 from hscop.problems.rules.scorecard.rule import MOST_POINTS, Line, Scorecard
 from hscop.problems.rules.spec import RuleSpec
 
@@ -86,8 +86,6 @@ class Scorecards(RuleFamily):
 
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         """Smaller cards come free with the first. A policy's scores are too noisy to search."""
-        from hscop.problems.rules.scorecard.drafting import sizes_up_to
-
         sizes = sizes_up_to(spec.max_terms or readable_size(size.actions))
         sizes.sort(key=lambda count: -count if count <= _FIRST_SIZE else count)
         smooth = [Recipe(effort="smooth", features=count) for count in sizes]

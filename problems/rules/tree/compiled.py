@@ -34,6 +34,7 @@ class CompiledTree(SearchableFamily):
     loads: Loads | None = None
     fixed_labels: tuple[int, ...] | None = None
     derived: tuple[Column, ...] = ()
+    most_splits: int | None = None
 
     @property
     def routing(self) -> Routing:
@@ -174,9 +175,11 @@ class CompiledTree(SearchableFamily):
         ).homogeneous_system(terms)  # fmt: skip
 
     def sparsity(self) -> tuple[Sparsity, ...]:
-        if self.max_features is None:
-            return ()
-        return tuple(Sparsity(part[:-1, None], self.max_features) for part in self.parts())
+        slopes = np.array(self.parts())[:, :-1]
+        limits = [Sparsity(own[:, None], self.max_features) for own in slopes if self.max_features]
+        if self.most_splits is not None and self.most_splits < self.n_splits:
+            limits.append(Sparsity(slopes, self.most_splits))
+        return tuple(limits)
 
     def descend(self, scores: Floats, top: int = 0) -> Ints:
         """The leaf that each row reaches from the node `top`, given rows x splits of scores."""

@@ -14,9 +14,11 @@ from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.work import Meter
 from hscop.problems.compiler import CompiledTask
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.columns import Category, Column, FlaggedNumber
 from hscop.problems.rules.tree.compiled import MOST_EXACT_CELLS, CompiledTree
+from hscop.problems.rules.tree.shapes import shape_of
 from hscop.problems.statistics.levels import LevelEffects
 
 # Enough for every set of eight levels. The exact search grows with the square of the features.
@@ -32,7 +34,33 @@ class _Feature(NamedTuple):
     tame_values: Floats
 
 
-class Derived:
+class TreeDrafter:
+    """Gives a recipe with one feature per split the derived features too."""
+
+    def __init__(self, whole: CompiledTask) -> None:
+        self._whole, spec, profiles = whole, whole.spec, whole.profiles
+        # Where a split may have a few features, it is features that the user's limit counts.
+        counts_features = spec.max_features not in (None, 1) and spec.max_terms is None
+        has_columns = bool(profiles.categories or profiles.flagged)
+        self._derives = has_columns and not counts_features and not spec.required_lead
+        self._derived: dict[bool, _Derived] = {}
+        self._drafts: dict[tuple[RuleSpec, bool], CompiledTask] = {}
+
+    def __call__(self, recipe: Recipe, meter: Meter) -> CompiledTask:
+        key = shape_of(recipe, self._whole.spec), recipe.effort == "full"
+        if key not in self._drafts:
+            self._drafts[key] = self._drafted(*key, meter)
+        return self._drafts[key]
+
+    def _drafted(self, spec: RuleSpec, is_full: bool, meter: Meter) -> CompiledTask:
+        if not self._derives or spec.max_features != 1:
+            return self._whole.reshaped(spec)
+        if is_full not in self._derived:
+            self._derived[is_full] = _Derived(self._whole, is_full, meter)
+        return self._derived[is_full].compiled(spec)
+
+
+class _Derived:
     """For one training set. If it `is_thorough`, small categories get every set of their levels,
     and the others are ranked even where their levels differ by no more than luck."""
 
@@ -65,7 +93,9 @@ class Derived:
         """The trees of the depth that `spec` asks for."""
         scope = _SCOPE if self._ranked and self._is_thorough else None
         whole = replace(self._whole, spec=spec, scope=scope)
-        return whole.with_inner(replace(self._tree, depth=spec.max_depth))
+        return whole.with_inner(
+            replace(self._tree, depth=spec.max_depth, most_splits=spec.max_terms)
+        )
 
     def _nodes(self, scout: CompiledTree) -> Iterator[Flags]:
         """The rows in each of the upper nodes of a greedy tree, but for its root."""

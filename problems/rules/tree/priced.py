@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Floats
 from hscop.core.channels import Channels
 from hscop.core.family import Search
 from hscop.core.problem import HeavisideProblem, rank_of
@@ -26,15 +26,18 @@ class Priced(NamedTuple):
     prices: Prices
 
 
-def first_priced(problem: HeavisideProblem, greedy: GreedyTrees, search: Search) -> Priced:
+def scouted(problem: HeavisideProblem, greedy: GreedyTrees, search: Search) -> Subtrees:
     family = problem.family
     assert isinstance(family, CompiledTree)
     scouts = np.abs(greedy.grow(problem, _SCOUTING_DEPTH)[0][:, :-1])
     search.meter.work += 12 + 5e-5 * family.features.size
     first_uses = np.where(scouts.any(axis=0), scouts.argmax(axis=0), len(scouts))
-    columns: Ints = np.argsort(first_uses, kind="stable")[:_MOST_FEATURES]
+    return Subtrees(family, np.argsort(first_uses, kind="stable")[:_MOST_FEATURES])
+
+
+def first_priced(problem: HeavisideProblem, greedy: GreedyTrees, search: Search) -> Priced:
     prices = Prices.zeros(len(problem.floors) + len(problem.ginis))
-    return repriced(Priced(Subtrees(family, columns), [], prices), problem, search)
+    return repriced(Priced(scouted(problem, greedy, search), [], prices), problem, search)
 
 
 def repriced(start: Priced, problem: HeavisideProblem, search: Search) -> Priced:
@@ -56,6 +59,6 @@ def repriced(start: Priced, problem: HeavisideProblem, search: Search) -> Priced
     return Priced(start.subtrees, points[-2:], prices)
 
 
-def best_within_bounds(priced: Priced, problem: HeavisideProblem, search: Search) -> Floats:
-    ends = (problem.evaluate(search.meet_constraints(problem, x)) for x in priced.points)
+def best_within_bounds(points: list[Floats], problem: HeavisideProblem, search: Search) -> Floats:
+    ends = (problem.evaluate(search.meet_constraints(problem, x)) for x in points)
     return min(ends, key=rank_of).x

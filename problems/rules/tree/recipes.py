@@ -6,14 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from hscop.core.arrays import Floats
+from hscop.core.channels import Channels
 from hscop.core.family import Search
 from hscop.core.problem import HeavisideProblem, rank_of
-from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
+from hscop.problems.rules.recipe import Loss, Recipe, Size, Step, sizes_up_to
 from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.compiled import CompiledTree
 from hscop.problems.rules.tree.greedy import GreedyTrees
-from hscop.problems.rules.tree.priced import Priced, best_within_bounds, first_priced, repriced
+from hscop.problems.rules.tree.priced import (
+    Priced,
+    best_within_bounds,
+    first_priced,
+    repriced,
+    scouted,
+)
+from hscop.problems.rules.tree.pruning import pruned
+from hscop.problems.rules.tree.shapes import full_shape
 from hscop.problems.rules.tree.soft import SoftTree
 
 # Multiples of the usual ridge. Soft trees need steeper splits than linear rules to harden well.
@@ -23,12 +32,15 @@ _SEARCHED_STAGE, _RESTARTED_STAGE, _RESTARTS = 2, 3, 3
 _ITERATIONS = 40
 # With one feature per split, this stage solves subtrees exactly, on up to so many terms.
 _EXACT_STAGE, _MOST_EXACT_TERMS = 1, 100_000
+# A large tree meets any constraint on its own rows at almost no price.
+_PRICED_SPLITS = 8
 
 
 def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     """A soft tree with no more leaves than actions comes first: it is close to a linear rule."""
-    most = min(spec.max_features or size.features, size.features)
-    deepest = spec.max_depth
+    shape = full_shape(spec)
+    most, deepest = min(shape.max_features or size.features, size.features), shape.max_depth
+    affords_exact = bool(size.features and size.profiles * size.actions <= _MOST_EXACT_TERMS)
     loss: Loss = "logistic" if size.is_classifier else "regret"
     shallowest, depths = min((size.actions - 1).bit_length(), deepest), range(deepest, 0, -1)
 
@@ -39,16 +51,27 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     def searches(depth: int) -> list[Recipe]:
         oblique = [recipe.changed(effort="brief") for recipe in soft(depth, _SEARCHED_STAGE)]
         plain = Recipe(effort="brief", depth=depth, features=1)
-        affords_exact = size.features and size.profiles * size.actions <= _MOST_EXACT_TERMS
-        return [*oblique, *[plain.changed(stage=_EXACT_STAGE)] * bool(affords_exact), plain]
+        return [*oblique, *[plain.changed(stage=_EXACT_STAGE)] * affords_exact, plain]
 
-    wanted = soft(shallowest, 1, 0)
+    # Under a limit on the terms, a deep tree that is pruned spends them best.
+    prunings = _prunings(spec, affords_exact) if size.features else []
+    wanted = soft(shallowest, 1, 0) + prunings * (deepest < spec.max_depth)
     wanted += [Recipe(effort="smooth", depth=depth, features=1) for depth in depths]
     wanted += [*soft(deepest, 0, 1, 2), *searches(deepest), *soft(shallowest, 2)]
     wanted += [recipe.changed(effort="brief") for recipe in soft(deepest, _RESTARTED_STAGE)]
+    wanted += prunings
     for depth in depths:
         wanted += [*soft(depth, *range(len(_RIDGES))), *searches(depth)]
     return list(dict.fromkeys(wanted))
+
+
+def _prunings(spec: RuleSpec, affords_exact: bool) -> list[Recipe]:
+    """Of a greedy tree, and of one that looks ahead."""
+    depth, full = spec.max_depth, 2**spec.max_depth - 1
+    sizes = [own for own in sizes_up_to(min(spec.max_terms or full, full)) if 1 < own < full]
+    greedy = Recipe(effort="smooth", depth=depth, features=1)
+    grown = [greedy, *[greedy.changed(effort="brief", stage=_EXACT_STAGE)] * affords_exact]
+    return [recipe.changed(splits=size) for size in reversed(sizes) for recipe in grown]
 
 
 def _search_work(size: Size, recipe: Recipe) -> float:
@@ -65,10 +88,16 @@ class TreeFitter:
         self._soft: dict[Recipe, SmoothFit] = {}
         self._priced: dict[Recipe, Priced] = {}
         self._searched: dict[Recipe, Floats] = {}
+        self._deep: dict[int, Floats] = {}
 
     def __call__(
         self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
     ) -> Iterator[Step]:
+        if recipe.splits is not None:
+            deep = self._deep_tree(recipe, problem, search)
+            points = pruned(stricter, deep, recipe.splits, search.meter)[0]
+            yield "search", best_within_bounds(points, stricter, search)
+            return
         if recipe.effort == "smooth":
             x = self._smooth(recipe, problem, stricter, search)
             yield "smooth", x
@@ -85,6 +114,23 @@ class TreeFitter:
             x = search.anneal(stricter, search.meet_constraints(stricter, x), work)
         yield "search", x
 
+    def _deep_tree(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> Floats:
+        """One for all sizes. That which looks ahead does so at the prices of a small greedy one."""
+        family = problem.family
+        assert isinstance(family, CompiledTree)
+        if recipe.stage in self._deep:
+            return self._deep[recipe.stage]
+        if recipe.stage == _EXACT_STAGE and family.n_slopes:
+            greedy = self._deep_tree(recipe.changed(stage=0), problem, search)
+            prices = pruned(problem, greedy, _PRICED_SPLITS, search.meter)[1]
+            actions = family.unpack(greedy)[1][family.leaves(greedy)]
+            gains = Channels.of(problem, actions).payoff @ np.append(1.0, prices.values)
+            subtrees = scouted(problem, self._greedy_for(family), search)
+            self._deep[recipe.stage] = subtrees.looking_ahead(gains.ravel(), search.meter)
+        else:
+            self._deep[recipe.stage] = self._grown(problem, search)
+        return self._deep[recipe.stage]
+
     def _exact(
         self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
     ) -> Floats:
@@ -96,7 +142,7 @@ class TreeFitter:
             self._priced[recipe] = first_priced(problem, self._greedy_for(family), search)
         found = self._priced[recipe]
         found = found if stricter is problem else repriced(found, stricter, search)
-        return best_within_bounds(found, stricter, search)
+        return best_within_bounds(found.points, stricter, search)
 
     def _search(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> Floats:
         if recipe in self._searched:

@@ -1,0 +1,74 @@
+"""The best tree with so many splits that a deeper one contains, with prices on the constraints."""
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.channels import Channels
+from hscop.core.problem import HeavisideProblem
+from hscop.core.work import Meter
+from hscop.problems.rules.smooth import Prices
+from hscop.problems.rules.tree.compiled import CompiledTree
+
+_PRICE_STEPS = 14
+
+
+def best_pruning(gains: Floats, is_held: Ints, most: int) -> tuple[Ints, Ints]:
+    """The splits to keep, in heap order, and each leaf's action. `gains` is leaves x actions.
+
+    A split with no row on one side (see `is_held`, per leaf) is kept free of charge.
+    """
+    best = np.repeat(gains.max(axis=1, keepdims=True), most + 1, axis=1)
+    levels = [(gains.argmax(axis=1), np.full(best.shape, -1), np.zeros(len(gains), dtype=int))]
+    counts = np.arange(most + 1)
+    while len(gains) > 1:
+        cost = ((is_held[::2] > 0) & (is_held[1::2] > 0)).astype(int)
+        gains, is_held = gains[::2] + gains[1::2], is_held[::2] + is_held[1::2]
+        # Nodes x the splits allowed there x those of them that go to its left.
+        rest = counts[:, None] - counts - cost[:, None, None]
+        right = best[1::2][np.arange(len(gains))[:, None, None], np.maximum(rest, 0)]
+        split = np.where(rest >= 0, best[::2, None, :] + right, -np.inf)
+        whole = gains.max(axis=1, keepdims=True)
+        pays = split.max(axis=2) > whole + 1e-9 * np.abs(gains).max()
+        best = np.where(pays, split.max(axis=2), whole)
+        levels.append((gains.argmax(axis=1), np.where(pays, split.argmax(axis=2), -1), cost))
+
+    kept, allowed, labels = [], np.array([most]), np.array([-1])
+    for actions, lefts, cost in reversed(levels):
+        left = np.where(labels < 0, lefts[np.arange(len(lefts)), allowed], -1)
+        labels = np.where((labels < 0) & (left < 0), actions, labels)
+        kept.append(left >= 0)
+        allowed = np.column_stack([left, allowed - cost - left]).clip(0, most).ravel()
+        labels = np.repeat(labels, 2)
+    return np.flatnonzero(np.concatenate(kept[:-1])), labels[::2]
+
+
+def pruned(
+    problem: HeavisideProblem, x: Floats, most: int, meter: Meter
+) -> tuple[list[Floats], Prices]:
+    """The best pruning of x that meets the constraints, and the nearest that misses them."""
+    tree = problem.family
+    assert isinstance(tree, CompiledTree)
+    (weights, labels), leaves = tree.unpack(x), tree.leaves(x)
+    channels, held = Channels.of(problem, labels[leaves]), np.bincount(leaves, None, len(labels))
+    lines = channels.payoff.reshape(len(leaves), -1).T
+    by_leaf = np.column_stack([np.bincount(leaves, line, len(labels)) for line in lines])
+    by_leaf = by_leaf.reshape(len(labels), tree.n_actions, -1)
+    prices, found = Prices.zeros(len(channels.floors) - 1), {}
+    meter.work += 1 + 2e-5 * channels.payoff.size + 1.5e-5 * len(leaves) * tree.n_splits
+    for _ in range(_PRICE_STEPS):
+        kept, labels = best_pruning(by_leaf @ np.append(1.0, prices.values), held, most)
+        totals = by_leaf[np.arange(len(labels)), labels].sum(axis=0)
+        lacking = np.maximum(channels.floors - totals, 0)[1:]
+        found[float(lacking.sum()), -float(totals[0])] = kept, labels
+        meter.work += 0.08 * tree.depth
+        if not (prices := prices.updated(lacking > 0)).values.any():
+            break
+
+    def point(kept: Ints, labels: Ints) -> Floats:
+        own = np.zeros(weights.shape)
+        own[:, -1], own[kept] = 1.0, weights[kept]
+        return tree.pack(own, labels)
+
+    ranked = sorted(found)
+    ends = dict.fromkeys([ranked[0], *[rank for rank in ranked if rank[0]][:1]])
+    return [point(*found[rank]) for rank in ends], prices
