@@ -46,6 +46,9 @@ class Channels:
             floors[channel] -= middle.sum()
         return cls(payoff, np.array(floors) / units, units)
 
+    def objective_alone(self) -> "Channels":
+        return Channels(self.payoff[:, :, :1], self.floors[:1], self.units[:1])
+
     def totals(self, actions: Ints) -> Floats:
         n_rows, n_actions, n_channels = self.payoff.shape
         terms = np.arange(n_rows) * n_actions + actions

@@ -49,6 +49,7 @@ class FamilyFitter:
             features=task.features.shape[1],
             actions=len(task.actions),
             is_classifier=task.kind == "classifier",
+            is_constrained=bool(task.requirements),
         )
         self._fit = self._family.fitter(self.size)
 

@@ -42,6 +42,7 @@ class Size(NamedTuple):
     features: int
     actions: int
     is_classifier: bool
+    is_constrained: bool = False
 
 
 def sizes_up_to(most: int) -> list[int]:

@@ -44,9 +44,12 @@ def contested_gains(compiled: "CompiledTask") -> tuple[Floats, float]:
 
 
 class Drafting:
-    """The draft of each size grows from that of the size before, so none depends on the order."""
+    """The draft of each size grows from that of the size before, so none depends on the order.
 
-    def __init__(self, whole: "CompiledTask", most: int) -> None:
+    Unless it `is_priced`, it heeds the objective alone.
+    """
+
+    def __init__(self, whole: "CompiledTask", most: int, is_priced: bool) -> None:
         task, self._problem, self._most_columns = whole.task, whole.problem, whole.spec.max_features
         n_profiles, self._n_actions = len(whole.profiles.sizes), len(task.actions)
         firsts = np.zeros(n_profiles, dtype=np.int64)
@@ -56,7 +59,9 @@ class Drafting:
         self._sample = slice(None, None, int(np.ceil(n_profiles / affordable)))
         self._features = np.asfortranarray(task.features[firsts[self._sample]])
         self._conditions = Conditions(self._features, task.categories)
-        self._targets = self._sampled(Channels.of(self._problem, None), *contested_gains(whole))
+        channels = Channels.of(self._problem, None)
+        channels = channels if is_priced else channels.objective_alone()
+        self._targets = self._sampled(channels, *contested_gains(whole))
         self._sizes, channels = sizes_up_to(most), self._targets.channels
         # The first term is chosen at about the prices that turn a rule without terms.
         prices = Prices.zeros(len(channels.floors) - 1)

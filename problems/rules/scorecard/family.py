@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
     from hscop.problems.rules.scorecard.compiled import CompiledCard
 
 _FIRST_SIZE = 16
+# A price on a rare class's recall lets its few rows choose the terms, which on a small table fits
+# noise. So the largest cards also come at a stage that heeds the objective alone.
+_UNPRICED, _UNPRICED_SIZES = 1, 3
 _SCOPE = f"with these conditions and up to {MOST_POINTS} points each"
 
 
@@ -71,16 +75,17 @@ class Scorecards(RuleFamily):
         from hscop.problems.rules.scorecard.drafting import Drafting
 
         most = whole.spec.max_terms or readable_size(len(whole.task.actions))
-        drafting = Drafting(whole, most)
-
-        cards: dict[int, CompiledTask] = {}
+        drafting = cache(partial(Drafting, whole, most))
+        is_constrained = bool(len(whole.problem.floors) or whole.problem.ginis)
+        cards: dict[tuple[int, bool], CompiledTask] = {}
 
         def drafted(recipe: Recipe, meter: "Meter") -> "CompiledTask":
-            if (size := recipe.features or most) not in cards:
-                draft = drafting.draft(size, meter)
+            size, is_priced = recipe.features or most, is_constrained and recipe.stage != _UNPRICED
+            if (size, is_priced) not in cards:
+                draft = drafting(is_priced).draft(size, meter)
                 meter.work += 1.5 + whole.task.n_rows * (3e-4 + 2e-5 * len(draft.terms))
-                cards[size] = replace(with_terms(whole, draft), scope=_SCOPE)
-            return cards[size]
+                cards[size, is_priced] = replace(with_terms(whole, draft), scope=_SCOPE)
+            return cards[size, is_priced]
 
         return drafted
 
@@ -89,7 +94,11 @@ class Scorecards(RuleFamily):
         sizes = sizes_up_to(spec.max_terms or readable_size(size.actions))
         sizes.sort(key=lambda count: -count if count <= _FIRST_SIZE else count)
         smooth = [Recipe(effort="smooth", features=count) for count in sizes]
-        return smooth + [recipe.changed(effort="brief") for recipe in smooth if size.is_classifier]
+        if not size.is_classifier:
+            return smooth
+        brief, first = [own.changed(effort="brief") for own in smooth], smooth[:_UNPRICED_SIZES]
+        unpriced = [recipe.changed(stage=_UNPRICED) for recipe in first if size.is_constrained]
+        return list(dict.fromkeys([*first, brief[0], *unpriced, *smooth, *brief]))
 
     def fitter(self, size: Size) -> Fitter:
         return _fit

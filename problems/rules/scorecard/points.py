@@ -10,6 +10,7 @@ from hscop.core.problem import HeavisideProblem, Point, rank_of
 from hscop.core.run import Run
 from hscop.core.work import Meter
 from hscop.problems.rules.scorecard.logistic import Logistic, Targets
+from hscop.problems.rules.smooth import Prices
 
 if TYPE_CHECKING:
     from hscop.problems.rules.scorecard.compiled import CompiledCard
@@ -20,11 +21,16 @@ _IDLE_SHAKES, _SHAKEN_TERMS = 25, 3
 
 
 def rounded_fit(problem: HeavisideProblem, card: "CompiledCard", meter: Meter) -> Floats:
-    """Prices move until fits lie either side of the constraints. The best of those is kept."""
+    """Prices move until fits lie either side of the constraints. The best of those is kept.
+
+    A draft without prices gets one fit, and only its constants heed the constraints.
+    """
     weights, prices = card.draft.weights, card.draft.prices.loosened()
     channels, crossings, found = Channels.of(problem, None), 0, list[Point]()
-    missed = np.zeros(len(prices.values), dtype=bool)
-    while crossings < 2 and len(found) < _PRICE_FITS:
+    missed, most_fits = np.zeros(len(channels.floors) - 1, dtype=bool), _PRICE_FITS
+    if not len(prices.values):
+        prices, most_fits = Prices.zeros(len(missed)), 1
+    while crossings < 2 and len(found) < most_fits:
         counts = Targets(channels, card.contested, card.unit).counts(prices)
         model = Logistic.of(card.marks, card.owners, counts)
         weights = model.fitted(weights, 3)[0]
