@@ -30,6 +30,8 @@ _RIDGES = (8.0, 1.0, 1 / 8, 1 / 64)
 # A search sets out from the soft tree of this stage. At the next, it adds fresh starts.
 _SEARCHED_STAGE, _RESTARTED_STAGE, _RESTARTS = 2, 3, 3
 _ITERATIONS = 40
+# Soft trees also come with so many features per split, if that is under this share of all.
+_SOME_FEATURES, _FEW_FEATURES, _SPARSER_SHARE = 16, 4, 0.6
 # With one feature per split, this stage solves subtrees exactly, on up to so many terms.
 _EXACT_STAGE, _MOST_EXACT_TERMS = 1, 100_000
 # A large tree meets any constraint on its own rows at almost no price.
@@ -44,9 +46,13 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     loss: Loss = "logistic" if size.is_classifier else "regret"
     shallowest, depths = min((size.actions - 1).bit_length(), deepest), range(deepest, 0, -1)
 
-    def soft(depth: int, *stages: int) -> list[Recipe]:
-        recipe = Recipe(effort="smooth", depth=depth, features=most, loss=loss)
+    def soft(depth: int, *stages: int, features: int = most) -> list[Recipe]:
+        recipe = Recipe(effort="smooth", depth=depth, features=features, loss=loss)
         return [recipe.changed(stage=stage) for stage in stages if most > 1]
+
+    def sparser(count: int) -> list[Recipe]:
+        both = [*soft(shallowest, 1, features=count), *soft(deepest, 2, features=count)]
+        return both if count < _SPARSER_SHARE * most else []
 
     def searches(depth: int) -> list[Recipe]:
         oblique = [recipe.changed(effort="brief") for recipe in soft(depth, _SEARCHED_STAGE)]
@@ -57,7 +63,11 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     prunings = _prunings(spec, affords_exact) if size.features else []
     wanted = soft(shallowest, 1, 0) + prunings * (deepest < spec.max_depth)
     wanted += [Recipe(effort="smooth", depth=depth, features=1) for depth in depths]
-    wanted += [*soft(deepest, 0, 1, 2), *searches(deepest), *soft(shallowest, 2)]
+    wanted += soft(deepest, 0, 1, 2)
+    if narrower := sparser(_SOME_FEATURES):
+        # On a wide table, a search among all features mostly fits noise, so it can wait.
+        wanted += [own for own in searches(deepest) if own.stage == _EXACT_STAGE] + narrower
+    wanted += [*searches(deepest), *soft(shallowest, 2), *sparser(_FEW_FEATURES)]
     wanted += [recipe.changed(effort="brief") for recipe in soft(deepest, _RESTARTED_STAGE)]
     wanted += prunings
     for depth in depths:
