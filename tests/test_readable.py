@@ -1,6 +1,7 @@
 """Small rules, the choice among families, and the verdict on them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import FIT_POLICY, QUICK
 
@@ -101,3 +102,14 @@ def test_stages_and_an_idle_bound_wait_for_verbose(cli):
 def test_auto_without_a_useful_column_gives_one_action_to_all():
     model = ConstrainedClassifier(rule="auto").fit(np.ones((40, 1)), np.arange(40) % 4 > 0)
     assert model.predict(np.ones((2, 1))).all() and model.to_sql() == "TRUE\n"
+
+
+def test_a_category_of_noise_is_dropped_whole():
+    r = np.random.default_rng(0)
+    table = pd.DataFrame(r.normal(size=(1200, 8)), columns=list("abcdefgh"))
+    y = table.sum(axis=1) + 3 * r.normal(size=1200) > 0
+    table["state"] = r.integers(40, size=1200).astype(str) + "x"
+    table["job"] = r.choice([f"j{at}" for at in range(12)], 1200)
+    model = ConstrainedClassifier(max_features=16).fit(table, y | (table.job == "j3")).model_
+    used = [model.feature_names[at] for at in model.rule.used_features()]
+    assert "[job = j3]" in used and not [name for name in used if "state" in name]

@@ -55,10 +55,6 @@ class Profiles:
         several = tuple(np.array(own) for own in marks if len(own) > 1)
         return replace(self, categories=several, flagged=tuple(pairs))
 
-    def levels(self, marks: Ints) -> Ints:
-        """Each profile's level in a category, from 1 on; 0 stands for those without a feature."""
-        return np.asarray((self.features[:, marks] > 0) @ np.arange(1, len(marks) + 1))
-
     def fields(self, spec: RuleSpec) -> dict[str, Any]:
         """The arguments that every `CompiledFamily` takes."""
         binds = (spec.max_features or np.inf) < len(self.varying)
@@ -77,6 +73,11 @@ class Profiles:
         own = np.zeros((*slopes.shape[:-1], self.n_features))
         own[..., self.varying] = slopes / self.scale
         return own, -(slopes / self.scale) @ self.centre
+
+
+def levels_of(features: Floats, marks: Ints) -> Ints:
+    """Each profile's level in a category, from 1 on; 0 stands for those without a feature."""
+    return np.asarray((features[:, marks] > 0) @ np.arange(1, len(marks) + 1))
 
 
 def _equal_rows(features: Floats) -> tuple[Ints, Ints]:

@@ -37,9 +37,13 @@ def lead_over_rivals(scores: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CompiledLinear(SearchableFamily):
-    """x holds one line of weights per action, and the highest score wins."""
+    """x holds one line of weights per action, and the highest score wins.
+
+    `categories` are those of its `Profiles`.
+    """
 
     base_scores: Floats
+    categories: tuple[Ints, ...] = ()
 
     @property
     def routing(self) -> Routing:

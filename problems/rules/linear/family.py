@@ -25,7 +25,9 @@ class LinearRules(RuleFamily):
         if spec.base_scores is not None and len(spec.base_scores) != profiles.n_actions:
             raise InputError(f"Give {profiles.n_actions} base scores, one for each action.")
         base_scores = np.array(spec.base_scores or [0.0] * profiles.n_actions)
-        return CompiledLinear(base_scores=base_scores, **profiles.fields(spec))
+        return CompiledLinear(
+            base_scores=base_scores, categories=profiles.categories, **profiles.fields(spec)
+        )
 
     def rule(self, compiled: "CompiledLinear", x: Floats, profiles: Profiles) -> LinearRule:
         return compiled.to_rule(x, profiles)

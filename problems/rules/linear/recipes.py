@@ -9,10 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.family import Search, searchable
+from hscop.core.family import Search
 from hscop.core.problem import HeavisideProblem
 from hscop.core.work import Meter
-from hscop.problems.rules.linear.softmax import Softmax, sparser_sizes, strongest
+from hscop.problems.rules.linear.compiled import CompiledLinear
+from hscop.problems.rules.linear.elimination import idle_categories, sparser_sizes, strongest
+from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.recipe import Effort, Loss, Recipe, Size, Step
 from hscop.problems.rules.smooth import SmoothFit, Stage, usual_stage
 from hscop.problems.rules.spec import RuleSpec
@@ -88,6 +90,7 @@ class LinearFitter:
         self._size, self._all = size, size.features
         self._fits: dict[_Key, SmoothFit] = {}
         self._surrogates: dict[int, tuple[Ints, Softmax]] = {}
+        self._idle: list[Ints] = []
 
     def __call__(
         self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
@@ -138,13 +141,17 @@ class LinearFitter:
     ) -> tuple[Ints, Softmax]:
         """On the `count` features that survive backward elimination."""
         if count not in self._surrogates:
-            family = searchable(problem)
+            family = problem.family
+            assert isinstance(family, CompiledLinear)
             columns: Ints = np.arange(family.n_slopes)
             if count < self._all:
                 larger = _next_larger(count, self._all)
                 ranking = self._fit(problem, (larger, *_ranking(self._size)), meter)
                 lines = family.unpack(ranking.point)[0]
-                columns = strongest(lines, self._surrogates[larger][0], count)
+                if larger == self._all:
+                    gains = ranking.channels.payoff @ ranking.prices.mix
+                    self._idle = idle_categories(family, family.categories, gains)
+                columns = strongest(lines, self._surrogates[larger][0], count, self._idle)
             meter.work += 0.3 + 1e-7 * family.features.size * (30 + len(columns))
             single = family.features.size > _MANY_CELLS
             self._surrogates[count] = columns, Softmax.on(family, columns, single, _VARIANCE_FLOOR)

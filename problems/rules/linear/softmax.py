@@ -13,6 +13,7 @@ from hscop.core.family import SearchableFamily, searchable
 from hscop.core.problem import HeavisideProblem
 from hscop.core.run import Run
 from hscop.core.work import Meter
+from hscop.problems.rules.linear.elimination import sparser_sizes, strongest
 from hscop.problems.rules.smooth import LEAST_EXPONENT, Likelihood, SmoothFit, Stage, transformed
 
 _REGRET = [Stage(0.05, 0.1 / 3.5**step) for step in range(8)]
@@ -83,21 +84,6 @@ class Softmax:
         base = self.sharpness * self.family.routing.base_scores
         scores: Floats = weights.reshape(len(base), -1).astype(features.dtype) @ features
         return scores + base[:, None]
-
-
-def sparser_sizes(n_features: int, kept: float = 0.65) -> list[int]:
-    """The numbers of features that elimination passes through, keeping this share of many."""
-    sizes = []
-    while n_features > 1:
-        n_features = n_features - 1 if n_features <= 6 else round(n_features * kept)
-        sizes.append(n_features)
-    return sizes
-
-
-def strongest(lines: Floats, columns: Ints, count: int) -> Ints:
-    """The `count` of the columns whose weights differ most between the actions."""
-    strength = lines[:, columns].var(axis=0)
-    return np.sort(columns[np.argsort(-strength, kind="stable")[:count]])
 
 
 def closest_fits(run: Run) -> Iterator[Floats]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.profiles import Profiles, levels_of
 
 
 class ColumnTest(NamedTuple):
@@ -23,7 +23,7 @@ class Category(NamedTuple):
 
     def test(self, profiles: Profiles, rows: Ints, right: Flags) -> ColumnTest:
         """It names the levels of the side with fewer rows, so all others go with the many."""
-        levels, sizes = profiles.levels(self.marks)[rows], profiles.sizes[rows]
+        levels, sizes = levels_of(profiles.features, self.marks)[rows], profiles.sizes[rows]
         names_right = bool(sizes[right].sum() <= sizes[~right].sum())
         if (levels == 0).any():
             names_right = not right[levels == 0][0]

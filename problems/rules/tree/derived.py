@@ -13,7 +13,7 @@ import numpy as np
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.work import Meter
 from hscop.problems.compiler import CompiledTask
-from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.profiles import Profiles, levels_of
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.columns import Category, Column, FlaggedNumber
@@ -72,7 +72,7 @@ class _Derived:
         room = min(_MOST_SETS, MOST_EXACT_CELLS / tree.n_terms - tree.n_slopes - len(found) - 1)
         self._ranked: list[tuple[Category, Ints]] = []
         for category in map(Category, sorted(profiles.categories, key=len)):
-            levels = profiles.levels(category.marks)
+            levels = levels_of(profiles.features, category.marks)
             if (count := _count_sets(levels)) <= room * is_thorough:
                 found += [_feature(category, marked * 1.0) for marked in _sets(levels)]
                 room -= count

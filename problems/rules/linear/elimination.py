@@ -1,0 +1,53 @@
+"""Which features a sparser linear rule keeps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.family import CompiledFamily
+from hscop.problems.rules.profiles import levels_of
+from hscop.problems.statistics.levels import LevelEffects
+
+_MOST_ROWS = 50_000
+
+
+def sparser_sizes(n_features: int, kept: float = 0.65) -> list[int]:
+    """The numbers of features that elimination passes through, keeping this share of many."""
+    sizes = []
+    while n_features > 1:
+        n_features = n_features - 1 if n_features <= 6 else round(n_features * kept)
+        sizes.append(n_features)
+    return sizes
+
+
+def strongest(lines: Floats, columns: Ints, count: int, idle: Sequence[Ints] = ()) -> Ints:
+    """At most `count` of the columns: those whose weights differ most between the actions.
+
+    Among many levels some always look strong. So `idle` categories come last, and only whole.
+    """
+    strength = lines.var(axis=0)
+    idle = [marks for marks in idle if np.isin(marks, columns).all()]
+    others = np.setdiff1d(columns, np.concatenate([[-1], *idle]))
+    kept = others[np.argsort(-strength[others], kind="stable")[:count]].tolist()
+    for marks in sorted(idle, key=lambda own: -strength[own].mean()):
+        kept += marks.tolist() * (len(kept) + len(marks) <= count)
+    return np.sort(kept) if kept or not idle else strongest(lines, columns, count)
+
+
+def idle_categories(
+    family: CompiledFamily, categories: Sequence[Ints], gains: Floats
+) -> list[Ints]:
+    """Those whose levels say no more about the `gains` than luck does, beyond the numbers."""
+    if not categories:
+        return []
+    rows = slice(None, None, -(-len(gains) // _MOST_ROWS))
+    features, sizes, gains = family.tame_features[rows], family.row_sizes[rows], gains[rows]
+    numbers = np.delete(features, np.concatenate(categories), axis=1)
+    weighted = numbers * sizes[:, None]
+    gains = gains - weighted @ np.linalg.lstsq(numbers.T @ weighted, numbers.T @ gains)[0]
+    return [
+        marks
+        for marks in categories
+        if not LevelEffects.of(levels_of(features, marks), len(marks) + 1, gains, sizes).are_real
+    ]
