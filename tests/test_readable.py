@@ -113,3 +113,8 @@ def test_a_category_of_noise_is_dropped_whole():
     model = ConstrainedClassifier(max_features=16).fit(table, y | (table.job == "j3")).model_
     used = [model.feature_names[at] for at in model.rule.used_features()]
     assert "[job = j3]" in used and not [name for name in used if "state" in name]
+
+
+def test_verbose_says_nothing_twice():
+    model = ConstrainedClassifier(**BRIEF).fit(np.arange(8.0)[:, None], np.arange(8) > 3)
+    assert model.summary(verbose=True).count("globally optimal") == 1

@@ -159,10 +159,11 @@ def note_lines(model: Model, found: Assessment, overlap: Overlap | None) -> list
 def describe_model(model: Model, verbose: bool = False) -> str:
     training, scores = model.training, model.parameters.get("scores")
     basis = f", {'doubly robust' if scores == 'dr' else 'IPW'} scores" if model.overlap else ""
+    verdict = verdict_lines(model)
     parts = [
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
         describe_rule(model),
-        "\n".join([goal_line(model), *verdict_lines(model)]),
+        "\n".join([goal_line(model), *verdict]),
         table(*figure_cells(model, training, model.validation, "out of sample")),
     ]
     if training.baselines:
@@ -174,8 +175,9 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     parts.append("\n".join(notes + method_lines(model, verbose)))
     if verbose:
         parts.append(table(STAGE_HEADER, stage_rows(model.result)))
-        parts.append("\n".join(status_lines(model.result, "On the training rows")))
-    return "\n\n".join(parts)
+        status = status_lines(model.result, "On the training rows")
+        parts.append("\n".join(line for line in status if line not in verdict))
+    return "\n\n".join(filter(None, parts))
 
 
 def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:
