@@ -1,4 +1,4 @@
-"""Regret against the true best arm on new rows: hscop's default beside EconML and pystreed."""
+"""Regret against the true best arm on new rows: hscop's rules beside EconML and pystreed."""
 
 import argparse
 import warnings
@@ -21,7 +21,7 @@ from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.synthetic import N_COVARIATES, paper_mean_outcomes
 
 ROWS, TEST_ROWS = 5000, 100_000
-METHODS = ("hscop linear", "hscop tree", "DRPolicyTree", "boosted", "pystreed", "best single arm")
+RULES, PEERS = ("auto", "linear"), ("DRPolicyTree", "boosted", "pystreed", "best single arm")
 
 
 def with_effects(x: Any, *effects: Any) -> Any:
@@ -98,38 +98,44 @@ def peer_regrets(design: str, seed: int) -> dict[str, float]:
     return {name: regret(design, test, arms) for name, arms in found.items()}
 
 
-def own_regrets(design: str, seed: int, seconds: float) -> dict[str, float]:
+def own_regrets(design: str, seed: int) -> dict[str, float]:
+    warnings.simplefilter("ignore")
     trial, test = data_set(design, seed)
     found = {}
-    for rule in ("linear", "tree")[: 1 + (design in ("axis-aligned", "nonlinear"))]:
-        learner = PolicyLearner(rule=rule, time_limit=seconds, seed=seed)
+    for rule in RULES:
+        learner = PolicyLearner(rule=rule, seed=seed, jobs=1)
         learner.fit(trial.features, trial.outcome, treatment=trial.received)
-        found[f"hscop {rule}"] = regret(design, test, learner.predict(test))
+        found[rule] = regret(design, test, learner.predict(test))
     return found
 
 
-def rows(designs: list[str], seeds: int, seconds: float) -> Iterator[list[str]]:
-    """The peers run first, side by side; hscop, which works by the clock, runs alone."""
-    cases = [(d, seed) for d in designs for seed in range(seeds if d == "paper" else min(seeds, 2))]
+def regrets(design: str, seed: int) -> dict[str, float]:
+    return own_regrets(design, seed) | peer_regrets(design, seed)
+
+
+def row(design: str, runs: list[dict[str, float]]) -> list[str]:
+    """The last cell is auto's regret less the best peer's, with its standard error."""
+    found = {name: np.array([run[name] for run in runs]) for name in RULES + PEERS}
+    behind = found["auto"] - min((found[name] for name in PEERS[:-1]), key=np.mean)
+    error = behind.std(ddof=1) / len(behind) ** 0.5
+    means = (f"{own.mean():.4f}" for own in found.values())
+    return [design, *means, f"{behind.mean():+.4f} ({error:.4f})"]
+
+
+def rows(designs: list[str], seeds: int) -> Iterator[list[str]]:
+    """No result depends on the clock, so the data sets run side by side."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        peers = dict(zip(cases, pool.map(peer_regrets, *zip(*cases, strict=True)), strict=True))
-    for design in designs:
-        runs = [own_regrets(*case, seconds) | peers[case] for case in cases if case[0] == design]
-        means = {name: np.mean([run[name] for run in runs]) for name in runs[0]}
-        yield [design, *(f"{means[name]:.4f}" if name in means else "" for name in METHODS)]
+        for design in designs:
+            yield row(design, list(pool.map(regrets, [design] * seeds, range(seeds))))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--design", action="append", choices=list(DESIGNS))
-    parser.add_argument(
-        "--seeds", type=int, default=10, help="for the paper's design; others get two"
-    )
-    parser.add_argument("--time-limit", type=float, default=20)
+    parser.add_argument("--seeds", type=int, default=10)
     args = parser.parse_args()
-    warnings.simplefilter("ignore")
     warm_up()
     print_table(
-        ["mean regret", *METHODS],
-        rows(args.design or list(DESIGNS), args.seeds, args.time_limit),
+        ["mean regret", *RULES, *PEERS, "auto less the best peer"],
+        rows(args.design or list(DESIGNS), args.seeds),
     )
