@@ -67,9 +67,9 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     if narrower := sparser(_SOME_FEATURES):
         # On a wide table, a search among all features mostly fits noise, so it can wait.
         wanted += [own for own in searches(deepest) if own.stage == _EXACT_STAGE] + narrower
-    wanted += [*searches(deepest), *soft(shallowest, 2), *sparser(_FEW_FEATURES)]
+    wanted += [*searches(deepest), *soft(shallowest, 2)]
     wanted += [recipe.changed(effort="brief") for recipe in soft(deepest, _RESTARTED_STAGE)]
-    wanted += prunings
+    wanted += prunings + sparser(_FEW_FEATURES)
     for depth in depths:
         wanted += [*soft(depth, *range(len(_RIDGES))), *searches(depth)]
     return list(dict.fromkeys(wanted))
