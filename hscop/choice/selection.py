@@ -23,7 +23,8 @@ from hscop.problems.rules.recipe import Recipe
 
 # Under constraints, the rest of the work goes to the ladders.
 _SCREENING_SHARE = 0.6
-# The work that went to a hopeless constraint is made up for, by this share at first.
+# The ladders get this share even if the last recipe overran. The work that went to a hopeless
+# constraint is made up for by as much, at first.
 _SECOND_CHANCE_SHARE = 0.25
 # So many rungs are climbed however little work or time is left, while no trial keeps the bounds.
 _LEAST_RUNGS = 3
@@ -90,6 +91,7 @@ class _Race:
     def tighten(self) -> None:
         """Climb the ladders. A constraint that cannot be kept is left at the user's own bound."""
         extra = self._work * _SECOND_CHANCE_SHARE
+        self._work = max(self._work, self.spent + extra)
         while self._pursued.any() and self.candidates:
             self._climb()
             hopeless = constraint_to_give_up(self.candidates, self._folds.unit_weights)
