@@ -113,4 +113,4 @@ def _theta_bound(run: Run) -> float:
     result = run.solve_mip(domain.builder.build, run.clock)
     if result.status == MipStatus.INFEASIBLE and problem.polyhedron_excess(run.best.x):
         return -np.inf
-    return min(bound, result.bound * problem.mip_unit)
+    return min(bound, result.bound * problem.mip_unit + domain.theta_constant)

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from hscop.core.arrays import Floats, Ints
 from hscop.core.domain import Box
 from hscop.core.family import CompiledFamily
-from hscop.core.mip import Mip, MipBuilder, MipStatus, one_per_row, sums_by
+from hscop.core.mip import Mip, MipBuilder, MipStatus, dense, one_per_row, sums_by
 from hscop.core.polish import switch_on
 from hscop.core.run import Run
 from hscop.core.totals import Totals
@@ -68,7 +68,7 @@ def _master(run: Run, cuts: list[Ints]) -> Mip:
         used = builder.add_variables(family.n_actions, start=start, integer=True)
         of_term = np.tile(used, len(family.features))
         builder.add_rows(one_per_row(1.0, of_term), one_per_row(-1.0, binaries), lower=0)
-        builder.add_rows((np.ones((1, len(used))), used), upper=family.most_actions)
+        builder.add_rows(dense(np.ones(len(used)), used), upper=family.most_actions)
     if cuts:
         sizes = np.array([len(cut) for cut in cuts])
         owner = np.repeat(np.arange(len(cuts)), sizes)

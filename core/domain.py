@@ -3,17 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from hscop.core.arrays import Floats, Ints, Sparse
-from hscop.core.mip import MipBuilder, one_per_row
-from hscop.core.pieces import Pieces
+from hscop.core.arrays import Floats, Ints, Sparse, owners
+from hscop.core.mip import Entries, MipBuilder, one_per_row
+from hscop.core.pieces import ranges
 from hscop.core.problem import HeavisideProblem
 
 
 class Box(NamedTuple):
     lower: Floats
     upper: Floats
+
+    def within(self, other: "Box") -> "Box":
+        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
 
 
 def box_around(
@@ -41,9 +43,10 @@ class Domain:
 
     def __init__(self, problem: HeavisideProblem, box: Box, around: Floats) -> None:
         self.problem, self.box, self.around = problem, box, around
-        self.builder = MipBuilder()
+        self.builder, self.theta_constant = MipBuilder(), 0.0
         half = (box.upper - box.lower) / 2
         self.free = np.flatnonzero(half > 0)
+        self._places = np.where(half > 0, np.cumsum(half > 0) - 1, -1)
         steps = np.zeros(len(half)) if problem.steps is None else problem.steps
         self._origin = np.where((half < 1) & (steps == 0), box.lower + half, 0.0)
         self._scale = np.where(steps > 0, steps, np.minimum(half, 1.0))[self.free]
@@ -61,35 +64,53 @@ class Domain:
         x[self.free] += self._scale * values[self.variables]
         return np.clip(x, *self.box)
 
-    def add_rows(self, matrix: Sparse, offset: Floats, *others: tuple[Sparse, Ints]) -> None:
+    def add_rows(self, matrix: Sparse, offset: Floats, *others: Entries) -> None:
         """Require `matrix @ x + offset + others >= 0`."""
         if not len(offset):
             return
-        stretched = sparse.csr_array(matrix[:, self.free].multiply(self._scale))
-        size = np.sqrt(stretched.multiply(stretched).sum(axis=1))
+        rows, columns = owners(matrix.indptr), self._places[matrix.indices]
+        moves = columns >= 0
+        rows, columns = rows[moves], columns[moves]
+        slopes = matrix.data[moves] * self._scale[columns]
+        size = np.sqrt(np.bincount(rows, np.square(slopes), len(offset)))
         size[size == 0] = 1.0
-        shrink = sparse.diags_array(1 / size)
-        blocks = [(shrink @ block, at) for block, at in ((stretched, self.variables), *others)]
+        own = Entries(slopes, rows, self.variables[columns], len(offset))
+        blocks = [block._replace(data=block.data / size[block.rows]) for block in (own, *others)]
         self.builder.add_rows(*blocks, lower=-(offset + matrix @ self._origin) / size)
 
     def add_theta(self, unit: float) -> None:
-        """Put theta, divided by `unit`, into the objective."""
+        """Put theta, less `theta_constant` and divided by `unit`, into the objective."""
         theta = self.problem.theta
         if theta is None:
             return
-        # Each term's variable is in the units of its slopes, which keeps the rows well scaled.
-        sizes, owner = np.zeros(theta.n_terms), theta.piece_terms()
-        np.maximum.at(sizes, owner, abs(theta.matrix).max(axis=1).toarray())
+        # Terms that cannot move are constants, and those with one piece that can bind are linear.
+        _, least, most = self.moving(theta.matrix, theta.offset)
+        owner, starts = theta.piece_terms(), theta.clause_starts[:-1]
+        lowest = np.lexsort((most, owner))[starts]
+        binds = least < most[lowest][owner]
+        binds[lowest] = True
+        is_linear = np.bincount(owner, binds) == 1
+        linear = theta.matrix[lowest[is_linear]]
+        slopes = np.bincount(linear.indices, linear.data, len(self._origin))
+        self.builder.add_costs(self.variables, slopes[self.free] * self._scale / unit)
+        self.theta_constant = float(slopes @ self._origin + theta.offset[lowest[is_linear]].sum())
+        if is_linear.all():
+            return
+        # Each other term's variable is in the units of its slopes, which keeps rows well scaled.
+        rows = np.flatnonzero(binds & ~is_linear[owner])
+        matrix, (kinked, owner) = theta.matrix[rows], np.unique(owner[rows], return_inverse=True)
+        sizes = np.zeros(len(kinked))
+        np.maximum.at(sizes, owner[owners(matrix.indptr)], np.abs(matrix.data))
         sizes[sizes == 0] = unit
-        start = theta.values(self.around) / sizes
+        start = theta.values(self.around)[kinked] / sizes
         values = self.builder.add_variables(
-            theta.n_terms, -np.inf, np.inf, cost=sizes / unit, start=start
+            len(kinked), -np.inf, np.inf, cost=sizes / unit, start=start
         )
-        self.add_rows(theta.matrix, theta.offset, one_per_row(-sizes[owner], values[owner]))
+        self.add_rows(matrix, theta.offset[rows], one_per_row(-sizes[owner], values[owner]))
 
-    def moving(self, pieces: Pieces) -> tuple[Floats, Floats, Floats]:
-        """Each piece's value at the reference point, and its least and greatest in the box."""
-        return pieces.matrix @ self.around + pieces.offset, *pieces.ranges(*self.box)
+    def moving(self, matrix: Sparse, offset: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row's value at the reference point, and its least and greatest in the box."""
+        return matrix @ self.around + offset, *ranges(matrix, offset, *self.box)
 
     def _to_mip(self, x: Floats) -> Floats:
         values = (x - self._origin)[self.free] / self._scale

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,12 +33,16 @@ class Mip:
 
 @dataclass(frozen=True)
 class MipLimits:
-    """When to stop. A back end that can, passes each new incumbent to `on_incumbent`."""
+    """When to stop. A back end that can, passes each new incumbent to `on_incumbent`.
+
+    A MIP that `is_brief` is one of many small ones, on which costly heuristics do not pay.
+    """
 
     clock: Clock
     nodes: int | None = None
     seed: int = 0
     on_incumbent: Callable[[Floats], None] | None = None
+    is_brief: bool = False
 
 
 class MipStatus(StrEnum):
@@ -61,6 +65,15 @@ class MipResult:
 class Backend(Protocol):
     def __call__(self, mip: Mip, limits: MipLimits, /) -> MipResult:
         """Solve to a zero relative gap, on one thread, unless a limit comes first."""
+
+
+class Entries(NamedTuple):
+    """A block of rows: each entry's value, its row in the block, and its variable."""
+
+    data: Floats
+    rows: Ints
+    variables: Ints
+    n_rows: int
 
 
 class MipBuilder:
@@ -87,16 +100,17 @@ class MipBuilder:
         self.n_variables += count
         return np.arange(self.n_variables - count, self.n_variables)
 
+    def add_costs(self, variables: Ints, costs: Floats) -> None:
+        self._variables = [np.hstack(self._variables)]
+        self._variables[0][0, variables] += costs
+
     def add_rows(
-        self, *blocks: tuple[Sparse, Ints], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+        self, *blocks: Entries, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> None:
-        """Limit the sum of `matrix @ v[variables]` over the blocks."""
-        count = blocks[0][0].shape[0]
-        for matrix, variables in blocks:
-            block = sparse.coo_array(matrix)
-            self._entries.append((block.data, block.row + self._n_rows, variables[block.col]))
-        self._row_limits.append(_lines(count, lower, upper))
-        self._n_rows += count
+        """Limit the sum of the blocks."""
+        self._entries += [(own.data, own.rows + self._n_rows, own.variables) for own in blocks]
+        self._row_limits.append(_lines(blocks[0].n_rows, lower, upper))
+        self._n_rows += blocks[0].n_rows
 
     def build(self, with_start: bool = False) -> Mip:
         cost, lower, upper, integer, start = np.hstack(self._variables)
@@ -108,18 +122,26 @@ class MipBuilder:
         return Mip(cost, lower, upper, integer > 0, matrix, row_lower, row_upper, first)
 
 
-def one_per_row(coefficients: ArrayLike, variables: Ints) -> tuple[Sparse, Ints]:
+def one_per_row(coefficients: ArrayLike, variables: Ints) -> Entries:
     """A block whose row i is `coefficients[i] * v[variables[i]]`."""
     count = len(variables)
-    entries = (_lines(count, coefficients)[0], (np.arange(count), np.arange(count)))
-    return sparse.coo_array(entries, shape=(count, count)), variables
+    return Entries(_lines(count, coefficients)[0], np.arange(count), variables, count)
 
 
-def sums_by(owner: Ints, count: int, variables: Ints) -> tuple[Sparse, Ints]:
+def sums_by(owner: Ints, count: int, variables: Ints) -> Entries:
     """A block of `count` rows, each adding up the variables that it owns."""
-    entries = (np.ones(len(owner)), (owner, np.arange(len(owner))))
-    return sparse.coo_array(entries, shape=(count, len(owner))), variables
+    return Entries(np.ones(len(owner)), owner, variables, count)
+
+
+def dense(matrix: ArrayLike, variables: Ints) -> Entries:
+    """The block `matrix @ v[variables]`; a vector is one row."""
+    table = np.atleast_2d(np.asarray(matrix, dtype=float))
+    rows, columns = np.nonzero(table)
+    return Entries(table[rows, columns], rows, variables[columns], len(table))
 
 
 def _lines(count: int, *values: ArrayLike) -> Floats:
-    return np.array([np.broadcast_to(value, count) for value in values], dtype=float)
+    lines = np.empty((len(values), count))
+    for line, value in zip(lines, values, strict=True):
+        line[:] = value
+    return lines

@@ -59,11 +59,7 @@ class Pieces:
 
     def ranges(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Each piece's least and greatest value over a box."""
-        rising, falling = self.matrix.maximum(0), self.matrix.minimum(0)
-        return (
-            rising @ lower + falling @ upper + self.offset,
-            rising @ upper + falling @ lower + self.offset,
-        )
+        return ranges(self.matrix, self.offset, lower, upper)
 
     def piece_terms(self) -> Ints:
         return owners(self.term_starts)[owners(self.clause_starts)]
@@ -75,3 +71,11 @@ class Pieces:
     def _keeping(self, clauses: Ints, term_starts: Ints) -> "Pieces":
         rows, clause_starts = gather_segments(self.clause_starts, clauses)
         return Pieces(self.matrix[rows], self.offset[rows], clause_starts, term_starts)
+
+
+def ranges(matrix: Sparse, offset: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Each row's least and greatest value over a box."""
+    ends = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]
+    rows = owners(matrix.indptr)
+    least, most = (np.bincount(rows, end(*ends), len(offset)) for end in (np.minimum, np.maximum))
+    return least + offset, most + offset

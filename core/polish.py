@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from hscop.core.arrays import Flags, Floats, Ints, smallest
+from hscop.core.arrays import Flags, Floats
 from hscop.core.domain import Box, Domain, box_around
+from hscop.core.held import Held, Rows
 from hscop.core.mip import Mip, one_per_row
 from hscop.core.run import Run
 
@@ -34,41 +35,34 @@ def switch_on(
     n_free = int((box.upper > box.lower).sum())
     if n_free == 0 or (problem.family is not None and n_free > _MOST_VARIABLES):
         return None
-    batch = 200 + 3 * n_free
-    waiting = np.flatnonzero(wanted)
-    terms = np.zeros(0, dtype=np.int64)
-    entering = smallest(problem.inner.values(around)[waiting], batch)
+    batch, is_soft = 400 + 6 * min(n_free, 300), miss_cost is not None
+    held = Held(problem, np.flatnonzero(wanted), around, box, batch, is_soft)
     while not run.clock.expired:
-        terms, waiting = np.append(terms, waiting[entering]), np.delete(waiting, entering)
         domain = Domain(problem, box, around)
-        values = run.solve_mip(partial(_program, domain, terms, miss_cost), run.clock).values
+        values = run.solve_mip(partial(_program, domain, held.rows, miss_cost), run.clock).values
         if values is None:
             return None
-        x = domain.decode(values)
-        inner = problem.inner.values(x)
-        cleared = max(inner[terms].min(initial=np.inf) / 2, 0.0) if problem.theta is None else 0.0
-        violated = int((inner[waiting] <= cleared).sum())
-        if not violated:
+        x, rows = domain.decode(values), held.rows
+        margin = (rows.matrix @ x + rows.offset).min(initial=np.inf) if problem.theta is None else 0
+        if not held.add_broken(x, max(margin / 2, 0.0)):
             return x
-        entering = smallest(inner[waiting], min(violated, batch))
     return None
 
 
-def _program(domain: Domain, terms: Ints, miss_cost: Floats | None) -> Mip:
+def _program(domain: Domain, rows: Rows, miss_cost: Floats | None) -> Mip:
     problem, builder = domain.problem, domain.builder
-    pieces = problem.inner.pieces(terms).active_clauses(domain.around)
-    _, least, most = domain.moving(pieces)
-    rows = np.flatnonzero(most > least)
-    needed = np.minimum(SAFETY, np.maximum(most[rows], 0))
+    most = domain.moving(rows.matrix, rows.offset)[2]
+    needed = np.minimum(SAFETY, np.maximum(most, 0))
     others = []
     if miss_cost is not None:
+        terms, owner = np.unique(rows.terms, return_inverse=True)
         cost = -miss_cost[terms] / problem.objective_unit
         missed = builder.add_variables(len(terms), 0, np.inf, cost=cost)
-        others.append(one_per_row(1.0, missed[pieces.piece_terms()[rows]]))
+        others.append(one_per_row(1.0, missed[owner]))
     elif problem.theta is None:
         margin = builder.add_variables(1, 0, max(most.max(initial=0), 0), cost=1.0)
-        others.append(one_per_row(-1.0, np.repeat(margin, len(rows))))
-        needed = np.zeros(len(rows))
+        others.append(one_per_row(-1.0, np.repeat(margin, len(most))))
+        needed = np.zeros(len(most))
     domain.add_theta(problem.objective_unit)
-    domain.add_rows(pieces.matrix[rows], pieces.offset[rows] - needed, *others)
+    domain.add_rows(rows.matrix, rows.offset - needed, *others)
     return builder.build()

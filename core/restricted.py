@@ -1,12 +1,16 @@
 """The restricted MIP of the paper. With every term in the band it is the full MIP."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from hscop.core.arrays import Flags, Floats, Ints, owners, smallest
+import numpy as np
+from scipy import sparse
+
+from hscop.core.arrays import Flags, Floats, Ints, Sparse, owners, smallest
 from hscop.core.domain import Box, Domain
+from hscop.core.gini import GiniConstraint
+from hscop.core.held import Rows
 from hscop.core.leaders import earning_part, leading_part
-from hscop.core.mip import one_per_row, sums_by
-from hscop.core.pieces import Pieces
+from hscop.core.mip import dense, one_per_row, sums_by
 from hscop.core.problem import HeavisideProblem, Point
 from hscop.core.totals import RESIDUAL_UNIT, Totals
 
@@ -14,11 +18,12 @@ _MOST_INSIDE = 300
 
 
 class RestrictedMip:
-    """Binaries for `terms`; the terms in `held` must stay on.
+    """Binaries for `terms`; the rows in `held` keep other terms on.
 
     At a feasible point it maximises the objective; at any other it minimises the residual, which
     does the work of the paper's rho without ruining the solver's tolerances. `free_support` adds a
-    binary for each line of a sparsity limit.
+    binary for each line of a sparsity limit. Only the Gini caps in `ginis` get a row. Closed terms
+    must clear their threshold by `clearance`, and strict ones by `margin`.
     """
 
     def __init__(
@@ -26,15 +31,17 @@ class RestrictedMip:
         problem: HeavisideProblem,
         point: Point,
         terms: Ints,
-        held: Ints,
+        held: Rows,
         box: Box,
         *,
         margin: float,
+        clearance: float,
+        ginis: Sequence[GiniConstraint],
         exact_gini: bool,
         free_support: bool,
     ) -> None:
         self._problem, self._point, self._terms, self._margin = problem, point, terms, margin
-        self._exact_gini = exact_gini
+        self._clearance, self._ginis, self._exact_gini = clearance, ginis, exact_gini
         self._domain = Domain(problem, box, point.x)
         self._builder = self._domain.builder
         self._supports: list[tuple[Ints, Ints]] = []
@@ -45,13 +52,14 @@ class RestrictedMip:
             led = leading.evaluate(point.x)
             # A held term leads already. The rows inside the margin have none to hold them.
             inside = np.setdiff1d(np.flatnonzero(led.on & ~point.on), terms)
-            self._add_terms(leading, led, inside[smallest(led.inner[inside], _MOST_INSIDE)])
+            nearest = inside[smallest(led.inner[inside], _MOST_INSIDE)]
+            self._add_terms(leading, led, Rows.of(leading, nearest, point.x))
         if free_support:
             self._add_supports()
         if point.feasible:
             self._domain.add_theta(unit)
         self._unit = unit if point.feasible else RESIDUAL_UNIT
-        self._constant = totals.fixed_objective if point.feasible else 0.0
+        self._constant = (totals.fixed_objective + self._domain.theta_constant) * point.feasible
         self.mip = self._builder.build(with_start=True)
 
     def decode(self, values: Floats) -> tuple[Floats, Flags]:
@@ -67,30 +75,37 @@ class RestrictedMip:
         """The objective, or minus the residual if the point was infeasible."""
         return mip_objective * self._unit + self._constant
 
-    def _add_terms(self, part: HeavisideProblem, point: Point, held: Ints) -> tuple[Ints, Totals]:
+    def _add_terms(self, part: HeavisideProblem, point: Point, held: Rows) -> tuple[Ints, Totals]:
         is_feasible = self._point.feasible
         cost = part.weights[self._terms] / self._problem.mip_unit * is_feasible
         binaries = self._add_band(part, point, cost)
-        self._hold(part, held)
+        self._hold(held)
         totals = Totals(self._builder, part, point, self._terms, binaries, not is_feasible)
         totals.add_groups()
         totals.add_constraints()
         for gini in part.ginis:
-            totals.add_gini(gini, self._exact_gini)
+            if gini in self._ginis:
+                totals.add_gini(gini, self._exact_gini)
         return binaries, totals
 
-    def _thresholds(self, pieces: Pieces, strict: Flags) -> tuple[Floats, Floats, Flags]:
+    def _thresholds(
+        self, matrix: Sparse, offset: Floats, strict: Flags
+    ) -> tuple[Floats, Floats, Flags]:
         """What each piece must reach, its big-M, and whether it can get there inside the box."""
-        now, least, most = self._domain.moving(pieces)
-        # The incumbent may clear a threshold by less than the margin, and must stay feasible.
-        margins = np.where(now > 0, np.minimum(self._margin, now), self._margin)
-        needed: Floats = np.where(strict[pieces.piece_terms()], margins, 0.0)
+        now, least, most = self._domain.moving(matrix, offset)
+        wanted = np.where(strict, self._margin, self._clearance)
+        # The incumbent may clear a threshold by less than that, and must stay feasible.
+        needed: Floats = np.where(
+            np.where(strict, now > 0, now >= 0), np.minimum(wanted, now), wanted
+        )
         return needed, needed - least, most >= needed - 1e-12 * (most - least)
 
     def _add_band(self, part: HeavisideProblem, point: Point, cost: Floats) -> Ints:
         terms, builder = self._terms, self._builder
         pieces = part.inner.pieces(terms)
-        needed, big_m, reachable = self._thresholds(pieces, part.strict[terms])
+        needed, big_m, reachable = self._thresholds(
+            pieces.matrix, pieces.offset, part.strict[terms][pieces.piece_terms()]
+        )
         clause_of, term_of = owners(pieces.clause_starts), owners(pieces.term_starts)
         alive = np.logical_and.reduceat(reachable, pieces.clause_starts[:-1])
         n_alive = np.bincount(term_of, alive, minlength=len(terms))
@@ -121,11 +136,10 @@ class RestrictedMip:
         )
         return binaries
 
-    def _hold(self, part: HeavisideProblem, held: Ints) -> None:
-        pieces = part.inner.pieces(held).active_clauses(self._point.x)
-        needed, big_m, _ = self._thresholds(pieces, part.strict[held])
+    def _hold(self, held: Rows) -> None:
+        needed, big_m, _ = self._thresholds(held.matrix, held.offset, held.strict)
         rows = np.flatnonzero(big_m > 0)
-        self._domain.add_rows(pieces.matrix[rows], (pieces.offset - needed)[rows])
+        self._domain.add_rows(held.matrix[rows], (held.offset - needed)[rows])
 
     def _add_supports(self) -> None:
         problem = self._problem
@@ -133,10 +147,10 @@ class RestrictedMip:
             used = self._builder.add_variables(
                 len(limit.variables), start=limit.used(self._point.x), integer=True
             )
-            self._builder.add_rows((np.ones((1, len(used))), used), upper=limit.most)
+            self._builder.add_rows(dense(np.ones(len(used)), used), upper=limit.most)
             positions = limit.variables.ravel()
             switch = np.repeat(used, limit.variables.shape[1])
-            picks = sums_by(positions, len(problem.lower), positions)[0].T.tocsr()
+            picks = sparse.eye_array(len(problem.lower), format="csr")[positions]
             zero = np.zeros(len(positions))
             self._domain.add_rows(-picks, zero, one_per_row(problem.upper[positions], switch))
             self._domain.add_rows(picks, zero, one_per_row(-problem.lower[positions], switch))

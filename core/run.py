@@ -34,6 +34,11 @@ class Strategy(Protocol):
         """The next restricted MIP, chosen from `run.best` and `run.history`; None stops PIP."""
 
 
+class Neighbourhood(Protocol):
+    def __call__(self, run: "Run", step: Step, /) -> Step:
+        """The strategy's step, with what may move and how far. It may hold fewer terms."""
+
+
 class Run:
     """Holds the best point and bound. A point becomes the best only by exact evaluation."""
 
@@ -138,7 +143,11 @@ class Run:
             self._stage, self.clock = outer
 
     def solve_mip(
-        self, build: Callable[[], Mip], clock: Clock, nodes: int | None = None
+        self,
+        build: Callable[[], Mip],
+        clock: Clock,
+        nodes: int | None = None,
+        is_brief: bool = False,
     ) -> MipResult:
         """Build and solve by the clock. A back end that fails or hangs costs only this call."""
         seen: list[Floats] = []
@@ -148,9 +157,8 @@ class Run:
             if clock.expired:
                 return MipResult(MipStatus.LIMIT)
             self.has_lacked_precision |= not given.is_precise
-            limits = MipLimits(
-                clock, nodes, self.options.seed, lambda values: seen.append(values * given.stretch)
-            )
+            report = lambda values: seen.append(values * given.stretch)  # noqa: E731
+            limits = MipLimits(clock, nodes, self.options.seed, report, is_brief)
             result = self._backend(given.mip, limits)
             if result.values is not None and np.shape(result.values) != given.stretch.shape:
                 raise ValueError("it returned a point of the wrong length")

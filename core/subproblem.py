@@ -5,10 +5,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hscop.core.arrays import Flags, Floats, Ints, smallest
+from hscop.core.arrays import Flags, Floats
 from hscop.core.band import Band, Step
 from hscop.core.cuts import tighten_with_cuts
 from hscop.core.domain import box_around
+from hscop.core.gini import GiniConstraint
+from hscop.core.held import Held, Rows
 from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.polish import switch_on
 from hscop.core.restricted import RestrictedMip
@@ -21,6 +23,9 @@ _EXACT_GINI_IN_BAND = 150
 _EXACT_GINI_IN_FULL = 3000
 _REPAIR_RESERVE = 0.1
 _CUT_ROUNDS = 60
+# With fewer held rows for each variable, a second solve costs more than the first one saves.
+_LEAST_HELD, _HELD_PER_VARIABLE = 60, 6
+_BRIEF_TERMS, _CLEARANCE = 100, 1e-5
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,8 @@ class Subproblem:
         self._whole = len(band.terms) == run.problem.n_terms
         self._whole &= step.radius is None and step.block is None
         most_exact = _EXACT_GINI_IN_FULL if self._whole else _EXACT_GINI_IN_BAND
-        self._exact = not run.problem.ginis or len(band.terms) <= most_exact
+        self._exact = len(band.terms) <= most_exact
+        self._ginis = self._broken_ginis(run.best.on)
         variables = None if step.block is None else step.block.variables
         self._box = box_around(run.problem, run.best.x, step.radius, variables, not self._whole)
         self._model: RestrictedMip | None = None
@@ -62,6 +68,9 @@ class Subproblem:
         if self._model is None:
             return Outcome(result.status)
         self._draw_conclusions(result, margin)
+        if self._step.radius is not None and problem.family is not None:
+            # In a box there is nearly always a little more theta to be had, and never much.
+            improved &= bool((run.best.on != self._point.on).any())
         binaries = int((self._model.mip.integer & (self._model.mip.upper > 0)).sum())
         if self._whole and problem.strict.any() and not run.over:
             improved |= self._cover_thin_margins()
@@ -79,18 +88,19 @@ class Subproblem:
         return self._problem.improves(run.best, before)
 
     def _solve_lazily(self, margin: float) -> tuple[MipResult, bool]:
-        """Hold only the nearest fixed terms at first, and add those that a proposal breaks."""
+        """Begin with few held rows and no idle Gini cap, and add what a proposal breaks."""
         run, point = self._run, self._point
         fixed = point.on.copy()
         fixed[self._band.terms] = False
-        waiting = np.flatnonzero(fixed)
-        batch = max(300, 3 * len(self._band.terms))
-        held = waiting[smallest(point.inner[waiting], batch)]
+        n_free = int((self._box.upper > self._box.lower).sum())
+        batch = max(_LEAST_HELD, _HELD_PER_VARIABLE * min(n_free, 300), 3 * len(self._band.terms))
+        held = Held(self._problem, np.flatnonzero(fixed), point.x, self._box, batch)
         reserve = min(_REPAIR_RESERVE * run.clock.remaining, 0.5)
         clock = run.clock.within(min(self._step.seconds, run.clock.remaining - reserve))
-        improved = False
+        improved, is_brief = False, not self._whole and len(self._band.terms) <= _BRIEF_TERMS
         while True:
-            result = run.solve_mip(partial(self._build, held, margin), clock, self._step.nodes)
+            build = partial(self._build, held.rows, margin)
+            result = run.solve_mip(build, clock, self._step.nodes, is_brief)
             if result.values is None or self._model is None:
                 return result, improved
             x, claimed = self._model.decode(result.values)
@@ -98,17 +108,21 @@ class Subproblem:
             improved |= run.offer(x)
             if not self._is_beyond_best(promised):
                 return result, improved
-            inner = self._problem.inner.values(x)
-            waiting = np.setdiff1d(waiting, held)
-            broken = waiting[inner[waiting] <= 0]
-            if not len(broken) or clock.expired:
+            broken = [own for own in self._broken_ginis(claimed) if own not in self._ginis]
+            self._ginis += broken
+            if clock.expired or not (held.add_broken(x) or broken):
                 return result, self._repair(x, claimed) or improved
-            held = np.append(held, broken[smallest(point.inner[broken], batch)])
 
-    def _build(self, held: Ints, margin: float) -> Mip:
+    def _broken_ginis(self, on: Flags) -> list[GiniConstraint]:
+        return [gini for gini in self._problem.ginis if gini.slack(on * 1.0) < 0]
+
+    def _build(self, held: Rows, margin: float) -> Mip:
+        # A block proves nothing, so it may ask a little more of closed terms, and needs no repair.
+        clearance = 0.0 if self._step.block is None else _CLEARANCE * (self._step.radius or 1.0)
         self._model = RestrictedMip(
             self._problem, self._point, self._band.terms, held, self._box,
-            margin=margin, exact_gini=self._exact, free_support=self._whole,
+            margin=margin, clearance=clearance, ginis=self._ginis, exact_gini=self._exact,
+            free_support=self._whole,
         )  # fmt: skip
         return self._model.mip
 
@@ -122,12 +136,16 @@ class Subproblem:
         """A solver's point sits on thresholds, within its tolerances; move it to the right side."""
         run = self._run
         improved = run.offer(np.round(x, 9))
-        inside = switch_on(run, claimed, x, box_around(self._problem, x))
+        inside = switch_on(run, claimed, x, self._box.within(box_around(self._problem, x)))
         return (inside is not None and run.offer(inside)) or improved
 
     def _draw_conclusions(self, result: MipResult, margin: float) -> None:
         run, problem = self._run, self._problem
-        if not self._exact or self._model is None or not np.isfinite(result.bound):
+        if (
+            (self._ginis and not self._exact)
+            or self._model is None
+            or not np.isfinite(result.bound)
+        ):
             return
         bound = self._model.in_problem_units(result.bound)
         by_margin = margin > 0 and (bool(problem.strict.any()) or problem.by_leader is not None)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.gini import GiniConstraint
-from hscop.core.mip import MipBuilder, one_per_row, sums_by
+from hscop.core.mip import MipBuilder, dense, one_per_row, sums_by
 from hscop.core.problem import HeavisideProblem, Point
 
 RESIDUAL_UNIT = 1e-3
@@ -85,7 +85,7 @@ class Totals:
         self._builder.add_rows(product, one_per_row(-most * sign, self._binaries), upper=most * on)
         self._builder.add_rows(
             product,
-            (-pairs * sign, self._binaries),
+            dense(-pairs * sign, self._binaries),
             one_per_row(-least * sign, self._binaries),
             upper=pairs @ on - least * (1 - on),
         )
@@ -95,11 +95,11 @@ class Totals:
         self, slopes: Floats, variables: Ints, needed: float, missed: float, scale: float
     ) -> None:
         size = np.abs(slopes).max(initial=0) or scale
-        blocks = [(slopes[None] / size, variables)]
+        blocks = [dense(slopes / size, variables)]
         if self._soft:
             cost = -size / (scale * RESIDUAL_UNIT)
             short = self._builder.add_variables(
                 1, 0, np.inf, cost=cost, start=max(missed, 0) / size
             )
-            blocks.append((np.ones((1, 1)), short))
+            blocks.append(one_per_row(1.0, short))
         self._builder.add_rows(*blocks, lower=needed / size)

@@ -19,6 +19,18 @@ _STATUSES = {
     "kUnknown": MipStatus.LIMIT,
 }
 _HAS_FEASIBLE_POINT = 2
+# On a MIP of some twenty binaries, these take longer than the branching that they save.
+_BRIEF = {
+    "presolve": "off",
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
@@ -64,6 +76,8 @@ def _load(mip: Mip, limits: MipLimits) -> tuple[Any, bool]:
     }
     if limits.nodes is not None:
         options["mip_max_nodes"] = limits.nodes
+    if limits.is_brief:
+        options |= _BRIEF
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refused the option {name}; upgrade highspy.")

@@ -1,0 +1,86 @@
+"""The affine pieces that keep fixed terms on. A program gets the tightest, and more on demand."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hscop.core.arrays import Flags, Floats, Ints, Sparse, smallest
+from hscop.core.domain import Box
+from hscop.core.problem import HeavisideProblem
+
+# Pieces are built for this many times as many terms as rows are wanted.
+_CANDIDATES = 8
+_MOST_PIECES = 2**24
+
+
+class Rows(NamedTuple):
+    """`matrix @ x + offset` must reach zero, or pass it where `strict`. Each row has its term."""
+
+    matrix: Sparse
+    offset: Floats
+    strict: Flags
+    terms: Ints
+
+    @classmethod
+    def of(cls, problem: HeavisideProblem, terms: Ints, x: Floats) -> "Rows":
+        """Through each term's best clause at x."""
+        pieces = problem.inner.pieces(terms).active_clauses(x)
+        owners = terms[pieces.piece_terms()]
+        return cls(pieces.matrix, pieces.offset, problem.strict[owners], owners)
+
+    def take(self, rows: Ints) -> "Rows":
+        return Rows(*(part[rows] for part in self))
+
+    def joined(self, other: "Rows") -> "Rows":
+        matrix = sparse.vstack([self.matrix, other.matrix], format="csr")
+        return Rows(matrix, *map(np.append, self[1:], other[1:]))
+
+
+class Held:
+    """Keeps `terms` on, as x moves from `around` within the box. `batch` rows enter at a time.
+
+    Of rows that move alike only the lowest can bind, unless each term `has_slack` of its own.
+    """
+
+    def __init__(
+        self,
+        problem: HeavisideProblem,
+        terms: Ints,
+        around: Floats,
+        box: Box,
+        batch: int,
+        has_slack: bool = False,
+    ) -> None:
+        self._problem, self._terms, self._around = problem, terms, around
+        self._batch, self._has_slack, self._width = batch, has_slack, box.upper - box.lower
+        self._probe = self._width * np.random.default_rng(0).uniform(1, 2, len(around))
+        self._seen = np.zeros(0, dtype=np.int64)
+        nearest = smallest(problem.inner.values(around)[terms], _CANDIDATES * batch)
+        self.rows = self._tightest(terms[nearest], around, np.inf)
+
+    def add_broken(self, x: Floats, least: float = 0.0) -> bool:
+        """Add rows that are not above `least` at x, and say whether there were any new ones."""
+        inner = self._problem.inner.values(x)[self._terms]
+        if not len(broken := np.flatnonzero(inner <= least)):
+            return False
+        # Terms that are held already may lie right on their threshold, so they do not count.
+        worst = broken[smallest(inner[broken], _CANDIDATES * self._batch + len(self._seen))]
+        further = self._tightest(self._terms[worst], x, least)
+        self.rows = self.rows.joined(further)
+        return bool(len(further.terms))
+
+    def _tightest(self, terms: Ints, x: Floats, least: float) -> Rows:
+        rows = Rows.of(self._problem, np.sort(terms), self._around)
+        values, reach = rows.matrix @ x + rows.offset, abs(rows.matrix) @ self._width
+        motion, owner = rows.matrix @ self._probe, rows.terms * self._has_slack
+        order = np.lexsort((~rows.strict, values, motion, owner))
+        is_lowest = np.ones(len(order), dtype=bool)
+        is_lowest[order[1:]] = (np.diff(owner[order]) != 0) | (np.diff(motion[order]) != 0)
+        in_term = np.arange(len(order)) - np.searchsorted(rows.terms, rows.terms)
+        keys = rows.terms.astype(np.int64) * _MOST_PIECES + in_term
+        is_new = is_lowest & (values <= least) & (reach > 0) & ~np.isin(keys, self._seen)
+        places = np.flatnonzero(is_new)
+        chosen = places[smallest(values[places] / reach[places], self._batch)]
+        self._seen = np.append(self._seen, keys[chosen])
+        return rows.take(chosen)
