@@ -29,10 +29,18 @@ class Step:
     seconds: float = np.inf
     nodes: int | None = None
 
+    @property
+    def is_full(self) -> bool:
+        limits = (self.max_terms, self.radius, self.block)
+        return min(self.epsilon_on, self.epsilon_off) == np.inf and limits == (None,) * 3
+
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """The terms that get a binary, and the epsilons that they actually span."""
+    """The terms that get a binary, and the epsilons that they actually span.
+
+    A block has the epsilons of as many nearest terms, which is what a schedule can go on from.
+    """
 
     terms: Ints
     epsilon_on: float
@@ -45,14 +53,16 @@ def select_band(point: Point, step: Step) -> Band:
     phi = point.inner
     if step.block is not None:
         terms = step.block.terms[: step.max_terms]
+        spanned = phi[smallest(np.abs(phi), len(terms))]
     else:
         terms = np.flatnonzero((phi >= -step.epsilon_off) & (phi <= step.epsilon_on))
         if step.max_terms is not None:
             terms = terms[smallest(np.abs(phi[terms]), step.max_terms)]
+        spanned = phi[terms]
     tied = np.abs(phi) <= TIE
     return Band(
         np.sort(terms),
-        epsilon_on=float(phi[terms].max(initial=0.0)),
-        epsilon_off=abs(float(phi[terms].min(initial=0.0))),
+        epsilon_on=float(spanned.max(initial=0.0)),
+        epsilon_off=abs(float(spanned.min(initial=0.0))),
         holds_ties=min(step.epsilon_on, step.epsilon_off) > 0 and tied[terms].sum() == tied.sum(),
     )

@@ -89,7 +89,7 @@ class CompiledFamily(ABC):
         return [np.arange(self.n_variables)]
 
     def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block | None:
-        """One boundary of the rule, with at most `size` terms."""
+        """One boundary of the rule, with at most `size` terms: two for each row, if it can."""
         return None
 
     def shape_residual(self, x: Floats) -> float:

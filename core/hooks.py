@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from hscop.core.gini import GiniForm
     from hscop.core.mip import Backend
     from hscop.core.problem import HeavisideProblem
-    from hscop.core.run import Start, Strategy
+    from hscop.core.run import Neighbourhood, Start, Strategy
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -83,6 +83,11 @@ class HookSpecifications:
     @hookspec
     def hscop_strategies(self) -> "Iterable[Component[Strategy]]":
         """Schedules for the epsilons."""
+        return ()
+
+    @hookspec
+    def hscop_neighbourhoods(self) -> "Iterable[Component[Neighbourhood]]":
+        """What a restricted MIP may move."""
         return ()
 
     @hookspec

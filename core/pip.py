@@ -2,11 +2,13 @@
 
 from hscop.core.band import select_band
 from hscop.core.result import Iteration, StopReason
-from hscop.core.run import Run, Strategy
+from hscop.core.run import Neighbourhood, Run, Strategy
 from hscop.core.subproblem import Outcome, Subproblem
 
 
-def progressive_integer_programming(run: Run, strategy: Strategy) -> StopReason:
+def progressive_integer_programming(
+    run: Run, strategy: Strategy, neighbourhood: Neighbourhood
+) -> StopReason:
     """Improve `run.best`. The strategy widens the band after a stall and narrows it on a gain."""
     solved: set[int] = set()
     while not run.over:
@@ -15,7 +17,7 @@ def progressive_integer_programming(run: Run, strategy: Strategy) -> StopReason:
         step = strategy(run)
         if step is None or run.over:
             break
-        began = run.clock.elapsed
+        began, step = run.clock.elapsed, neighbourhood(run, step)
         band = select_band(run.best, step)
         subproblem = Subproblem(run, step, band)
         outcome = Outcome("repeat") if subproblem.identity in solved else subproblem.solve()
@@ -33,4 +35,4 @@ def progressive_integer_programming(run: Run, strategy: Strategy) -> StopReason:
                 improved=outcome.improved,
             )
         )
-    return StopReason.STRATEGY_ENDED
+    return StopReason.TIME_LIMIT if run.clock.expired else StopReason.STRATEGY_ENDED

@@ -14,10 +14,13 @@ from hscop.core.errors import InputError
 from hscop.core.mip import Backend
 from hscop.core.options import SolveOptions
 from hscop.core.pip import progressive_integer_programming
+from hscop.core.polish import polish
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import ConstraintValue, Result, Status, StopReason
-from hscop.core.run import Run, Start, Strategy
+from hscop.core.run import Neighbourhood, Run, Start, Strategy
 from hscop.core.threads import single_threaded_blas
+
+_POLISH_SHARE, _POLISH_SECONDS = 0.1, 0.6
 
 
 def run_stages(
@@ -25,6 +28,7 @@ def run_stages(
     strategy: Strategy,
     start: Start,
     backend: Backend,
+    neighbourhood: Neighbourhood,
     options: SolveOptions,
     clock: Clock,
     initial: Floats | None = None,
@@ -40,8 +44,14 @@ def run_stages(
             relaxation_bound(run)
         with run.stage("start", clock.share(options.start_share)), _surviving(run, "start"):
             start(run)
-        with run.stage("pip"), _surviving(run, "strategy"):
-            reason = progressive_integer_programming(run, strategy)
+        # Steps in boxes leave a rule's theta unfinished, which one linear program mends.
+        is_polished = problem.family is not None and problem.theta is not None
+        reserve = min(_POLISH_SHARE * clock.remaining, _POLISH_SECONDS) * is_polished
+        with run.stage("pip", clock.within(clock.remaining - reserve)), _surviving(run, "strategy"):
+            reason = progressive_integer_programming(run, strategy, neighbourhood)
+        if is_polished and not run.closed and not run.terms_covered and run.history:
+            with run.stage("polish"):
+                polish(run)
     return _result(run, reason)
 
 

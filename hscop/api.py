@@ -14,7 +14,7 @@ from hscop.core.options import SolveOptions
 from hscop.core.problem import HeavisideProblem
 from hscop.core.progress import timed_phase
 from hscop.core.result import Result
-from hscop.core.run import Start, Strategy
+from hscop.core.run import Neighbourhood, Start, Strategy
 from hscop.core.solver import run_stages
 from hscop.problems.general.builder import Builder
 from hscop.problems.general.compiler import GeneralProblem
@@ -30,8 +30,11 @@ class Solver:
     start: Start | str = "search"
     backend: Backend | str = "highs"
     options: SolveOptions = field(default_factory=SolveOptions)
+    neighbourhood: Neighbourhood | str = "local"
 
     def parts(self) -> tuple[Strategy, Start, Backend]:
+        """Raises InputError for any unknown name."""
+        resolve("neighbourhoods", self.neighbourhood)
         return (
             resolve("strategies", self.strategy),
             resolve("starts", self.start),
@@ -42,13 +45,14 @@ class Solver:
         return replace(self, options=self.options.changed(**changes))
 
     def parameters(self) -> dict[str, Any]:
-        names = {part: name_of(getattr(self, part)) for part in ("strategy", "start", "backend")}
-        return names | self.options.model_dump()
+        parts = ("strategy", "neighbourhood", "start", "backend")
+        return {part: name_of(getattr(self, part)) for part in parts} | self.options.model_dump()
 
     def solve(
         self, problem: HeavisideProblem, clock: Clock, initial: Floats | None = None
     ) -> Result:
-        return run_stages(problem, *self.parts(), self.options, clock, initial)
+        neighbourhood = resolve("neighbourhoods", self.neighbourhood)
+        return run_stages(problem, *self.parts(), neighbourhood, self.options, clock, initial)
 
 
 def result_as_json(result: Result) -> str:
@@ -59,6 +63,7 @@ def solve(
     problem: HeavisideProblem | Builder,
     *,
     strategy: Strategy | str = "adaptive",
+    neighbourhood: Neighbourhood | str = "local",
     start: Start | str = "search",
     backend: Backend | str = "highs",
     time_limit: float = 10.0,
@@ -79,7 +84,7 @@ def solve(
     options = SolveOptions.checked(
         time_limit=time_limit, seed=seed, jobs=jobs, work_budget=work_budget, max_stalls=max_stalls
     )
-    solver = Solver(strategy, start, backend, options)
+    solver = Solver(strategy, start, backend, options, neighbourhood)
     solver.parts()
     building = Clock(time_limit)
     source: GeneralProblem | None = None

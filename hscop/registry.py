@@ -13,12 +13,16 @@ from hscop.core.errors import InputError, unknown_name, warn
 from hscop.core.hooks import Component, HookSpecifications
 from hscop.problems.rules.family import RuleFamily
 
-Kind = Literal["rules", "problems", "backends", "strategies", "starts", "trackers", "constraints"]
+Kind = Literal[
+    "rules", "problems", "backends", "strategies", "neighbourhoods", "starts", "trackers",
+    "constraints",
+]  # fmt: skip
 NOUNS: dict[Kind, str] = {
     "rules": "rule",
     "problems": "problem",
     "backends": "back end",
     "strategies": "strategy",
+    "neighbourhoods": "neighbourhood",
     "starts": "start",
     "trackers": "tracker",
     "constraints": "constraint",

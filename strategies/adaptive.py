@@ -1,8 +1,7 @@
-"""The default strategy: small, quick MIPs over changing neighbourhoods."""
+"""The default strategy: small, quick MIPs, and bounds beside them."""
 
 import numpy as np
 
-from hscop.core.arrays import Ints, smallest
 from hscop.core.band import Step
 from hscop.core.cuts import tighten_with_cuts
 from hscop.core.run import Run
@@ -36,14 +35,7 @@ def adaptive(run: Run) -> Step | None:
 
     size = min(_next_size(run, seconds), _MOST_TERMS, max(_MOST_ENTRIES // per_term, 4))
     nodes = None if timed else _NODES
-    if family is None or size >= n_terms:
-        return Step(max_terms=size, seconds=seconds, nodes=nodes)
-    # Every third MIP moves all variables, since only such a MIP proves local optimality.
-    block = family.random_block(run.best.x, size, run.rng) if len(run.history) % 3 else None
-    terms = smallest(np.abs(run.best.inner), size) if block is None else block.terms
-    return Step(
-        max_terms=size, radius=_radius(run, terms), block=block, seconds=seconds, nodes=nodes
-    )
+    return Step(max_terms=size, seconds=seconds, nodes=nodes)
 
 
 def _next_size(run: Run, seconds: float) -> int:
@@ -56,13 +48,3 @@ def _next_size(run: Run, seconds: float) -> int:
         else:
             size = min(size * (1.5 if done.seconds < seconds / 3 else 1.1), _MOST_TERMS)
     return round(size)
-
-
-def _radius(run: Run, terms: Ints) -> float:
-    """A box just wide enough to switch the band's terms, which keeps big-M small."""
-    if not len(terms):
-        return 1e-3
-    matrix = run.problem.inner.pieces(terms[-1:]).matrix
-    steepest = np.sqrt(matrix.multiply(matrix).sum(axis=1)).max()
-    farthest = np.abs(run.best.inner[terms]).max()
-    return float(np.clip(4 * farthest / max(steepest, 1e-9), 1e-6, 0.5))

@@ -1,13 +1,13 @@
-"""Registers the built-in strategies and starts."""
+"""Registers the built-in strategies, neighbourhoods and starts."""
 
 from typing import TYPE_CHECKING
 
 from hscop.core.errors import InputError
 from hscop.core.hooks import Component, hookimpl
-from hscop.strategies import adaptive, schedules, starts
+from hscop.strategies import adaptive, neighbourhoods, schedules, starts
 
 if TYPE_CHECKING:
-    from hscop.core.run import Start, Strategy
+    from hscop.core.run import Neighbourhood, Start, Strategy
 
 
 def _capped(name: str) -> "Strategy":
@@ -26,6 +26,14 @@ def hscop_strategies() -> "list[Component[Strategy]]":
         Component("geometric", lambda _: schedules.geometric, "epsilons double or halve"),
         Component("full", lambda _: schedules.full, "the full MIP"),
         Component("none", lambda _: schedules.none, "no MIP: the start's point"),
+    ]
+
+
+@hookimpl
+def hscop_neighbourhoods() -> "list[Component[Neighbourhood]]":
+    return [
+        Component("local", lambda _: neighbourhoods.local, "one boundary at a time, or a box"),
+        Component("whole", lambda _: neighbourhoods.whole, "the paper's program: all of x moves"),
     ]
 
 

@@ -11,6 +11,8 @@ from hscop.core.run import Run
 
 FIRST_SHARE = 0.1
 _STEP_SHARE = 0.2
+# On a large problem, a smaller MIP takes hardly less time.
+_LEAST_TERMS = 12
 
 
 def _step_seconds(run: Run, at_widest: bool) -> float:
@@ -35,7 +37,8 @@ class Capped:
             last = run.history[-1]
             size = math.floor(last.terms / 1.25) if last.improved else math.ceil(last.terms * 1.5)
             at_cap = last.terms >= cap
-        return Step(max_terms=min(max(size, 2), cap), seconds=_step_seconds(run, at_cap))
+        least = min(max(run.problem.n_terms // 100, 2), _LEAST_TERMS)
+        return Step(max_terms=min(max(size, least), cap), seconds=_step_seconds(run, at_cap))
 
 
 def geometric(run: Run) -> Step:

@@ -84,7 +84,9 @@ def test_band_widens_on_a_stall_and_narrows_on_a_gain():
     ).history
     assert any(step.improved for step in history)
     for before, after in itertools.pairwise(history):
-        assert after.terms < before.terms if before.improved else after.terms >= before.terms
+        assert (
+            (after.terms < max(before.terms, 3)) if before.improved else after.terms >= before.terms
+        )
 
 
 def test_stops_after_ten_fruitless_expansions_with_a_local_certificate():
@@ -93,6 +95,37 @@ def test_stops_after_ten_fruitless_expansions_with_a_local_certificate():
     assert [step.improved for step in result.history[-11:]] == [False] * 11
     assert result.history[-1].outcome == "repeat"
     assert (result.status, result.terms_covered) == (Status.LOCALLY_OPTIMAL, 15)
+
+
+@pytest.mark.parametrize("strategy", ["capped40", "geometric", lambda run: Step(max_terms=9)])
+def test_any_schedule_gets_blocks_unless_the_whole_domain_is_asked_for(strategy):
+    heaviside, moved = problem("treatment", 80), {}
+    for name in ("local", "whole"):
+        steps = []
+
+        def noting(run, step, name=name, steps=steps):
+            steps.append(resolve("neighbourhoods", name)(run, step))
+            run.clock.interrupt() if len(steps) == 2 else None
+            return steps[-1]
+
+        hscop.solve(heaviside, strategy=strategy, start="plain", neighbourhood=noting)
+        moved[name] = steps[0]
+    assert len(moved["local"].block.variables) == 30 and 0 < moved["local"].radius <= 1
+    assert moved["whole"].block is moved["whole"].radius is None
+
+
+def test_a_gini_cap_gets_its_row_only_once_it_is_broken():
+    def sizes(cap):
+        mips = []
+        capped = resolve("problems", "treatment")(Instance(16, 1, cap, "normalized")).problem
+        backend = lambda mip, limits: mips.append(mip) or solve_with_highs(mip, limits)  # noqa: E731
+        assert hscop.solve(capped, strategy="full", start="plain", backend=backend).feasible
+        return [len(mip.cost) for mip in mips if mip.integer.any()]
+
+    free = resolve("problems", "treatment")(Instance(16, 1, 1.0, "normalized"))
+    best = free.rule(hscop.solve(free.problem, strategy="full").x).predict(free.task.features)
+    gini = free.task.outcomes.gini(best, free.task.weights, "normalized", 0.5).value
+    assert max(sizes(gini - 0.005)) == max(sizes(0.9)) + 16
 
 
 def test_no_claim_without_a_mip():

@@ -120,14 +120,14 @@ class CompiledLinear(SearchableFamily):
         return np.flatnonzero(limits[0].used(x)) if limits else np.arange(self.n_slopes)
 
     def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block:
-        """Two actions, and the rows that are closest to changing from one to the other."""
-        scores = self._scores(x)
-        pair = np.argsort(-scores[rng.integers(len(scores))])[:2]
-        behind = scores.max(axis=1) - scores[:, pair].min(axis=1)
-        behind[~np.isin(scores.argmax(axis=1), pair)] = np.inf
-        rows = smallest(behind, min(size // 2, int(np.isfinite(behind).sum())))
-        variables = self.unpack(np.arange(self.n_variables))[0][pair].ravel()  # type: ignore[arg-type]
-        return Block(variables.astype(int), (rows[:, None] * self.n_actions + pair).ravel())
+        """One action's weights, and the rows that are closest to taking or leaving it."""
+        scores, action = self._scores(x), int(rng.integers(self.n_actions))
+        own = scores[:, action].copy()
+        scores[:, action] = -np.inf
+        rows = smallest(np.abs(own - scores.max(axis=1)), size // 2)
+        pairs = np.column_stack([np.full(len(rows), action), scores[rows].argmax(axis=1)])
+        variables = np.arange(self.n_variables).reshape(self.n_actions, -1)[action]
+        return Block(variables, (rows[:, None] * self.n_actions + pairs).ravel())
 
     def homogeneous_system(self, terms: Ints) -> tuple[Sparse, Ints, Floats] | None:
         if self.base_scores.any() or self.required_lead:
