@@ -14,6 +14,10 @@ class Box(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def around(self, x: Floats) -> "Box":
+        """Widened, if need be, to hold x."""
+        return Box(np.minimum(self.lower, x), np.maximum(self.upper, x))
+
     def within(self, other: "Box") -> "Box":
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
 

@@ -29,12 +29,17 @@ class Rows(NamedTuple):
         owners = terms[pieces.piece_terms()]
         return cls(pieces.matrix, pieces.offset, problem.strict[owners], owners)
 
+    @classmethod
+    def none(cls, problem: HeavisideProblem) -> "Rows":
+        return cls.of(problem, np.zeros(0, dtype=np.int64), problem.lower)
+
     def take(self, rows: Ints) -> "Rows":
-        return Rows(*(part[rows] for part in self))
+        return Rows(self.matrix[rows], self.offset[rows], self.strict[rows], self.terms[rows])
 
     def joined(self, other: "Rows") -> "Rows":
         matrix = sparse.vstack([self.matrix, other.matrix], format="csr")
-        return Rows(matrix, *map(np.append, self[1:], other[1:]))
+        offset, strict = np.append(self.offset, other.offset), np.append(self.strict, other.strict)
+        return Rows(matrix, offset, strict, np.append(self.terms, other.terms))
 
 
 class Held:

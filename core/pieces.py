@@ -1,9 +1,11 @@
 """Piecewise-affine inner functions (the paper's phi), in max-min form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, gather_segments, owners
 
@@ -39,6 +41,18 @@ class Pieces:
         """Terms that all have `clauses` clauses of `pieces` pieces."""
         clause_starts = np.arange(0, len(offset) + 1, pieces)
         return cls(matrix, offset, clause_starts, np.arange(0, len(clause_starts), clauses))
+
+    @classmethod
+    def joined(cls, several: Sequence["Pieces"]) -> "Pieces":
+        def starts(cuts: list[Ints]) -> Ints:
+            return np.cumsum(np.concatenate([[0], *map(np.diff, cuts)]))
+
+        return cls(
+            sparse.vstack([own.matrix for own in several], format="csr"),
+            np.concatenate([own.offset for own in several]),
+            starts([own.clause_starts for own in several]),
+            starts([own.term_starts for own in several]),
+        )
 
     @property
     def n_terms(self) -> int:

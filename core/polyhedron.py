@@ -12,6 +12,8 @@ NOISE, TOLERANCE = 1e-14, 1e-8
 # Limits this near to a point stay put while the others are mended.
 _NEAR = 1e-6
 _ROUNDS = 6
+# An implied bound is loosened by this share of its row's terms, for their rounding errors.
+_SPARE = 1e-15
 
 
 class Polyhedron(NamedTuple):
@@ -37,6 +39,34 @@ class Polyhedron(NamedTuple):
             free &= (x >= lower) & (x <= upper)
             x = np.clip(x, lower, upper)
         return x
+
+    def tightened(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The bounds that each limit implies, given the others' bounds. They may be infinite."""
+        entries = self.matrix.tocoo()
+        rows, columns, slopes = (own[entries.data != 0] for own in (*entries.coords, entries.data))
+        for _ in range(_ROUNDS):
+            most = slopes * np.where(slopes > 0, upper[columns], lower[columns])
+            is_open, most = np.isinf(most), np.where(np.isinf(most), 0, most)
+            total, size, n_open = (
+                np.bincount(rows, own, len(self.floors))[rows] for own in (most, abs(most), is_open)
+            )
+            rounding = _SPARE * (size + np.abs(self.floors[rows]))
+            needed = np.where(
+                n_open > is_open, -np.inf, self.floors[rows] - total + most - rounding
+            )
+            limits, before, lower, upper = (
+                needed / slopes,
+                (lower, upper),
+                lower.copy(),
+                upper.copy(),
+            )
+            np.maximum.at(lower, columns[slopes > 0], limits[slopes > 0])
+            np.minimum.at(upper, columns[slopes < 0], limits[slopes < 0])
+            if (lower > upper).any():
+                return before
+            if np.allclose(before, (lower, upper), rtol=1e-3, atol=0):
+                break
+        return lower, upper
 
     def _sizes(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
         magnitudes = abs(self.matrix)

@@ -1,6 +1,6 @@
 """The restricted MIP of the paper. With every term in the band it is the full MIP."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,43 +9,47 @@ from hscop.core.arrays import Flags, Floats, Ints, Sparse, owners, smallest
 from hscop.core.domain import Box, Domain
 from hscop.core.gini import GiniConstraint
 from hscop.core.held import Rows
+from hscop.core.ladders import add_ladders
 from hscop.core.leaders import earning_part, leading_part
 from hscop.core.mip import dense, one_per_row, sums_by
+from hscop.core.presolve import Presolved
 from hscop.core.problem import HeavisideProblem, Point
 from hscop.core.totals import RESIDUAL_UNIT, Totals
 
 _MOST_INSIDE = 300
 
 
+class Form(NamedTuple):
+    """Strict terms must clear their threshold by `margin`, and closed ones by `clearance`.
+
+    Only the Gini caps in `ginis` get a row. `free_support` adds a binary for each line of a
+    sparsity limit.
+    """
+
+    seeks_objective: bool
+    margin: float = 0.0
+    clearance: float = 0.0
+    ginis: tuple[GiniConstraint, ...] = ()
+    exact_gini: bool = False
+    free_support: bool = False
+    presolved: Presolved | None = None
+
+
 class RestrictedMip:
     """Binaries for `terms`; the rows in `held` keep other terms on.
 
-    At a feasible point it maximises the objective; at any other it minimises the residual, which
-    does the work of the paper's rho without ruining the solver's tolerances. `free_support` adds a
-    binary for each line of a sparsity limit. Only the Gini caps in `ginis` get a row. Closed terms
-    must clear their threshold by `clearance`, and strict ones by `margin`.
+    If its form `seeks_objective` it maximises that. Else it minimises the residual, which does the
+    work of the paper's rho without ruining the solver's tolerances.
     """
 
     def __init__(
-        self,
-        problem: HeavisideProblem,
-        point: Point,
-        terms: Ints,
-        held: Rows,
-        box: Box,
-        *,
-        margin: float,
-        clearance: float,
-        ginis: Sequence[GiniConstraint],
-        exact_gini: bool,
-        free_support: bool,
+        self, problem: HeavisideProblem, point: Point, terms: Ints, held: Rows, box: Box, form: Form
     ) -> None:
-        self._problem, self._point, self._terms, self._margin = problem, point, terms, margin
-        self._clearance, self._ginis, self._exact_gini = clearance, ginis, exact_gini
+        self._problem, self._point, self._terms, self._form = problem, point, terms, form
         self._domain = Domain(problem, box, point.x)
         self._builder = self._domain.builder
         self._supports: list[tuple[Ints, Ints]] = []
-        unit = problem.mip_unit
+        unit, seeks = problem.mip_unit, form.seeks_objective
 
         self._binaries, totals = self._add_terms(earning_part(problem), point, held)
         if (leading := leading_part(problem)) is not None:
@@ -54,13 +58,13 @@ class RestrictedMip:
             inside = np.setdiff1d(np.flatnonzero(led.on & ~point.on), terms)
             nearest = inside[smallest(led.inner[inside], _MOST_INSIDE)]
             self._add_terms(leading, led, Rows.of(leading, nearest, point.x))
-        if free_support:
+        if form.free_support:
             self._add_supports()
-        if point.feasible:
+        if seeks:
             self._domain.add_theta(unit)
-        self._unit = unit if point.feasible else RESIDUAL_UNIT
-        self._constant = (totals.fixed_objective + self._domain.theta_constant) * point.feasible
-        self.mip = self._builder.build(with_start=True)
+        self._unit = unit if seeks else RESIDUAL_UNIT
+        self._constant = (totals.fixed_objective + self._domain.theta_constant) * seeks
+        self.mip = self._builder.build(with_start=point.feasible or not seeks)
 
     def decode(self, values: Floats) -> tuple[Floats, Flags]:
         """The proposed x, and the terms that the solver claims are on there."""
@@ -72,20 +76,20 @@ class RestrictedMip:
         return x, claimed
 
     def in_problem_units(self, mip_objective: float) -> float:
-        """The objective, or minus the residual if the point was infeasible."""
+        """The objective, or else minus the residual."""
         return mip_objective * self._unit + self._constant
 
     def _add_terms(self, part: HeavisideProblem, point: Point, held: Rows) -> tuple[Ints, Totals]:
-        is_feasible = self._point.feasible
-        cost = part.weights[self._terms] / self._problem.mip_unit * is_feasible
+        seeks = self._form.seeks_objective
+        cost = part.weights[self._terms] / self._problem.mip_unit * seeks
         binaries = self._add_band(part, point, cost)
         self._hold(held)
-        totals = Totals(self._builder, part, point, self._terms, binaries, not is_feasible)
+        totals = Totals(self._builder, part, point, self._terms, binaries, not seeks)
         totals.add_groups()
         totals.add_constraints()
         for gini in part.ginis:
-            if gini in self._ginis:
-                totals.add_gini(gini, self._exact_gini)
+            if gini in self._form.ginis:
+                totals.add_gini(gini, self._form.exact_gini)
         return binaries, totals
 
     def _thresholds(
@@ -93,7 +97,7 @@ class RestrictedMip:
     ) -> tuple[Floats, Floats, Flags]:
         """What each piece must reach, its big-M, and whether it can get there inside the box."""
         now, least, most = self._domain.moving(matrix, offset)
-        wanted = np.where(strict, self._margin, self._clearance)
+        wanted = np.where(strict, self._form.margin, self._form.clearance)
         # The incumbent may clear a threshold by less than that, and must stay feasible.
         needed: Floats = np.where(
             np.where(strict, now > 0, now >= 0), np.minimum(wanted, now), wanted
@@ -106,12 +110,21 @@ class RestrictedMip:
         needed, big_m, reachable = self._thresholds(
             pieces.matrix, pieces.offset, part.strict[terms][pieces.piece_terms()]
         )
+        has_row, known = big_m > 0, None
+        if self._form.presolved is not None and self._form.seeks_objective:
+            # A piece that is known to hold keeps its row, since that is what makes it hold.
+            known = self._form.presolved.of(terms)
+            known = known._replace(least=np.maximum(known.least - needed, -big_m))
+            big_m, has_row = np.maximum(-known.least, 0), has_row & (known.form < 0)
         clause_of, term_of = owners(pieces.clause_starts), owners(pieces.term_starts)
         alive = np.logical_and.reduceat(reachable, pieces.clause_starts[:-1])
         n_alive = np.bincount(term_of, alive, minlength=len(terms))
         on = point.on[terms]
+        is_sure = np.logical_and.reduceat(big_m <= 0, pieces.clause_starts[:-1])
+        is_decided = np.logical_or.reduceat(is_sure & alive, pieces.term_starts[:-1])
+        is_decided &= on & (part.groups[terms] < 0) & (part.family is None) & (not part.ginis)
         binaries = builder.add_variables(
-            len(terms), 0, n_alive > 0, cost=cost, start=on, integer=True
+            len(terms), is_decided, n_alive > 0, cost=cost, start=on, integer=True
         )
 
         # A maximum needs one clause to hold: the disjunction of the paper's Appendix A.
@@ -128,7 +141,10 @@ class RestrictedMip:
                 lower=0,
             )
 
-        rows = np.flatnonzero(alive[clause_of] & (big_m > 0))
+        if known is not None:
+            offset, is_alive = pieces.offset - needed, alive[clause_of]
+            add_ladders(self._domain, pieces.matrix, offset, known, switches[clause_of], is_alive)
+        rows = np.flatnonzero(alive[clause_of] & has_row)
         self._domain.add_rows(
             pieces.matrix[rows],
             (pieces.offset - needed + big_m)[rows],

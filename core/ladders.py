@@ -1,0 +1,46 @@
+"""Pieces that share a linear form, as one row: the form climbs a step for each that is wanted.
+
+Its relaxation is the tightest for that form (Luedtke, Ahmed and Nemhauser, 2010).
+"""
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints, Sparse
+from hscop.core.domain import Domain
+from hscop.core.mip import Entries, one_per_row
+from hscop.core.presolve import Known
+
+
+def add_ladders(
+    domain: Domain,
+    matrix: Sparse,
+    offset: Floats,
+    known: Known,
+    switches: Ints,
+    is_alive: Flags,
+) -> None:
+    """Each piece with a form that `is_alive` must reach zero if its switch is on.
+
+    `offset` and `known.least` count from what it needs.
+    """
+    shared = np.flatnonzero(known.form >= 0)
+    if not len(shared):
+        return
+    builder, heights = domain.builder, -offset / known.scale
+    _, firsts, ladder = np.unique(known.form[shared], return_index=True, return_inverse=True)
+    ground = np.full(len(firsts), np.inf)
+    np.minimum.at(ground, ladder, (known.least / known.scale + heights)[shared])
+    climbs = is_alive[shared] & (known.least[shared] < 0)
+    order = np.lexsort((heights[shared][climbs], ladder[climbs]))
+    pieces, ladder = shared[climbs][order], ladder[climbs][order]
+
+    is_first = np.diff(ladder, prepend=-1) != 0
+    below = np.where(is_first, ground[ladder], np.roll(heights[pieces], 1))
+    is_reached = (matrix @ domain.around + offset >= 0)[pieces]
+    rungs = builder.add_variables(len(pieces), start=is_reached)
+    builder.add_rows(one_per_row(1.0, rungs), one_per_row(-1.0, switches[pieces]), lower=0)
+    upper = np.flatnonzero(~is_first)
+    builder.add_rows(one_per_row(1.0, rungs[upper - 1]), one_per_row(-1.0, rungs[upper]), lower=0)
+    scale = known.scale[shared[firsts]]
+    steps = Entries((below - heights[pieces]) * scale[ladder], ladder, rungs, len(firsts))
+    domain.add_rows(matrix[shared[firsts]], -ground * scale, steps)

@@ -1,0 +1,123 @@
+"""What holds at every feasible point of a general model, so that its MIPs can be tighter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hscop.core.arrays import Flags, Floats, Ints, Sparse, gather_segments, owners
+from hscop.core.clock import Clock
+from hscop.core.domain import Box
+from hscop.core.pairs import Allowance, floors_from_pairs
+from hscop.core.pieces import Pieces
+from hscop.core.problem import HeavisideProblem, Point
+
+_FEWEST_SHARING = 3
+# A bound that moves by less than this share of its range is not worth its rounding errors.
+_SLIGHT = 1e-3
+
+
+class Known(NamedTuple):
+    """For each piece: its least value, and the form of which it is `scale` times, plus its offset.
+
+    The form is -1 unless several pieces share it.
+    """
+
+    least: Floats
+    form: Ints
+    scale: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    """Feasible points lie in the `box`. `known` may leave out those that trail the best so far."""
+
+    box: Box
+    known: Known
+    starts: Ints
+
+    def of(self, terms: Ints) -> Known:
+        rows = gather_segments(self.starts, terms)[0]
+        return Known(self.known.least[rows], self.known.form[rows], self.known.scale[rows])
+
+
+def presolve(problem: HeavisideProblem, best: Point, clock: Clock) -> Presolved | None:
+    """If only so much weight may be off, some of the hardest terms are on at every point. That
+    bounds their form (Luedtke, Ahmed and Nemhauser, 2010), and other pieces through pairs."""
+    if not isinstance(pieces := problem.inner, Pieces):
+        return None
+    box, (form, scale) = _tightened(problem), _shared_forms(pieces.matrix)
+    least, owner = pieces.ranges(*box)[0], pieces.piece_terms()
+    # Only in a term with one clause does every piece follow from the term.
+    is_implied = (np.diff(pieces.term_starts) == 1)[owner]
+    allowances = list(_allowances(problem, best))
+    for allowance in allowances:
+        counted = is_implied & (form >= 0) & (allowance.weights[owner] > 0)
+        floors = _quantiles(form, -pieces.offset / scale, owner, counted, allowance)
+        least = np.maximum(least, scale * floors[form] + pieces.offset)
+    alone = np.flatnonzero(form < 0)
+    found = floors_from_pairs(problem, box, alone, is_implied[alone], allowances, clock)
+    least[alone] = np.maximum(least[alone], found)
+    return Presolved(box, Known(least, form, scale), pieces.clause_starts[pieces.term_starts])
+
+
+def _tightened(problem: HeavisideProblem) -> Box:
+    lower, upper = problem.lower, problem.upper
+    if problem.polyhedron is None:
+        return Box(lower, upper)
+    low, high = problem.polyhedron.tightened(lower, upper)
+    slight = _SLIGHT * (upper - lower)
+    # A variable that is all but fixed keeps some room, or the limits' tolerance would be lost.
+    room = np.where(high - low < 1e-6 * np.abs(high), 1e-6 * np.abs(high), 0)
+    low = np.where(low - room > lower + slight, low - room, lower)
+    high = np.where(high + room < upper - slight, high + room, upper)
+    low, high = problem.on_grid(low, np.ceil), problem.on_grid(high, np.floor)
+    return Box(low, high) if (low <= high).all() else Box(lower, upper)
+
+
+def _allowances(problem: HeavisideProblem, best: Point) -> Iterator[Allowance]:
+    totals = list(zip(problem.constraint_weights, problem.floors, strict=True))
+    if problem.theta is None and best.feasible:
+        totals.append((problem.weights, best.objective - problem.constant))
+    for weights, floor in totals:
+        spare = weights.sum() - floor
+        if (weights >= 0).all() and 0 <= spare + 1e-9 * weights.sum() < weights.sum():
+            yield Allowance(weights, spare + 1e-9 * weights.sum())
+
+
+def _shared_forms(matrix: Sparse) -> tuple[Ints, Floats]:
+    """Rows share a form if they are equal once each is divided by its largest entry's size."""
+    rows, lengths = owners(matrix.indptr), np.diff(matrix.indptr)
+    scale = np.zeros(matrix.shape[0])
+    np.maximum.at(scale, rows, np.abs(matrix.data))
+    is_constant, scale = scale == 0, np.where(scale > 0, scale, 1.0)
+    data = matrix.data / scale[rows]
+    probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[1])
+    keys = np.bincount(rows, data * probe[matrix.indices], len(scale))
+    _, firsts, form = np.unique(keys, return_index=True, return_inverse=True)
+    # Equal keys are no proof, so each entry is compared with that of the form's first row.
+    differs = lengths != lengths[firsts[form]]
+    twins = np.arange(len(data)) + (matrix.indptr[firsts[form]] - matrix.indptr[:-1])[rows]
+    twins[differs[rows]] = 0
+    differs[rows[(data != data[twins]) | (matrix.indices != matrix.indices[twins])]] = True
+    is_shared = ~differs & ~is_constant
+    is_shared &= np.bincount(form, is_shared)[form] >= _FEWEST_SHARING
+    return np.where(is_shared, form, -1), scale
+
+
+def _quantiles(
+    form: Ints, thresholds: Floats, owner: Ints, counted: Flags, allowance: Allowance
+) -> Floats:
+    """The least value of each form; the last entry stands for pieces without one."""
+    floors = np.full(form.max(initial=-1) + 2, -np.inf)
+    order = np.flatnonzero(counted)
+    order = order[np.lexsort((-thresholds[order], form[order]))]
+    # A term counts once for each form, by its hardest piece.
+    keys = form[order] * len(allowance.weights) + owner[order]
+    order = order[np.sort(np.unique(keys, return_index=True)[1])]
+    for own in np.split(order, np.flatnonzero(np.diff(form[order])) + 1):
+        beyond = own[np.cumsum(allowance.weights[owner[own]]) > allowance.spare]
+        if len(beyond):
+            floors[form[beyond[0]]] = thresholds[beyond[0]]
+    return floors
