@@ -38,7 +38,7 @@ def offer_terms_bound(run: Run, terms: float, source: str, theta: float = 0.0) -
     if terms < problem.weights @ _best_choice(problem, -problem.weights) - run.tolerance:
         run.offer_bound(-np.inf, source)
     elif terms < np.inf:
-        run.offer_bound(problem.constant + theta + _round_down(terms, problem.weights), source)
+        run.offer_bound(problem.constant + theta + round_down(terms, problem.weights), source)
 
 
 def _best_choice(problem: HeavisideProblem, gains: Floats) -> Floats:
@@ -87,7 +87,7 @@ def lagrangian_bound(run: Run, choose: Callable[[Floats], tuple[Floats, float]])
     return float(best * unit)
 
 
-def _round_down(bound: float, weights: Floats) -> float:
+def round_down(bound: float, weights: Floats) -> float:
     """When all weights are multiples of one step, as in accuracy, so is every total."""
     sizes = np.abs(weights[weights != 0])
     if not len(sizes):

@@ -40,6 +40,7 @@ class Clock:
         self.seconds = seconds
         self._began = _now()
         self._interruption = interruption or threading.Event()
+        self._ends: tuple[threading.Event, ...] = ()
 
     @classmethod
     def unlimited(cls) -> "Clock":
@@ -63,7 +64,8 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(0.0, self.seconds - self.elapsed)
+        is_ended = self.interrupted or any(end.is_set() for end in self._ends)
+        return 0.0 if is_ended else max(0.0, self.seconds - self.elapsed)
 
     @property
     def expired(self) -> bool:
@@ -74,7 +76,15 @@ class Clock:
 
     def within(self, seconds: float) -> "Clock":
         """A clock that ends after `seconds`, or with this one if that is sooner."""
-        return Clock(min(seconds, self.remaining), self._interruption)
+        clock = Clock(min(seconds, self.remaining), self._interruption)
+        clock._ends = self._ends
+        return clock
+
+    def until(self, end: threading.Event) -> "Clock":
+        """A clock that also has no time left once `end` is set. That is no interruption."""
+        clock = self.share(1)
+        clock._ends += (end,)
+        return clock
 
     def share(self, fraction: float) -> "Clock":
         """A clock for this fraction of the time left."""
@@ -100,7 +110,9 @@ class Clock:
                 signal.signal(number, handler or signal.SIG_DFL)
 
 
-def call_within(clock: Clock, work: Callable[[], T]) -> T:
+def call_within(
+    clock: Clock, work: Callable[[], T], meanwhile: Callable[[], None] = lambda: None
+) -> T:
     """Run `work`, but raise TimeoutError rather than wait much past the clock's end."""
     outcome: Future[T] = Future()
 
@@ -113,7 +125,8 @@ def call_within(clock: Clock, work: Callable[[], T]) -> T:
     thread = threading.Thread(target=target, daemon=True)
     thread.start()
     while not outcome.done() and not clock.expired:
-        wait([outcome], timeout=0.05)
+        if not wait([outcome], timeout=0.05).done:
+            meanwhile()
     if not wait([outcome], timeout=GRACE_SECONDS).done:
         _abandoned.append(thread)
         raise TimeoutError

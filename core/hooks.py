@@ -56,6 +56,8 @@ RunState = Literal["finished", "failed", "interrupted"]
 
 
 class TrackedRun(Protocol):
+    """It may also have `log_progress(step, metrics)`, which another thread calls every second."""
+
     def log_metrics(self, steps: Iterable[Mapping[str, float]]) -> None:
         """Record a series: one mapping of metrics per step."""
 

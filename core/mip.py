@@ -36,6 +36,7 @@ class MipLimits:
     """When to stop. A back end that can, passes each new incumbent to `on_incumbent`.
 
     A MIP that `is_brief` is one of many small ones, on which costly heuristics do not pay.
+    `better_point` may be asked at any time, and gives a point that was found elsewhere, or None.
     """
 
     clock: Clock
@@ -43,6 +44,7 @@ class MipLimits:
     seed: int = 0
     on_incumbent: Callable[[Floats], None] | None = None
     is_brief: bool = False
+    better_point: Callable[[], Floats | None] | None = None
 
 
 class MipStatus(StrEnum):
@@ -84,7 +86,8 @@ class MipBuilder:
         self._n_rows = 0
         self._variables: list[Floats] = []
         self._row_limits: list[Floats] = [np.zeros((2, 0))]
-        self._entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
+        none = np.zeros(0, dtype=int)
+        self._entries: list[tuple[Floats, Ints, Ints]] = [(np.zeros(0), none, none)]
 
     def add_variables(
         self,

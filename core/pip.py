@@ -12,6 +12,7 @@ def progressive_integer_programming(
     """Improve `run.best`. The strategy widens the band after a stall and narrows it on a gain."""
     solved: set[int] = set()
     while not run.over:
+        run.collect()
         if run.stalls > run.options.max_stalls:
             return StopReason.STALLED
         step = strategy(run)

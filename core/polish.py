@@ -8,6 +8,7 @@ from hscop.core.arrays import Flags, Floats
 from hscop.core.domain import Box, Domain, box_around
 from hscop.core.held import Held, Rows
 from hscop.core.mip import Mip, one_per_row
+from hscop.core.problem import Point
 from hscop.core.run import Run
 
 # A solver's zero can be slightly negative, so its rows ask for a little more.
@@ -15,13 +16,22 @@ SAFETY = 1e-7
 _MOST_VARIABLES = 1500
 
 
-def polish(run: Run) -> None:
-    """Keep the best point's terms on; maximise theta or, if there is none, the least margin."""
+def polish(run: Run, point: Point | None = None) -> None:
+    """Keep a point's terms on, by default the best's. Maximise theta, or else the least margin."""
     family = run.problem.family
     for variables in [None] if family is None else family.parts():
-        box = box_around(run.problem, run.best.x, variables=variables)
-        if (x := switch_on(run, run.best.on, run.best.x, box)) is not None:
+        own = point or run.best
+        box = box_around(run.problem, own.x, variables=variables)
+        if (x := switch_on(run, own.on, own.x, box)) is not None:
             run.offer(x, on_tie=True)
+
+
+def repair(run: Run, x: Floats, claimed: Flags, box: Box) -> None:
+    """A solver's point sits on thresholds, within its tolerances; move it to the right side."""
+    run.offer(np.round(x, 9))
+    inside = switch_on(run, claimed, x, box.within(box_around(run.problem, x)))
+    if inside is not None:
+        run.offer(inside)
 
 
 def switch_on(

@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import re
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
 
 from hscop.core.arrays import Floats
+from hscop.core.errors import unknown_name
 
 # The sources of the bounds that let each row have its own best action.
 PRICED_CHOICE, FREE_CHOICE = "Lagrangian relaxation", "best choice for each row"
@@ -118,6 +120,19 @@ class Result:
     @property
     def proven_infeasible(self) -> bool:
         return self.bound is None
+
+    def array(self, name: str) -> Floats:
+        """The values of a general model's array of variables, in its shape."""
+        cells = (re.fullmatch(rf"{re.escape(name)}\[([\d,]+)\]", key) for key in self.variables)
+        places = {tuple(map(int, cell[1].split(","))): cell[0] for cell in cells if cell}
+        if not places:
+            raise unknown_name(
+                "array", name, {key.rpartition("[")[0] for key in self.variables} - {""}
+            )
+        values = np.zeros(np.add(max(places), 1))
+        for place, key in places.items():
+            values[place] = self.variables[key]
+        return values
 
     def negated(self) -> "Result":
         """For an objective that was minimised. Gains stay positive, and the bound is a floor."""

@@ -15,7 +15,9 @@ from hscop.core.conditioning import conditioned
 from hscop.core.errors import warn
 from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
 from hscop.core.options import SolveOptions
+from hscop.core.presolve import Presolved
 from hscop.core.problem import HeavisideProblem
+from hscop.core.progress import watcher
 from hscop.core.result import Improvement, Iteration, Stage
 
 logger = logging.getLogger("hscop.solver")
@@ -52,7 +54,7 @@ class Run:
         clock: Clock,
         quiet: bool = False,
     ) -> None:
-        self._quiet = quiet
+        self._quiet, self._watcher = quiet, None if quiet else watcher.get()
         self.problem, self.start, self.options, self.clock = problem, start, options, clock
         self.rng = np.random.default_rng([options.seed, 1])
         self.best = problem.settled(first)
@@ -60,6 +62,9 @@ class Run:
         # What the full MIP shows for points that clear each strict inequality by the margin.
         self.margin_bound = np.inf
         self.has_lacked_precision = False
+        self.presolved: Presolved | None = None
+        # While the full MIP runs on another core: what takes in its points.
+        self.beside: Callable[[], None] | None = None
         self.history: list[Iteration] = []
         self.improvements: list[Improvement] = []
         self.stages: dict[str, Stage] = {}
@@ -114,6 +119,11 @@ class Run:
             self._record_improvement()
         return improved
 
+    def collect(self) -> None:
+        """Take in the points that were found on another core. Long loops call this now and then."""
+        if self.beside is not None:
+            self.beside()
+
     def move_to(self, x: Floats, stage: str | None = None) -> None:
         """Make x the current point even if it is worse, as a regularised fit may be.
 
@@ -148,24 +158,45 @@ class Run:
         clock: Clock,
         nodes: int | None = None,
         is_brief: bool = False,
+        on_point: Callable[[Floats], None] | None = None,
+        better_point: Callable[[], Floats | None] | None = None,
     ) -> MipResult:
-        """Build and solve by the clock. A back end that fails or hangs costs only this call."""
+        """Build and solve by the clock. A back end that fails or hangs costs only this call.
+
+        While it runs, this thread passes the newest incumbent to `on_point`.
+        """
         seen: list[Floats] = []
+        passed = 0
 
         def work() -> MipResult:
             given = conditioned(build())
             if clock.expired:
                 return MipResult(MipStatus.LIMIT)
             self.has_lacked_precision |= not given.is_precise
-            report = lambda values: seen.append(values * given.stretch)  # noqa: E731
-            limits = MipLimits(clock, nodes, self.options.seed, report, is_brief)
-            result = self._backend(given.mip, limits)
+
+            def note(values: Floats) -> None:
+                seen.append(values * given.stretch)
+
+            def better() -> Floats | None:
+                values = None if better_point is None else better_point()
+                return None if values is None else values / given.stretch
+
+            asked = None if better_point is None else better
+            result = self._backend(
+                given.mip, MipLimits(clock, nodes, self.options.seed, note, is_brief, asked)
+            )
             if result.values is not None and np.shape(result.values) != given.stretch.shape:
                 raise ValueError("it returned a point of the wrong length")
             return given.restored(result)
 
+        def pass_on() -> None:
+            nonlocal passed
+            if on_point is not None and len(seen) > passed:
+                passed = len(seen)
+                on_point(seen[passed - 1])
+
         try:
-            result = call_within(clock, work)
+            result = call_within(clock, work, pass_on)
         except TimeoutError:
             return MipResult(MipStatus.LIMIT, seen[-1] if seen else None)
         except Exception as error:
@@ -191,6 +222,8 @@ class Run:
     def _record_improvement(self) -> None:
         best, seconds = self.best, self._whole_clock.elapsed
         self.improvements.append(Improvement(self._stage, seconds, best.objective, best.residual))
+        if self._watcher is not None:
+            self._watcher(self.improvements[-1])
         unmet = "" if best.feasible else ", constraints not yet met"
         if not self._quiet and self._stage != "first point":
             logger.info(

@@ -1,7 +1,8 @@
 """One solve from end to end: first point, bound, start, PIP, result."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,16 +12,19 @@ from hscop.core.arrays import Floats
 from hscop.core.bounds import relaxation_bound
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError
+from hscop.core.full_mip import FullMipBeside, bound_by_relaxation, has_full_mip
 from hscop.core.mip import Backend
 from hscop.core.options import SolveOptions
 from hscop.core.pip import progressive_integer_programming
 from hscop.core.polish import polish
+from hscop.core.presolve import presolve
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import ConstraintValue, Result, Status, StopReason
 from hscop.core.run import Neighbourhood, Run, Start, Strategy
-from hscop.core.threads import single_threaded_blas
+from hscop.core.threads import quick_handover, single_threaded_blas
 
 _POLISH_SHARE, _POLISH_SECONDS = 0.1, 0.6
+_RELAXATION_SHARE, _HEAD_START_SHARE, _LONGEST_HEAD_START = 0.4, 0.05, 1.0
 
 
 def run_stages(
@@ -37,22 +41,60 @@ def run_stages(
     first = _first_point(problem, options.seed) if initial is None else np.asarray(initial, float)
     if first.shape != problem.lower.shape or not np.isfinite(first).all():
         raise InputError(f"The initial point must hold {len(problem.lower)} finite numbers.")
-    reason = StopReason.STRATEGY_ENDED
+    improve = partial(_improve, strategy=strategy, neighbourhood=neighbourhood)
     with single_threaded_blas():
         run = Run(problem, first, start, backend, options, clock)
-        with run.stage("bound", clock.share(0.05 if options.work_budget is None else 1)):
+        is_timed = options.work_budget is None
+        with run.stage("bound", clock.share(0.05 if is_timed else 1)):
             relaxation_bound(run)
-        with run.stage("start", clock.share(options.start_share)), _surviving(run, "start"):
-            start(run)
-        # Steps in boxes leave a rule's theta unfinished, which one linear program mends.
-        is_polished = problem.family is not None and problem.theta is not None
-        reserve = min(_POLISH_SHARE * clock.remaining, _POLISH_SECONDS) * is_polished
-        with run.stage("pip", clock.within(clock.remaining - reserve)), _surviving(run, "strategy"):
-            reason = progressive_integer_programming(run, strategy, neighbourhood)
-        if is_polished and not run.closed and not run.terms_covered and run.history:
-            with run.stage("polish"):
-                polish(run)
+        if not has_full_mip(run) or run.closed:
+            return _result(run, improve(run, clock))
+        with run.stage("presolve"):
+            run.presolved = presolve(problem, run.best, clock.share(0.1 if is_timed else 1))
+        if is_timed and options.threads > 1 and getattr(strategy, "has_company", False):
+            reason = _beside_the_full_mip(run, improve)
+        else:
+            with run.stage("bound", clock.share(_RELAXATION_SHARE if is_timed else 1)):
+                bound_by_relaxation(run)
+            reason = improve(run, clock)
     return _result(run, reason)
+
+
+def _improve(
+    run: Run, clock: Clock, strategy: Strategy, neighbourhood: Neighbourhood
+) -> StopReason:
+    """The start, and PIP."""
+    problem, reason = run.problem, StopReason.STRATEGY_ENDED
+    with run.stage("start", clock.share(run.options.start_share)), _surviving(run, "start"):
+        run.start(run)
+    # Steps in boxes leave a rule's theta unfinished, which one linear program mends.
+    is_polished = problem.family is not None and problem.theta is not None
+    reserve = min(_POLISH_SHARE * clock.remaining, _POLISH_SECONDS) * is_polished
+    with run.stage("pip", clock.within(clock.remaining - reserve)), _surviving(run, "strategy"):
+        reason = progressive_integer_programming(run, strategy, neighbourhood)
+    if is_polished and run.history and not (run.closed or run.terms_covered):
+        with run.stage("polish"):
+            polish(run)
+    return reason
+
+
+def _beside_the_full_mip(run: Run, improve: Callable[[Run, Clock], StopReason]) -> StopReason:
+    """Many models are solved in a moment, so the full MIP gets a head start."""
+    with quick_handover(), FullMipBeside(run) as mip:
+        head_start = mip.clock.share(_HEAD_START_SHARE).within(_LONGEST_HEAD_START)
+        with run.stage("bound", mip.clock.share(_RELAXATION_SHARE)):
+            bound_by_relaxation(run)
+        with run.stage("full MIP"):
+            mip.wait(head_start.remaining)
+        if mip.is_running and not mip.clock.expired:
+            improve(run, mip.clock)
+        with run.stage("full MIP"):
+            mip.wait(np.inf)
+    # A thin margin, or a failing back end, can leave the gap open all the same.
+    has_more = mip.has_time_left and not run.over
+    reason = improve(run, run.clock) if has_more else StopReason.TIME_LIMIT
+    run.history.append(mip.as_iteration())
+    return reason
 
 
 def account_of(

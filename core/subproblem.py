@@ -1,5 +1,6 @@
 """Solving one restricted MIP: lazy rows, the exact check, and what the answer proves."""
 
+import threading
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -12,8 +13,9 @@ from hscop.core.domain import box_around
 from hscop.core.gini import GiniConstraint
 from hscop.core.held import Held, Rows
 from hscop.core.mip import Mip, MipResult, MipStatus
-from hscop.core.polish import switch_on
-from hscop.core.restricted import RestrictedMip
+from hscop.core.polish import repair
+from hscop.core.presolve import presolve
+from hscop.core.restricted import Form, RestrictedMip
 from hscop.core.run import Run
 from hscop.core.totals import RESIDUAL_UNIT
 
@@ -23,6 +25,8 @@ _EXACT_GINI_IN_BAND = 150
 _EXACT_GINI_IN_FULL = 3000
 _REPAIR_RESERVE = 0.1
 _CUT_ROUNDS = 60
+# A hair more scale lifts a rule off the thresholds that a solver leaves it on.
+_OFF_THRESHOLDS = 1 + 1e-6
 # With fewer held rows for each variable, a second solve costs more than the first one saves.
 _LEAST_HELD, _HELD_PER_VARIABLE = 60, 6
 _BRIEF_TERMS, _CLEARANCE = 100, 1e-5
@@ -46,6 +50,8 @@ class Subproblem:
         self._ginis = self._broken_ginis(run.best.on)
         variables = None if step.block is None else step.block.variables
         self._box = box_around(run.problem, run.best.x, step.radius, variables, not self._whole)
+        if run.presolved is not None and run.best.feasible:
+            self._box = self._box.within(run.presolved.box.around(run.best.x))
         self._model: RestrictedMip | None = None
 
     @cached_property
@@ -63,6 +69,9 @@ class Subproblem:
                 "skipped. The 'adaptive' strategy keeps the band small."
             )
             return Outcome("too large")
+        if self._whole and run.presolved is not None and problem.theta is None:
+            # The better the best point, the fewer terms can be off at a better one.
+            run.presolved = presolve(problem, self._point, run.clock.share(0.1))
         margin = problem.margin * min(1.0, 10 * (self._step.radius or 1.0))
         result, improved = self._solve_lazily(margin)
         if self._model is None:
@@ -97,21 +106,42 @@ class Subproblem:
         held = Held(self._problem, np.flatnonzero(fixed), point.x, self._box, batch)
         reserve = min(_REPAIR_RESERVE * run.clock.remaining, 0.5)
         clock = run.clock.within(min(self._step.seconds, run.clock.remaining - reserve))
-        improved, is_brief = False, not self._whole and len(self._band.terms) <= _BRIEF_TERMS
+        before, is_brief = run.best, not self._whole and len(self._band.terms) <= _BRIEF_TERMS
         while True:
-            build = partial(self._build, held.rows, margin)
-            result = run.solve_mip(build, clock, self._step.nodes, is_brief)
+            build, is_void = partial(self._build, held.rows, margin), threading.Event()
+            watch = partial(self._watch, is_void) if self._is_watched else None
+            result = run.solve_mip(build, clock.until(is_void), self._step.nodes, is_brief, watch)
+            if is_void.is_set() and not clock.expired:
+                continue
             if result.values is None or self._model is None:
-                return result, improved
+                return result, self._problem.improves(run.best, before)
             x, claimed = self._model.decode(result.values)
             promised = self._model.in_problem_units(float(self._model.mip.cost @ result.values))
-            improved |= run.offer(x)
-            if not self._is_beyond_best(promised):
-                return result, improved
-            broken = [own for own in self._broken_ginis(claimed) if own not in self._ginis]
-            self._ginis += broken
-            if clock.expired or not (held.add_broken(x) or broken):
-                return result, self._repair(x, claimed) or improved
+            run.offer(x)
+            if self._is_beyond_best(promised):
+                if not clock.expired and (held.add_broken(x) | self._add_broken_ginis(claimed)):
+                    continue
+                repair(run, x, claimed, self._box)
+            return result, self._problem.improves(run.best, before)
+
+    @property
+    def _is_watched(self) -> bool:
+        """Which incumbents a watcher sees depends on timing."""
+        return self._whole and self._run.options.work_budget is None
+
+    def _watch(self, is_void: threading.Event, values: Floats) -> None:
+        """Take a long MIP's incumbents as they come, and start again if one breaks a Gini cap."""
+        assert self._model is not None
+        x, claimed = self._model.decode(values)
+        self._run.offer(x)
+        self._run.offer(x * _OFF_THRESHOLDS)
+        if self._add_broken_ginis(claimed):
+            is_void.set()
+
+    def _add_broken_ginis(self, on: Flags) -> bool:
+        broken = [own for own in self._broken_ginis(on) if own not in self._ginis]
+        self._ginis += broken
+        return bool(broken)
 
     def _broken_ginis(self, on: Flags) -> list[GiniConstraint]:
         return [gini for gini in self._problem.ginis if gini.slack(on * 1.0) < 0]
@@ -119,11 +149,13 @@ class Subproblem:
     def _build(self, held: Rows, margin: float) -> Mip:
         # A block proves nothing, so it may ask a little more of closed terms, and needs no repair.
         clearance = 0.0 if self._step.block is None else _CLEARANCE * (self._step.radius or 1.0)
-        self._model = RestrictedMip(
-            self._problem, self._point, self._band.terms, held, self._box,
-            margin=margin, clearance=clearance, ginis=self._ginis, exact_gini=self._exact,
-            free_support=self._whole,
+        form = Form(
+            self._point.feasible, margin, clearance, tuple(self._ginis), self._exact, self._whole,
+            self._run.presolved,
         )  # fmt: skip
+        self._model = RestrictedMip(
+            self._problem, self._point, self._band.terms, held, self._box, form
+        )
         return self._model.mip
 
     def _is_beyond_best(self, value: float) -> bool:
@@ -131,13 +163,6 @@ class Subproblem:
         if self._point.feasible:
             return value > best.objective + self._run.tolerance / 10
         return not best.feasible and value > -best.residual * (1 - 1e-6)
-
-    def _repair(self, x: Floats, claimed: Flags) -> bool:
-        """A solver's point sits on thresholds, within its tolerances; move it to the right side."""
-        run = self._run
-        improved = run.offer(np.round(x, 9))
-        inside = switch_on(run, claimed, x, self._box.within(box_around(self._problem, x)))
-        return (inside is not None and run.offer(inside)) or improved
 
     def _draw_conclusions(self, result: MipResult, margin: float) -> None:
         run, problem = self._run, self._problem

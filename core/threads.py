@@ -3,6 +3,7 @@
 Sums that a pool splits up also round differently, so a rule would depend on the pool's size.
 """
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -47,3 +48,14 @@ single_threaded_blas = _SharedLimit()
 def openmp_pools() -> Any:
     """Those loaded so far. Their `limit(limits=n)` holds only for the thread that calls it."""
     return ThreadpoolController().select(user_api="openmp")
+
+
+@contextmanager
+def quick_handover() -> Iterator[None]:
+    """A solver's callbacks wait for Python's lock, by default up to 5 ms each."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(min(usual, 3e-4))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)

@@ -68,11 +68,17 @@ def _solve(model: gurobipy.Model, mip: Mip, limits: MipLimits) -> MipResult:
         variables.setAttr("Start", mip.start)
     model.setParam("TimeLimit", limits.clock.remaining)
 
-    def check_clock(running: gurobipy.Model, _: int) -> None:
+    def exchange(running: gurobipy.Model, where: int) -> None:
         if limits.clock.expired:
             running.terminate()
+        elif where == GRB.Callback.MIPSOL and limits.on_incumbent is not None:
+            limits.on_incumbent(np.array(running.cbGetSolution(variables)))
+        elif where == GRB.Callback.MIPNODE:
+            point = limits.better_point() if limits.better_point else None
+            if point is not None:
+                running.cbSetSolution(variables.tolist(), point.tolist())
 
-    model.optimize(check_clock)
+    model.optimize(exchange)
     status = _STATUSES.get(model.Status, MipStatus.ERROR)
     values, bound = None, np.inf
     if model.SolCount:

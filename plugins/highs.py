@@ -45,6 +45,13 @@ def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: report(np.array(event.data_out.mip_solution))
         )
+    if (better_point := limits.better_point) is not None:
+
+        def suggest(event: Any) -> None:
+            if (point := better_point()) is not None:
+                event.data_in.setSolution(point)
+
+        highs.cbMipUserSolution.subscribe(suggest)
     highs.run()
 
     own_status, info = highs.getModelStatus(), highs.getInfo()
@@ -52,10 +59,10 @@ def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
     values, bound = None, np.inf
     if info.primal_solution_status == _HAS_FEASIBLE_POINT:
         values = np.array(highs.getSolution().col_value)
-        if mip.integer.any():
-            bound = -info.mip_dual_bound
-        elif status == MipStatus.OPTIMAL:
+        if status == MipStatus.OPTIMAL:
             bound = -info.objective_function_value
+    if mip.integer.any() and (values is not None or info.mip_node_count > 0):
+        bound = -info.mip_dual_bound if status != MipStatus.INFEASIBLE else bound
     if not is_as_given or own_status.name == "kUnknown":
         status, bound = MipStatus.LIMIT if status == MipStatus.INFEASIBLE else status, np.inf
     return MipResult(status, values, bound, highs.modelStatusToString(own_status))

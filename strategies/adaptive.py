@@ -10,32 +10,40 @@ _FIRST_TERMS = 24
 _MOST_TERMS = 2000
 _MOST_ENTRIES = 100_000
 _SMALL_ENTRIES = 3000
+# Presolve leaves few of a general term's entries, so this many terms are always allowed.
+_GENERAL_TERMS = 400
 _NODES = 200
 
 
-def adaptive(run: Run) -> Step | None:
+class Adaptive:
     """Size the band by how long the last MIP took, and hand each gain back to the start."""
-    timed = run.options.work_budget is None
-    # Rules gain little from long MIPs, and a small problem should not use up a long time limit.
-    longest = 5.0 if run.problem.family is None else 1.0
-    seconds = float(np.clip(run.clock.seconds / 15, 0.05, longest)) if timed else np.inf
-    if not run.history:
-        with run.stage("cuts", run.clock.share(0.3).within(3.0) if timed else None):
-            tighten_with_cuts(run, rounds=60 if timed else 15, nodes=None if timed else _NODES)
-    elif run.history[-1].improved and run.problem.family is not None:
-        with run.stage("start", run.clock.within(2 * seconds)):
-            run.start(run)
 
-    per_term = max(run.problem.inner.pieces(np.arange(min(1, run.problem.n_terms))).matrix.nnz, 1)
-    family, n_terms = run.problem.family, run.problem.n_terms
-    if family is None:
-        seconds *= 3
-    if not run.history and n_terms <= 400 and per_term * n_terms <= _SMALL_ENTRIES:
-        return Step(seconds=3 * seconds, nodes=None if timed else 20 * _NODES)
+    # On a general model, the full MIP runs beside it if there is a second core.
+    has_company = True
 
-    size = min(_next_size(run, seconds), _MOST_TERMS, max(_MOST_ENTRIES // per_term, 4))
-    nodes = None if timed else _NODES
-    return Step(max_terms=size, seconds=seconds, nodes=nodes)
+    def __call__(self, run: Run) -> Step | None:
+        timed, problem = run.options.work_budget is None, run.problem
+        is_general, n_terms = problem.family is None, problem.n_terms
+        # Rules gain little from long MIPs, and a small problem should not use up a long limit.
+        longest = 5.0 if is_general else 1.0
+        seconds = float(np.clip(run.clock.seconds / 15, 0.05, longest)) if timed else np.inf
+        if not run.history:
+            with run.stage("cuts", run.clock.share(0.3).within(3.0) if timed else None):
+                tighten_with_cuts(run, rounds=60 if timed else 15, nodes=None if timed else _NODES)
+        elif run.history[-1].improved and not is_general:
+            with run.stage("start", run.clock.within(2 * seconds)):
+                run.start(run)
+
+        per_term = max(problem.inner.pieces(np.arange(min(1, n_terms))).matrix.nnz, 1)
+        seconds *= 3 if is_general else 1
+        is_small = n_terms <= 400 and per_term * n_terms <= _SMALL_ENTRIES
+        is_untried = run.beside is None and all(done.terms < n_terms for done in run.history)
+        if is_untried and (is_small or (run.presolved is not None and timed)):
+            seconds *= 3 if is_small else 1.5
+            return Step(seconds=seconds, nodes=None if timed else 20 * _NODES)
+        most = max(_MOST_ENTRIES // per_term, _GENERAL_TERMS if is_general else 4)
+        size = min(_next_size(run, seconds), _MOST_TERMS, most)
+        return Step(max_terms=size, seconds=seconds, nodes=None if timed else _NODES)
 
 
 def _next_size(run: Run, seconds: float) -> int:

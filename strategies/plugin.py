@@ -20,7 +20,7 @@ def _capped(name: str) -> "Strategy":
 @hookimpl
 def hscop_strategies() -> "list[Component[Strategy]]":
     return [
-        Component("adaptive", lambda _: adaptive.adaptive, "band sized by solve time"),
+        Component("adaptive", lambda _: adaptive.Adaptive(), "band sized by solve time"),
         Component("capped40", _capped, "at most 40% of the terms; any cappedNN", r"capped\d{1,9}"),
         Component("capped60", _capped, "at most 60% of the terms"),
         Component("geometric", lambda _: schedules.geometric, "epsilons double or halve"),
