@@ -9,6 +9,10 @@ from hscop.strategies.exact import solve_exactly
 from hscop.strategies.hinge import hinge_start
 from hscop.strategies.margin import restore_margin, winners
 from hscop.strategies.search import Annealer, load_kernel
+from hscop.strategies.steps_search import can_search, search_steps
+
+# A MIP solves so small a general model before the search has loaded.
+_FEW_TERMS = 20
 
 
 def plain(run: Run) -> None:
@@ -27,10 +31,26 @@ def search(run: Run) -> None:
     if isinstance(family, SearchableFamily):
         _line_search(run, family)
         return
+    if can_search(run.problem):
+        _general_search(run)
+        return
     smooth(run)
     if isinstance(family, GridFamily):
         with run.stage("search"):
             family.search(run)
+
+
+def _general_search(run: Run) -> None:
+    """With theta, it is linear programs that finish a point, so PIP is left more of the time."""
+    has_theta = run.problem.theta is not None
+    if not run.history:
+        with run.stage("smooth", _share(run, 0.15)):
+            hinge_start(run)
+    if not run.over and run.problem.n_terms > _FEW_TERMS:
+        with run.stage("search", _share(run, 0.4 if has_theta else 0.95)):
+            search_steps(run)
+        with run.stage("polish"):
+            polish(run)
 
 
 def _line_search(run: Run, family: SearchableFamily) -> None:

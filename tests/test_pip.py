@@ -117,15 +117,15 @@ def test_any_schedule_gets_blocks_unless_the_whole_domain_is_asked_for(strategy)
 def test_a_gini_cap_gets_its_row_only_once_it_is_broken():
     def sizes(cap):
         mips = []
-        capped = resolve("problems", "treatment")(Instance(16, 1, cap, "normalized")).problem
+        capped = resolve("problems", "treatment")(Instance(12, 1, cap, "normalized")).problem
         backend = lambda mip, limits: mips.append(mip) or solve_with_highs(mip, limits)  # noqa: E731
         assert hscop.solve(capped, strategy="full", start="plain", backend=backend).feasible
         return [len(mip.cost) for mip in mips if mip.integer.any()]
 
-    free = resolve("problems", "treatment")(Instance(16, 1, 1.0, "normalized"))
+    free = resolve("problems", "treatment")(Instance(12, 1, 1.0, "normalized"))
     best = free.rule(hscop.solve(free.problem, strategy="full").x).predict(free.task.features)
     gini = free.task.outcomes.gini(best, free.task.weights, "normalized", 0.5).value
-    assert max(sizes(gini - 0.005)) == max(sizes(0.9)) + 16
+    assert max(sizes(gini - 0.005)) == max(sizes(0.9)) + 12
 
 
 def test_no_claim_without_a_mip():

@@ -1,0 +1,179 @@
+"""Annealing for any sum of steps: small random moves, each accepted by Metropolis's rule."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# A move takes this many variables at most: a pair, and each may have a limit to keep.
+MOST_MOVED = 3
+_ADAPTATION, _ACCEPTED = 0.03, 0.3
+_TIGHT = 1e-9
+
+
+class Model(NamedTuple):
+    """The rows are the terms' pieces, then theta's, then the linear limits; stored by column.
+
+    `weights` is terms x channels, the objective first. `needed` is the least value at which a
+    piece holds.
+    """
+
+    starts: Array
+    rows: Array
+    slopes: Array
+    limit_starts: Array  # where each column's linear limits begin
+    members: Array  # the columns of each limit, with their slopes
+    member_slopes: Array
+    member_starts: Array
+    needed: Array
+    clause_of: Array
+    term_of: Array
+    theta_starts: Array
+    weights: Array
+    floors: Array
+    lower: Array
+    upper: Array
+    steps: Array
+
+
+class Walk(NamedTuple):
+    """`failing` counts each clause's pieces that do not hold, and `holding` each term's clauses
+    that do. `record` is the best point's shortfall and objective."""
+
+    x: Array
+    values: Array
+    failing: Array
+    holding: Array
+    totals: Array
+    penalties: Array
+    strides: Array
+    best: Array
+    record: Array
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _shift(model: Model, walk: Walk, variable: int, change: float) -> None:
+    values, needed, n_pieces = walk.values, model.needed, len(model.needed)
+    walk.x[variable] += change
+    for entry in range(model.starts[variable], model.starts[variable + 1]):
+        row = model.rows[entry]
+        before = values[row]
+        values[row] = after = before + change * model.slopes[entry]
+        if row >= n_pieces or (before >= needed[row]) == (after >= needed[row]):
+            continue
+        sign, clause = 1 if after >= needed[row] else -1, model.clause_of[row]
+        walk.failing[clause] -= sign
+        if walk.failing[clause] == (sign < 0):
+            term = model.term_of[clause]
+            walk.holding[term] += sign
+            if walk.holding[term] == (sign > 0):
+                for channel in range(len(walk.totals)):
+                    walk.totals[channel] += sign * model.weights[term, channel]
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _standing(model: Model, walk: Walk) -> tuple[float, float, float]:
+    """The objective, the shortfall, and its price."""
+    objective, missed, price = walk.totals[0], 0.0, 0.0
+    for term in range(len(model.theta_starts) - 1):
+        least = np.inf
+        for row in range(model.theta_starts[term], model.theta_starts[term + 1]):
+            least = min(least, walk.values[row])
+        objective += least
+    for channel in range(1, len(walk.totals)):
+        lacking = model.floors[channel] - walk.totals[channel]
+        if lacking > 1e-7:
+            missed, price = missed + lacking, price + walk.penalties[channel] * lacking
+    return objective, missed, price
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _direction(model: Model, walk: Walk, moved: Array, rates: Array) -> int:
+    """A variable and, for a limit that it is up against, another that makes up for it."""
+    moved[0], rates[0], count = int(np.random.random() * len(walk.x)), 1.0, 1
+    first_limit, kept = len(walk.values) - len(model.member_starts) + 1, -1
+    while count < MOST_MOVED:
+        last, entry, seen = moved[count - 1], -1, 0
+        for own in range(model.limit_starts[last], model.starts[last + 1]):
+            if model.rows[own] != kept and walk.values[model.rows[own]] < _TIGHT:
+                seen += 1
+                entry = own if np.random.random() * seen < 1 else entry
+        if entry < 0 or np.random.random() < (0.1 if count == 1 else 0.5):
+            break
+        kept = model.rows[entry]
+        begin, end = (
+            model.member_starts[kept - first_limit],
+            model.member_starts[kept - first_limit + 1],
+        )
+        member = begin + int(np.random.random() * (end - begin))
+        moved[count] = model.members[member]
+        if moved[count] == last or moved[count] == moved[0]:
+            break
+        rates[count] = -rates[count - 1] * model.slopes[entry] / model.member_slopes[member]
+        count += 1
+    return count
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _allowed(
+    model: Model, walk: Walk, moved: Array, rates: Array, count: int, length: float, use: Array
+) -> float:
+    """The length, cut back to the box, the limits and the grid. `use` is scratch space."""
+    sign, room = np.sign(length), abs(length)
+    for at in range(count):
+        variable, rate = moved[at], sign * rates[at]
+        end = model.upper[variable] if rate > 0 else model.lower[variable]
+        room = min(room, (end - walk.x[variable]) / rate)
+        for entry in range(model.limit_starts[variable], model.starts[variable + 1]):
+            use[model.rows[entry]] -= rate * model.slopes[entry]
+    for at in range(count):
+        for entry in range(model.limit_starts[moved[at]], model.starts[moved[at] + 1]):
+            row = model.rows[entry]
+            if use[row] > 1e-12 * abs(rates[at] * model.slopes[entry]):
+                room = min(room, walk.values[row] / use[row])
+            use[row] = 0.0
+    for again in range(2):
+        for at in range(count):
+            step = model.steps[moved[at]] / abs(rates[at])
+            if step > 0:
+                whole = np.floor(room / step + 1e-9) * step
+                if again and abs(whole - room) > 1e-9 * step:
+                    return 0.0
+                room = whole
+    return float(sign * max(room, 0.0))
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def anneal(model: Model, walk: Walk, temperature: float, n_moves: int, seed: int) -> None:
+    np.random.seed(seed)
+    moved, rates = np.zeros(MOST_MOVED, np.int64), np.zeros(MOST_MOVED)
+    use = np.zeros(len(walk.values))
+    objective, missed, price = _standing(model, walk)
+    for _ in range(n_moves):
+        count = _direction(model, walk, moved, rates)
+        first, length = moved[0], np.random.standard_normal()
+        length = length * walk.strides[first] + np.sign(length) * model.steps[first]
+        length = _allowed(model, walk, moved, rates, count, length, use)
+        if length == 0:
+            continue
+        for at in range(count):
+            _shift(model, walk, moved[at], length * rates[at])
+        tried = _standing(model, walk)
+        gain = tried[0] - tried[2] - objective + price
+        is_taken = gain >= temperature * np.log(np.random.random() + 1e-300)
+        if is_taken:
+            objective, missed, price = tried
+        else:
+            for at in range(count):
+                _shift(model, walk, moved[at], -length * rates[at])
+        stride = walk.strides[first] * (1 + _ADAPTATION * (is_taken - _ACCEPTED))
+        walk.strides[first] = min(stride, model.upper[first] - model.lower[first])
+        if missed < walk.record[0] - 1e-7 or (
+            missed <= walk.record[0] and objective > walk.record[1]
+        ):
+            walk.record[0], walk.record[1] = missed, objective
+            for variable in range(len(walk.x)):
+                walk.best[variable] = walk.x[variable]

@@ -1,0 +1,169 @@
+"""The local search for general models: ever longer coolings from the best point."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from hscop.core.arrays import Floats, owners
+from hscop.core.compiling import loaded_once
+from hscop.core.pieces import Pieces
+from hscop.core.polish import polish
+from hscop.core.problem import HeavisideProblem
+from hscop.core.run import Run
+
+if TYPE_CHECKING:
+    from hscop.strategies.steps_kernel import Model, Walk
+
+# Temperatures, in a typical term's weight; with theta, in the gap per variable.
+_HOT, _COLD, _HOT_WITH_THETA, _COLD_WITH_THETA = 1.0, 0.12, 1.0, 0.05
+_TEMPERATURES, _FIRST_SWEEPS, _ENOUGH_SWEEPS, _IDLE_COOLINGS = 100, 200, 10_000, 6
+# A move takes about a millisecond for so many entries, and a burst is at most so many of those.
+_ENTRIES_PER_UNIT, _LONGEST_BURST = 4e5, 20
+# A walk that strays far from its constraints seldom finds back, so a miss is dear at first.
+_FIRST_PENALTY, _PENALTY_STEP = 30.0, 1.25
+
+
+def can_search(problem: HeavisideProblem) -> bool:
+    return isinstance(problem.inner, Pieces) and not problem.ginis and not problem.sparsity
+
+
+def search_steps(run: Run) -> None:
+    """It ends once its coolings are long, and several in a row have gained nothing."""
+    load_steps_kernel()
+    model, n_variables = _model(run.problem), len(run.problem.lower)
+    work_per_move = (
+        40 + len(model.rows) / n_variables + model.theta_starts.size
+    ) / _ENTRIES_PER_UNIT
+    left = run.options.work_budget or np.inf
+    sweeps, idle, seconds = _FIRST_SWEEPS, 0, 0.0
+    while not run.over and left > 0 and (idle < _IDLE_COOLINGS or sweeps <= _ENOUGH_SWEEPS):
+        n_moves, before, began = sweeps * n_variables, run.best, run.clock.elapsed
+        if np.isfinite(left):
+            n_moves = int(min(n_moves, left / work_per_move + 1))
+        elif 4 * seconds > run.clock.remaining:
+            # The next cooling would not fit, so this one takes all that is left.
+            n_moves = int(n_moves * 0.95 * run.clock.remaining / (2 * seconds))
+        _cool(run, model, n_moves, int(_LONGEST_BURST / work_per_move) + 1)
+        idle = 0 if run.problem.improves(run.best, before) else idle + 1
+        left, sweeps, seconds = (
+            left - n_moves * work_per_move,
+            2 * sweeps,
+            run.clock.elapsed - began,
+        )
+
+
+def _cool(run: Run, model: "Model", n_moves: int, longest: int) -> None:
+    from hscop.strategies.steps_kernel import anneal
+
+    problem, walk = run.problem, _walk(run.problem, model, run.best.x)
+    hot, cold = _temperatures(run)
+    walk.penalties[:] = _FIRST_PENALTY * hot
+    n_bursts = max(_TEMPERATURES, n_moves // longest)
+    for temperature in np.geomspace(hot, cold, n_bursts):
+        anneal(model, walk, temperature, n_moves // n_bursts + 1, int(run.rng.integers(2**31)))
+        # Each penalty settles where its constraint holds about half of the time.
+        factors = np.where(walk.totals < model.floors - 1e-7, _PENALTY_STEP, 1 / _PENALTY_STEP)
+        np.clip(walk.penalties * factors, cold, 1e6 * hot, out=walk.penalties)
+        if run.clock.expired:
+            break
+    run.collect()
+    run.offer(walk.best)
+    if problem.theta is not None:
+        polish(run, problem.settled(walk.best))
+
+
+def _temperatures(run: Run) -> tuple[float, float]:
+    problem = run.problem
+    weights = np.abs(problem.weights[problem.weights != 0])
+    typical = float(np.median(weights)) if len(weights) else 0.0
+    if problem.theta is None:
+        return _HOT * (typical or 1.0), _COLD * (typical or 1.0)
+    gap = min(abs(run.bound[0] - run.best.objective), problem.objective_unit * 1e12)
+    unit = gap / len(problem.lower) or problem.objective_unit
+    hot = max(_HOT * typical, _HOT_WITH_THETA * unit)
+    return hot, min(_COLD * (typical or np.inf), _COLD_WITH_THETA * unit)
+
+
+def _affine_rows(problem: HeavisideProblem) -> tuple[sparse.csr_array, Floats]:
+    """The pieces, theta's pieces, and the linear limits at unit length."""
+    assert isinstance(problem.inner, Pieces)
+    parts = [(own.matrix, own.offset) for own in (problem.inner, problem.theta) if own is not None]
+    if problem.polyhedron is not None:
+        matrix, floors = problem.polyhedron
+        lengths = abs(matrix) @ (problem.upper - problem.lower)
+        shrink = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1.0))
+        parts.append((shrink @ matrix, -(shrink @ floors)))
+    matrices, offsets = zip(*parts, strict=True)
+    matrix = sparse.vstack(matrices, format="csr")
+    matrix.eliminate_zeros()
+    return matrix, np.concatenate(offsets)
+
+
+def _model(problem: HeavisideProblem) -> "Model":
+    from hscop.strategies.steps_kernel import Model
+
+    pieces, (matrix, _) = problem.inner, _affine_rows(problem)
+    assert isinstance(pieces, Pieces)
+    theta_starts = np.zeros(1) if problem.theta is None else problem.theta.clause_starts
+    theta_starts = theta_starts.astype(np.int64) + len(pieces.offset)
+    columns, limits = matrix.tocsc(), matrix[theta_starts[-1] :]
+    columns.sort_indices()
+    n_limits = np.bincount(limits.indices, minlength=matrix.shape[1])
+    # Constraints count in their typical weight.
+    sizes = np.abs(problem.constraint_weights)
+    units = sizes.sum(axis=1) / np.maximum((sizes > 0).sum(axis=1), 1)
+    units[units == 0] = 1.0
+    weights = np.vstack([problem.weights, problem.constraint_weights / units[:, None]])
+    return Model(
+        starts=columns.indptr.astype(np.int64),
+        rows=columns.indices.astype(np.uint32),
+        slopes=columns.data.astype(float),
+        limit_starts=columns.indptr[1:].astype(np.int64) - n_limits,
+        members=limits.indices.astype(np.int64),
+        member_slopes=limits.data.astype(float),
+        member_starts=limits.indptr.astype(np.int64),
+        needed=np.where(problem.strict[pieces.piece_terms()], np.finfo(float).tiny, 0.0),
+        clause_of=owners(pieces.clause_starts),
+        term_of=owners(pieces.term_starts),
+        theta_starts=theta_starts,
+        weights=np.ascontiguousarray(weights.T, dtype=float),
+        floors=np.append(-np.inf, problem.floors / units),
+        lower=np.array(problem.lower, dtype=float),
+        upper=np.array(problem.upper, dtype=float),
+        steps=np.zeros(len(problem.lower)) + (0.0 if problem.steps is None else problem.steps),
+    )
+
+
+def _walk(problem: HeavisideProblem, model: "Model", x: Floats) -> "Walk":
+    from hscop.strategies.steps_kernel import Walk
+
+    matrix, offset = _affine_rows(problem)
+    values = matrix @ x + offset
+    fails = values[: len(model.needed)] < model.needed
+    failing = np.bincount(model.clause_of, fails).astype(np.int64)
+    holding = np.bincount(model.term_of, failing == 0).astype(np.int64)
+    return Walk(
+        x=np.array(x, dtype=float),
+        values=values,
+        failing=failing,
+        holding=holding,
+        totals=(holding > 0) @ model.weights,
+        penalties=np.ones(len(model.floors)),
+        strides=0.05 * (model.upper - model.lower),
+        best=np.array(x, dtype=float),
+        record=np.array([np.inf, -np.inf]),
+    )
+
+
+@loaded_once
+def load_steps_kernel() -> None:
+    from hscop.strategies.steps_kernel import anneal
+
+    one, none = np.ones(1), np.zeros(0)
+    problem = HeavisideProblem(
+        lower=-one, upper=one, inner=Pieces.regular(sparse.csr_array([[1.0]]), one, 1),
+        strict=one < 0, groups=np.array([-1]), weights=one, constraint_weights=np.zeros((0, 1)),
+        floors=none, constraint_names=(),
+    )  # fmt: skip
+    anneal(model := _model(problem), _walk(problem, model, one), 1.0, 0, 0)
