@@ -4,15 +4,27 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
 from numbers import Real
-from typing import Any, Union
+from typing import Any, NamedTuple, Union
 
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
+from hscop.problems.general.forms import Steps
 from hscop.problems.general.schema import MOST_PIECES, Affine, Term
 
 # Coefficients by variable name; the key "" holds the constant.
 Line = dict[str, float]
 Maximum = tuple[Line, ...]
 Operand = Union["Expression", float]
+
+
+class StepSum(NamedTuple):
+    """Weights on some steps of a block."""
+
+    block: Steps
+    members: Ints
+    weights: Floats
 
 
 def _added(first: Line, second: Line) -> Line:
@@ -50,17 +62,27 @@ class Expression:
     convex: tuple[Maximum, ...] = ()
     concave: tuple[Maximum, ...] = ()
     steps: tuple[Term, ...] = ()
+    step_sums: tuple[StepSum, ...] = ()
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self.steps or self.step_sums)
 
     def __add__(self, other: Operand) -> "Expression":
+        if _is_array(other):
+            return _as_array(self).__add__(other)  # type: ignore[no-any-return]
         addend = as_expression(other)
         return Expression(
             _added(self.line, addend.line),
             self.convex + addend.convex,
             self.concave + addend.concave,
             self.steps + addend.steps,
+            self.step_sums + addend.step_sums,
         )
 
     def __mul__(self, factor: float) -> "Expression":
+        if _is_array(factor):
+            return _as_array(self).__mul__(factor)  # type: ignore[no-any-return]
         if not isinstance(factor, Real):
             raise InputError(
                 "An expression can only be multiplied by a number. For a product of steps, "
@@ -72,8 +94,9 @@ class Expression:
             for maxima in (self.convex, self.concave)
         )
         steps = tuple(term.changed(weight=factor * term.weight) for term in self.steps)
+        sums = tuple(own._replace(weights=factor * own.weights) for own in self.step_sums)
         return Expression(
-            _scaled(self.line, factor), *((up, down) if factor >= 0 else (down, up)), steps
+            _scaled(self.line, factor), *((up, down) if factor >= 0 else (down, up)), steps, sums
         )
 
     __radd__ = __add__
@@ -83,7 +106,8 @@ class Expression:
         return self * -1.0
 
     def __sub__(self, other: Operand) -> "Expression":
-        return self + -as_expression(other)
+        negated: Operand = -_checked(other)
+        return self + negated
 
     def __rsub__(self, other: Operand) -> "Expression":
         return -self + other
@@ -95,29 +119,31 @@ class Expression:
         return maximum(self, -self)
 
     def __ge__(self, other: Operand) -> "Comparison":
-        return Comparison(self, ">=", as_expression(other))
+        return Comparison(self, ">=", _checked(other))
 
     def __gt__(self, other: Operand) -> "Comparison":
-        return Comparison(self, ">", as_expression(other))
+        return Comparison(self, ">", _checked(other))
 
     def __le__(self, other: Operand) -> "Comparison":
-        return Comparison(self, "<=", as_expression(other))
+        return Comparison(self, "<=", _checked(other))
 
     def __lt__(self, other: Operand) -> "Comparison":
-        return Comparison(self, "<", as_expression(other))
+        return Comparison(self, "<", _checked(other))
 
     def __eq__(self, other: Any) -> Any:
-        return Comparison(self, "==", as_expression(other))
+        return Comparison(self, "==", _checked(other))
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    left: Expression
+    """Either side may be an array."""
+
+    left: Any
     operator: str
-    right: Expression
+    right: Any
 
     @property
-    def slack(self) -> Expression:
+    def slack(self) -> Any:
         """What must not be negative."""
         return self.right - self.left if "<" in self.operator else self.left - self.right
 
@@ -133,12 +159,27 @@ def as_expression(value: object) -> Expression:
         return value
     if isinstance(value, Real):
         return Expression({"": float(value)})
-    raise InputError(f"Expected a number or an expression, but got {type(value).__name__}.")
+    remedy = " Take its sum, or one of its cells." * _is_array(value)
+    raise InputError(f"Expected a number or an expression, but got {type(value).__name__}.{remedy}")
+
+
+def _is_array(value: object) -> bool:
+    return hasattr(value, "shape") and not isinstance(value, np.generic)
+
+
+def _as_array(scalar: Expression) -> Any:
+    from hscop.problems.general.array import as_array
+
+    return as_array(scalar)
+
+
+def _checked(value: Any) -> Any:
+    return value if _is_array(value) else as_expression(value)
 
 
 def _continuous(value: Operand) -> Expression:
     expression = as_expression(value)
-    if expression.steps:
+    if expression.has_steps:
         raise InputError("Steps cannot be nested in steps, maxima or minima. Only add them up.")
     return expression
 
@@ -153,11 +194,6 @@ def _larger(first: Expression, second: Expression) -> Expression:
 def maximum(first: Operand, *others: Operand) -> Expression:
     """The largest of the arguments."""
     return reduce(_larger, map(_continuous, others), _continuous(first))
-
-
-def minimum(first: Operand, *others: Operand) -> Expression:
-    """The smallest of the arguments."""
-    return -maximum(-as_expression(first), *(-as_expression(other) for other in others))
 
 
 def step(condition: Comparison) -> Expression:
