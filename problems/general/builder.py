@@ -1,19 +1,32 @@
 """Collects variables, an objective and constraints into a problem file."""
 
 import math
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from hscop.core.errors import InputError
+from hscop.problems.general.array import each_comparison, of_variables
 from hscop.problems.general.compiler import GeneralProblem, compile_problem
 from hscop.problems.general.expression import (
     Comparison,
     Expression,
     Operand,
+    StepSum,
     as_affine,
     as_expression,
     sum_of_maxima,
 )
-from hscop.problems.general.schema import Objective, ProblemFile, Restriction, Variable
+from hscop.problems.general.schema import (
+    MOST_VARIABLES,
+    Objective,
+    ProblemFile,
+    Restriction,
+    Variable,
+)
+from hscop.problems.general.step_blocks import written_out
 
 
 class Builder:
@@ -24,16 +37,49 @@ class Builder:
         self._variables: list[Variable] = []
         self._objective = Objective()
         self._constraints: list[Restriction] = []
+        # The steps that come in blocks: the objective's, then each constraint's.
+        self._step_sums: dict[int, tuple[StepSum, ...]] = {}
 
     def variable(
-        self, name: str, lower: float | None = None, upper: float | None = None
+        self,
+        name: str,
+        lower: float | None = None,
+        upper: float | None = None,
+        integer: bool = False,
     ) -> Expression:
-        """A real variable. Its bounds, or the linear constraints, must confine it."""
+        """A real or whole number. Its bounds, or the linear constraints, must confine it."""
         lower, upper = (None if b is None or math.isinf(b) else b for b in (lower, upper))
         self._variables.append(
-            Variable.checked("Invalid variable", name=name, lower=lower, upper=upper)
+            Variable.checked(
+                "Invalid variable", name=name, lower=lower, upper=upper, integer=integer
+            )
         )
         return Expression({name: 1.0})
+
+    def variables(
+        self,
+        name: str,
+        shape: int | Sequence[int],
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        integer: ArrayLike = False,
+    ) -> Any:
+        """An `Array` of variables, named `name[i,j]`. The other arguments are broadcast."""
+        bounds = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        try:
+            places = np.broadcast_to(0, shape)
+            fields = [np.broadcast_to(np.asarray(own, float), shape) for own in (*bounds, integer)]
+        except (ValueError, TypeError):
+            raise InputError(
+                f"The bounds of {name!r} do not fit the shape {shape!r}. Give a shape of whole "
+                "numbers, and bounds that are numbers or arrays of that shape."
+            ) from None
+        if places.size > MOST_VARIABLES:
+            raise InputError(f"A model has at most {MOST_VARIABLES:,} variables. Use fewer.")
+        names = [_named(name, at) for at in np.ndindex(places.shape)]
+        for own, low, high, whole in zip(names, *(f.ravel().tolist() for f in fields), strict=True):
+            self.variable(own, low, high, bool(whole))
+        return of_variables(names, places.shape)
 
     def maximise(self, objective: Operand) -> None:
         """Steps of any sign, plus a concave piecewise-affine function."""
@@ -44,11 +90,18 @@ class Builder:
         self._set_objective("minimise", as_expression(objective))
 
     def require(self, condition: Comparison, name: str | None = None) -> None:
-        """Add `<=`, `>=` or `==` on a sum of steps, or on the variables (it must be convex)."""
+        """Add `<=`, `>=` or `==` on a sum of steps, or on the variables (it must be convex).
+
+        A comparison of arrays adds one constraint for each cell.
+        """
         if not isinstance(condition, Comparison) or "=" not in condition.operator:
             raise InputError("A constraint must compare expressions with <=, >= or ==.")
+        if not all(isinstance(side, Expression) for side in (condition.left, condition.right)):
+            for at, own in each_comparison(condition):
+                self.require(own, name and _named(name, at))
+            return
         slack, operator = condition.slack, condition.operator
-        if slack.convex or (slack.concave and (slack.steps or operator == "==")):
+        if slack.convex or (slack.concave and (slack.has_steps or operator == "==")):
             raise InputError(
                 "This constraint is not convex. Write it as step(condition) >= 1 instead."
             )
@@ -59,6 +112,8 @@ class Builder:
         # The right side's constant stays the limit, so the constraint is reported in its own units.
         limit = condition.right.line.get("", 0.0)
         body = condition.left - (condition.right - limit)
+        if body.step_sums and as_affine(body.line).coefficients:
+            raise InputError("Invalid constraint: it holds either variables or steps, not both.")
         self._constraints.append(
             Restriction.checked(
                 "Invalid constraint",
@@ -69,15 +124,26 @@ class Builder:
                 upper=None if ">" in operator else limit,
             )
         )
+        self._step_sums[len(self._constraints)] = body.step_sums
 
     def to_file(self) -> ProblemFile:
+        file = self._without_blocks()
+        parts: list[Objective | Restriction] = [self._objective, *self._constraints]
+        objective, *constraints = (
+            own.changed(terms=[*own.terms, *written_out(self._step_sums.get(at, ()))])
+            for at, own in enumerate(parts)
+        )
+        return file.changed(objective=objective, constraints=constraints)
+
+    def compile(self) -> GeneralProblem:
+        return compile_problem(self._without_blocks(), self._step_sums)
+
+    def _without_blocks(self) -> ProblemFile:
         return ProblemFile.checked(
             "Invalid model", variables=self._variables, objective=self._objective,
             constraints=self._constraints, margin=self._margin,
+            version=2 if any(variable.integer for variable in self._variables) else 1,
         )  # fmt: skip
-
-    def compile(self) -> GeneralProblem:
-        return compile_problem(self.to_file())
 
     def _set_objective(self, sense: Literal["maximise", "minimise"], goal: Expression) -> None:
         maximising = sense == "maximise"
@@ -93,3 +159,8 @@ class Builder:
             "Invalid objective", sense=sense, affine=as_affine(goal.line), pieces=pieces,
             terms=list(goal.steps),
         )  # fmt: skip
+        self._step_sums[0] = goal.step_sums
+
+
+def _named(name: str, place: tuple[int, ...]) -> str:
+    return f"{name}[{','.join(map(str, place))}]" if place else name

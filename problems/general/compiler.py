@@ -1,19 +1,23 @@
 """From a problem file to a Heaviside problem, and from its result back to the file's terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from hscop.core.arrays import Floats, Sparse
+from hscop.core.arrays import Flags, Floats, Ints, Sparse, owners
 from hscop.core.errors import InputError, unknown_name
 from hscop.core.pieces import Pieces
 from hscop.core.polyhedron import Polyhedron
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import Result
-from hscop.problems.general.schema import Affine, ProblemFile, Restriction, Term
+from hscop.problems.general.expression import StepSum
+from hscop.problems.general.forms import Steps
+from hscop.problems.general.schema import LARGEST_NUMBER, Affine, ProblemFile, Restriction, Term
+from hscop.problems.general.step_blocks import block_pieces
 
 _MOST_PIECES_IN_ALL = 2_000_000
 _MOST_WEIGHTS = 5e7
@@ -44,19 +48,48 @@ class GeneralProblem:
         )
 
 
-def compile_problem(file: ProblemFile) -> GeneralProblem:
-    """A step with a negative weight becomes its complement: `-1[f >= 0] = 1[-f > 0] - 1`."""
+class _Side(NamedTuple):
+    """One limit of a constraint; the sign is 1 for a lower one."""
+
+    restriction: Restriction
+    name: str
+    sign: float
+    limit: float
+    step_sums: tuple[StepSum, ...]
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self.restriction.terms or self.step_sums)
+
+
+class _Sum(NamedTuple):
+    sign: float
+    terms: list[Term]
+    step_sums: tuple[StepSum, ...]
+
+
+def compile_problem(
+    file: ProblemFile, step_sums: Mapping[int, tuple[StepSum, ...]]
+) -> GeneralProblem:
+    """A step with a negative weight becomes its complement: `-1[f >= 0] = 1[-f > 0] - 1`.
+
+    `step_sums` has further steps for the objective, at 0, and for each constraint, from 1 on.
+    """
     columns = {variable.name: at for at, variable in enumerate(file.variables)}
     sign = 1.0 if file.objective.sense == "maximise" else -1.0
     sides = [
-        (restriction, restriction.name or f"constraint {at + 1}", side, limit)
-        for at, restriction in enumerate(file.constraints)
+        _Side(
+            restriction, restriction.name or f"constraint {at}", side, limit, step_sums.get(at, ())
+        )
+        for at, restriction in enumerate(file.constraints, start=1)
         for side, limit in ((1.0, restriction.lower), (-1.0, restriction.upper))
         if limit is not None
     ]
-    stepped = [entry for entry in sides if entry[0].terms]
-    sums = [(sign, file.objective.terms), *((side, r.terms) for r, _, side, _ in stepped)]
-    steps, weights = _distinct_steps(sums)
+    stepped = [own for own in sides if own.has_steps]
+    sums = [_Sum(sign, file.objective.terms, step_sums.get(0, ()))]
+    sums += [_Sum(own.sign, own.restriction.terms, own.step_sums) for own in stepped]
+    steps = _DistinctSteps(sums)
+    weights = steps.weights
 
     rises, falls = (weights > 0).any(axis=0), (weights < 0).any(axis=0)
     direct, opposite = np.flatnonzero(rises | ~falls), np.flatnonzero(falls)
@@ -64,54 +97,89 @@ def compile_problem(file: ProblemFile) -> GeneralProblem:
     pairs = np.where(rises & falls, np.cumsum(rises & falls) - 1, -1)
     constants = np.minimum(weights, 0).sum(axis=1)
     weights = np.hstack([np.maximum(weights[:, direct], 0), np.maximum(-weights[:, opposite], 0)])
-    forms = [(steps[i].max, steps[i].minus_max, steps[i].open) for i in direct]
-    forms += [(steps[i].minus_max, steps[i].max, not steps[i].open) for i in opposite]
-
-    polyhedron = _polyhedron(
-        [(r, side, limit) for r, _, side, limit in sides if not r.terms], columns
+    inner = Pieces.joined(
+        [*steps.pieces(direct, columns, False), *steps.pieces(opposite, columns, True)]
     )
+    is_whole = np.array([variable.integer for variable in file.variables])
+    strict = np.append(steps.is_open[direct], ~steps.is_open[opposite])
+    inner, strict = _closed_where_whole(inner, strict, is_whole)
+
+    polyhedron = _polyhedron([own for own in sides if not own.has_steps], columns)
     lower, upper = _bounds(file, polyhedron)
-    floors = [side * (limit - r.affine.constant) for r, _, side, limit in stepped]
+    lower[is_whole], upper[is_whole] = (
+        np.ceil(lower - 1e-9)[is_whole],
+        np.floor(upper + 1e-9)[is_whole],
+    )
+    floors = [own.sign * (own.limit - own.restriction.affine.constant) for own in stepped]
     problem = HeavisideProblem(
         lower=lower,
-        upper=upper,
-        inner=_differences([(plus, minus) for plus, minus, _ in forms], columns),
-        strict=np.array([is_open for _, _, is_open in forms]),
+        upper=np.maximum(upper, lower),
+        inner=inner,
+        strict=strict,
         groups=np.append(pairs[direct], pairs[opposite]),
         weights=weights[0],
         constant=constants[0] + sign * file.objective.affine.constant,
         constraint_weights=weights[1:],
         floors=np.array(floors) - constants[1:],
-        constraint_names=tuple(name for _, name, _, _ in stepped),
+        constraint_names=tuple(own.name for own in stepped),
         theta=_theta(file, sign, columns),
         polyhedron=polyhedron,
         margin=file.margin,
+        steps=is_whole * 1.0 if is_whole.any() else None,
     )
-    return GeneralProblem(problem, tuple(columns), sign, tuple(entry[2:] for entry in stepped))
+    limits = tuple((own.sign, own.limit) for own in stepped)
+    return GeneralProblem(problem, tuple(columns), sign, limits)
 
 
-def _distinct_steps(sums: list[tuple[float, list[Term]]]) -> tuple[list[Term], Floats]:
-    """The different steps, and each sum's weights on them."""
-    positions: dict[str, int] = {}
-    steps: list[Term] = []
-    entries = []
-    for row, (sign, terms) in enumerate(sums):
-        for term in terms:
-            key = term.model_dump_json(exclude={"weight"})
-            if positions.setdefault(key, len(steps)) == len(steps):
-                steps.append(term)
-            entries.append((row, positions[key], sign * term.weight))
-    steps = steps or [Term()]
-    n_pieces = sum(len(term.max) * len(term.minus_max) for term in steps)
-    if n_pieces > _MOST_PIECES_IN_ALL or len(sums) * len(steps) > _MOST_WEIGHTS:
-        raise InputError(
-            f"The problem is too large: hscop takes {_MOST_PIECES_IN_ALL:,} affine pieces, and "
-            f"{_MOST_WEIGHTS:,.0f} for steps times constraints. Use fewer steps."
-        )
-    weights = np.zeros((len(sums), len(steps)))
-    for row, column, weight in entries:
-        weights[row, column] += weight
-    return steps, weights
+class _DistinctSteps:
+    """The single steps, then those of each block. `weights` has a line for each sum."""
+
+    def __init__(self, sums: list[_Sum]) -> None:
+        keyed = [[(t.model_dump_json(exclude={"weight"}), t) for t in own.terms] for own in sums]
+        singles = {key: term for terms in keyed for key, term in terms}
+        members: dict[Steps, Ints] = {}
+        for block, own, _ in (part for total in sums for part in total.step_sums):
+            members[block] = np.union1d(members.get(block, own), own)
+        self._terms, self._members = list(singles.values()) or [Term()] * (not members), members
+        firsts = np.cumsum([len(self._terms), *map(len, members.values())])
+        self._firsts = dict(zip(members, firsts.tolist(), strict=False))
+        n_pieces = sum(len(term.max) * len(term.minus_max) for term in self._terms)
+        n_pieces += sum(len(own) * block.pieces.shape[-1] for block, own in members.items())
+        if n_pieces > _MOST_PIECES_IN_ALL or len(sums) * firsts[-1] > _MOST_WEIGHTS:
+            raise InputError(
+                f"The problem is too large: hscop takes {_MOST_PIECES_IN_ALL:,} affine pieces, and "
+                f"{_MOST_WEIGHTS:,.0f} for steps times constraints. Use fewer steps."
+            )
+        opens = [[block.is_open] * len(own) for block, own in members.items()]
+        self.is_open: Flags = np.concatenate([[t.open for t in self._terms], *opens]).astype(bool)
+        self.weights: Floats = np.zeros((len(sums), firsts[-1]))
+        places = {key: at for at, key in enumerate(singles)}
+        for line, total, terms in zip(self.weights, sums, keyed, strict=True):
+            for key, term in terms:
+                line[places[key]] += total.sign * term.weight
+            for block, own, weights in total.step_sums:
+                at = self._firsts[block] + np.searchsorted(members[block], own)
+                np.add.at(line, at, total.sign * weights)
+
+    def pieces(self, chosen: Ints, columns: dict[str, int], is_opposite: bool) -> Iterator[Pieces]:
+        if terms := [self._terms[at] for at in chosen[chosen < len(self._terms)]]:
+            sides = [(t.minus_max, t.max) if is_opposite else (t.max, t.minus_max) for t in terms]
+            yield _differences(sides, columns)
+        for block, members in self._members.items():
+            places = chosen - self._firsts[block]
+            if len(own := members[places[(places >= 0) & (places < len(members))]]):
+                yield block_pieces(block, own, columns, is_opposite)
+
+
+def _closed_where_whole(inner: Pieces, strict: Flags, is_whole: Flags) -> tuple[Pieces, Flags]:
+    """Where a form takes only whole values, above a threshold means at least the next of them."""
+    if not is_whole.any():
+        return inner, strict
+    matrix, owner = inner.matrix, inner.piece_terms()
+    is_real = (matrix.data != 0) & ((matrix.data % 1 != 0) | ~is_whole[matrix.indices])
+    closes = strict & (np.bincount(owner[owners(matrix.indptr)], is_real, len(strict)) == 0)
+    offset = np.where(closes[owner], np.ceil(inner.offset) - 1, inner.offset)
+    return replace(inner, offset=offset), strict & ~closes
 
 
 def _matrix(lines: Sequence[Affine], columns: dict[str, int]) -> tuple[Sparse, Floats]:
@@ -148,19 +216,22 @@ def _theta(file: ProblemFile, sign: float, columns: dict[str, int]) -> Pieces | 
     return Pieces(sign * matrix, sign * offset, starts, np.arange(len(minima) + 1))
 
 
-def _polyhedron(
-    sides: list[tuple[Restriction, float, float]], columns: dict[str, int]
-) -> Polyhedron | None:
+def _polyhedron(sides: list[_Side], columns: dict[str, int]) -> Polyhedron | None:
     if not sides:
         return None
-    matrix, offset = _matrix([restriction.affine for restriction, _, _ in sides], columns)
-    signs, limits = np.array([side[1:] for side in sides]).T
+    matrix, offset = _matrix([own.restriction.affine for own in sides], columns)
+    signs, limits = np.array([(own.sign, own.limit) for own in sides]).T
     return Polyhedron(sparse.diags_array(signs) @ matrix, signs * (limits - offset))
 
 
 def _bounds(file: ProblemFile, polyhedron: Polyhedron | None) -> tuple[Floats, Floats]:
     stated = [(variable.lower, variable.upper) for variable in file.variables]
     bounds = np.array(stated, dtype=float)
+    if polyhedron is not None and np.isnan(bounds).any():
+        # Single limits give most bounds, at far less cost than a linear program for each.
+        endless = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+        simple = np.column_stack(polyhedron.tightened(*endless.T))
+        bounds = np.where(np.isnan(bounds) & (np.abs(simple) <= LARGEST_NUMBER), simple, bounds)
     unstated = np.argwhere(np.isnan(bounds))
     # The solver would drop a slight coefficient, and imply a bound that does not hold.
     sizes = np.zeros(0) if polyhedron is None else np.abs(polyhedron.matrix.data)
@@ -171,7 +242,7 @@ def _bounds(file: ProblemFile, polyhedron: Polyhedron | None) -> tuple[Floats, F
         implied = None
         if polyhedron is not None and is_solvable:
             implied = linprog(direction, -polyhedron.matrix, -polyhedron.floors, bounds=stated)
-        if implied is None or not implied.success or abs(implied.x[position]) > 1e12:
+        if implied is None or not implied.success or abs(implied.x[position]) > LARGEST_NUMBER:
             raise InputError(
                 f"The domain is unbounded: nothing gives the variable "
                 f"{file.variables[position].name!r} {'an upper' if side else 'a lower'} bound "

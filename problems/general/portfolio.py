@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hscop.problems.general.array import step
 from hscop.problems.general.builder import Builder
-from hscop.problems.general.expression import Expression, step
 
 _ASSETS = 10
 
@@ -16,13 +16,8 @@ def portfolio(n_scenarios: int, seed: int) -> Builder:
     returns = 0.01 + risks * (0.4 + shocks)
 
     model = Builder()
-    shares = [model.variable(f"asset {asset}", 0, 1) for asset in range(_ASSETS)]
-
-    def earned(rates: list[float]) -> Expression:
-        return sum((rate * share for rate, share in zip(rates, shares, strict=True)), Expression())
-
-    model.require(earned([1.0] * _ASSETS) == 1)
-    losses = sum((step(earned(scenario) < -0.02) for scenario in returns.tolist()), Expression())
-    model.require(losses / n_scenarios <= 0.05, "share of large losses")
-    model.maximise(earned(returns.mean(axis=0).tolist()))
+    shares = model.variables("asset", _ASSETS, 0, 1)
+    model.require(shares.sum() == 1)
+    model.require(step(returns @ shares < -0.02).mean() <= 0.05, "share of large losses")
+    model.maximise(returns.mean(axis=0) @ shares)
     return model

@@ -1,5 +1,6 @@
-"""The problem file, version 1."""
+"""The problem file, version 2. Version 1 has no integer variables."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -9,7 +10,8 @@ from hscop.core.options import Settings
 MOST_VARIABLES = 100_000
 MOST_PIECES = 1000
 # Solvers read larger numbers as infinite, or cannot resolve a threshold beside them.
-Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+LARGEST_NUMBER = 1e12
+Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 
 
 class Variable(Settings):
@@ -18,11 +20,15 @@ class Variable(Settings):
     name: str = Field(min_length=1, max_length=200)
     lower: Number | None = None
     upper: Number | None = None
+    integer: bool = False
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
         if self.lower is not None and self.upper is not None and self.lower > self.upper:
             raise ValueError(f"the lower bound of {self.name!r} is above its upper bound")
+        is_confined = self.integer and self.lower is not None and self.upper is not None
+        if is_confined and math.ceil(self.lower or 0) > math.floor(self.upper or 0):
+            raise ValueError(f"no whole number lies between the bounds of {self.name!r}")
         return self
 
 
@@ -80,7 +86,7 @@ class Restriction(Settings):
 
 class ProblemFile(Settings):
     format: Literal["hscop-problem"] = "hscop-problem"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     variables: list[Variable] = Field(min_length=1, max_length=MOST_VARIABLES)
     objective: Objective = Objective()
     constraints: list[Restriction] = []
