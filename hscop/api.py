@@ -99,7 +99,7 @@ def solve(
     with tracked(tracker, f"solve {name_of(strategy)}", parameters) as log:
         clock = Clock(max(seconds, 1e-3))
         with clock.catching_signals():
-            with timed_phase("solving", clock):
+            with timed_phase("solving", clock), log.showing_progress(source.sign if source else 1):
                 result = solver.solve(problem, clock, initial)
             result = result if source is None else source.restated(result)
             log.result(result)

@@ -1,18 +1,23 @@
 """Logging a run. A tracker's fault is a warning, and never costs a result."""
 
 import platform
+import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
+from itertools import count, takewhile
 from typing import Any
 
 from hscop.core.errors import warn
 from hscop.core.hooks import RunState, TrackedRun, Tracker
-from hscop.core.result import Result, StopReason
+from hscop.core.progress import watcher
+from hscop.core.result import Improvement, Result, StopReason
 from hscop.registry import resolve
 
 _PACKAGES = ("hscop", "numpy", "scipy", "numba", "highspy", "pyomo", "gurobipy", "scikit-learn")
+_PROGRESS_SECONDS = 1.0
 _SERIES = ("objective", "residual", "epsilon_on", "epsilon_off", "binaries", "terms", "seconds")
 
 
@@ -36,6 +41,32 @@ class Log:
         self._run: TrackedRun | None = None
         if tracker is not None:
             self._run = self.guarded(lambda: tracker(name, {**parameters, **_versions()}))
+
+    @contextmanager
+    def showing_progress(self, sign: float = 1.0) -> Iterator[None]:
+        """Log this thread's best point every second; `sign` turns it into the user's objective."""
+        if (log_progress := getattr(self._run, "log_progress", None)) is None:
+            yield
+            return
+        best, began, ended = dict[str, float](), time.monotonic(), threading.Event()
+
+        def note(found: Improvement) -> None:
+            best.update(progress_objective=sign * found.objective, progress_residual=found.residual)
+
+        def report() -> None:
+            # A fault of the store is told once, when the result is logged.
+            with suppress(Exception):
+                for step in takewhile(lambda _: not ended.wait(_PROGRESS_SECONDS), count()):
+                    log_progress(step, best | {"progress_seconds": time.monotonic() - began})
+
+        reporter, token = threading.Thread(target=report, daemon=True), watcher.set(note)
+        reporter.start()
+        try:
+            yield
+        finally:
+            watcher.reset(token)
+            ended.set()
+            reporter.join()
 
     def result(self, result: Result, figures: Mapping[str, float | None] | None = None) -> None:
         final: dict[str, float | None] = {

@@ -48,6 +48,9 @@ class MlflowProcess:
     def log_metrics(self, steps: Iterable[Mapping[str, float]]) -> None:
         self._send("log_metrics", [{k: float(v) for k, v in step.items()} for step in steps])
 
+    def log_progress(self, step: int, metrics: Mapping[str, float]) -> None:
+        self._send("log_progress", step, {key: float(value) for key, value in metrics.items()})
+
     def log_text(self, file_name: str, text: str) -> None:
         self._send("log_text", file_name, text)
 

@@ -125,11 +125,14 @@ class _Run:
     def __init__(self, client: Any, run_id: str) -> None:
         self._client, self._run_id = client, run_id
 
-    def log_metrics(self, steps: Iterable[Mapping[str, float]]) -> None:
+    def log_progress(self, step: int, metrics: Mapping[str, float]) -> None:
+        self.log_metrics([metrics], first_step=step)
+
+    def log_metrics(self, steps: Iterable[Mapping[str, float]], first_step: int = 0) -> None:
         from mlflow.entities import Metric
 
         now, metrics = int(time.time() * 1000), []
-        for step, values in enumerate(steps):
+        for step, values in enumerate(steps, first_step):
             keys = _safe_names(values)
             metrics += [
                 Metric(keys[key], value, now, step)

@@ -49,7 +49,8 @@ def learn(inputs: Inputs, plan: Plan, tracker: Tracker | str | None = None) -> M
             "%5.1f s  prepared %s rows and %d feature(s)", clock.elapsed, f"{n_rows:,}", n_features
         )
         with clock.catching_signals():
-            model = fit_study(study, plan, clock)
+            with log.showing_progress(-1 if study.task.is_minimised else 1):
+                model = fit_study(study, plan, clock)
             log_model(log, model)
     for caution in cautions(model):
         warn(caution)
