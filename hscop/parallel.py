@@ -40,14 +40,22 @@ class Workers:
         self._stack.close()
 
     def map(
-        self, work: Callable[[Item], T], items: Sequence[Item], clock: Clock
+        self,
+        work: Callable[[Item], T],
+        items: Sequence[Item],
+        clock: Clock,
+        before: Callable[[Item], object] = lambda _: None,
     ) -> Iterator[tuple[int, "Future[T]"]]:
-        """Each item's position and finished future, as they finish. None starts after `clock`."""
+        """Each item's position and finished future, as they finish. None starts after `clock`.
+
+        This thread calls `before` with each item as it starts.
+        """
         waiting = list(enumerate(items))[::-1]
         running: dict[Future[T], int] = {}
         while running or (waiting and not clock.expired):
             while waiting and len(running) < self.count and not clock.expired:
                 position, item = waiting.pop()
+                before(item)
                 running[self._submit(partial(work, item))] = position
             # Remote tasks do not hear of an interruption, so they get only a moment more.
             giving_up = self._scheduler is not None and clock.expired

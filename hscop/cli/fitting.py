@@ -43,9 +43,7 @@ def frontier(args: Namespace) -> int:
     from hscop import plots
     from hscop.display.report import figure_bytes
 
-    picture = Path(args.plot).suffix.lower()[1:]
-    if picture not in ("png", "svg", "pdf"):
-        raise InputError(f"Cannot draw {args.plot}. End its name in .png, .svg or .pdf.")
+    picture = flags.picture_format(args.plot)
     for path in filter(None, (args.plot, args.out)):
         check_writable(path, args.data)
     varied, bounds = flags.varied_constraint(args), flags.bounds_from(args.bounds)

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -136,3 +137,9 @@ def bounds_from(text: str) -> list[float]:
     if len(rest) > 1 or not 2 <= count <= 10_000:
         raise InputError("Write --bounds LOW:HIGH:N, with N at least 2, or a list such as 0.1,0.2.")
     return [float(f"{bound:.10g}") for bound in np.linspace(low, high, int(count))]
+
+
+def picture_format(path: str) -> str:
+    if (ending := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"Cannot draw {path}. End its name in .png, .svg or .pdf.")
+    return ending

@@ -87,7 +87,7 @@ def build_parser() -> argparse.ArgumentParser:
     solve = _command(commands, "solve", "solve a general problem from a JSON file", "solving:solve")
     solve.add_argument("problem", metavar="PROBLEM.json")
     solve.add_argument("--out", metavar="RESULT.json", help="also save the result")
-    _solver_flags(solve)
+    _solver_flags(solve).add_argument("--neighbourhood", metavar="NAME", help="(local)")
 
     _experiment_flags(
         _command(
@@ -283,9 +283,18 @@ def _experiment_flags(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "Flags that are repeated form a grid. An interrupted grid resumes when it is run again."
     )
-    parser.add_argument("--problem", metavar="NAME", help="(treatment)")
+    parser.add_argument(
+        "--problem", action="append", metavar="NAME", help="or a problem's FILE.json (treatment)"
+    )
     parser.add_argument(
         "--strategy", dest="strategies", action="append", metavar="NAME", help="(capped40)"
+    )
+    parser.add_argument(
+        "--neighbourhood",
+        dest="neighbourhoods",
+        action="append",
+        metavar="NAME",
+        help="what a restricted MIP may move; whole is the paper's program (local)",
     )
     parser.add_argument(
         "--start",
@@ -304,7 +313,10 @@ def _experiment_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=float, metavar="S", help="per run (20)")
     parser.add_argument("--seed", type=int, metavar="N", help="(0)")
     parser.add_argument("--config", metavar="FILE.toml", help="flags override it")
-    parser.add_argument("--jobs", type=int, metavar="N", help="runs at once, on one core each (1)")
+    parser.add_argument("--plot", metavar="FILE", help="draw the objective against time")
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="runs at once, on one core each (all cores)"
+    )
     _scheduler_flag(parser)
     _json_flag(parser)
     _tracking_flags(parser)

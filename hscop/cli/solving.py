@@ -6,17 +6,22 @@ from argparse import Namespace
 from hscop import api
 from hscop.cli import DONE, FAULT, INTERRUPTED, NOT_MET
 from hscop.cli.console import say
-from hscop.cli.flags import given
+from hscop.cli.flags import given, picture_format
+from hscop.core.hooks import Tracker
 from hscop.core.result import Status
 from hscop.display.status import describe_solution
+from hscop.experiment.cell import Row
 from hscop.experiment.grid import Experiment
-from hscop.experiment.runner import FAILED, describe_rows, run_experiment
+from hscop.experiment.runner import FAILED, run_experiment
+from hscop.experiment.tables import describe_rows
 from hscop.files import check_writable, read_toml, write_atomically
 from hscop.modelling import Problem
 from hscop.registry import resolve
+from hscop.tracking import tracked
 
 _SOLVE_FLAGS = (
     "strategy",
+    "neighbourhood",
     "start",
     "backend",
     "time_limit",
@@ -39,7 +44,7 @@ def solve(args: Namespace) -> int:
 
 
 def experiment(args: Namespace) -> int:
-    settings = {} if args.config is None else read_toml(args.config, version=1)
+    settings = {} if args.config is None else read_toml(args.config, version=2)
     Experiment.checked(f"{args.config} is no valid experiment", **settings)
     settings |= {
         name: value for name, value in given(args).items() if name in Experiment.model_fields
@@ -47,15 +52,35 @@ def experiment(args: Namespace) -> int:
     if args.time_limit is not None:
         settings["time_limits"] = {}
     tracker = None if args.tracker is None else resolve("trackers", args.tracker)
-    rows, complete = run_experiment(Experiment.checked(**settings), tracker, args.scheduler)
+    grid = Experiment.checked(**settings)
+    if args.plot:
+        picture_format(args.plot)
+        check_writable(args.plot)
+    rows, complete = run_experiment(grid, tracker, args.scheduler)
     print(
         json.dumps([row.model_dump() for row in rows], indent=1)
         if args.json
         else describe_rows(rows)
     )
+    if args.plot and rows:
+        _draw(rows, args.plot, grid, tracker)
     if not complete:
         say("The grid is not complete. Run the same command again to resume it.")
         return FAULT if any(row.status == FAILED for row in rows) else INTERRUPTED
     # One method falling short is a finding; a problem on which all do is not met.
-    met = {row.cell.instance for row in rows if row.status != Status.CONSTRAINTS_NOT_MET}
-    return DONE if all(row.cell.instance in met for row in rows) else NOT_MET
+    problems = {(row.cell.problem, row.cell.instance): False for row in rows}
+    for row in rows:
+        problems[row.cell.problem, row.cell.instance] |= row.status != Status.CONSTRAINTS_NOT_MET
+    return DONE if all(problems.values()) else NOT_MET
+
+
+def _draw(rows: list[Row], path: str, grid: Experiment, tracker: Tracker | None) -> None:
+    from hscop.display.report import figure_bytes
+    from hscop.experiment.plot import objective_against_time
+
+    figure = objective_against_time(rows)
+    write_atomically(path, figure_bytes(figure, picture_format(path)))
+    say(f"Saved {path}.")
+    with tracked(tracker, "experiment summary", grid.model_dump) as log:
+        log.text("objective-against-time.svg", figure_bytes(figure, "svg").decode())
+        log.text("table.txt", describe_rows(rows))

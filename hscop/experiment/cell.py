@@ -1,6 +1,7 @@
 """Running one cell, here or on a remote worker."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from hscop.api import result_as_json
 from hscop.candidates.fitter import FULL, Fitted
@@ -9,9 +10,10 @@ from hscop.choice.fit import Fit
 from hscop.core.clock import Clock
 from hscop.core.options import Settings
 from hscop.core.problem import HeavisideProblem
-from hscop.core.result import Result
+from hscop.core.result import Result, Status
 from hscop.experiment.grid import Cell
 from hscop.model.assembly import build_model
+from hscop.modelling import Problem
 from hscop.problems.compiler import CompiledTask
 from hscop.registry import resolve
 from hscop.study.design import Design, Goal
@@ -22,7 +24,10 @@ from hscop.workflows.plan import Assurance, Plan
 
 
 class Row(Settings):
-    """One line of the table. `figures` are recomputed from the rule, in their own units."""
+    """One line of the table. `figures` are recomputed from the rule, in their own units.
+
+    `curve` has the seconds and the objective of each new best point that meets the constraints.
+    """
 
     cell: Cell
     status: str
@@ -32,19 +37,43 @@ class Row(Settings):
     bound: float | None = None
     figures: dict[str, float | None] = {}
     stage_gains: dict[str, float] = {}
+    steps: int = 0
+    is_minimised: bool = False
+    curve: list[tuple[float, float]] = []
+
+    @property
+    def headline(self) -> float | None:
+        """The first figure, if the run met the constraints."""
+        is_met = self.status != Status.CONSTRAINTS_NOT_MET
+        return next(iter(self.figures.values()), None) if is_met else None
 
 
 @dataclass(frozen=True)
 class Outcome:
     row: Row
     result: Result
-    fingerprint: str
     artifacts: dict[str, str] = field(default_factory=dict)
 
 
-def run_cell(whole: Clock, cell: Cell) -> Outcome:
-    generated = resolve("problems", cell.problem)(cell.instance)
-    problem = generated if isinstance(generated, HeavisideProblem) else generated.problem
+def generate(cell: Cell) -> Any:
+    """A `HeavisideProblem`, or something that has one as its `problem`."""
+    if cell.is_file:
+        return Problem.load(cell.problem).compile()
+    return resolve("problems", cell.problem)(cell.instance)
+
+
+def problem_of(generated: Any) -> HeavisideProblem:
+    return generated if isinstance(generated, HeavisideProblem) else generated.problem
+
+
+def sign_of(generated: Any) -> float:
+    return float(getattr(generated, "sign", 1.0))
+
+
+def run_cell(whole: Clock, cell: Cell, generated: Any = None) -> Outcome:
+    """A remote worker generates the problem for itself."""
+    generated = generate(cell) if generated is None else generated
+    problem = problem_of(generated)
     cell.solver.parts()
     clock = whole.within(cell.options.time_limit)
     result = cell.solver.solve(problem, clock)
@@ -75,5 +104,8 @@ def run_cell(whole: Clock, cell: Cell) -> Outcome:
         bound=result.bound,
         figures=figures,
         stage_gains={stage.name: stage.gain for stage in result.stages},
+        steps=len(result.history),
+        is_minimised=sign_of(generated) < 0,
+        curve=[(own.seconds, own.objective) for own in result.improvements if not own.residual],
     )
-    return Outcome(row, result, problem.fingerprint(), artifacts)
+    return Outcome(row, result, artifacts)

@@ -1,7 +1,8 @@
-"""An experiment's configuration (file version 1), and the cells that it spans."""
+"""An experiment's configuration (file versions 1 and 2), and the cells that it spans."""
 
 import math
 from itertools import product
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -15,8 +16,12 @@ MOST_CELLS = 100_000
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
 
 
+def names_a_file(problem: str) -> bool:
+    return problem.lower().endswith(".json") or Path(problem).name != problem
+
+
 class Cell(Settings):
-    """One run."""
+    """One run. A `problem` file has no size, data set or cap to choose, and gets zeros."""
 
     problem: str
     integers: int
@@ -27,6 +32,16 @@ class Cell(Settings):
     start: str
     backend: str
     options: SolveOptions
+    neighbourhood: str = "local"
+
+    @property
+    def is_file(self) -> bool:
+        return names_a_file(self.problem)
+
+    @property
+    def group(self) -> tuple[str, int, float]:
+        """What its data sets have in common."""
+        return self.problem, self.integers, self.gini
 
     @property
     def instance(self) -> Instance:
@@ -34,22 +49,25 @@ class Cell(Settings):
 
     @property
     def solver(self) -> Solver:
-        return Solver(self.strategy, self.start, self.backend, self.options)
+        return Solver(self.strategy, self.start, self.backend, self.options, self.neighbourhood)
 
     @property
     def method(self) -> str:
         name = "full MIP" if self.strategy == "full" else f"PIP {self.strategy}"
-        return f"{name}, {self.start} start"
+        moved = "" if self.neighbourhood == "local" else f" ({self.neighbourhood})"
+        return f"{name}{moved}, {self.start} start"
 
 
 class Experiment(Settings):
     """Without `starts`: the full MIP, and each strategy from the plain and the search start.
 
-    `time_limits` gives sizes their own limit, in place of `time_limit`.
+    `time_limits` gives sizes their own limit, in place of `time_limit`. `problem` holds the names
+    of generators, or paths of problem files. Without `jobs`, every core takes a run.
     """
 
-    version: Literal[1] = 1
-    problem: str = "treatment"
+    version: Literal[1, 2] = 2
+    problem: str | Annotated[list[str], Field(min_length=1)] = "treatment"
+    neighbourhoods: list[str] = Field(default=["local"], min_length=1)
     strategies: list[str] = Field(default=["capped40"], min_length=1)
     starts: list[str] | None = Field(default=None, min_length=1)
     backend: str = "highs"
@@ -61,33 +79,46 @@ class Experiment(Settings):
     time_limits: dict[int, Seconds] = {}
     max_stalls: int = Field(default=10, ge=1)
     seed: int = Field(default=0, ge=0, lt=2**32)
-    jobs: int = Field(default=1, ge=1, le=4096)
+    jobs: int | None = Field(default=None, ge=1, le=4096)
 
     @model_validator(mode="after")
     def _is_not_too_large(self) -> Self:
         axes = (self.strategies, self.starts or "..", self.integers, self.gini)
-        if self.datasets * math.prod(map(len, axes)) > MOST_CELLS:
+        more = self.datasets * len(self.problems) * len(self.neighbourhoods)
+        if more * math.prod(map(len, axes)) > MOST_CELLS:
             raise ValueError(f"the grid has more than {MOST_CELLS:,} cells")
         return self
 
-    def methods(self) -> list[tuple[str, str]]:
-        if self.starts is not None:
-            return list(dict.fromkeys(product(self.strategies, self.starts)))
+    @property
+    def problems(self) -> list[str]:
+        return list(
+            dict.fromkeys([self.problem] if isinstance(self.problem, str) else self.problem)
+        )
+
+    def methods(self) -> list[tuple[str, str, str]]:
+        """Strategies, starts and neighbourhoods. The full MIP has no use for the last."""
         others = [name for name in self.strategies if name != "full"]
-        return list(dict.fromkeys([("full", "plain"), *product(others, ("plain", "search"))]))
+        pairs = [("full", "plain"), *product(others, ("plain", "search"))]
+        pairs = pairs if self.starts is None else [*product(self.strategies, self.starts)]
+        methods = (
+            (strategy, start, "local" if strategy == "full" else moved)
+            for (strategy, start), moved in product(pairs, self.neighbourhoods)
+        )
+        return list(dict.fromkeys(methods))
 
     def cells(self) -> list[Cell]:
         """Each run gets one core, so that times compare fairly."""
-        sizes, caps = dict.fromkeys(self.integers), dict.fromkeys(self.gini)
+        axes = dict.fromkeys(self.integers), range(1, self.datasets + 1), dict.fromkeys(self.gini)
         return [
             Cell(
-                problem=self.problem, integers=size, dataset=dataset + 1, gini=cap,
-                gini_form=self.gini_form, strategy=strategy, start=start, backend=self.backend,
+                problem=problem, integers=size, dataset=dataset, gini=cap, gini_form=self.gini_form,
+                strategy=strategy, start=start, neighbourhood=moved, backend=self.backend,
                 options=SolveOptions(
                     time_limit=self.time_limits.get(size, self.time_limit), seed=self.seed, jobs=1,
                     max_stalls=self.max_stalls,
                 ),
             )
-            for size, dataset, cap in product(sizes, range(self.datasets), caps)
-            for strategy, start in self.methods()
+            for problem in self.problems
+            for size, dataset, cap in ([(0, 0, 0.0)] if names_a_file(problem) else product(*axes))
+            for strategy, start, moved in self.methods()
         ]  # fmt: skip

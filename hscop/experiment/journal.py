@@ -14,8 +14,16 @@ from hscop.experiment.grid import Cell
 class Journal:
     """One JSON line per row, in the current folder, under a name that the grid determines."""
 
-    def __init__(self, cells: list[Cell]) -> None:
-        grid = "".join(cell.model_dump_json() for cell in cells)
+    def __init__(self, cells: list[Cell], fingerprints: list[str]) -> None:
+        """The `fingerprints` are those of problem files, whose content may change."""
+        # A field that was added later stays out at its default, so that older grids resume too.
+        dumps = (
+            cell.model_dump_json(
+                exclude={"neighbourhood"} if cell.neighbourhood == "local" else None
+            )
+            for cell in cells
+        )
+        grid = "".join([*dumps, *fingerprints])
         self.path = Path(f".hscop-grid-{hashlib.sha256(grid.encode()).hexdigest()[:12]}.jsonl")
 
     def rows(self) -> dict[Cell, Row]:

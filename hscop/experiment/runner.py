@@ -2,19 +2,23 @@
 
 import logging
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from hscop.core.clock import Clock
 from hscop.core.errors import warn
 from hscop.core.hooks import Tracker
+from hscop.core.options import SolveOptions
 from hscop.core.result import StopReason
-from hscop.core.text import number, table
-from hscop.experiment.cell import Outcome, Row, run_cell
+from hscop.core.threads import quick_handover
+from hscop.experiment.cell import Outcome, Row, generate, problem_of, run_cell, sign_of
 from hscop.experiment.grid import Cell, Experiment
 from hscop.experiment.journal import Journal
 from hscop.parallel import Workers
 from hscop.registry import resolve
 from hscop.strategies.search import load_kernel
+from hscop.strategies.steps_search import can_search, load_steps_kernel
 from hscop.tracking import Log
 
 logger = logging.getLogger("hscop")
@@ -27,23 +31,27 @@ def run_experiment(
 ) -> tuple[list[Row], bool]:
     """The rows in the grid's order, and whether the grid is complete."""
     cells = experiment.cells()
-    resolve("problems", experiment.problem)
+    files = {cell.problem: cell for cell in cells if cell.is_file}
+    for name in set(experiment.problems) - set(files):
+        resolve("problems", name)
     for cell in cells[: len(experiment.methods())]:
         cell.solver.parts()
-    journal = Journal(cells)
+    journal = Journal(cells, [problem_of(generate(cell)).fingerprint() for cell in files.values()])
     rows = journal.rows()
     if rows:
         logger.info("Resuming: %d of %d runs are already done", len(rows), len(cells))
     waiting = [cell for cell in cells if cell not in rows]
-    if scheduler is None and any(cell.start == "search" for cell in waiting):
-        load_kernel()
+    if scheduler is None:
+        _load_kernels(waiting)
     if tracker is not None and hasattr(tracker, "connect"):
         Log.guarded(tracker.connect)
 
     clock, complete = Clock(float("inf")), len(rows)
-    with Workers(experiment.jobs, scheduler) as workers, clock.catching_signals():
-        for position, future in workers.map(partial(_announce_and_run, clock), waiting, clock):
-            row = rows[waiting[position]] = _record(waiting[position], future, tracker)
+    runs, jobs = _Runs(tracker, clock), SolveOptions(jobs=experiment.jobs).threads
+    work = runs.solve if scheduler is None else partial(run_cell, clock)
+    with Workers(jobs, scheduler) as workers, clock.catching_signals(), quick_handover(), runs:
+        for position, future in workers.map(work, waiting, clock, before=runs.open):
+            row = rows[waiting[position]] = runs.close(waiting[position], future)
             logger.info("[%d/%d] %s: %s", len(rows), len(cells), _name(row.cell), row.status)
             if row.status != FAILED and row.stop_reason != StopReason.INTERRUPTED:
                 journal.add(row)
@@ -53,44 +61,55 @@ def run_experiment(
     return [rows[cell] for cell in cells if cell in rows], complete == len(cells)
 
 
+def _load_kernels(cells: list[Cell]) -> None:
+    """Before any run starts, so that none is slowed or given more time by it."""
+    for cell in {cell.problem: cell for cell in cells if cell.start == "search"}.values():
+        with suppress(Exception):  # The run itself will report a problem that is broken.
+            (load_steps_kernel if can_search(problem_of(generate(cell))) else load_kernel)()
+
+
 def _name(cell: Cell) -> str:
-    return f"{cell.method}, {cell.integers} integers, data set {cell.dataset}"
+    where = cell.problem if cell.is_file else f"{cell.integers} integers, data set {cell.dataset}"
+    return f"{cell.method}, {where}"
 
 
-def _announce_and_run(clock: Clock, cell: Cell) -> Outcome:
-    logger.info("Running %s, for up to %g s", _name(cell), cell.options.time_limit)
-    return run_cell(clock, cell)
+class _Runs:
+    """The cells under way. Each has its run in the tracker from its start."""
 
+    def __init__(self, tracker: Tracker | None, clock: Clock) -> None:
+        self._tracker, self._clock = tracker, clock
+        self._open: dict[Cell, tuple[Log, Any]] = {}
 
-def _record(cell: Cell, future: "Future[Outcome]", tracker: Tracker | None) -> Row:
-    parameters = cell.model_dump(exclude={"options"}) | cell.options.model_dump()
-    if (error := future.exception()) is not None:
-        warn(f"The run '{_name(cell)}' failed: {type(error).__name__}: {error}")
-        log, row = Log(tracker, _name(cell), parameters), Row(cell=cell, status=FAILED)
-        log.fail(error)
-    else:
-        outcome = future.result()
-        log, row = (
-            Log(tracker, _name(cell), parameters | {"data": outcome.fingerprint}),
-            outcome.row,
-        )
-        log.result(outcome.result, row.figures)
-        for file_name, text in outcome.artifacts.items():
-            log.text(file_name, text)
-    log.end()
-    return row
+    def __enter__(self) -> None:
+        return None
 
+    def __exit__(self, *_: object) -> None:
+        for log, _generated in self._open.values():
+            log.state = "interrupted"
+            log.end()
 
-def describe_rows(rows: list[Row]) -> str:
-    names = list(dict.fromkeys(name for row in rows for name in row.figures))
-    capped = any(name.startswith("Gini") for name in names)
-    header = ["integers", "data set", *["Gini cap"] * capped, "method", *names, "seconds", "status"]
-    lines = [
-        [
-            row.cell.integers, row.cell.dataset, *[row.cell.gini] * capped, row.cell.method,
-            *(number(row.figures.get(name), 4 if at else 5) for at, name in enumerate(names)),
-            f"{row.seconds:.1f}", row.status,
-        ]
-        for row in rows
-    ]  # fmt: skip
-    return table(header, lines, left=(2 + capped, len(header) - 1))
+    def open(self, cell: Cell) -> None:
+        logger.info("Running %s, for up to %g s", _name(cell), cell.options.time_limit)
+        parameters = cell.model_dump(exclude={"options"}) | cell.options.model_dump()
+        generated = None
+        with suppress(Exception):  # It fails again in the run, which reports it.
+            parameters["data"] = problem_of(generated := generate(cell)).fingerprint()
+        self._open[cell] = Log(self._tracker, _name(cell), parameters), generated
+
+    def solve(self, cell: Cell) -> Outcome:
+        log, generated = self._open[cell]
+        with log.showing_progress(sign_of(generated)):
+            return run_cell(self._clock, cell, generated)
+
+    def close(self, cell: Cell, future: "Future[Outcome]") -> Row:
+        log, row = self._open.pop(cell)[0], Row(cell=cell, status=FAILED)
+        if (error := future.exception()) is not None:
+            warn(f"The run '{_name(cell)}' failed: {type(error).__name__}: {error}")
+            log.fail(error)
+        else:
+            outcome = future.result()
+            log.result(outcome.result, (row := outcome.row).figures)
+            for file_name, text in outcome.artifacts.items():
+                log.text(file_name, text)
+        log.end()
+        return row
