@@ -9,8 +9,9 @@ from hscop.core.arrays import Flags, Floats, Ints, Sparse, smallest
 from hscop.core.domain import Box
 from hscop.core.problem import HeavisideProblem
 
-# Pieces are built for this many times as many terms as rows are wanted.
-_CANDIDATES = 8
+# Pieces are built for this many times as many terms as rows are wanted, if a family can
+# build them from so many entries.
+_CANDIDATES, _MOST_ENTRIES = 8, 300_000
 _MOST_PIECES = 2**24
 
 
@@ -61,7 +62,11 @@ class Held:
         self._batch, self._has_slack, self._width = batch, has_slack, box.upper - box.lower
         self._probe = self._width * np.random.default_rng(0).uniform(1, 2, len(around))
         self._seen = np.zeros(0, dtype=np.int64)
-        nearest = smallest(problem.inner.values(around)[terms], _CANDIDATES * batch)
+        self._candidates = _CANDIDATES * batch
+        if problem.family is not None:
+            afforded = _MOST_ENTRIES // max(problem.inner.pieces(terms[:1]).matrix.nnz, 1)
+            self._candidates = min(self._candidates, max(afforded, batch // 2))
+        nearest = smallest(problem.inner.values(around)[terms], self._candidates)
         self.rows = self._tightest(terms[nearest], around, np.inf)
 
     def add_broken(self, x: Floats, least: float = 0.0) -> bool:
@@ -70,7 +75,7 @@ class Held:
         if not len(broken := np.flatnonzero(inner <= least)):
             return False
         # Terms that are held already may lie right on their threshold, so they do not count.
-        worst = broken[smallest(inner[broken], _CANDIDATES * self._batch + len(self._seen))]
+        worst = broken[smallest(inner[broken], self._candidates + len(self._seen))]
         further = self._tightest(self._terms[worst], x, least)
         self.rows = self.rows.joined(further)
         return bool(len(further.terms))

@@ -43,7 +43,11 @@ def switch_on(
     """
     problem = run.problem
     n_free = int((box.upper > box.lower).sum())
-    if n_free == 0 or (problem.family is not None and n_free > _MOST_VARIABLES):
+    if (
+        run.clock.expired
+        or n_free == 0
+        or (problem.family is not None and n_free > _MOST_VARIABLES)
+    ):
         return None
     batch, is_soft = 400 + 6 * min(n_free, 300), miss_cost is not None
     held = Held(problem, np.flatnonzero(wanted), around, box, batch, is_soft)

@@ -10,8 +10,11 @@ from hypothesis import strategies as st
 import hscop
 from hscop import HscopWarning, Status, Step, StopReason
 from hscop.core.band import select_band
+from hscop.core.clock import Clock
 from hscop.core.hooks import Instance
 from hscop.core.mip import MipResult, MipStatus
+from hscop.core.options import SolveOptions
+from hscop.core.polish import polish
 from hscop.core.problem import Point
 from hscop.plugins.highs import solve_with_highs
 from hscop.registry import resolve
@@ -216,3 +219,12 @@ def test_same_seed_jobs_and_work_budget_give_the_same_point(name):
         for _ in range(2)
     )
     assert np.array_equal(first.x, second.x)
+
+
+def test_polishing_builds_nothing_once_the_time_is_over(monkeypatch):
+    tree, built = problem("tree"), []
+    options, clock = SolveOptions(), Clock(0)
+    run = hscop.Run(tree, tree.upper, None, solve_with_highs, options, clock, quiet=True)
+    monkeypatch.setattr(type(tree.inner), "pieces", lambda _, terms: built.append(terms))
+    polish(run)
+    assert not built

@@ -153,6 +153,8 @@ def test_an_interrupted_grid_resumes_without_repeating(store):
         "--time-limit",
         3,
         "--json",
+        "--jobs",
+        1,
     )
     first = spawn(*grid)
     wait_for_line(first, "500 integers")
