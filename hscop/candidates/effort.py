@@ -17,8 +17,9 @@ _FEWEST_SAMPLED = 2000
 # answers a table of 120 rows within a second, and a usual one within a few.
 _USUAL_WORK, _MOST_WORK = 7500.0, 45_000.0
 _USUAL_ROWS, _GROWTH, _USUAL_CELLS = 600, 1.5, 1e6
-# Several families need more, though only the one that leads climbs a ladder of bounds.
-_FOR_ALL_FAMILIES = 2.0
+# Several families need more. Under constraints, tightening the runners-up and the boosted model
+# comes on top of the plan.
+_FOR_ALL_FAMILIES, _FOR_ALL_UNDER_CONSTRAINTS = 2.0, 1.6
 # The rest of a time limit is for the scores, and for a machine that is slower than planned for.
 _SHARE_OF_LIMIT = 0.5
 
@@ -27,7 +28,8 @@ def planned_work(task: DecisionTask, time_limit: float | None, is_auto: bool = F
     cells = task.features.size * len(task.actions) / 2
     large = _USUAL_WORK * math.sqrt(max(cells / _USUAL_CELLS, 1))
     work = min(_USUAL_WORK * (task.n_rows / _USUAL_ROWS) ** _GROWTH, large, _MOST_WORK)
-    work *= _FOR_ALL_FAMILIES if is_auto else 1
+    if is_auto:
+        work *= _FOR_ALL_UNDER_CONSTRAINTS if task.requirements else _FOR_ALL_FAMILIES
     return work if time_limit is None else min(work, _SHARE_OF_LIMIT * 1000 * time_limit)
 
 
