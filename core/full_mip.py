@@ -30,7 +30,7 @@ def has_full_mip(run: Run) -> bool:
     return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not run.problem.ginis
 
 
-def _full_mip(run: Run, point: Point) -> RestrictedMip:
+def full_mip(run: Run, point: Point) -> RestrictedMip:
     problem, presolved = run.problem, run.presolved
     assert presolved is not None
     form = Form(seeks_objective=True, free_support=True, presolved=presolved)
@@ -48,8 +48,7 @@ def _offer_bound(run: Run, model: RestrictedMip, result: MipResult, source: str)
         run.offer_bound(bound, source)
 
 
-def bound_by_relaxation(run: Run) -> None:
-    model = _full_mip(run, run.best)
+def bound_by_relaxation(run: Run, model: RestrictedMip) -> None:
     relaxed = replace(model.mip, integer=np.zeros_like(model.mip.integer), start=None)
     _offer_bound(run, model, run.solve_mip(lambda: relaxed, run.clock), "strengthened relaxation")
 
@@ -60,9 +59,9 @@ class FullMipBeside:
     `clock` is the run's, but ends as soon as the MIP is solved.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, model: RestrictedMip) -> None:
         self._run, self._told = run, run.best
-        self._model = _full_mip(run, run.best)
+        self._model = model
         self._solved, self._dismissed = threading.Event(), threading.Event()
         self._newest: list[Floats] = []
         self._result, self._seconds, self._has_gained = MipResult(MipStatus.LIMIT), 0.0, False
@@ -132,7 +131,7 @@ class FullMipBeside:
         if best is self._told or not best.feasible:
             return None
         self._told = best
-        return _full_mip(self._run, best).mip.start
+        return full_mip(self._run, best).mip.start
 
     def _collect(self) -> None:
         run, model, count = self._run, self._model, len(self._newest)

@@ -12,7 +12,7 @@ from hscop.core.arrays import Floats
 from hscop.core.bounds import relaxation_bound
 from hscop.core.clock import Clock
 from hscop.core.errors import InputError
-from hscop.core.full_mip import FullMipBeside, bound_by_relaxation, has_full_mip
+from hscop.core.full_mip import FullMipBeside, bound_by_relaxation, full_mip, has_full_mip
 from hscop.core.mip import Backend
 from hscop.core.options import SolveOptions
 from hscop.core.pip import progressive_integer_programming
@@ -55,7 +55,7 @@ def run_stages(
             reason = _beside_the_full_mip(run, improve)
         else:
             with run.stage("bound", clock.share(_RELAXATION_SHARE if is_timed else 1)):
-                bound_by_relaxation(run)
+                bound_by_relaxation(run, full_mip(run, run.best))
             reason = improve(run, clock)
     return _result(run, reason)
 
@@ -80,10 +80,11 @@ def _improve(
 
 def _beside_the_full_mip(run: Run, improve: Callable[[Run, Clock], StopReason]) -> StopReason:
     """Many models are solved in a moment, so the full MIP gets a head start."""
-    with quick_handover(), FullMipBeside(run) as mip:
+    model = full_mip(run, run.best)
+    with quick_handover(), FullMipBeside(run, model) as mip:
         head_start = mip.clock.share(_HEAD_START_SHARE).within(_LONGEST_HEAD_START)
         with run.stage("bound", mip.clock.share(_RELAXATION_SHARE)):
-            bound_by_relaxation(run)
+            bound_by_relaxation(run, model)
         with run.stage("full MIP"):
             mip.wait(head_start.remaining)
         if mip.is_running and not mip.clock.expired:

@@ -23,6 +23,8 @@ _ENTRIES_PER_UNIT, _LONGEST_BURST = 4e5, 20
 # A walk that strays far from its constraints seldom finds back, so a miss is dear at first.
 _FIRST_PENALTY, _PENALTY_STEP = 30.0, 1.25
 
+_Rows = tuple[sparse.csr_array, Floats]
+
 
 def can_search(problem: HeavisideProblem) -> bool:
     return isinstance(problem.inner, Pieces) and not problem.ginis and not problem.sparsity
@@ -31,7 +33,8 @@ def can_search(problem: HeavisideProblem) -> bool:
 def search_steps(run: Run) -> None:
     """It ends once its coolings are long, and several in a row have gained nothing."""
     load_steps_kernel()
-    model, n_variables = _model(run.problem), len(run.problem.lower)
+    rows, n_variables = _affine_rows(run.problem), len(run.problem.lower)
+    model = _model(run.problem, rows)
     work_per_move = (
         40 + len(model.rows) / n_variables + model.theta_starts.size
     ) / _ENTRIES_PER_UNIT
@@ -44,7 +47,13 @@ def search_steps(run: Run) -> None:
         elif 4 * seconds > run.clock.remaining:
             # The next cooling would not fit, so this one takes all that is left.
             n_moves = int(n_moves * 0.95 * run.clock.remaining / (2 * seconds))
-        _cool(run, model, n_moves, int(_LONGEST_BURST / work_per_move) + 1)
+        _cool(
+            run,
+            model,
+            _walk(model, rows, run.best.x),
+            n_moves,
+            int(_LONGEST_BURST / work_per_move) + 1,
+        )
         idle = 0 if run.problem.improves(run.best, before) else idle + 1
         left, sweeps, seconds = (
             left - n_moves * work_per_move,
@@ -53,11 +62,10 @@ def search_steps(run: Run) -> None:
         )
 
 
-def _cool(run: Run, model: "Model", n_moves: int, longest: int) -> None:
+def _cool(run: Run, model: "Model", walk: "Walk", n_moves: int, longest: int) -> None:
     from hscop.strategies.steps_kernel import anneal
 
-    problem, walk = run.problem, _walk(run.problem, model, run.best.x)
-    hot, cold = _temperatures(run)
+    problem, (hot, cold) = run.problem, _temperatures(run)
     walk.penalties[:] = _FIRST_PENALTY * hot
     n_bursts = max(_TEMPERATURES, n_moves // longest)
     for temperature in np.geomspace(hot, cold, n_bursts):
@@ -85,7 +93,7 @@ def _temperatures(run: Run) -> tuple[float, float]:
     return hot, min(_COLD * (typical or np.inf), _COLD_WITH_THETA * unit)
 
 
-def _affine_rows(problem: HeavisideProblem) -> tuple[sparse.csr_array, Floats]:
+def _affine_rows(problem: HeavisideProblem) -> _Rows:
     """The pieces, theta's pieces, and the linear limits at unit length."""
     assert isinstance(problem.inner, Pieces)
     parts = [(own.matrix, own.offset) for own in (problem.inner, problem.theta) if own is not None]
@@ -100,10 +108,10 @@ def _affine_rows(problem: HeavisideProblem) -> tuple[sparse.csr_array, Floats]:
     return matrix, np.concatenate(offsets)
 
 
-def _model(problem: HeavisideProblem) -> "Model":
+def _model(problem: HeavisideProblem, rows: _Rows) -> "Model":
     from hscop.strategies.steps_kernel import Model
 
-    pieces, (matrix, _) = problem.inner, _affine_rows(problem)
+    pieces, (matrix, _) = problem.inner, rows
     assert isinstance(pieces, Pieces)
     theta_starts = np.zeros(1) if problem.theta is None else problem.theta.clause_starts
     theta_starts = theta_starts.astype(np.int64) + len(pieces.offset)
@@ -135,10 +143,10 @@ def _model(problem: HeavisideProblem) -> "Model":
     )
 
 
-def _walk(problem: HeavisideProblem, model: "Model", x: Floats) -> "Walk":
+def _walk(model: "Model", rows: _Rows, x: Floats) -> "Walk":
     from hscop.strategies.steps_kernel import Walk
 
-    matrix, offset = _affine_rows(problem)
+    matrix, offset = rows
     values = matrix @ x + offset
     fails = values[: len(model.needed)] < model.needed
     failing = np.bincount(model.clause_of, fails).astype(np.int64)
@@ -166,4 +174,5 @@ def load_steps_kernel() -> None:
         strict=one < 0, groups=np.array([-1]), weights=one, constraint_weights=np.zeros((0, 1)),
         floors=none, constraint_names=(),
     )  # fmt: skip
-    anneal(model := _model(problem), _walk(problem, model, one), 1.0, 0, 0)
+    model = _model(problem, rows := _affine_rows(problem))
+    anneal(model, _walk(model, rows, one), 1.0, 0, 0)

@@ -1,6 +1,7 @@
 """Running a grid: each finished cell is logged and journalled at once, by this process."""
 
 import logging
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
@@ -31,23 +32,28 @@ def run_experiment(
 ) -> tuple[list[Row], bool]:
     """The rows in the grid's order, and whether the grid is complete."""
     cells = experiment.cells()
-    files = {cell.problem: cell for cell in cells if cell.is_file}
-    for name in set(experiment.problems) - set(files):
+    of_files = {cell.problem: cell for cell in cells if cell.is_file}
+    for name in set(experiment.problems) - set(of_files):
         resolve("problems", name)
     for cell in cells[: len(experiment.methods())]:
         cell.solver.parts()
-    journal = Journal(cells, [problem_of(generate(cell)).fingerprint() for cell in files.values()])
+    files = {path: generate(cell) for path, cell in of_files.items()}
+    journal = Journal(cells, [problem_of(own).fingerprint() for own in files.values()])
+
+    def source(cell: Cell) -> Any:
+        return files[cell.problem] if cell.is_file else generate(cell)
+
     rows = journal.rows()
     if rows:
         logger.info("Resuming: %d of %d runs are already done", len(rows), len(cells))
     waiting = [cell for cell in cells if cell not in rows]
     if scheduler is None:
-        _load_kernels(waiting)
+        _load_kernels(waiting, source)
     if tracker is not None and hasattr(tracker, "connect"):
         Log.guarded(tracker.connect)
 
     clock, complete = Clock(float("inf")), len(rows)
-    runs, jobs = _Runs(tracker, clock), SolveOptions(jobs=experiment.jobs).threads
+    runs, jobs = _Runs(tracker, clock, source), SolveOptions(jobs=experiment.jobs).threads
     work = runs.solve if scheduler is None else partial(run_cell, clock)
     with Workers(jobs, scheduler) as workers, clock.catching_signals(), quick_handover(), runs:
         for position, future in workers.map(work, waiting, clock, before=runs.open):
@@ -61,11 +67,11 @@ def run_experiment(
     return [rows[cell] for cell in cells if cell in rows], complete == len(cells)
 
 
-def _load_kernels(cells: list[Cell]) -> None:
+def _load_kernels(cells: list[Cell], source: Callable[[Cell], Any]) -> None:
     """Before any run starts, so that none is slowed or given more time by it."""
     for cell in {cell.problem: cell for cell in cells if cell.start == "search"}.values():
         with suppress(Exception):  # The run itself will report a problem that is broken.
-            (load_steps_kernel if can_search(problem_of(generate(cell))) else load_kernel)()
+            (load_steps_kernel if can_search(problem_of(source(cell))) else load_kernel)()
 
 
 def _name(cell: Cell) -> str:
@@ -76,8 +82,10 @@ def _name(cell: Cell) -> str:
 class _Runs:
     """The cells under way. Each has its run in the tracker from its start."""
 
-    def __init__(self, tracker: Tracker | None, clock: Clock) -> None:
-        self._tracker, self._clock = tracker, clock
+    def __init__(
+        self, tracker: Tracker | None, clock: Clock, source: Callable[[Cell], Any]
+    ) -> None:
+        self._tracker, self._clock, self._source = tracker, clock, source
         self._open: dict[Cell, tuple[Log, Any]] = {}
 
     def __enter__(self) -> None:
@@ -93,7 +101,7 @@ class _Runs:
         parameters = cell.model_dump(exclude={"options"}) | cell.options.model_dump()
         generated = None
         with suppress(Exception):  # It fails again in the run, which reports it.
-            parameters["data"] = problem_of(generated := generate(cell)).fingerprint()
+            parameters["data"] = problem_of(generated := self._source(cell)).fingerprint()
         self._open[cell] = Log(self._tracker, _name(cell), parameters), generated
 
     def solve(self, cell: Cell) -> Outcome:

@@ -315,7 +315,7 @@ def minimum(first: Any, *others: Any, axis: Axis = None) -> Any:
 
 def step(condition: Comparison) -> Any:
     """1 where the condition holds, else 0. `>=` and `<=` are closed; `>` and `<` are open."""
-    if not isinstance(condition, Comparison) or condition.operator == "==":
+    if not isinstance(condition, Comparison) or condition.operator == "==" or condition.is_scalar:
         return scalar.step(condition)
     slack, is_open = condition.slack, "=" not in condition.operator
     if isinstance(slack, Expression):

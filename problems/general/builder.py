@@ -96,7 +96,7 @@ class Builder:
         """
         if not isinstance(condition, Comparison) or "=" not in condition.operator:
             raise InputError("A constraint must compare expressions with <=, >= or ==.")
-        if not all(isinstance(side, Expression) for side in (condition.left, condition.right)):
+        if not condition.is_scalar:
             for at, own in each_comparison(condition):
                 self.require(own, name and _named(name, at))
             return

@@ -143,6 +143,10 @@ class Comparison:
     right: Any
 
     @property
+    def is_scalar(self) -> bool:
+        return isinstance(self.left, Expression) and isinstance(self.right, Expression)
+
+    @property
     def slack(self) -> Any:
         """What must not be negative."""
         return self.right - self.left if "<" in self.operator else self.left - self.right

@@ -43,22 +43,35 @@ def contested_gains(compiled: "CompiledTask") -> tuple[Floats, float]:
     return (compiled.merge @ gains).min(axis=1), typical or 1.0
 
 
+class Sampled(NamedTuple):
+    """The profiles on which terms are chosen, and their conditions."""
+
+    rows: slice
+    features: Floats
+    conditions: Conditions
+
+    @classmethod
+    def of(cls, whole: "CompiledTask") -> "Sampled":
+        task, n_profiles = whole.task, len(whole.profiles.sizes)
+        firsts = np.zeros(n_profiles, dtype=np.int64)
+        firsts[whole.profiles.of_row] = np.arange(task.n_rows)
+        n_columns = task.features.shape[1] - sum(len(span) - 1 for span in task.categories)
+        affordable = max(_MOST_CELLS / (n_columns + len(task.actions)), _FEWEST_SAMPLED)
+        rows = slice(None, None, int(np.ceil(n_profiles / affordable)))
+        features = np.asfortranarray(task.features[firsts[rows]])
+        return cls(rows, features, Conditions(features, task.categories))
+
+
 class Drafting:
     """The draft of each size grows from that of the size before, so none depends on the order.
 
     Unless it `is_priced`, it heeds the objective alone.
     """
 
-    def __init__(self, whole: "CompiledTask", most: int, is_priced: bool) -> None:
-        task, self._problem, self._most_columns = whole.task, whole.problem, whole.spec.max_features
-        n_profiles, self._n_actions = len(whole.profiles.sizes), len(task.actions)
-        firsts = np.zeros(n_profiles, dtype=np.int64)
-        firsts[whole.profiles.of_row] = np.arange(task.n_rows)
-        n_columns = task.features.shape[1] - sum(len(span) - 1 for span in task.categories)
-        affordable = max(_MOST_CELLS / (n_columns + self._n_actions), _FEWEST_SAMPLED)
-        self._sample = slice(None, None, int(np.ceil(n_profiles / affordable)))
-        self._features = np.asfortranarray(task.features[firsts[self._sample]])
-        self._conditions = Conditions(self._features, task.categories)
+    def __init__(self, whole: "CompiledTask", sampled: Sampled, most: int, is_priced: bool) -> None:
+        self._problem, self._most_columns = whole.problem, whole.spec.max_features
+        self._n_actions = len(whole.task.actions)
+        self._sample, self._features, self._conditions = sampled
         channels = Channels.of(self._problem, None)
         channels = channels if is_priced else channels.objective_alone()
         self._targets = self._sampled(channels, *contested_gains(whole))

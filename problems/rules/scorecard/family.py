@@ -72,10 +72,10 @@ class Scorecards(RuleFamily):
 
     def drafter(self, whole: "CompiledTask") -> Drafter:
         from hscop.problems.rules.scorecard.compiled import with_terms
-        from hscop.problems.rules.scorecard.drafting import Drafting
+        from hscop.problems.rules.scorecard.drafting import Drafting, Sampled
 
         most = whole.spec.max_terms or readable_size(len(whole.task.actions))
-        drafting = cache(partial(Drafting, whole, most))
+        drafting = cache(partial(Drafting, whole, Sampled.of(whole), most))
         is_constrained = bool(len(whole.problem.floors) or whole.problem.ginis)
         cards: dict[tuple[int, bool], CompiledTask] = {}
 
