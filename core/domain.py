@@ -14,6 +14,10 @@ class Box(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @property
+    def n_free(self) -> int:
+        return int((self.upper > self.lower).sum())
+
     def around(self, x: Floats) -> "Box":
         """Widened, if need be, to hold x."""
         return Box(np.minimum(self.lower, x), np.maximum(self.upper, x))

@@ -139,7 +139,7 @@ class FullMipBeside:
             return
         values = self._newest[count - 1]
         del self._newest[:count]
-        promised = model.in_problem_units(float(model.mip.cost @ values))
+        promised = model.promised(values)
 
         def is_reached() -> bool:
             return run.best.feasible and promised <= run.best.objective + run.tolerance / 10

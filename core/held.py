@@ -13,6 +13,12 @@ from hscop.core.problem import HeavisideProblem
 # build them from so many entries.
 _CANDIDATES, _MOST_ENTRIES = 8, 300_000
 _MOST_PIECES = 2**24
+# With fewer held rows for each variable, a second solve costs more than the first one saves.
+_ROWS_PER_VARIABLE, _MOST_COUNTED = 6, 300
+
+
+def rows_worth_holding(box: Box) -> int:
+    return _ROWS_PER_VARIABLE * min(box.n_free, _MOST_COUNTED)
 
 
 class Rows(NamedTuple):

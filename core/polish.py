@@ -6,14 +6,14 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats
 from hscop.core.domain import Box, Domain, box_around
-from hscop.core.held import Held, Rows
+from hscop.core.held import Held, Rows, rows_worth_holding
 from hscop.core.mip import Mip, one_per_row
 from hscop.core.problem import Point
 from hscop.core.run import Run
 
 # A solver's zero can be slightly negative, so its rows ask for a little more.
 SAFETY = 1e-7
-_MOST_VARIABLES = 1500
+_MOST_VARIABLES, _LEAST_HELD = 1500, 400
 
 
 def polish(run: Run, point: Point | None = None) -> None:
@@ -42,14 +42,10 @@ def switch_on(
     With `miss_cost`, a term may stay off at that price per unit of shortfall. Rows enter lazily.
     """
     problem = run.problem
-    n_free = int((box.upper > box.lower).sum())
-    if (
-        run.clock.expired
-        or n_free == 0
-        or (problem.family is not None and n_free > _MOST_VARIABLES)
-    ):
+    is_too_wide = problem.family is not None and box.n_free > _MOST_VARIABLES
+    if run.clock.expired or box.n_free == 0 or is_too_wide:
         return None
-    batch, is_soft = 400 + 6 * min(n_free, 300), miss_cost is not None
+    batch, is_soft = _LEAST_HELD + rows_worth_holding(box), miss_cost is not None
     held = Held(problem, np.flatnonzero(wanted), around, box, batch, is_soft)
     while not run.clock.expired:
         domain = Domain(problem, box, around)

@@ -42,11 +42,11 @@ class Presolved:
         return Known(self.known.least[rows], self.known.form[rows], self.known.scale[rows])
 
 
-def presolve(problem: HeavisideProblem, best: Point, clock: Clock) -> Presolved | None:
+def presolve(problem: HeavisideProblem, best: Point, clock: Clock) -> Presolved:
     """If only so much weight may be off, some of the hardest terms are on at every point. That
     bounds their form (Luedtke, Ahmed and Nemhauser, 2010), and other pieces through pairs."""
-    if not isinstance(pieces := problem.inner, Pieces):
-        return None
+    pieces = problem.inner
+    assert isinstance(pieces, Pieces)
     box, (form, scale) = _tightened(problem), _shared_forms(pieces.matrix)
     least, owner = pieces.ranges(*box)[0], pieces.piece_terms()
     # Only in a term with one clause does every piece follow from the term.

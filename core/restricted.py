@@ -75,6 +75,10 @@ class RestrictedMip:
         claimed[self._terms] = values[self._binaries] > 0.5
         return x, claimed
 
+    def promised(self, values: Floats) -> float:
+        """What the solver's point is worth, by its own account."""
+        return self.in_problem_units(float(self.mip.cost @ values))
+
     def in_problem_units(self, mip_objective: float) -> float:
         """The objective, or else minus the residual."""
         return mip_objective * self._unit + self._constant

@@ -11,7 +11,7 @@ from hscop.core.band import Band, Step
 from hscop.core.cuts import tighten_with_cuts
 from hscop.core.domain import box_around
 from hscop.core.gini import GiniConstraint
-from hscop.core.held import Held, Rows
+from hscop.core.held import Held, Rows, rows_worth_holding
 from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.polish import repair
 from hscop.core.presolve import presolve
@@ -27,8 +27,7 @@ _REPAIR_RESERVE = 0.1
 _CUT_ROUNDS = 60
 # A hair more scale lifts a rule off the thresholds that a solver leaves it on.
 _OFF_THRESHOLDS = 1 + 1e-6
-# With fewer held rows for each variable, a second solve costs more than the first one saves.
-_LEAST_HELD, _HELD_PER_VARIABLE = 60, 6
+_LEAST_HELD = 60
 _BRIEF_TERMS, _CLEARANCE = 100, 1e-5
 
 
@@ -101,8 +100,7 @@ class Subproblem:
         run, point = self._run, self._point
         fixed = point.on.copy()
         fixed[self._band.terms] = False
-        n_free = int((self._box.upper > self._box.lower).sum())
-        batch = max(_LEAST_HELD, _HELD_PER_VARIABLE * min(n_free, 300), 3 * len(self._band.terms))
+        batch = max(_LEAST_HELD, rows_worth_holding(self._box), 3 * len(self._band.terms))
         held = Held(self._problem, np.flatnonzero(fixed), point.x, self._box, batch)
         reserve = min(_REPAIR_RESERVE * run.clock.remaining, 0.5)
         clock = run.clock.within(min(self._step.seconds, run.clock.remaining - reserve))
@@ -116,7 +114,7 @@ class Subproblem:
             if result.values is None or self._model is None:
                 return result, self._problem.improves(run.best, before)
             x, claimed = self._model.decode(result.values)
-            promised = self._model.in_problem_units(float(self._model.mip.cost @ result.values))
+            promised = self._model.promised(result.values)
             run.offer(x)
             if self._is_beyond_best(promised):
                 if not clock.expired and (held.add_broken(x) | self._add_broken_ginis(claimed)):

@@ -13,7 +13,7 @@ from hscop.display.status import describe_solution
 from hscop.experiment.cell import Row
 from hscop.experiment.grid import Experiment
 from hscop.experiment.runner import FAILED, run_experiment
-from hscop.experiment.tables import describe_rows
+from hscop.experiment.tables import by_data_set, describe_rows
 from hscop.files import check_writable, read_toml, write_atomically
 from hscop.modelling import Problem
 from hscop.registry import resolve
@@ -68,10 +68,8 @@ def experiment(args: Namespace) -> int:
         say("The grid is not complete. Run the same command again to resume it.")
         return FAULT if any(row.status == FAILED for row in rows) else INTERRUPTED
     # One method falling short is a finding; a problem on which all do is not met.
-    problems = {(row.cell.problem, row.cell.instance): False for row in rows}
-    for row in rows:
-        problems[row.cell.problem, row.cell.instance] |= row.status != Status.CONSTRAINTS_NOT_MET
-    return DONE if all(problems.values()) else NOT_MET
+    met = (any(r.status != Status.CONSTRAINTS_NOT_MET for r in own) for own in by_data_set(rows))
+    return DONE if all(met) else NOT_MET
 
 
 def _draw(rows: list[Row], path: str, grid: Experiment, tracker: Tracker | None) -> None:

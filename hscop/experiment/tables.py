@@ -54,10 +54,14 @@ def describe_rows(rows: list[Row]) -> str:
     return "\n\n".join([table(header, lines, left=left), *_summary(rows)])
 
 
+def by_data_set(rows: list[Row]) -> Iterable[list[Row]]:
+    return grouped(rows, lambda cell: (cell.problem, cell.instance)).values()
+
+
 def winners(rows: list[Row]) -> set[Cell]:
     """The runs whose first figure no other run on the same data set beats."""
     won = set()
-    for rivals in grouped(rows, lambda cell: (cell.problem, cell.instance)).values():
+    for rivals in by_data_set(rows):
         merits = {
             row.cell: -row.headline if row.is_minimised else row.headline
             for row in rivals

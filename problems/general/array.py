@@ -115,9 +115,7 @@ class Array:
         return _finished(Array(pieces, self._is_max != is_falling))
 
     def __matmul__(self, other: Any) -> Any:
-        matrix: Any = (
-            other if sparse.issparse(other) else _numbers(other, "`@` needs numbers on one side.")
-        )
+        matrix = _as_matrix(other)
         if matrix.ndim not in (1, 2) or self.shape[-1:] != matrix.shape[:1]:
             raise InputError(
                 f"`@` cannot join the shapes {self.shape} and {matrix.shape}. Transpose one."
@@ -130,9 +128,7 @@ class Array:
         return _finished(_of_forms(forms.mapped(mixing, self.shape[:-1] + matrix.shape[1:])))
 
     def __rmatmul__(self, other: Any) -> Any:
-        matrix: Any = (
-            other if sparse.issparse(other) else _numbers(other, "`@` needs numbers on one side.")
-        )
+        matrix = _as_matrix(other)
         if self.ndim > 2 or matrix.shape[-1:] != self.shape[:1]:
             raise InputError(
                 f"`@` cannot join the shapes {matrix.shape} and {self.shape}. Transpose one."
@@ -229,6 +225,10 @@ def _numbers(value: Any, fault: str) -> Floats:
     if not np.isfinite(numbers).all():
         raise InputError("An array holds a missing or infinite number. Replace it.")
     return numbers.astype(float)
+
+
+def _as_matrix(value: Any) -> Any:
+    return value if sparse.issparse(value) else _numbers(value, "`@` needs numbers on one side.")
 
 
 def as_array(value: Any) -> Array:

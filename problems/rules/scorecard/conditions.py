@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.problems.rules.profiles import levels_of
 
 _MOST_CUTS = 63
 
@@ -66,8 +67,7 @@ class Conditions:
         pairs = zip(self._numbers, self._cuts, strict=True)
         bins = [np.searchsorted(cuts, features[:, feature]) for feature, cuts in pairs]
         # Rows of a level without a feature lie in a category's first bin.
-        for span in self._categories:
-            bins.append((features[:, span] @ np.arange(1, len(span) + 1)).astype(np.intp))
+        bins += [levels_of(features, np.array(span)) for span in self._categories]
         n_cuts = np.array([len(cuts) for cuts in self._cuts], dtype=np.int64)
         sizes = np.append(n_cuts, [len(span) for span in self._categories]).astype(np.int64) + 1
         self._starts = np.append(0, np.cumsum(sizes))
