@@ -81,15 +81,22 @@ def test_iterates_never_get_worse_and_stages_add_up(name, strategy):
     assert not result.feasible or result.bound >= result.objective
 
 
-def test_band_widens_on_a_stall_and_narrows_on_a_gain():
-    history = hscop.solve(
-        problem(integers=120), strategy="capped30", start="plain", time_limit=60
-    ).history
+def steps_of_capped30(neighbourhood):
+    options = {"strategy": "capped30", "start": "plain", "neighbourhood": neighbourhood}
+    history = hscop.solve(problem(integers=120), time_limit=60, **options).history
     assert any(step.improved for step in history)
-    for before, after in itertools.pairwise(history):
-        assert (
-            (after.terms < max(before.terms, 3)) if before.improved else after.terms >= before.terms
-        )
+    return itertools.pairwise(history)
+
+
+def test_band_widens_on_a_stall_and_narrows_on_a_gain():
+    for before, after in steps_of_capped30("whole"):
+        assert after.terms < before.terms if before.improved else after.terms >= before.terms
+
+
+def test_blocks_follow_the_band_down_to_its_floor_of_two_terms():
+    for before, after in steps_of_capped30("local"):
+        is_narrower = after.terms < max(before.terms, 3)
+        assert is_narrower if before.improved else after.terms >= before.terms
 
 
 def test_stops_after_ten_fruitless_expansions_with_a_local_certificate():
