@@ -1,6 +1,7 @@
 """One wall-clock deadline for a whole run, which Ctrl-C and SIGTERM bring forward."""
 
 import atexit
+import math
 import signal
 import threading
 import time
@@ -14,23 +15,38 @@ T = TypeVar("T")
 GRACE_SECONDS = 0.4
 # Solvers want a finite time limit.
 _NO_LIMIT = 1e7
-_uncounted_seconds = 0.0
 _abandoned: list[threading.Thread] = []
 
 
-def _now() -> float:
-    return time.monotonic() - _uncounted_seconds
+class _CountedTime:
+    """Monotonic time, which stands still while any thread does uncounted work."""
+
+    def __init__(self) -> None:
+        self._lock, self._pausing = threading.Lock(), 0
+        # The seconds left out, and when the present pause began; read as one, without the lock.
+        self._state = 0.0, math.inf
+
+    def now(self) -> float:
+        left_out, paused_at = self._state
+        return min(time.monotonic(), paused_at) - left_out
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Keep one-off work, such as compiling, off every clock of this process."""
+        with self._lock:
+            self._pausing += 1
+            self._state = self._state[0], min(self._state[1], time.monotonic())
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._pausing -= 1
+                if not self._pausing:
+                    self._state = time.monotonic() - self.now(), math.inf
 
 
-@contextmanager
-def uncounted() -> Iterator[None]:
-    """Keep one-off work, such as compiling, off every clock of this process."""
-    global _uncounted_seconds
-    began = time.monotonic()
-    try:
-        yield
-    finally:
-        _uncounted_seconds += time.monotonic() - began
+_time = _CountedTime()
+_now, uncounted = _time.now, _time.paused
 
 
 class Clock:
