@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hscop import ConstrainedClassifier, HscopWarning
+from hscop.kernels import load_every_kernel
 
 
 class Usage(NamedTuple):
@@ -32,6 +33,7 @@ def hscop(*arguments: object) -> Usage:
 def warm_up() -> None:
     """Compile the kernels before anything is timed."""
     warnings.simplefilter("ignore", HscopWarning)
+    load_every_kernel()
     ConstrainedClassifier(rule="tree", time_limit=1).fit(np.arange(4.0)[:, None], [0, 1, 0, 1])
 
 

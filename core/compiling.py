@@ -1,31 +1,39 @@
 """Compiled code gets ready once, off every clock."""
 
+import gc
 import logging
+import pickle
+import subprocess
+import sys
 import threading
-from collections.abc import Callable
-from functools import cache, wraps
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial, wraps
 
 from hscop.core.clock import uncounted
 
 logger = logging.getLogger("hscop")
-_NOTICE = "Compiling the search kernel. This happens once, and the time limit leaves it out."
-_PATIENCE = 3.0
+Loader = Callable[[], object]
+
+# A cache can be damaged, and the disk too full for each of a kernel's two gateways.
+_ATTEMPTS = 4
 
 
-def loaded_once(load: Callable[[], None]) -> Callable[[], None]:
-    """If it takes long, the user is told why."""
+def loaded_once(load: Loader) -> Callable[[], None]:
+    """If that means compiling, the user is told."""
     lock = threading.Lock()
 
     @cache
     def once() -> None:
-        notice = threading.Timer(_PATIENCE, logger.warning, [_NOTICE])
-        notice.daemon = True
-        notice.start()
-        try:
-            with uncounted():
-                load()
-        finally:
-            notice.cancel()
+        with uncounted(), _without_collecting(), _on_compiling(_say_compiling):
+            from hscop.core.jit import discard_unloaded
+
+            for _ in range(_ATTEMPTS - 1):
+                with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+                    load()
+                    return
+                discard_unloaded()
+            load()
 
     @wraps(load)
     def locked() -> None:
@@ -33,3 +41,73 @@ def loaded_once(load: Callable[[], None]) -> Callable[[], None]:
             once()
 
     return locked
+
+
+def load_all(loaders: Sequence[Loader]) -> None:
+    """While one must compile, another process runs those after it, which fills the cache."""
+    for position, load in enumerate(loaders, 1):
+        stack = ExitStack()
+        beside = partial(stack.enter_context, _elsewhere(loaders[position:]))
+        with uncounted(), stack, _on_compiling(beside):
+            load()
+
+
+@contextmanager
+def _elsewhere(loaders: Sequence[Loader]) -> Iterator[None]:
+    """It only saves time, so whatever goes wrong there is left for this process to meet."""
+    task = None
+    with suppress(pickle.PicklingError, AttributeError, TypeError):
+        task = pickle.dumps(list(loaders))
+    if not (loaders and task):
+        yield
+        return
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    command = [sys.executable, "-P", "-m", __name__]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, **quiet) as process:  # type: ignore[call-overload]
+        with suppress(OSError), process.stdin:
+            process.stdin.write(task)
+        try:
+            yield
+            process.wait()
+        finally:
+            process.kill()
+
+
+@contextmanager
+def _on_compiling(react: Callable[[], object]) -> Iterator[None]:
+    """React once, if Numba finds no cached code."""
+    from numba.core.event import Listener, install_listener
+
+    once = cache(react)
+
+    class Watch(Listener):
+        def on_start(self, event: object) -> None:
+            once()
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    with install_listener("numba:compile", Watch()):
+        yield
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes many objects that live on, and searching them for garbage is slow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@cache
+def _say_compiling() -> None:
+    logger.warning("Compiling the search for its first use. No time limit counts this.")
+
+
+if __name__ == "__main__":
+    for _load in pickle.load(sys.stdin.buffer):
+        _load()

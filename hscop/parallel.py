@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 from hscop.core.clock import Clock, uncounted
 from hscop.core.errors import InputError
 from hscop.core.threads import single_threaded_blas
-from hscop.strategies.search import load_kernel
+from hscop.kernels import load_every_kernel
 
 Item = TypeVar("Item")
 T = TypeVar("T")
@@ -91,7 +91,7 @@ class Workers:
         try:
             client = self._stack.enter_context(Client(address, timeout=5, set_as_default=False))
             client.wait_for_workers(1, timeout=30)
-            client.run(load_kernel)
+            client.run(load_every_kernel)
         except (OSError, ValueError, ImportError) as error:
             self._stack.close()
             raise InputError(

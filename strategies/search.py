@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.compiling import loaded_once
+from hscop.core.compiling import Loader, loaded_once
 from hscop.core.family import searchable
+from hscop.core.problem import HeavisideProblem
 from hscop.core.run import Run
+from hscop.strategies.kernel import needs_extras
 
 if TYPE_CHECKING:
     from hscop.strategies.kernel.walker import Walker
@@ -23,10 +25,22 @@ _LEGS = 12
 
 
 @loaded_once
-def load_kernel() -> None:
+def load_lean_kernel() -> None:
+    """For scores without a Gini cap."""
     from hscop.strategies.kernel.walker import compile_kernel
 
-    compile_kernel()
+    compile_kernel(with_extras=False)
+
+
+@loaded_once
+def load_full_kernel() -> None:
+    from hscop.strategies.kernel.walker import compile_kernel
+
+    compile_kernel(with_extras=True)
+
+
+def kernel_for(problem: HeavisideProblem) -> Loader:
+    return load_full_kernel if needs_extras(problem) else load_lean_kernel
 
 
 class Annealer:
@@ -46,6 +60,7 @@ class Annealer:
     ) -> None:
         from hscop.strategies.kernel.walker import Terrain
 
+        kernel_for(run.problem)()
         self._run, self._origin, self._family = run, origin, searchable(run.problem)
         if frozen:
             self._terrain = Terrain.along(run.problem, origin)

@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from hscop.core.jit import gateway, helper
 
 Array = NDArray[Any]
 
@@ -54,7 +55,7 @@ class Walk(NamedTuple):
     record: Array
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@helper()
 def _shift(model: Model, walk: Walk, variable: int, change: float) -> None:
     values, needed, n_pieces = walk.values, model.needed, len(model.needed)
     walk.x[variable] += change
@@ -74,7 +75,7 @@ def _shift(model: Model, walk: Walk, variable: int, change: float) -> None:
                     walk.totals[channel] += sign * model.weights[term, channel]
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@helper()
 def _standing(model: Model, walk: Walk) -> tuple[float, float, float]:
     """The objective, the shortfall, and its price."""
     objective, missed, price = walk.totals[0], 0.0, 0.0
@@ -90,7 +91,7 @@ def _standing(model: Model, walk: Walk) -> tuple[float, float, float]:
     return objective, missed, price
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@helper()
 def _direction(model: Model, walk: Walk, moved: Array, rates: Array) -> int:
     """A variable and, for a limit that it is up against, another that makes up for it."""
     moved[0], rates[0], count = int(np.random.random() * len(walk.x)), 1.0, 1
@@ -117,7 +118,7 @@ def _direction(model: Model, walk: Walk, moved: Array, rates: Array) -> int:
     return count
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@helper()
 def _allowed(
     model: Model, walk: Walk, moved: Array, rates: Array, count: int, length: float, use: Array
 ) -> float:
@@ -146,7 +147,7 @@ def _allowed(
     return float(sign * max(room, 0.0))
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@gateway()
 def anneal(model: Model, walk: Walk, temperature: float, n_moves: int, seed: int) -> None:
     np.random.seed(seed)
     moved, rates = np.zeros(MOST_MOVED, np.int64), np.zeros(MOST_MOVED)

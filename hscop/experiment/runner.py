@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from hscop.core.clock import Clock
+from hscop.core.compiling import Loader, load_all
 from hscop.core.errors import warn
 from hscop.core.hooks import Tracker
 from hscop.core.options import SolveOptions
@@ -16,10 +17,9 @@ from hscop.core.threads import quick_handover
 from hscop.experiment.cell import Outcome, Row, generate, problem_of, run_cell, sign_of
 from hscop.experiment.grid import Cell, Experiment
 from hscop.experiment.journal import Journal
+from hscop.kernels import kernels_of_search
 from hscop.parallel import Workers
 from hscop.registry import resolve
-from hscop.strategies.search import load_kernel
-from hscop.strategies.steps_search import can_search, load_steps_kernel
 from hscop.tracking import Log
 
 logger = logging.getLogger("hscop")
@@ -47,10 +47,10 @@ def run_experiment(
     if rows:
         logger.info("Resuming: %d of %d runs are already done", len(rows), len(cells))
     waiting = [cell for cell in cells if cell not in rows]
-    if scheduler is None:
-        _load_kernels(waiting, source)
-    if tracker is not None and hasattr(tracker, "connect"):
-        Log.guarded(tracker.connect)
+    # All before any run starts, so that none is slowed or given more time by it.
+    kernels = _kernels(waiting, source) if scheduler is None else []
+    connect = getattr(tracker, "connect", None)
+    load_all(kernels if connect is None else [*kernels, partial(Log.guarded, connect)])
 
     clock, complete = Clock(float("inf")), len(rows)
     runs, jobs = _Runs(tracker, clock, source), SolveOptions(jobs=experiment.jobs).threads
@@ -67,11 +67,12 @@ def run_experiment(
     return [rows[cell] for cell in cells if cell in rows], complete == len(cells)
 
 
-def _load_kernels(cells: list[Cell], source: Callable[[Cell], Any]) -> None:
-    """Before any run starts, so that none is slowed or given more time by it."""
+def _kernels(cells: list[Cell], source: Callable[[Cell], Any]) -> list[Loader]:
+    kernels: list[Loader] = []
     for cell in {cell.problem: cell for cell in cells if cell.start == "search"}.values():
         with suppress(Exception):  # The run itself will report a problem that is broken.
-            (load_steps_kernel if can_search(problem_of(source(cell))) else load_kernel)()
+            kernels += kernels_of_search(problem_of(source(cell)))
+    return kernels
 
 
 def _name(cell: Cell) -> str:

@@ -16,16 +16,17 @@ from hscop.choice.ratio import at_best_tangent
 from hscop.choice.unrestricted import boosted_alternative
 from hscop.core.arrays import Floats
 from hscop.core.clock import Clock, uncounted
+from hscop.core.compiling import load_all
 from hscop.core.errors import warn
 from hscop.core.hooks import Tracker
 from hscop.core.progress import phase
 from hscop.core.threads import single_threaded_blas
 from hscop.display.cautions import cautions
+from hscop.kernels import kernels_of_fit
 from hscop.model.assembly import build_model
 from hscop.model.file import Model
 from hscop.model.storage import store
 from hscop.problems.decision_task import DecisionTask
-from hscop.strategies.search import load_kernel
 from hscop.study.inputs import Inputs
 from hscop.study.preparation import Study, feature_columns, prepare
 from hscop.tracking import Log, tracked
@@ -60,7 +61,6 @@ def learn(inputs: Inputs, plan: Plan, tracker: Tracker | str | None = None) -> M
 def get_ready(plan: Plan) -> None:
     """One-off loading, and the check of names, before any clock starts."""
     plan.method.solver.parts()
-    load_kernel()
     with uncounted():
         import scipy.special  # noqa: F401
 
@@ -74,10 +74,10 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     with phase("preparing the rows"):
         study = prepare(inputs, plan.design, method.spec.intercept)
     check_leaf_sizes(study.task, method)
-    for member in method.members(len(study.task.actions)):
-        member.family.load()
-        if method.restarting.decompose:
-            member.family.labellings(member.spec, len(study.task.actions))
+    members = method.members(len(study.task.actions))
+    for member in members if method.restarting.decompose else ():
+        member.family.labellings(member.spec, len(study.task.actions))
+    load_all(kernels_of_fit(study.task, [member.family for member in members]))
     return study
 
 

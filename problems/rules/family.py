@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
@@ -26,11 +26,13 @@ class RuleFamily(ABC):
     """`hscop predict` loads a family too, so it should import what is heavy inside its methods.
 
     `stored` is the class of its rules. `settings` names those of `max_depth`, `min_leaf` and
-    `min_leaf_per_arm` that it heeds.
+    `min_leaf_per_arm` that it heeds. `annealed` says what the line search moves in its rules, if
+    anything, so that the right kernel is compiled before a fit begins.
     """
 
     stored: ClassVar[type[Rule]]
     settings: ClassVar[tuple[str, ...]] = ()
+    annealed: ClassVar[Literal["scores", "splits"] | None] = None
 
     @abstractmethod
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledFamily":

@@ -4,3 +4,12 @@ Shifting some actions' weights, or one split's, leaves each row a choice between
 or leaves). A *burst* copies the rows near that boundary, makes many exact line moves among them,
 and then checks the result on all rows.
 """
+
+from hscop.core.family import searchable
+from hscop.core.problem import HeavisideProblem
+
+
+def needs_extras(problem: HeavisideProblem) -> bool:
+    """Whether the lean kernel, which is quicker to compile, will not do."""
+    routing = searchable(problem).routing
+    return bool(routing.levels or routing.free_labels or problem.ginis)

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from hscop.core.jit import gateway, helper
 from hscop.strategies.kernel import boundary
 from hscop.strategies.kernel.line import resize, walk
 from hscop.strategies.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
+    FAST,
     TOLERANCE,
     UPKEEP_WORK,
     WIDE_WORK,
@@ -16,7 +18,9 @@ from hscop.strategies.kernel.state import (
     Array,
     Boundary,
     Chain,
+    Extras,
     Landscape,
+    Line,
     assign,
     compiled,
     is_record,
@@ -24,7 +28,7 @@ from hscop.strategies.kernel.state import (
     shortfall,
     uniform,
 )
-from hscop.strategies.kernel.upkeep import recount, relabel, retake_tangents
+from hscop.strategies.kernel.upkeep import recount, relabel, reload, retake_tangents
 
 _WIDE_SHARE_LINEAR = 0.05
 _WIDE_SHARE_TREE = 0.4
@@ -32,29 +36,39 @@ _UPKEEP_SHARE = 0.12
 _PENALTY_STEP = 1.03
 
 
-@compiled
-def advance(
-    land: Landscape, chain: Chain, edge: Boundary, temperature: float, until: float, fresh: bool
+def _advance(
+    land: Landscape,
+    extras: Extras | None,
+    chain: Chain,
+    edge: Boundary,
+    scratch: Line,
+    temperature: float,
+    until: float,
+    fresh: bool,
 ) -> None:
     """Walk until the chain's work reaches `until`. `fresh` says that its weights were set anew."""
     notes = chain.notes
     if fresh:
         recount(land, chain)
-        _note_record(land, chain)
+        if extras is not None:
+            reload(land, chain)
+            retake_tangents(land, chain, extras)
+        _note_record(land, chain, extras)
     while notes[WORK] < until:
         began = notes[WORK]
         share = _WIDE_SHARE_TREE if land.depth > 0 else _WIDE_SHARE_LINEAR
         wide = notes[WIDE_WORK] < share * began and len(edge.gaps) <= len(edge.near_gaps)
-        _burst(land, chain, edge, temperature, wide)
+        _burst(land, extras, chain, edge, scratch, temperature, wide)
         if wide:
             notes[WIDE_WORK] += notes[WORK] - began
-        _note_record(land, chain)
+        _note_record(land, chain, extras)
         if notes[UPKEEP_WORK] < _UPKEEP_SHARE * began:
             began = notes[WORK]
-            if land.free_labels:
-                relabel(land, chain, temperature)
-            retake_tangents(land, chain)
-            _note_record(land, chain)
+            if extras is not None:
+                if land.free_labels:
+                    relabel(land, chain, temperature, extras.sums, scratch.tallies)
+                retake_tangents(land, chain, extras)
+            _note_record(land, chain, extras)
             notes[UPKEEP_WORK] += notes[WORK] - began
         # Each penalty settles where its constraint holds about half of the time.
         for channel in range(1, len(chain.totals)):
@@ -64,30 +78,43 @@ def advance(
 
 
 @compiled
-def _note_record(land: Landscape, chain: Chain) -> None:
+def _note_record(land: Landscape, chain: Chain, extras: Extras | None) -> None:
     if not is_record(chain.totals, land.floors, chain.notes):
         return
-    retake_tangents(land, chain)
+    if extras is not None:
+        retake_tangents(land, chain, extras)
     if is_record(chain.totals, land.floors, chain.notes):
         chain.notes[BEST_OBJECTIVE] = chain.totals[0]
         chain.notes[BEST_SHORTFALL] = shortfall(chain.totals, land.floors)
-        assign(chain.best_weights.ravel(), chain.weights.ravel())
+        for line in range(len(chain.weights)):
+            assign(chain.best_weights[line], chain.weights[line])
         assign(chain.best_labels, chain.labels)
 
 
-@compiled
-def _burst(land: Landscape, chain: Chain, edge: Boundary, temperature: float, wide: bool) -> None:
+# Every level of calls optimises all below it once more, so this one is merged into its caller.
+@helper(fastmath=FAST, inline="always")
+def _burst(
+    land: Landscape,
+    extras: Extras | None,
+    chain: Chain,
+    edge: Boundary,
+    scratch: Line,
+    temperature: float,
+    wide: bool,
+) -> None:
     is_tree, n_rows = land.depth > 0, len(edge.gaps)
-    line = (
-        boundary.at_split(land, chain, edge) if is_tree else boundary.between_actions(chain, edge)
-    )
     edge.shift.fill(0.0)
-    swaps = 1 < land.max_features < len(edge.features)
-    kicked = is_tree and land.max_features > 0 and (wide or swaps) and uniform(chain.random) < 0.5
-    if kicked:
-        boundary.kick(land, chain, edge, line, wide)
-    totals, sizes = chain.totals.copy(), chain.sizes.copy()
-    _apply_shift(land, chain, edge, totals, sizes)
+    kicked = False
+    if extras is not None and is_tree:
+        line = boundary.at_split(land, chain, edge)
+        may_kick = land.max_features > 0 and (wide or 1 < land.max_features < len(edge.features))
+        kicked = may_kick and uniform(chain.random) < 0.5
+        if kicked:
+            boundary.kick(land, chain, edge, line, wide)
+    else:
+        line = boundary.between_actions(chain, edge)
+    totals, sizes = scratch.tallies[0], scratch.loads[0]
+    _apply_shift(land, extras, chain, edge, totals, sizes)
 
     reach = np.inf if wide else chain.reaches[line]
     n_features = boundary.choose_features(land, chain, edge, line)
@@ -102,13 +129,11 @@ def _burst(land: Landscape, chain: Chain, edge: Boundary, temperature: float, wi
     n_moves = max(2 * n_features + 4, int(2 * overhead / (400 + n_near)))
     if wide:
         n_moves = 2 + (2 * n_features if kicked and n_features > 1 else 0)
-    walk(land, chain, edge, line, n_near, n_features, n_moves, reach, temperature, totals, sizes)
+    walk(land, extras, chain, edge, scratch, line, n_near, n_features, n_moves, reach, temperature)
 
     # Rows that the walk did not see may have switched, and a kick must pay for itself.
     expected = merit(chain.totals if kicked else totals, land.floors, chain.penalties)
-    assign(totals, chain.totals)
-    assign(sizes, chain.sizes)
-    _apply_shift(land, chain, edge, totals, sizes)
+    _apply_shift(land, extras, chain, edge, totals, sizes)
     surprise = merit(totals, land.floors, chain.penalties) - expected
     if surprise >= temperature * math.log(uniform(chain.random) + 1e-18) - TOLERANCE:
         _commit(chain, edge)
@@ -118,9 +143,16 @@ def _burst(land: Landscape, chain: Chain, edge: Boundary, temperature: float, wi
 
 @compiled
 def _apply_shift(
-    land: Landscape, chain: Chain, edge: Boundary, totals: Array, sizes: Array
+    land: Landscape,
+    extras: Extras | None,
+    chain: Chain,
+    edge: Boundary,
+    totals: Array,
+    sizes: Array,
 ) -> None:
-    """Fill in the shift's effect on each score (in `rivals`) and gap, and update the totals."""
+    """Fill in the shift's effect on each score (in `rivals`) and gap, and the totals after it."""
+    assign(totals, chain.totals)
+    assign(sizes, chain.sizes)
     effect, gaps, moved, payoff = edge.rivals, edge.gaps, edge.moved_gaps, land.payoff
     effect.fill(0.0)
     shifted = False
@@ -142,7 +174,7 @@ def _apply_shift(
                 totals[channel] += sign * (
                     payoff[row, upper, channel] - payoff[row, lower, channel]
                 )
-            if len(sizes) > 0:
+            if extras is not None and len(sizes) > 0:
                 totals[-1] += resize(land, edge, row, sign, sizes)
 
 
@@ -159,3 +191,7 @@ def _commit(chain: Chain, edge: Boundary) -> None:
     for row in range(len(gaps)):
         if (moved[row] > 0) != (gaps[row] > 0):
             chain.cells[row] = edge.above[row] if moved[row] > 0 else edge.below[row]
+
+
+advance_lean = gateway("lean", allocates=False, fastmath=FAST)(_advance)
+advance_full = gateway("full", allocates=False, fastmath=FAST)(_advance)

@@ -1,6 +1,7 @@
 """Exact line moves among the rows near one boundary."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from hscop.strategies.kernel.state import (
     Array,
     Boundary,
     Chain,
+    Extras,
     Landscape,
+    Line,
     assign,
     below,
     compiled,
@@ -31,7 +34,7 @@ def _sort(crossings: Array, keys: Array, items: Array, count: int, spare: Array)
         for position in range(count):
             low, high = min(low, crossings[items[position]]), max(high, crossings[items[position]])
         scale = (count - 1) / (high - low + 1e-30)
-        starts, buckets, unsorted = spare[0], spare[1], spare[2]
+        starts, buckets, unsorted = spare[1], spare[2], spare[3]
         for position in range(count + 1):
             starts[position] = 0
         for position in range(count):
@@ -60,34 +63,34 @@ def _sort(crossings: Array, keys: Array, items: Array, count: int, spare: Array)
 @compiled
 def walk(
     land: Landscape,
+    extras: Extras | None,
     chain: Chain,
     edge: Boundary,
+    scratch: Line,
     line: int,
     n_near: int,
     n_features: int,
     n_moves: int,
     reach: float,
     temperature: float,
-    totals: Array,
-    sizes: Array,
 ) -> None:
-    """Add up to `n_moves` moves to `edge.shift`, keeping `totals` and `sizes` in step.
+    """Add up to `n_moves` moves to `edge.shift`, keeping the first tallies and loads in step.
 
     Each move draws an interval between breakpoints with weight length x exp(merit / temperature).
     The walk ends at a record, or when it has gone so far that rows beyond `reach` would switch.
     """
     random, floors, penalties, notes = chain.random, land.floors, chain.penalties, chain.notes
     gaps, changes, columns = edge.near_gaps, edge.near_changes, edge.near_columns
-    n_channels, wide = len(totals) - 1, reach == np.inf
-    slopes, crossings = np.empty(n_near, np.float32), np.empty(n_near, np.float32)
-    keys, items = np.empty(n_near + 2, np.float32), np.empty(n_near + 2, np.uint32)
-    merits, spare = np.empty(n_near + 1), np.empty((3, n_near + 1), np.uint32)
-    has_loads = len(sizes) > 0
-    running, running_sizes = totals.copy(), sizes.copy()
+    slopes, crossings, keys = scratch.reals[0], scratch.reals[1], scratch.reals[2]
+    items, merits = scratch.indices[0], scratch.merits
+    totals, running = scratch.tallies[0], scratch.tallies[1]
+    sizes, running_sizes = scratch.loads[0], scratch.loads[1]
+    n_channels, wide, has_loads = len(totals) - 1, reach == np.inf, len(sizes) > 0
 
     # Slot n_features stands for the intercept. Weights stay in [-1, 1].
-    lowest, highest = np.full(n_features + 1, -2.0), np.full(n_features + 1, 2.0)
-    moved = np.zeros(n_features + 1)
+    lowest, highest, moved = scratch.slots[0], scratch.slots[1], scratch.slots[2]
+    for slot in range(n_features + 1):
+        lowest[slot], highest[slot], moved[slot] = -2.0, 2.0, 0.0
     for slot in range(n_features + land.intercept):
         feature = edge.features[slot] if slot < n_features else len(edge.shift) - 1
         for mover in range(len(edge.movers)):
@@ -98,7 +101,6 @@ def walk(
 
     window, work, travelled = chain.windows[line], 0.0, 0.0
     wanted = _BREAKPOINTS + n_near / 60
-    slots, direction = np.zeros(3, np.int64), np.zeros(3)
     # On many rows the check that follows is dear, so a record does not end the walk at once.
     least_moves = n_moves // 2 if len(edge.gaps) > _MANY_ROWS else 0
     for move in range(n_moves):
@@ -123,8 +125,7 @@ def walk(
             width *= (2 / window) ** (uniform(random) ** 0.5)
         low = -2 * width * uniform(random)
         high = low + 2 * width
-        slots[0], slots[1], slots[2] = first, second, n_features
-        direction[0], direction[1], direction[2] = a, b, c
+        slots, direction = (first, second, n_features), (a, b, c)
         for part in range(3):
             if direction[part] != 0:
                 slot = slots[part]
@@ -145,7 +146,7 @@ def walk(
             items[found] = row
             found += np.uint64((crossings[row] > low32) & (crossings[row] < high32))
         count = int(np.int64(found))
-        _sort(crossings, keys, items, count, spare)
+        _sort(crossings, keys, items, count, scratch.indices)
         keys[count] = high32
         work += count * (20 + 3 * n_channels)
         if not wide:
@@ -159,7 +160,7 @@ def walk(
         for heading in (1, -1):
             for channel in range(n_channels + 1):
                 running[channel] = totals[channel]
-            if has_loads:
+            if extras is not None and has_loads:
                 assign(running_sizes, sizes)
             interval = here
             while True:
@@ -178,8 +179,10 @@ def walk(
                 sign = heading if slopes[row] > 0 else -heading
                 for channel in range(n_channels):
                     running[channel] += sign * changes[row, channel]
-                if has_loads:
-                    running[-1] += resize(land, edge, edge.near_rows[row], sign, running_sizes)
+                if extras is not None and has_loads:
+                    running[-1] += resize(
+                        land, edge, np.int64(edge.near_rows[row]), sign, running_sizes
+                    )
                 interval += heading
         if top == -np.inf:
             continue
@@ -203,8 +206,8 @@ def walk(
             sign = heading if slopes[row] > 0 else -heading
             for channel in range(n_channels):
                 totals[channel] += sign * changes[row, channel]
-            if has_loads:
-                totals[-1] += resize(land, edge, edge.near_rows[row], sign, sizes)
+            if extras is not None and has_loads:
+                totals[-1] += resize(land, edge, np.int64(edge.near_rows[row]), sign, sizes)
         step32 = np.float32(step)
         for row in range(n_near):
             gaps[row] += step32 * slopes[row]
@@ -229,7 +232,7 @@ def walk(
 
 
 @compiled
-def resize(land: Landscape, edge: Boundary, row: int, sign: int, sizes: Array) -> float:
+def resize(land: Landscape, edge: Boundary, row: Any, sign: int, sizes: Array) -> float:
     """Move a row up (sign 1) or down, and return by how much the leaves' shortfall shrinks."""
     least, upper, lower = land.least_loads, edge.above[row], edge.below[row]
     before = leaf_shortfall(sizes, upper, least) + leaf_shortfall(sizes, lower, least)

@@ -1,23 +1,20 @@
 """The arrays that the kernel works on, and its smallest helpers."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from hscop.core.jit import helper
+
 Array = NDArray[Any]
-F = TypeVar("F", bound=Callable[..., Any])
 
 TOLERANCE = 1e-8
 # Positions in Chain.notes.
 BEST_OBJECTIVE, BEST_SHORTFALL, WORK, WIDE_WORK, UPKEEP_WORK = range(5)
 
-
-def compiled(function: F) -> F:
-    fast = {"reassoc", "contract", "arcp", "nsz"}
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fast)(function))
+FAST = {"reassoc", "contract", "arcp", "nsz"}
+compiled = helper(fastmath=FAST)
 
 
 class Landscape(NamedTuple):
@@ -33,11 +30,6 @@ class Landscape(NamedTuple):
     max_features: int
     least_loads: Array
     free_labels: bool
-    gini_terms: Array  # one line per cap: its Quadratic, then its channel's unit
-    levels: Array
-    atom_starts: Array
-    atom_levels: Array
-    atom_masses: Array
 
 
 class Chain(NamedTuple):
@@ -73,6 +65,29 @@ class Boundary(NamedTuple):
     near_gaps: Array
     near_columns: Array
     near_changes: Array
+
+
+class Line(NamedTuple):
+    """Scratch space for a line's breakpoints. The kernel allocates nothing itself."""
+
+    reals: Array  # three lines: each near row's slope and crossing, and the sorted crossings
+    indices: Array  # four lines: the rows in that order, and three for sorting them
+    merits: Array
+    slots: Array  # three lines: how far each feature's weight may fall and rise, and has moved
+    tallies: Array  # two lines of totals
+    loads: Array  # two lines of sizes
+
+
+class Extras(NamedTuple):
+    """What only trees and Gini caps need. Given None instead, Numba leaves their code out."""
+
+    sums: Array  # scratch space: cells x actions x channels
+    gini_terms: Array  # one line per cap: its Quadratic, then its channel's unit
+    levels: Array
+    atom_starts: Array
+    atom_levels: Array
+    atom_masses: Array
+    minima: Array  # scratch space
 
 
 @compiled

@@ -6,7 +6,9 @@ import numpy as np
 
 from hscop.strategies.kernel.state import (
     WORK,
+    Array,
     Chain,
+    Extras,
     Landscape,
     assign,
     compiled,
@@ -18,7 +20,7 @@ from hscop.strategies.kernel.state import (
 
 @compiled
 def recount(land: Landscape, chain: Chain) -> None:
-    """Derive everything from the weights and labels, which also clears rounding drift."""
+    """Derive scores, cells and totals from the weights and labels."""
     scores, payoff = chain.scores, land.payoff
     n_lines, n_rows = scores.shape
     for line in range(n_lines):
@@ -30,8 +32,6 @@ def recount(land: Landscape, chain: Chain) -> None:
                 for row in range(n_rows):
                     target[row] += weight * column[row]
     chain.totals.fill(0.0)
-    chain.sizes.fill(0.0)
-    n_kinds = len(land.least_loads)
     for row in range(n_rows):
         cell = 0
         if land.depth > 0:
@@ -43,27 +43,35 @@ def recount(land: Landscape, chain: Chain) -> None:
                 if scores[action, row] > scores[cell, row]:
                     cell = action
         chain.cells[row] = cell
-        for kind in range(n_kinds):
-            chain.sizes[cell * n_kinds + kind] += land.loads[row, kind]
         for channel in range(payoff.shape[2]):
             chain.totals[channel] += payoff[row, chain.labels[cell], channel]
-    for leaf in range(len(chain.labels) if n_kinds else 0):
-        chain.totals[-1] -= leaf_shortfall(chain.sizes, leaf, land.least_loads)
-    retake_tangents(land, chain)
 
 
 @compiled
-def retake_tangents(land: Landscape, chain: Chain) -> None:
+def reload(land: Landscape, chain: Chain) -> None:
+    """After a recount, add the leaves' loads and their shortfall."""
+    n_kinds = len(land.least_loads)
+    chain.sizes.fill(0.0)
+    for row in range(len(chain.cells)):
+        for kind in range(n_kinds):
+            chain.sizes[chain.cells[row] * n_kinds + kind] += land.loads[row, kind]
+    for leaf in range(len(chain.labels) if n_kinds else 0):
+        chain.totals[-1] -= leaf_shortfall(chain.sizes, leaf, land.least_loads)
+
+
+@compiled
+def retake_tangents(land: Landscape, chain: Chain, extras: Extras) -> None:
     """Make each Gini channel exact at the current point, and its payoffs the gradient there."""
-    if len(land.gini_terms) == 0:
+    if len(extras.gini_terms) == 0:
         return
-    levels, starts, payoff = land.levels, land.atom_starts, land.payoff
+    levels, starts, payoff = extras.levels, extras.atom_starts, land.payoff
     n_rows, n_actions, n_channels = payoff.shape
-    minima = np.zeros(len(levels))
+    minima = extras.minima
+    minima.fill(0.0)
     for row in range(n_rows):
         term = row * n_actions + chain.labels[chain.cells[row]]
         for atom in range(starts[term], starts[term + 1]):
-            minima[land.atom_levels[atom]] += land.atom_masses[atom]
+            minima[extras.atom_levels[atom]] += extras.atom_masses[atom]
     mass = total = pairs = 0.0
     for level in range(len(levels) - 1, -1, -1):
         total += minima[level] * levels[level]
@@ -76,10 +84,10 @@ def retake_tangents(land: Landscape, chain: Chain) -> None:
         running += area
         minima[level], previous = running, levels[level]
 
-    for cap in range(len(land.gini_terms)):
-        terms = land.gini_terms[cap]
+    for cap in range(len(extras.gini_terms)):
+        terms = extras.gini_terms[cap]
         mass_mass, mass_total, unit = terms[0], terms[1], terms[4]
-        channel = n_channels - len(land.gini_terms) + cap
+        channel = n_channels - len(extras.gini_terms) + cap
         per_mass, per_total = (
             2 * mass_mass * mass + mass_total * total,
             mass_total * mass + terms[2],
@@ -90,24 +98,26 @@ def retake_tangents(land: Landscape, chain: Chain) -> None:
             for action in range(n_actions):
                 term, slope = row * n_actions + action, 0.0
                 for atom in range(starts[term], starts[term + 1]):
-                    level = land.atom_levels[atom]
+                    level = extras.atom_levels[atom]
                     at_level = 2 * minima[level] + per_mass + per_total * levels[level]
-                    slope += land.atom_masses[atom] * at_level
+                    slope += extras.atom_masses[atom] * at_level
                 payoff[row, action, channel] = slope / unit
-    chain.notes[WORK] += 2 * len(land.atom_masses) + 3 * len(levels)
+    chain.notes[WORK] += 2 * len(extras.atom_masses) + 3 * len(levels)
 
 
 @compiled
-def relabel(land: Landscape, chain: Chain, temperature: float) -> None:
-    """Draw each leaf's action with weight exp(merit / temperature)."""
+def relabel(land: Landscape, chain: Chain, temperature: float, sums: Array, tallies: Array) -> None:
+    """Draw each leaf's action with weight exp(merit / temperature). The last two are scratch."""
     payoff, totals = land.payoff, chain.totals
     n_rows, n_actions, n_channels = payoff.shape
-    sums = np.zeros((len(chain.labels), n_actions, n_channels))
+    sums.fill(0.0)
     for row in range(n_rows):
         for action in range(n_actions):
             for channel in range(n_channels):
                 sums[chain.cells[row], action, channel] += payoff[row, action, channel]
-    trial, winner = totals.copy(), totals.copy()
+    trial, winner = tallies[0], tallies[1]
+    assign(trial, totals)
+    assign(winner, totals)
     for leaf in range(len(chain.labels)):
         current, top = chain.labels[leaf], -np.inf
         for action in range(n_actions):

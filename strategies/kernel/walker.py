@@ -1,5 +1,6 @@
 """The kernel's Python face: it lays a problem out as arrays and runs one chain on it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,10 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.channels import Channels, whitening
 from hscop.core.clock import Clock
 from hscop.core.family import Loads, searchable
+from hscop.core.gini import GiniConstraint
 from hscop.core.problem import HeavisideProblem
-from hscop.strategies.kernel.burst import advance
+from hscop.strategies.kernel import needs_extras
+from hscop.strategies.kernel.burst import advance_full, advance_lean
 from hscop.strategies.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
@@ -17,7 +20,9 @@ from hscop.strategies.kernel.state import (
     WORK,
     Boundary,
     Chain,
+    Extras,
     Landscape,
+    Line,
 )
 
 # The kernel counts work in steps, of which this many take about a millisecond.
@@ -41,6 +46,7 @@ class Terrain:
 
     problem: HeavisideProblem
     land: Landscape
+    extras: Extras | None
     forward: Floats
     inverse: Floats
     frozen: Floats | None = None
@@ -56,7 +62,7 @@ class Terrain:
             inverse: Floats = forward.T
         else:
             forward, inverse = whitening(family, columns)
-        return cls(problem, _landscape(problem, forward, most), forward, inverse)
+        return cls(problem, *_landscape(problem, forward, most), forward, inverse)
 
     @classmethod
     def along(cls, problem: HeavisideProblem, x: Floats) -> "Terrain":
@@ -65,7 +71,7 @@ class Terrain:
         lines = family.unpack(x)[0]
         forward = np.zeros((lines.shape[1], len(lines) + 1))
         forward[:-1, :-1], forward[-1, -1] = lines[:, :-1].T, 1.0
-        land = _landscape(problem, forward, 0)
+        land, extras = _landscape(problem, forward, 0)
         weights = np.column_stack([np.eye(len(lines)), lines[:, -1]])
         if not land.base.any():
             # Small scores leave the intercepts room in their box to pass nearly every row.
@@ -73,7 +79,7 @@ class Terrain:
             reach = np.maximum(_SPREADS * spreads, 2 * np.abs(lines[:, -1]))
             reach = reach[:, None] if land.depth else reach.max()
             weights /= np.where(reach > 0, reach, 1.0)
-        return cls(problem, land, forward, forward.T, weights)
+        return cls(problem, land, extras, forward, forward.T, weights)
 
     def weights_at(self, x: Floats) -> Floats:
         """Where a chain from x starts, with room to move in its box."""
@@ -88,17 +94,14 @@ class Terrain:
         return np.ascontiguousarray(weights)
 
 
-def _landscape(problem: HeavisideProblem, forward: Floats, most_features: int) -> Landscape:
+def _landscape(
+    problem: HeavisideProblem, forward: Floats, most_features: int
+) -> tuple[Landscape, Extras | None]:
     family = searchable(problem)
     routing = family.routing
     loads = routing.loads or Loads(np.zeros((0, 0)), np.zeros(0))
     channels = Channels.of(problem, None)
-    ginis = problem.ginis
-    gini_terms = np.zeros((len(ginis), 5))
-    for cap, gini in enumerate(ginis):
-        gini_terms[cap] = [*gini.quadratic, channels.units[cap - len(ginis)]]
-    masses = ginis[0].masses if ginis else None
-    return Landscape(
+    land = Landscape(
         columns=np.ascontiguousarray(forward.T @ family.features.T),
         payoff=channels.payoff,
         floors=np.append(channels.floors, 0.0),
@@ -109,11 +112,27 @@ def _landscape(problem: HeavisideProblem, forward: Floats, most_features: int) -
         max_features=int(most_features),
         least_loads=np.array(loads.least, dtype=float),
         free_labels=routing.free_labels,
-        gini_terms=gini_terms,
-        levels=np.array(ginis[0].levels if ginis else [], dtype=float),
+    )
+    if not needs_extras(problem):
+        return land, None
+    return land, _extras(land, problem.ginis, channels.units)
+
+
+def _extras(land: Landscape, caps: Sequence[GiniConstraint], units: Floats) -> Extras:
+    """`units` are those of all channels, of which the caps' come last."""
+    terms = np.zeros((len(caps), 5))
+    for at, cap in enumerate(caps):
+        terms[at] = [*cap.quadratic, units[at - len(caps)]]
+    masses = caps[0].masses if caps else None
+    levels = np.array(caps[0].levels if caps else [], dtype=float)
+    return Extras(
+        sums=np.zeros((2**land.depth if land.depth else len(land.base), *land.payoff.shape[1:])),
+        gini_terms=terms,
+        levels=levels,
         atom_starts=np.array([] if masses is None else masses.indptr, dtype=np.uint32),
         atom_levels=np.array([] if masses is None else masses.indices, dtype=np.uint32),
         atom_masses=np.array([] if masses is None else masses.data, dtype=float),
+        minima=np.zeros(len(levels)),
     )
 
 
@@ -124,7 +143,11 @@ class Walker:
         self._terrain, self._family = terrain, searchable(terrain.problem)
         land = terrain.land
         # The kernel rewrites the Gini tangents in place.
-        self._land = land._replace(payoff=land.payoff.copy()) if len(land.gini_terms) else land
+        self._land = land._replace(payoff=land.payoff.copy()) if terrain.problem.ginis else land
+        extras = terrain.extras
+        self._extras = extras and extras._replace(
+            sums=extras.sums.copy(), minima=extras.minima.copy()
+        )
         weights, labels = terrain.weights_at(x), self._family.unpack(x)[1]
         n_lines, n_rows, n_totals = len(weights), land.columns.shape[1], len(land.floors)
         labels = np.array(labels, dtype=np.int64)
@@ -143,7 +166,7 @@ class Walker:
             notes=np.array([-np.inf, np.inf, 0.0, 0.0, 0.0]),
             random=np.array([seed | 1], dtype=np.uint64),
         )
-        self._edge = empty_boundary(self._land, n_lines)
+        self._scratch = _empty_boundary(land, n_lines), _empty_line(land, self._chain)
         self._fresh, self._hurried = True, hurried
 
     @property
@@ -162,10 +185,19 @@ class Walker:
         notes, seconds = self._chain.notes, clock.remaining
         began, progress = notes[WORK], 0.0
         stride = 2.0 if work is None else min(max(work / _TEMPERATURES, 0.1), 5.0)
+        advance = advance_lean if self._extras is None else advance_full
         while progress < 1 and not clock.expired:
             temperature = hot * (cold / hot) ** progress
             until = notes[WORK] + stride * _STEPS_PER_UNIT
-            advance(self._land, self._chain, self._edge, temperature, until, self._fresh)
+            advance(
+                self._land,
+                self._extras,
+                self._chain,
+                *self._scratch,
+                temperature,
+                until,
+                self._fresh,
+            )
             self._fresh = False
             if self._hurried:
                 self._chain.penalties[self._chain.totals < self._land.floors - TOLERANCE] *= _HURRY
@@ -175,7 +207,7 @@ class Walker:
                 progress = (notes[WORK] - began) / (work * _STEPS_PER_UNIT)
 
 
-def empty_boundary(land: Landscape, n_lines: int) -> Boundary:
+def _empty_boundary(land: Landscape, n_lines: int) -> Boundary:
     n_features, n_rows = land.columns.shape
     capacity = min(n_rows, _MOST_NEAR_ROWS)
     n_copied = max(1, min(n_features, _MOST_NEAR_FEATURES))
@@ -195,16 +227,30 @@ def empty_boundary(land: Landscape, n_lines: int) -> Boundary:
     )
 
 
-def compile_kernel() -> None:
+def _empty_line(land: Landscape, chain: Chain) -> Line:
+    capacity = min(land.columns.shape[1], _MOST_NEAR_ROWS) + 2
+    return Line(
+        reals=np.zeros((3, capacity), dtype=np.float32),
+        indices=np.zeros((4, capacity), dtype=np.uint32),
+        merits=np.zeros(capacity),
+        slots=np.zeros((3, _MOST_NEAR_FEATURES + 1)),
+        tallies=np.zeros((2, len(chain.totals))),
+        loads=np.zeros((2, len(chain.sizes))),
+    )
+
+
+def compile_kernel(with_extras: bool) -> None:
     """Compile, or load from Numba's cache, by taking no steps on an empty problem."""
     vector, matrix, whole = np.zeros(0), np.zeros((0, 0)), np.zeros(0, dtype=np.int64)
-    atoms = np.zeros(0, dtype=np.uint32)
     land = Landscape(
-        matrix, np.zeros((0, 0, 0)), vector, vector, matrix, False, 0, 0, vector, False,
-        matrix, vector, atoms, atoms, vector,
-    )  # fmt: skip
+        matrix, np.zeros((0, 0, 0)), vector, vector, matrix, False, 0, 0, vector, False
+    )
     chain = Chain(
         matrix, whole, matrix, whole, vector, vector, vector, vector, vector, matrix, whole,
         np.zeros(5), np.zeros(1, dtype=np.uint64),
     )  # fmt: skip
-    advance(land, chain, empty_boundary(land, 0), 1.0, 0.0, False)
+    scratch = _empty_boundary(land, 0), _empty_line(land, chain)
+    advance = advance_full if with_extras else advance_lean
+    advance(
+        land, _extras(land, (), vector) if with_extras else None, chain, *scratch, 1.0, 0.0, False
+    )

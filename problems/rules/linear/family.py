@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 class LinearRules(RuleFamily):
     stored = LinearRule
+    annealed = "scores"
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledLinear":
         from hscop.problems.rules.linear.compiled import CompiledLinear

@@ -135,7 +135,7 @@ class ExactSearch:
         totals, found = np.zeros((2, rows.table.shape[1])), np.empty((len(rows.orders), 2, 3))
         totals[0], no_root = rows.table.sum(axis=0), np.zeros(len(rows.table), dtype=np.int32)
         for order, ranks, own in zip(rows.orders, rows.ranks, found, strict=True):
-            best_splits(order, ranks, no_root, 0, rows.table, totals, rows.least, own)
+            best_splits(order, ranks, no_root, np.int64(0), rows.table, totals, rows.least, own)
         self._count(rows, len(found) * 3)
         feature = int(found[:, 0, 1].argmin())
         _, loss, rank = found[feature, 0]

@@ -7,15 +7,15 @@ each second feature, which spares most passes over the rows.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.jit import gateway, helper
 
 Places = NDArray[np.int32]
 
 
-@njit(nogil=True, cache=True)
+@helper()
 def _holds(held: Floats, whole: Floats, least: Floats) -> bool:
     """Whether both parts are large enough."""
     for kind in range(len(least)):
@@ -24,12 +24,21 @@ def _holds(held: Floats, whole: Floats, least: Floats) -> bool:
     return True
 
 
-@njit(nogil=True, cache=True)
+@helper()
+def _least(values: Floats) -> float:
+    """NumPy's own minimum, like its slice assignment, takes long to compile."""
+    least = np.inf
+    for value in values:
+        least = min(least, value)
+    return least
+
+
+@gateway()
 def best_splits(
     order: Places,
     ranks: Places,
     root_ranks: Places,
-    cut: int,
+    cut: np.int64,
     table: Floats,
     totals: Floats,
     least: Floats,
@@ -44,7 +53,8 @@ def best_splits(
     n_actions = n_columns - 1 - len(least)
     sums, last, due = np.zeros((2, n_columns)), np.full(2, -1, np.int32), np.zeros(2)
     for side in range(2):
-        found[side, :2], found[side, 2] = totals[side, :n_actions].min(), -1
+        found[side, 0] = found[side, 1] = _least(totals[side, :n_actions])
+        found[side, 2] = -1
     for at in range(len(order)):
         row, rank = order[at], ranks[at]
         side = int(root_ranks[row] > cut)
@@ -66,7 +76,7 @@ def best_splits(
             sums[side, column] += table[row, column]
 
 
-@njit(nogil=True, cache=True)
+@gateway()
 def search_root(
     root: int,
     orders: Places,
@@ -98,13 +108,15 @@ def search_root(
 
     # For each cut that was tried, side and second feature: a bound on that side's least loss.
     floors = np.empty((end + 1, 2, n_features))
-    floors[0, 0], floors[0, 1], floors[end, 0], floors[end, 1] = 0.0, stumps, stumps, 0.0
+    for second in range(n_features):
+        floors[0, 0, second], floors[0, 1, second] = 0.0, stumps[second]
+        floors[end, 0, second], floors[end, 1, second] = stumps[second], 0.0
     totals, found, best = np.empty((2, table.shape[1])), np.empty((2, 3)), np.empty((2, 3))
     waiting, least_loss, passes = [(0, end)], np.inf, 0
     while waiting:
         low, high = waiting.pop(0)
-        left, right = floors[low, 0].min(), floors[high, 1].min()
-        left_above, right_below = floors[high, 0].min(), floors[low, 1].min()
+        left, right = _least(floors[low, 0]), _least(floors[high, 1])
+        left_above, right_below = _least(floors[high, 0]), _least(floors[low, 1])
         first, last = high, low
         for at in range(low + 1, high):
             rest = sums[high, spread] - sums[at, spread]
@@ -118,12 +130,13 @@ def search_root(
             continue
         if passes >= most_passes:
             return least_loss, most_passes + 1
-        middle, best[:, 1] = (first + last) // 2, np.inf
+        middle, best[0, 1], best[1, 1] = (first + last) // 2, np.inf, np.inf
         for column in range(table.shape[1]):
             totals[0, column] = sums[middle, column]
             totals[1, column] = sums[end, column] - sums[middle, column]
         rest = sums[high, spread] - sums[middle, spread]
         gone = sums[middle, spread] - sums[low, spread]
+        cut = np.int64(cuts[middle])
         for second in range(n_features):
             own_left, own_right = floors[low, 0, second], floors[high, 1, second]
             if min(own_left + right, left + own_right) >= cutoff[0] - slack:
@@ -131,9 +144,7 @@ def search_root(
                 floors[middle, 1, second] = max(own_right, floors[low, 1, second] - gone)
                 continue
             passes += 1
-            best_splits(
-                orders[second], ranks[second], root_ranks, cuts[middle], table, totals, least, found
-            )
+            best_splits(orders[second], ranks[second], root_ranks, cut, table, totals, least, found)
             for side in range(2):
                 floors[middle, side, second] = found[side, 0]
                 if found[side, 1] < best[side, 1]:
@@ -144,5 +155,6 @@ def search_root(
             cutoff[0], tree[0] = min(cutoff[0], least_loss), cuts[middle]
             for side in range(2):
                 tree[1 + 2 * side], tree[2 + 2 * side] = best[side, 0], best[side, 2]
-        waiting.extend([(low, middle), (middle, high)])
+        waiting.append((low, middle))
+        waiting.append((middle, high))
     return least_loss, passes

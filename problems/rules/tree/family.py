@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 class Trees(RuleFamily):
     stored = TreeRule
+    annealed = "splits"
     settings = ("max_depth", "min_leaf", "min_leaf_per_arm")
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledTree":

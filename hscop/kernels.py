@@ -1,0 +1,42 @@
+"""Which compiled code a piece of work needs. Run as a module, this compiles all of it."""
+
+from collections.abc import Sequence
+
+from hscop.core.compiling import Loader, load_all
+from hscop.core.family import SearchableFamily
+from hscop.core.problem import HeavisideProblem
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.row_constraints import GiniRequirement
+from hscop.problems.rules.family import RuleFamily
+from hscop.problems.rules.tree.exact import load_exact_kernel
+from hscop.strategies.search import kernel_for, load_full_kernel, load_lean_kernel
+from hscop.strategies.steps_search import can_search, load_steps_kernel
+
+
+def kernels_of_fit(task: DecisionTask, families: Sequence[RuleFamily]) -> list[Loader]:
+    """The slowest to compile comes first."""
+    has_gini = any(isinstance(own, GiniRequirement) for own in task.requirements)
+    annealed = {family.annealed for family in families} - {None}
+    with_extras = sorted({own == "splits" or has_gini for own in annealed}, reverse=True)
+    searches: list[Loader] = [load_full_kernel if own else load_lean_kernel for own in with_extras]
+    return searches + [family.load for family in families]
+
+
+def kernels_of_search(problem: HeavisideProblem) -> list[Loader]:
+    if isinstance(problem.family, SearchableFamily):
+        return [kernel_for(problem)]
+    return [load_steps_kernel] if can_search(problem) else []
+
+
+def load_every_kernel() -> None:
+    load_all([_load_line_searches, load_exact_kernel, load_steps_kernel])
+
+
+def _load_line_searches() -> None:
+    """In one process, they share most of the compiling."""
+    load_full_kernel()
+    load_lean_kernel()
+
+
+if __name__ == "__main__":
+    load_every_kernel()

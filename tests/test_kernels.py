@@ -1,0 +1,81 @@
+"""Compiling and caching, on a toy kernel whose helper lies in another file."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from hscop.core.clock import Clock, uncounted
+
+PART = "from hscop.core.jit import helper\n@helper()\ndef part(x):\n    return x + {}\n"
+WHOLE = """
+from hscop.core.compiling import loaded_once
+from hscop.core.jit import gateway
+from part import part
+
+@gateway()
+def whole(x):
+    return part(x)
+
+loaded_once(lambda: whole(0))()
+print(whole(10))
+"""
+
+
+@pytest.fixture
+def run_kernel():
+    Path("part.py").write_text(PART.format(1))
+    Path("whole.py").write_text(WHOLE)
+
+    def run(**variables):
+        env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        command = [sys.executable, "-B", "whole.py"]
+        done = subprocess.run(command, env=env | variables, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return int(done.stdout), done.stderr
+
+    return run
+
+
+def test_the_cache_serves_until_any_source_changes_or_it_is_damaged(run_kernel):
+    assert "Compiling" in run_kernel()[1]
+    Path("part.py").write_text(PART.format(2))
+    assert run_kernel()[0] == 12
+    for cached in Path("__pycache__").glob("*.nbc"):
+        cached.write_bytes(cached.read_bytes()[:100])
+    assert run_kernel()[0] == 12
+    assert run_kernel() == (12, "")
+
+
+def test_a_kernel_runs_where_no_folder_is_writable(run_kernel):
+    # Permissions do not stop root, but a file in each folder's place does.
+    Path("__pycache__").touch()
+    nowhere = str(Path("__pycache__").resolve())
+    answer, said = run_kernel(HOME=nowhere, XDG_CACHE_HOME=nowhere)
+    assert answer == 11
+    assert "NUMBA_CACHE_DIR" in said
+
+
+def test_clocks_stand_still_while_any_thread_compiles():
+    clock, began, may_end = Clock(1000), threading.Event(), threading.Event()
+
+    def compile_slowly():
+        with uncounted():
+            began.set()
+            may_end.wait()
+
+    (thread := threading.Thread(target=compile_slowly)).start()
+    began.wait()
+    paused_at = clock.elapsed
+    with uncounted():
+        time.sleep(0.01)
+    readings = [clock.elapsed]
+    may_end.set()
+    thread.join()
+    time.sleep(0.01)
+    assert readings == [paused_at]
+    assert clock.elapsed > paused_at
