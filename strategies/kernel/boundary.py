@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hscop.strategies.kernel.state import Boundary, Chain, Landscape, below, compiled, uniform
+from hscop.strategies.kernel.state import WORK, Boundary, Chain, Landscape, below, compiled, uniform
 
 
 @compiled
@@ -142,3 +142,38 @@ def kick(land: Landscape, chain: Chain, edge: Boundary, split: int, wide: bool) 
     shift[feature] = -weights[feature]
     intercept = weights[-1] + weights[feature] * land.columns[feature, pivot]
     shift[-1] = min(max(intercept, -1.0), 1.0) - weights[-1]
+
+
+@compiled
+def favour(land: Landscape, chain: Chain, edge: Boundary, split: int) -> None:
+    """Give a split's first free place to a feature along which a blurred merit rises steeply."""
+    features, gaps, pulls, payoff = edge.features, edge.moved_gaps, edge.rivals, land.payoff
+    free = 0
+    while chain.weights[split, features[free]] + edge.shift[features[free]] != 0:
+        free += 1
+        if free == land.max_features:
+            return
+    distance, reaching = 1e-9, 0
+    for row in range(len(gaps)):
+        if gaps[row] < np.inf:
+            distance, reaching = distance + abs(gaps[row]), reaching + 1
+    # Rows at half the mean distance pull half as much, and constraints bind half of the time.
+    sharpness = 2 * reaching / distance
+    for row in range(len(gaps)):
+        pulls[row] = 0.0
+        if gaps[row] < np.inf:
+            upper, lower = chain.labels[edge.above[row]], chain.labels[edge.below[row]]
+            for channel in range(payoff.shape[2]):
+                price = 0.5 * chain.penalties[channel] if channel else 1.0
+                pulls[row] += price * (payoff[row, upper, channel] - payoff[row, lower, channel])
+            pulls[row] /= 1 + (sharpness * gaps[row]) ** 2
+    steepest, best = -1.0, free
+    for position in range(free, len(features)):
+        column, slope = land.columns[features[position]], 0.0
+        for row in range(len(gaps)):
+            slope += pulls[row] * column[row]
+        slope = abs(slope) * uniform(chain.random)
+        if slope > steepest:
+            steepest, best = slope, position
+    features[free], features[best] = features[best], features[free]
+    chain.notes[WORK] += len(gaps) * (3 + 0.15 * len(features))

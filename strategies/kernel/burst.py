@@ -34,6 +34,8 @@ _WIDE_SHARE_LINEAR = 0.05
 _WIDE_SHARE_TREE = 0.4
 _UPKEEP_SHARE = 0.12
 _PENALTY_STEP = 1.03
+# One burst seldom makes up for a kick in full, so it is judged at a higher temperature.
+_KICK_HEAT = 5.0
 
 
 def _advance(
@@ -118,6 +120,8 @@ def _burst(
 
     reach = np.inf if wide else chain.reaches[line]
     n_features = boundary.choose_features(land, chain, edge, line)
+    if extras is not None and kicked and land.max_features < len(edge.features):
+        boundary.favour(land, chain, edge, line)
     n_near = boundary.gather_near(land, chain, edge, n_features, reach)
     overhead = 400 + n_rows * (4 + 0.25 * n_features + (0 if is_tree else 0.5 * len(edge.movers)))
     overhead += max(n_near, 0) * (4 + 0.6 * n_features)
@@ -135,7 +139,8 @@ def _burst(
     expected = merit(chain.totals if kicked else totals, land.floors, chain.penalties)
     _apply_shift(land, extras, chain, edge, totals, sizes)
     surprise = merit(totals, land.floors, chain.penalties) - expected
-    if surprise >= temperature * math.log(uniform(chain.random) + 1e-18) - TOLERANCE:
+    heat = temperature * (_KICK_HEAT if kicked else 1)
+    if surprise >= heat * math.log(uniform(chain.random) + 1e-18) - TOLERANCE:
         _commit(chain, edge)
         assign(chain.totals, totals)
         assign(chain.sizes, sizes)
