@@ -109,6 +109,8 @@ def read_toml(path: PathLike, version: int) -> dict[str, Any]:
         raise _too_deep(path) from None
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML ({error}). Check the file.") from None
+    if not text.strip():
+        raise InputError(f"{path} is empty. Write the settings into it, or leave it out.")
     _check_nesting(path, document)
     _check_version(path, document.get("version", version), version)
     return document

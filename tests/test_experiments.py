@@ -72,3 +72,9 @@ def test_a_run_shows_its_progress_while_it_solves(store):
         problem, strategy=looking, start="plain", initial=[3], time_limit=60, tracker="mlflow"
     )
     assert (seen["status"], seen["progress_objective"]) == ("RUNNING", 3)
+
+
+def test_an_empty_configuration_is_not_taken_for_the_defaults(cli):
+    Path("grid.toml").write_text("\n")
+    code, _, err = cli("experiment", "--config", "grid.toml", "--no-track")
+    assert code == 2 and "grid.toml is empty" in err

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hscop.core.arrays import Floats
+from hscop.core.errors import warn
 from hscop.core.text import printable
 from hscop.experiment.cell import Row
 from hscop.experiment.tables import grouped
@@ -17,7 +18,12 @@ _COLUMNS, _MOST_PANELS, _FIRST_SECOND = 3, 24, 0.01
 def objective_against_time(rows: list[Row]) -> Figure:
     """One panel for each problem, size and cap. A line is the mean over the data sets, from when
     all of them have a point that meets the constraints."""
-    panels = list(grouped(rows, lambda cell: cell.group).values())[:_MOST_PANELS]
+    panels = list(grouped(rows, lambda cell: cell.group).values())
+    if len(panels) > _MOST_PANELS:
+        warn(
+            f"The plot shows the first {_MOST_PANELS} of {len(panels)} panels. Plot smaller grids."
+        )
+        panels = panels[:_MOST_PANELS]
     methods = list(grouped(rows, lambda cell: cell.method))
     n_columns = max(min(len(panels), _COLUMNS), 1)
     n_lines = max(math.ceil(len(panels) / n_columns), 1)
