@@ -70,7 +70,7 @@ class Held:
         self._seen = np.zeros(0, dtype=np.int64)
         self._candidates = _CANDIDATES * batch
         if problem.family is not None:
-            afforded = _MOST_ENTRIES // max(problem.inner.pieces(terms[:1]).matrix.nnz, 1)
+            afforded = _MOST_ENTRIES // problem.entries_per_term
             self._candidates = min(self._candidates, max(afforded, batch // 2))
         nearest = smallest(problem.inner.values(around)[terms], self._candidates)
         self.rows = self._tightest(terms[nearest], around, np.inf)

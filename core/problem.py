@@ -107,6 +107,11 @@ class HeavisideProblem:
                 "or build the problem with hscop.modelling, which does so."
             )
 
+    @cached_property
+    def entries_per_term(self) -> int:
+        """The coefficients of the first term, as a guide to the size of a MIP."""
+        return max(int(self.inner.pieces(np.arange(min(1, self.n_terms))).matrix.nnz), 1)
+
     @property
     def n_terms(self) -> int:
         return self.inner.n_terms

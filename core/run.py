@@ -32,6 +32,8 @@ class Start(Protocol):
 
 
 class Strategy(Protocol):
+    """With an attribute `has_company = True`, a general model's full MIP runs beside it."""
+
     def __call__(self, run: "Run", /) -> Step | None:
         """The next restricted MIP, chosen from `run.best` and `run.history`; None stops PIP."""
 

@@ -61,8 +61,7 @@ class Subproblem:
 
     def solve(self) -> Outcome:
         run, problem = self._run, self._problem
-        entries = problem.inner.pieces(self._band.terms[:1]).matrix.nnz * len(self._band.terms)
-        if entries > MOST_ENTRIES:
+        if problem.entries_per_term * len(self._band.terms) > MOST_ENTRIES:
             run.report_fault(
                 f"A MIP over {len(self._band.terms):,} terms is too large to build, so it was "
                 "skipped. The 'adaptive' strategy keeps the band small."

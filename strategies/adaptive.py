@@ -34,7 +34,7 @@ class Adaptive:
             with run.stage("start", run.clock.within(2 * seconds)):
                 run.start(run)
 
-        per_term = max(problem.inner.pieces(np.arange(min(1, n_terms))).matrix.nnz, 1)
+        per_term = problem.entries_per_term
         seconds *= 3 if is_general else 1
         is_small = n_terms <= 400 and per_term * n_terms <= _SMALL_ENTRIES
         is_untried = run.beside is None and all(done.terms < n_terms for done in run.history)
