@@ -143,3 +143,43 @@ def test_categories_that_look_like_numbers_are_found_again():
     with pytest.warns(HscopWarning, match="mixes numbers and text"):
         encoders, features = encoded("doors\n2\n4\nmore\nmore\n")
     assert np.array_equal(encode(encoders, read("doors\n2.0\n4\n")), features[:2])
+
+
+def with_notes(n_rows, notes, end="\n"):
+    rows = [f"{at},{at % 7}.5,{notes.get(at, 'fine')}" for at in range(2, n_rows + 2)]
+    return end.join(["a,b,note", *rows])
+
+
+@pytest.mark.parametrize("n_rows", [50, 150_000])
+@pytest.mark.parametrize(
+    ("notes", "end"),
+    [
+        ({20: '"5 feet'}, "\n"),
+        ({20: '"5 feet'}, "\r"),
+        ({20: '"5 feet', 30: '"6 feet'}, "\r\n"),
+        ({10: '"two\nlines"', 19: '"5 feet', 40: '"quoted"'}, "\n"),
+    ],
+)
+def test_an_unclosed_quote_names_its_row(n_rows, notes, end):
+    with pytest.raises(InputError, match="Row 20 opens a quote"):
+        read(with_notes(n_rows, notes, end))
+
+
+@pytest.mark.parametrize("n_rows", [50, 150_000])
+def test_a_file_that_ends_inside_a_quote_is_refused(n_rows):
+    with pytest.raises(InputError, match=f"Row {n_rows + 1} opens a quote"):
+        read(with_notes(n_rows, {n_rows + 1: '"cut sho'}))
+
+
+def test_stray_quotes_that_pair_up_are_pointed_out():
+    with pytest.warns(HscopWarning, match="rows 20 to 30"):
+        read(with_notes(50, {20: '"5 feet', 30: '6"'}))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_rows", [50, 150_000])
+def test_long_cells_and_cells_of_several_lines_are_valid(n_rows):
+    notes = {3: "x" * 200_000, 4: '"one,\n""two"""', 5: '5" tall', n_rows + 1: '"a\nb" '}
+    table = read(with_notes(n_rows, notes))
+    assert table.n_rows == n_rows
+    assert set(table["note"].levels) == {"fine", notes[3], 'one,\n"two"', '5" tall', "a\nb"}

@@ -1,7 +1,5 @@
 """Finding the separator, the header and the rows in text."""
 
-import csv
-import io
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -9,12 +7,11 @@ from typing import NamedTuple
 
 from hscop.core.errors import InputError, warn
 from hscop.tables.cells import read_number, tidy
+from hscop.tables.quotes import Row, split_rows
 
 MOST_COLUMNS = 10_000
 _SEPARATORS = "\t;|, "
 _HEAD_ROWS = 200
-
-Row = tuple[int, list[str]]
 
 
 class Header(NamedTuple):
@@ -23,19 +20,6 @@ class Header(NamedTuple):
     names: list[str]
     row: int
     position: int
-
-
-def split_rows(text: str, separator: str) -> Iterator[Row]:
-    """Each row with the number of its last line."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(
-            f"Row {reader.line_num} cannot be split into cells ({error}). Look for an "
-            "unclosed quote."
-        ) from None
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -55,10 +39,7 @@ def find_separator(head: str) -> str:
         return first_line[4]
     best, best_count = "\x1f", 0
     for separator in _SEPARATORS:
-        try:
-            rows = [cells for _, cells in islice(split_rows(head, separator), _HEAD_ROWS)]
-        except InputError:
-            continue
+        rows = [cells for _, cells in islice(split_rows(head, separator), _HEAD_ROWS)]
         rows = [cells for cells in rows if _filled_width(cells)]
         width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
         if width < 2 or count <= best_count:

@@ -10,10 +10,8 @@ from hscop.core.errors import InputError, unknown_name, warn
 from hscop.files import PathLike, read_bytes, too_large
 from hscop.tables.cells import DecimalMark
 from hscop.tables.frames import as_table
-from hscop.tables.layout import (
-    MOST_COLUMNS,
-    Row,
-)
+from hscop.tables.layout import MOST_COLUMNS
+from hscop.tables.quotes import Row
 from hscop.tables.table import Table
 from hscop.tables.text import as_utf8, from_rows, from_text
 

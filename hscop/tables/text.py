@@ -1,5 +1,6 @@
 """Tables from delimited text, and from rows of text cells."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import chain, islice
@@ -11,7 +12,8 @@ from hscop.core.arrays import Ints
 from hscop.core.errors import InputError, warn
 from hscop.files import marked_encoding
 from hscop.tables.cells import CODE, DecimalMark, Notation, column_from_text, decimal_evidence, tidy
-from hscop.tables.layout import Header, Row, body_rows, find_header, find_separator, split_rows
+from hscop.tables.layout import Header, body_rows, find_header, find_separator
+from hscop.tables.quotes import Row, cells_of_any_length, checked_rows, split_rows
 from hscop.tables.table import Column, Table, distinct_columns
 
 _HEAD_BYTES = 2**21
@@ -52,6 +54,7 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
         ) from None
 
 
+@cells_of_any_length()
 def from_text(data: bytes, mark: DecimalMark | None) -> Table:
     data = data.rstrip(b"\x1a")
     head = data[:_HEAD_BYTES].decode(errors="ignore")
@@ -60,7 +63,7 @@ def from_text(data: bytes, mark: DecimalMark | None) -> Table:
         rows = list(islice(split_rows(head, separator), 1000))[:-1]
         if len(rows) > 1 and (table := _read_with_arrow(data, separator, rows, mark)) is not None:
             return table
-    return from_rows(split_rows(data.decode(), separator), mark, separator)
+    return from_rows(checked_rows(data.decode(), separator), mark, separator)
 
 
 def _notation(rows: Sequence[Row], mark: DecimalMark | None, separator: str) -> Notation:
@@ -114,6 +117,8 @@ def _read_with_arrow(
         )
     except pyarrow.ArrowInvalid:
         return None
+    if b'"' in data and _may_hide_rows(cells, data):
+        deque(checked_rows(data.decode(), separator), maxlen=0)
     # A blank row or a second header shows in the first cell.
     suspects = cells.filter(pyarrow.compute.is_in(cells[0], pyarrow.array(["", header.names[0]])))
     lines = zip(*(column.to_pylist() for column in suspects.columns), strict=True)
@@ -124,6 +129,15 @@ def _read_with_arrow(
     return _table(
         header, [partial(_parse_arrow, c, numbers, notation) for c in cells.columns], len(cells)
     )
+
+
+def _may_hide_rows(cells: Any, data: bytes) -> bool:
+    """Whether some cell holds a line break, or the last line an open quote."""
+    from pyarrow import compute
+
+    breaks = (compute.match_substring(own, end) for own in cells.columns for end in "\n\r")
+    last_line = data[data.rfind(b"\n") + 1 :]
+    return last_line.count(b'"') % 2 == 1 or any(compute.any(own).as_py() for own in breaks)
 
 
 def _parse_arrow(cells: Any, row_numbers: Ints, notation: Notation, name: str) -> Column:
