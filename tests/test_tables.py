@@ -1,8 +1,11 @@
 import gzip
 import io
+import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from conftest import FIXTURES
@@ -183,3 +186,40 @@ def test_long_cells_and_cells_of_several_lines_are_valid(n_rows):
     table = read(with_notes(n_rows, notes))
     assert table.n_rows == n_rows
     assert set(table["note"].levels) == {"fine", notes[3], 'one,\n"two"', '5" tall', "a\nb"}
+
+
+def workbook(*rows, edit=lambda xml: xml):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    source, edited = zipfile.ZipFile(io.BytesIO(binary(book.save))), io.BytesIO()
+    with zipfile.ZipFile(edited, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, edit(source.read(name).decode()))
+    return edited.getvalue()
+
+
+@pytest.mark.parametrize("mark", [None, ","])
+def test_no_decimal_mark_changes_a_workbooks_true_numbers(mark):
+    content = workbook(["a", "b"], [1.234, 1.234], [2.125, "1.234"], [3, "2,5"])
+    table = read(content, decimal=mark)
+    assert list(table["a"].numbers()) == [1.234, 2.125, 3]
+    assert list(table["b"].numbers()) == [1.234, 1234, 2.5]
+
+
+def storing(result, kind=""):
+    return lambda xml: re.sub(r"><f>(.*?)</f><v ?/>", rf"{kind}><f>\1</f><v>{result}</v>", xml)
+
+
+@pytest.mark.parametrize("edit", [str, storing(0)], ids=["nothing", "a placeholder"])
+def test_a_formula_without_its_result_is_an_error_where_it_is_used(edit):
+    table = read(workbook(["a", "b"], [1, 2], [3, "=A3*2"], edit=edit))
+    assert list(table["a"].numbers()) == [1, 3]
+    with pytest.raises(InputError, match=r"Row 3, column 'b'.*formula"):
+        table["b"]
+
+
+@pytest.mark.parametrize(("edit", "value"), [(storing(6), 6), (storing("", ' t="str"'), np.nan)])
+def test_a_formula_gives_its_stored_result(edit, value):
+    table = read(workbook(["a", "b"], [1, 2], [3, "=A3*2"], edit=edit))
+    np.testing.assert_equal(table["b"].numbers(), [2, value])

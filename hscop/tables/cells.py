@@ -32,6 +32,14 @@ _GROUPED = {
 CODE = re.compile(r"0\d+")
 
 
+class Number(str):
+    """The text of a cell that a workbook stores as a number. No decimal mark applies to it."""
+
+
+class Formula(str):
+    """Stands for a formula whose result the workbook does not store."""
+
+
 class Notation(NamedTuple):
     """The file's decimal mark or, if nothing shows it, the marks that are then unclear."""
 
@@ -40,13 +48,15 @@ class Notation(NamedTuple):
 
 
 def tidy(text: str) -> str:
+    if type(text) is not str:
+        return text
     text = text.strip()
     return text if text.isascii() else unicodedata.normalize("NFC", text).strip("\u200b\ufeff ")
 
 
 def read_number(text: str, mark: DecimalMark) -> float:
     """NaN if the text is no number under this decimal mark."""
-    if mark == "." and _PLAIN.fullmatch(text):
+    if type(text) is Number or (mark == "." and _PLAIN.fullmatch(text)):
         return float(text)
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
@@ -80,6 +90,12 @@ def column_from_text(
 ) -> Column:
     """Row i holds `texts[codes[i]]`. A column's own decimal mark outranks the file's."""
     texts = [tidy(text) for text in texts]
+    if Formula in set(map(type, texts)):
+        raise Column(name, codes, row_numbers).fault(
+            np.array([type(text) is Formula for text in texts])[codes],
+            "the formula's result is not stored. Open the workbook in a spreadsheet program, and "
+            "save it again.",
+        )
     own = decimal_evidence(texts[:5000])
     mark = next(iter(own)) if len(own) == 1 else notation.mark
     numbers = np.array([read_number(text, mark or ".") for text in texts], dtype=float)
@@ -98,7 +114,9 @@ def column_from_text(
             )
         return column
 
-    texts = _with_usual_spellings(name, texts, np.bincount(codes, minlength=len(texts)))
+    texts = _with_usual_spellings(
+        name, list(map(str, texts)), np.bincount(codes, minlength=len(texts))
+    )
     levels = {text: at for at, text in enumerate(texts) if text.casefold() not in MISSING}
     positions = {text: position for position, text in enumerate(levels)}
     recode = np.array([positions.get(text, -1) for text in texts], dtype=np.int64)

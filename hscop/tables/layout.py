@@ -73,7 +73,7 @@ def find_header(rows: list[Row]) -> Header:
 
     n_titles = next((at for at, (_, _, cells) in enumerate(filled) if spans(cells)), 0)
     position, number, cells = filled[n_titles]
-    names = [tidy(cell) for cell in cells[: _filled_width(cells)]]
+    names = [str(tidy(cell)) for cell in cells[: _filled_width(cells)]]
     if len(names) > MOST_COLUMNS:
         raise InputError(f"The table has {len(names):,} columns; the limit is {MOST_COLUMNS:,}.")
     if any(_is_number(name) and not name.isdigit() for name in names):

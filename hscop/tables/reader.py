@@ -2,21 +2,18 @@
 
 import gzip
 import io
-import zipfile
 import zlib
 from dataclasses import dataclass
 
-from hscop.core.errors import InputError, unknown_name, warn
+from hscop.core.errors import InputError
 from hscop.files import PathLike, read_bytes, too_large
 from hscop.tables.cells import DecimalMark
 from hscop.tables.frames import as_table
-from hscop.tables.layout import MOST_COLUMNS
-from hscop.tables.quotes import Row
-from hscop.tables.table import Table
+from hscop.tables.table import MOST_CELLS, Table
 from hscop.tables.text import as_utf8, from_rows, from_text
+from hscop.tables.workbook import sheet_rows
 
 MOST_BYTES = 2**31
-MOST_CELLS = 500_000_000
 _MOST_EXPANSION = 500
 
 
@@ -39,7 +36,8 @@ def read_table(path: PathLike, options: ReadOptions | None = None) -> Table:
         if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
             table = _read_parquet(data)
         elif data.startswith(b"PK\x03\x04"):
-            table = from_rows(_excel_rows(data, path, options.sheet), options.decimal or ".")
+            rows = sheet_rows(data, options.sheet, _unpacked_limit(data))
+            table = from_rows(rows, options.decimal or ".")
         elif data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("This is an old or a protected Excel file. Save it as .xlsx or CSV.")
         else:
@@ -78,36 +76,3 @@ def _read_parquet(data: bytes) -> Table:
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"The Parquet file is damaged ({error}). Write it again.") from None
     return as_table(arrow.select([n for n in arrow.column_names if not n.startswith("__index_")]))
-
-
-def _excel_rows(data: bytes, path: PathLike, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    try:
-        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if sum(part.file_size for part in parts) > _unpacked_limit(data):
-            raise too_large(path, _unpacked_limit(data))
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        if sheet is not None and sheet not in book.sheetnames:
-            raise unknown_name("sheet", sheet, book.sheetnames)
-        page = book.worksheets[0] if sheet is None else book[sheet]
-        if sheet is None and len(book.sheetnames) > 1:
-            warn(f"Read the first sheet, {page.title!r}. Choose another with --sheet.")
-        page.reset_dimensions()
-        rows = [_excel_cells(row) for row in page.values]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise.
-        raise InputError(f"This is no readable .xlsx workbook ({error}). Save it as CSV.") from None
-    # Excel stores no trailing empty cells, so a short row is no fault here.
-    width = max(map(len, rows), default=0)
-    if width * len(rows) > MOST_CELLS:
-        raise InputError(f"The sheet spans more than {MOST_CELLS:,} cells. Use a sample.")
-    return [(at + 1, row and row + [""] * (width - len(row))) for at, row in enumerate(rows)]
-
-
-def _excel_cells(row: tuple[object, ...]) -> list[str]:
-    width = next((len(row) - at for at, cell in enumerate(row[::-1]) if cell is not None), 0)
-    if width > MOST_COLUMNS:
-        raise InputError(f"The sheet has {width:,} columns; the limit is {MOST_COLUMNS:,}.")
-    return ["" if cell is None else str(cell) for cell in row[:width]]

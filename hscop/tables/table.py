@@ -12,6 +12,7 @@ from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError, unknown_name
 from hscop.problems.labels import Label, label_key
 
+MOST_CELLS = 500_000_000
 _NUMBER = re.compile(r"-?(inf|\d+(\.\d+)?(e[+-]\d+)?)")
 
 

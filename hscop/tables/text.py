@@ -89,9 +89,11 @@ def from_rows(rows: Iterable[Row], mark: DecimalMark | None, separator: str = ""
     numbers = np.array([number for number, _ in body], dtype=np.int64)
 
     def parse(position: int, name: str) -> Column:
-        texts: dict[str, int] = {}
-        codes = np.array([texts.setdefault(cells[position], len(texts)) for _, cells in body])
-        return column_from_text(name, list(texts), codes, numbers, notation)
+        # A workbook's number and a text that looks like it may mean different things.
+        texts: dict[tuple[str, type], int] = {}
+        own = (cells[position] for _, cells in body)
+        codes = np.array([texts.setdefault((cell, type(cell)), len(texts)) for cell in own])
+        return column_from_text(name, [text for text, _ in texts], codes, numbers, notation)
 
     return _table(header, [partial(parse, at) for at in range(len(header.names))], len(body))
 
