@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from hscop.core.errors import unknown_name
 
 Label = bool | int | float | str
+# From here on, different whole numbers can be the same float.
+EXACT_BELOW = 2**53
 
 
 def label_key(label: object) -> str:
     """One spelling for labels that differ only in case, spacing or number format."""
     text = " ".join(str(label).split()).casefold()
     try:
-        return repr(float(text) + 0.0)
+        is_huge = abs(float(text)) >= EXACT_BELOW and text.lstrip("+-").isdigit()
+        return str(int(text)) if is_huge else repr(float(text) + 0.0)
     except ValueError:
         return text
 

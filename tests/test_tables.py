@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from conftest import FIXTURES
 
-from hscop import HscopWarning, InputError
+from hscop import ConstrainedClassifier, HscopWarning, InputError
 from hscop.study.encoding import encode, feature_names, learn_encoders
 from hscop.tables import ReadOptions, as_table, read_table
 
@@ -223,3 +226,43 @@ def test_a_formula_without_its_result_is_an_error_where_it_is_used(edit):
 def test_a_formula_gives_its_stored_result(edit, value):
     table = read(workbook(["a", "b"], [1, 2], [3, "=A3*2"], edit=edit))
     np.testing.assert_equal(table["b"].numbers(), [2, value])
+
+
+HUGE = [2**53, 2**53 + 1, None, 2**53 + 1]
+
+
+def parquet(columns, names):
+    return binary(lambda file: pq.write_table(pa.table(columns, names=names), file))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        lambda: read(parquet([HUGE], ["a"])),
+        lambda: read(parquet([pa.array(HUGE, pa.decimal128(20))], ["a"])),
+        lambda: read("a,b\n" + "".join(f"{own or ''},1\n" for own in HUGE)),
+        lambda: read("a,b\n" + "".join(f"{own or ''},1\n" for own in HUGE) * 40_000),
+        lambda: as_table(pd.DataFrame({"a": pd.array(HUGE, dtype="Int64")})),
+        lambda: as_table(pd.DataFrame({"a": pd.Categorical(pd.array(HUGE, dtype="Int64"))})),
+        lambda: as_table(pl.DataFrame({"a": HUGE})),
+        lambda: as_table({"a": HUGE}),
+    ],
+)
+def test_huge_whole_numbers_stay_apart_as_labels(table):
+    column = table()["a"]
+    codes, labels = column.labels()
+    assert (list(codes[:4]), labels) == ([0, 1, -1, 1], (2**53, 2**53 + 1))
+    assert list(column.with_missing([str(2**53)]).missing[:4]) == [True, False, True, False]
+    assert column.numbers()[0] == 2.0**53
+
+
+def test_huge_classes_are_predicted_as_they_were_given():
+    x, classes = np.arange(40.0)[:, None], 2**60 + (np.arange(40) > 19)
+    assert list(ConstrainedClassifier().fit(x, classes).predict(x[[0, 39]])) == [2**60, 2**60 + 1]
+
+
+def test_repeated_names_in_parquet_count_only_if_used_and_different():
+    table = read(parquet([[1], [1], [2], [3]], ["a", "a", "b", "b"]))
+    assert list(table["a"].numbers()) == [1]
+    with pytest.raises(InputError, match="Two different columns are named 'b'"):
+        table["b"]

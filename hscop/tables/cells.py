@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hscop.core.arrays import Ints
+from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import warn
-from hscop.tables.table import Column, name_key
+from hscop.tables.table import Column, column_of_labels, has_huge, name_key
 
 DecimalMark = Literal[".", ","]
 
@@ -29,6 +29,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
 }
+_WHOLE = re.compile(r"[+-]?[0-9]{1,300}")
 CODE = re.compile(r"0\d+")
 
 
@@ -112,6 +113,9 @@ def column_from_text(
                 f"the mark in {texts[codes[unclear.argmax()]]!r} may set off decimals or "
                 "thousands. Say which is the decimal mark, with --decimal , or --decimal .",
             )
+        if has_huge(numbers) and all(_WHOLE.fullmatch(texts[at]) for at in _places(numbers)):
+            exact = {at: int(texts[at]) for at in _places(numbers)}
+            return column_of_labels(name, list(map(exact.get, codes.tolist())), row_numbers, float)
         return column
 
     texts = _with_usual_spellings(
@@ -125,6 +129,10 @@ def column_from_text(
     return Column(
         name, recode[codes], row_numbers, tuple(levels), level_numbers, categorical=is_truth
     )
+
+
+def _places(numbers: Floats) -> list[int]:
+    return [int(at) for at in np.flatnonzero(~np.isnan(numbers))]
 
 
 def _with_usual_spellings(name: str, texts: list[str], counts: Ints) -> list[str]:

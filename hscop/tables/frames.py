@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from numbers import Real
@@ -11,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from hscop.core.errors import InputError
-from hscop.problems.labels import Label
+from hscop.problems.labels import EXACT_BELOW, Label
 from hscop.tables.cells import read_number
-from hscop.tables.table import Column, Table, distinct_columns
+from hscop.tables.table import Column, Table, column_of_labels, distinct_columns, has_huge
 
-_NUMBER_TYPES = {"b": bool, "i": int, "u": int, "f": float}
+_NUMBER_TYPES: dict[str, type | None] = {"b": bool, "i": int, "u": int, "f": float}
 
 
 def is_frame(data: Any) -> bool:
@@ -53,22 +54,26 @@ def as_column(values: Any, name: str) -> Column:
         raise InputError(f"{name} has shape {array.shape}. Give one value for each row.")
     rows = np.arange(len(array))
     if array.dtype.kind in _NUMBER_TYPES:
-        number_type = _NUMBER_TYPES[array.dtype.kind]
-        return Column(name, array.astype(float), rows, None, None, number_type, categorical)
+        numbers, number_type = array.astype(float), _NUMBER_TYPES[array.dtype.kind]
+        if not has_huge(numbers) or (number_type is float and kind.startswith(("float", "double"))):
+            return Column(name, numbers, rows, None, None, number_type, categorical)
+        array = _exactly(values).ravel() if number_type is float else array
     cells = array.astype(str).tolist() if array.dtype.kind in "MS" else array.tolist()
     labels = [_as_label(cell, name) for cell in cells]
     types = {type(label) for label in labels if label is not None}
     if str not in types:
         numbers = np.array(labels, dtype=float)
-        return Column(
-            name, numbers, rows, None, None, types.pop() if len(types) == 1 else None, categorical
-        )
-    positions: dict[Label, int] = {}
-    codes = [
-        -1 if label is None else positions.setdefault(label, len(positions)) for label in labels
-    ]
-    numbers = np.array([read_number(str(level).strip(), ".") for level in positions])
-    return Column(name, np.array(codes), rows, tuple(positions), numbers, None, categorical)
+        if int not in types or not has_huge(numbers):
+            number_type = types.pop() if len(types) == 1 else None
+            return Column(name, numbers, rows, None, None, number_type, categorical)
+    column = column_of_labels(name, labels, rows, lambda own: read_number(str(own).strip(), "."))
+    return replace(column, categorical=categorical)
+
+
+def _exactly(values: Any) -> Any:
+    """Among missing values, NumPy has turned the whole numbers into floats."""
+    listed = getattr(values, "to_pylist", None) or getattr(values, "to_list", None)
+    return np.array(values if listed is None else listed(), dtype=object)
 
 
 def _as_label(cell: object, name: str) -> Label | None:
@@ -78,6 +83,8 @@ def _as_label(cell: object, name: str) -> Label | None:
         return None
     if isinstance(cell, bool | int):
         return cell
+    if isinstance(cell, Decimal) and cell.is_finite() and abs(cell) >= EXACT_BELOW:
+        return int(cell)
     if isinstance(cell, Real | Decimal):
         return None if math.isnan(cell) else float(cell)
     if isinstance(cell, str | datetime.date | datetime.time):

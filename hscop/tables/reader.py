@@ -75,4 +75,5 @@ def _read_parquet(data: bytes) -> Table:
         arrow = file.read()
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"The Parquet file is damaged ({error}). Write it again.") from None
-    return as_table(arrow.select([n for n in arrow.column_names if not n.startswith("__index_")]))
+    kept = [at for at, name in enumerate(arrow.column_names) if not name.startswith("__index_")]
+    return as_table(arrow.select(kept))

@@ -10,7 +10,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError, unknown_name
-from hscop.problems.labels import Label, label_key
+from hscop.problems.labels import EXACT_BELOW, Label, label_key
 
 MOST_CELLS = 500_000_000
 _NUMBER = re.compile(r"-?(inf|\d+(\.\d+)?(e[+-]\d+)?)")
@@ -170,3 +170,17 @@ def distinct_columns(
         return first
 
     return {name: partial(only, copies) for name, copies in by_name.items()}
+
+
+def has_huge(numbers: Floats) -> bool:
+    """Whether floats may have merged some whole numbers, which as labels must stay apart."""
+    return bool((np.abs(numbers) >= EXACT_BELOW).any())
+
+
+def column_of_labels(
+    name: str, labels: Sequence[Label | None], row_numbers: Ints, number: Callable[[Label], float]
+) -> Column:
+    positions: dict[Label, int] = {}
+    codes = [-1 if own is None else positions.setdefault(own, len(positions)) for own in labels]
+    numbers = np.array([number(level) for level in positions], dtype=float)
+    return Column(name, np.array(codes, dtype=np.int64), row_numbers, tuple(positions), numbers)

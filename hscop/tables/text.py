@@ -14,7 +14,7 @@ from hscop.files import marked_encoding
 from hscop.tables.cells import CODE, DecimalMark, Notation, column_from_text, decimal_evidence, tidy
 from hscop.tables.layout import Header, body_rows, find_header, find_separator
 from hscop.tables.quotes import Row, cells_of_any_length, checked_rows, split_rows
-from hscop.tables.table import Column, Table, distinct_columns
+from hscop.tables.table import Column, Table, distinct_columns, has_huge
 
 _HEAD_BYTES = 2**21
 _SAMPLE_CELLS = 20_000
@@ -155,8 +155,9 @@ def _parse_arrow(cells: Any, row_numbers: Ints, notation: Notation, name: str) -
         plain = compute.replace_substring(cells, ",", ".") if mark == "," else cells
         empty = compute.is_in(plain, pyarrow.array(["", "NA"]))
         try:
-            numbers = compute.if_else(empty, None, plain).cast(pyarrow.float64())
-            return Column(name, numbers.to_numpy(), row_numbers)
+            numbers = compute.if_else(empty, None, plain).cast(pyarrow.float64()).to_numpy()
+            if not has_huge(numbers):
+                return Column(name, numbers, row_numbers)
         except pyarrow.ArrowInvalid:
             pass
     encoded = cells.combine_chunks().dictionary_encode()
