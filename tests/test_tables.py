@@ -266,3 +266,41 @@ def test_repeated_names_in_parquet_count_only_if_used_and_different():
     assert list(table["a"].numbers()) == [1]
     with pytest.raises(InputError, match="Two different columns are named 'b'"):
         table["b"]
+
+
+def summed(frame, caption, how="sum"):
+    totals = frame[["age", "savings", "income"]].agg(how).round(1).to_dict()
+    return pd.DataFrame([totals | caption])
+
+
+@pytest.mark.parametrize("copies", [1, 280])
+@pytest.mark.parametrize(
+    "foot",
+    [
+        lambda frame: [summed(frame, {"region": "Total"})],
+        lambda frame: [summed(frame, {"age": "Grand total:"})],
+        lambda frame: [summed(frame, {})],
+        lambda frame: [summed(frame, {"arm": "Summe"}), summed(frame, {"arm": "Mean"}, "mean")],
+    ],
+)
+def test_rows_of_totals_are_skipped_aloud(foot, copies):
+    frame = pd.concat([FRAME] * copies)
+    with pytest.warns(HscopWarning, match=f"Skipped rows? {len(frame) + 2}"):
+        assert_holds(read(pd.concat([frame, *foot(frame)]).to_csv(index=False)), frame)
+
+
+def test_a_total_by_formula_is_skipped():
+    assert read(workbook(["who", "b"], ["x", 1], ["y", 2], ["Total", "=B2+B3"])).n_rows == 2
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "firm,sales\nShell,3\nEni,4\nTotal,9\n",
+        "rating,x\npoor,1\naverage,5\ngood,3\naverage,3\n",
+        "a,b\n" + "0,0\n" * 9 + "1,0\n1,0\n",
+        "a,b\n" + "1,1\n" * 9 + "9,1\n",
+    ],
+)
+def test_rows_that_only_resemble_totals_are_kept(content):
+    assert read(content).n_rows == content.count("\n") - 1

@@ -15,9 +15,13 @@ from hscop.tables.cells import CODE, DecimalMark, Notation, column_from_text, de
 from hscop.tables.layout import Header, body_rows, find_header, find_separator
 from hscop.tables.quotes import Row, cells_of_any_length, checked_rows, split_rows
 from hscop.tables.table import Column, Table, distinct_columns, has_huge
+from hscop.tables.totals import FOOT_ROWS, rows_of_totals
 
 _HEAD_BYTES = 2**21
 _SAMPLE_CELLS = 20_000
+
+# A column's first rows, from its name and their number. Each holds only its own text.
+_Parser = Callable[[str, int], Column]
 
 
 def as_utf8(data: bytes, encoding: str | None) -> bytes:
@@ -74,10 +78,19 @@ def _notation(rows: Sequence[Row], mark: DecimalMark | None, separator: str) -> 
     return Notation(mark or (marks.pop() if len(marks) == 1 else None), unclear)
 
 
-def _table(header: Header, parsers: Sequence[Callable[[str], Column]], n_rows: int) -> Table:
+def _table(
+    header: Header, parsers: list[_Parser], n_rows: int, foot: list[Row], notation: Notation
+) -> Table:
     names = [name or f"Unnamed: {at}" for at, name in enumerate(header.names)]
-    columns = ((name, partial(parse, name)) for name, parse in zip(names, parsers, strict=True))
-    return Table(distinct_columns(columns), n_rows)
+
+    def above(position: int, n_last: int) -> Column:
+        return parsers[position](names[position], n_rows - n_last)
+
+    n_totals = rows_of_totals(foot, above, notation.mark or ".")
+    columns = (
+        (n, partial(parse, n, n_rows - n_totals)) for n, parse in zip(names, parsers, strict=True)
+    )
+    return Table(distinct_columns(columns), n_rows - n_totals)
 
 
 def from_rows(rows: Iterable[Row], mark: DecimalMark | None, separator: str = "") -> Table:
@@ -88,14 +101,17 @@ def from_rows(rows: Iterable[Row], mark: DecimalMark | None, separator: str = ""
     notation = _notation(body, mark, separator)
     numbers = np.array([number for number, _ in body], dtype=np.int64)
 
-    def parse(position: int, name: str) -> Column:
+    def parse(position: int, name: str, n_rows: int) -> Column:
         # A workbook's number and a text that looks like it may mean different things.
         texts: dict[tuple[str, type], int] = {}
-        own = (cells[position] for _, cells in body)
+        own = (cells[position] for _, cells in islice(body, n_rows))
         codes = np.array([texts.setdefault((cell, type(cell)), len(texts)) for cell in own])
-        return column_from_text(name, [text for text, _ in texts], codes, numbers, notation)
+        return column_from_text(
+            name, [text for text, _ in texts], codes, numbers[:n_rows], notation
+        )
 
-    return _table(header, [partial(parse, at) for at in range(len(header.names))], len(body))
+    parsers: list[_Parser] = [partial(parse, at) for at in range(len(header.names))]
+    return _table(header, parsers, len(body), body[-FOOT_ROWS:], notation)
 
 
 def _read_with_arrow(
@@ -128,9 +144,10 @@ def _read_with_arrow(
         return None
     notation = _notation(head[header.position + 1 :], mark, separator)
     numbers = np.arange(len(cells)) + header.row + 1
-    return _table(
-        header, [partial(_parse_arrow, c, numbers, notation) for c in cells.columns], len(cells)
-    )
+    last = cells[-FOOT_ROWS:].to_pylist()
+    foot = [(int(n), [*own.values()]) for n, own in zip(numbers[-FOOT_ROWS:], last, strict=True)]
+    parsers: list[_Parser] = [partial(_parse_arrow, c, numbers, notation) for c in cells.columns]
+    return _table(header, parsers, len(cells), foot, notation)
 
 
 def _may_hide_rows(cells: Any, data: bytes) -> bool:
@@ -142,10 +159,13 @@ def _may_hide_rows(cells: Any, data: bytes) -> bool:
     return last_line.count(b'"') % 2 == 1 or any(compute.any(own).as_py() for own in breaks)
 
 
-def _parse_arrow(cells: Any, row_numbers: Ints, notation: Notation, name: str) -> Column:
+def _parse_arrow(
+    cells: Any, row_numbers: Ints, notation: Notation, name: str, n_rows: int
+) -> Column:
     import pyarrow
     from pyarrow import compute
 
+    cells, row_numbers = cells[:n_rows], row_numbers[:n_rows]
     has_codes = any(CODE.fullmatch(text) for text in cells[:5000].to_pylist())
     mark = notation.mark
     points_are_plain = mark == "." or (mark is None and "." not in notation.unclear)

@@ -37,10 +37,8 @@ def sheet_rows(data: bytes, sheet: str | None, most_bytes: int) -> list[Row]:
     width = max(map(len, rows), default=0)
     if width * len(rows) > MOST_CELLS:
         raise InputError(f"The sheet spans more than {MOST_CELLS:,} cells. Use a sample.")
-    return [
-        (at, row and [cell or "" for cell in row] + [""] * (width - len(row)))
-        for at, row in enumerate(rows, 1)
-    ]
+    texts = ([cell or "" for cell in row] for row in rows)
+    return [(at, row and row + [""] * (width - len(row))) for at, row in enumerate(texts, 1)]
 
 
 def _page(data: bytes, sheet: str | None, values: bool) -> Any:
