@@ -174,7 +174,7 @@ def _learning_commands(commands: Any, name: str, summary: str) -> list[argparse.
 
 
 def _shared_learning_flags(parser: argparse.ArgumentParser, action: str) -> tuple[Any, Any]:
-    parser.add_argument("data", metavar="DATA", help="CSV, TSV, Excel or Parquet, gzipped or not")
+    parser.add_argument("data", metavar="DATA", help="CSV, Excel, Parquet, Stata, SPSS or SAS")
     parser.add_argument(
         "--aim",
         choices=["new-data", "training"],

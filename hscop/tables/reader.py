@@ -1,14 +1,16 @@
-"""The one reader behind every command: text tables, gzip, Excel and Parquet."""
+"""The one reader behind every command: text, gzip, Excel, Parquet, Stata, SPSS and SAS."""
 
 import gzip
 import io
 import zlib
 from dataclasses import dataclass
+from pathlib import Path
 
 from hscop.core.errors import InputError
 from hscop.files import PathLike, read_bytes, too_large
 from hscop.tables.cells import DecimalMark
 from hscop.tables.frames import as_table
+from hscop.tables.statistical import read_statistical, statistical_kind
 from hscop.tables.table import MOST_CELLS, Table
 from hscop.tables.text import as_utf8, from_rows, from_text
 from hscop.tables.workbook import sheet_rows
@@ -40,6 +42,8 @@ def read_table(path: PathLike, options: ReadOptions | None = None) -> Table:
             table = from_rows(rows, options.decimal or ".")
         elif data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("This is an old or a protected Excel file. Save it as .xlsx or CSV.")
+        elif (kind := statistical_kind(data)) is not None:
+            table = read_statistical(data, kind, Path(path), options.encoding)
         else:
             table = from_text(as_utf8(data, options.encoding), options.decimal)
         if not table.n_rows:

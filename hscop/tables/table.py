@@ -27,7 +27,8 @@ class Column:
 
     A missing cell is NaN or position -1. `level_numbers` holds what each level means as a number,
     or NaN. `row_numbers` are the rows as the user counts them. `number_type` turns numbers into
-    labels, and `categorical` says that the levels are meant as categories.
+    labels, and `categorical` says that the levels are meant as categories. `codes` are what a file
+    stores for its labelled levels.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Column:
     level_numbers: Floats | None = None
     number_type: type | None = None
     categorical: bool = False
+    codes: tuple[Label, ...] = ()
 
     @property
     def missing(self) -> Flags:
@@ -50,6 +52,7 @@ class Column:
         keys = {label_key(code) for code in codes}
         if self.levels is not None:
             coded = np.array([*(label_key(level) in keys for level in self.levels), False])
+            coded[[at for at, code in enumerate(self.codes) if label_key(code) in keys]] = True
             return replace(self, values=np.where(coded[self.values.astype(int)], -1, self.values))
         numbers = [float(key) for key in keys if _NUMBER.fullmatch(key)]
         return replace(self, values=np.where(np.isin(self.values, numbers), np.nan, self.values))
