@@ -10,7 +10,7 @@ from importlib import metadata
 from itertools import count, takewhile
 from typing import Any
 
-from hscop.core.errors import warn
+from hscop.core.errors import InputError, warn
 from hscop.core.hooks import RunState, TrackedRun, Tracker
 from hscop.core.progress import watcher
 from hscop.core.result import Improvement, Result, StopReason
@@ -111,6 +111,9 @@ class Log:
     def guarded(call: Callable[[], Any]) -> Any:
         try:
             return call()
+        except InputError as error:
+            warn(f"Could not log the run; the result is not affected. {error}")
+            return None
         except Exception as error:
             cause = " ".join(str(error).split())[:200]
             warn(

@@ -13,6 +13,8 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import IO, Any, Self
 
+from hscop.core.errors import InputError
+
 # MLflow loads these if it can, for data sets and models; a local store needs none of them.
 _NEEDLESS = ("numpy", "pandas", "polars", "pyarrow", "scipy")
 
@@ -61,9 +63,9 @@ class MlflowProcess:
         try:
             fault = pickle.load(self._helper.stdout)
         except (EOFError, pickle.UnpicklingError):
-            fault = "MLflow's process ended early"
+            fault = RuntimeError("MLflow's process ended early")
         if fault is not None:
-            raise RuntimeError(fault)
+            raise fault
 
     def _send(self, *call: object) -> None:
         assert self._helper.stdin is not None
@@ -74,7 +76,8 @@ class MlflowProcess:
 
 
 def _serve(calls: IO[bytes], answers: IO[bytes]) -> None:
-    from hscop.plugins.mlflow_tracker import MlflowTracker, database_file, load_mlflow
+    from hscop.plugins.mlflow_store import database_file
+    from hscop.plugins.mlflow_tracker import MlflowTracker, load_mlflow
 
     tracker = MlflowTracker()
     if database_file(tracker.uri) is not None:
@@ -83,7 +86,7 @@ def _serve(calls: IO[bytes], answers: IO[bytes]) -> None:
     with contextlib.suppress(Exception):
         load_mlflow()
     run: Any = None
-    fault = None
+    fault: Exception | None = None
     with contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
             method, *arguments = pickle.load(calls)
@@ -93,7 +96,8 @@ def _serve(calls: IO[bytes], answers: IO[bytes]) -> None:
                 elif run is not None:
                     getattr(run, method)(*arguments)
             except Exception as error:
-                fault = fault or str(error)
+                # Other errors need not survive pickling.
+                fault = fault or (error if type(error) is InputError else RuntimeError(str(error)))
             if method == "end":
                 pickle.dump(fault, answers)
                 answers.flush()

@@ -8,12 +8,12 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
+from hscop.core.errors import InputError
 from hscop.core.hooks import RunState
+from hscop.plugins import mlflow_store
 
-STORE = Path("mlruns")
 _STATES = {"finished": "FINISHED", "failed": "FAILED", "interrupted": "KILLED"}
 # No telemetry, and no minutes of retries when a server is down, unless the user says otherwise.
 ENVIRONMENT = {
@@ -26,20 +26,17 @@ _connecting = threading.Lock()
 
 
 def tracking_uri() -> str:
-    named = os.environ.get("MLFLOW_TRACKING_URI")
-    return named or f"sqlite:///{(STORE / 'mlflow.db').resolve().as_posix()}"
-
-
-def database_file(uri: str) -> Path | None:
-    """The file behind a plain SQLite address."""
-    path = re.fullmatch(r"sqlite:///(?!file:|:memory:)([^?]+)", uri)
-    return None if path is None else Path(path[1]).resolve()
+    return os.environ.get("MLFLOW_TRACKING_URI") or mlflow_store.uri_of(
+        mlflow_store.DEFAULT_DATABASE
+    )
 
 
 def load_mlflow() -> None:
     for variable, value in ENVIRONMENT.items():
         os.environ.setdefault(variable, value)
     import mlflow  # noqa: F401
+
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
 
 
 def _safe_names(names: Iterable[str]) -> dict[str, str]:
@@ -75,6 +72,10 @@ class MlflowTracker:
         client, experiment = self.connect()
         from mlflow.entities import Param
 
+        if client.get_experiment(experiment).lifecycle_stage == "deleted":
+            with _connecting:
+                self.__dict__.pop("_connection", None)
+            client, experiment = self.connect()
         run_id = client.create_run(experiment, run_name=name[:250]).info.run_id
         keys = _safe_names(parameters)
         client.log_batch(
@@ -86,39 +87,42 @@ class MlflowTracker:
     @cached_property
     def _connection(self) -> tuple[Any, str]:
         load_mlflow()
-        if (database := database_file(self.uri)) is None:
-            return self._connect(None)
+        if (database := mlflow_store.database_file(self.uri)) is None:
+            return self._connect(self.uri, None)
         from filelock import FileLock
 
         database.parent.mkdir(parents=True, exist_ok=True)
-        if database.exists():
-            _check_database(database)
+        artifacts = mlflow_store.artifacts_of(database).as_uri()
         # Processes that start together would each try to create the tables.
         with FileLock(f"{database}.lock", timeout=300):
-            return self._connect((database.parent / "artifacts").as_uri())
+            mlflow_store.make_ready(database)
+            mlflow_store.free_the_name(database, self.experiment)
+            return self._connect(mlflow_store.uri_of(database), artifacts)
 
-    def _connect(self, artifacts: str | None) -> tuple[Any, str]:
+    def _connect(self, uri: str, artifacts: str | None) -> tuple[Any, str]:
         from mlflow import MlflowClient
         from mlflow.exceptions import MlflowException
 
-        logging.getLogger("mlflow").setLevel(logging.ERROR)
-        client = MlflowClient(self.uri)
-        experiment = client.get_experiment_by_name(self.experiment)
-        if experiment is not None:
-            return client, experiment.experiment_id
         try:
-            return client, client.create_experiment(self.experiment, artifacts)
+            client = MlflowClient(uri)
+            if (experiment := client.get_experiment_by_name(self.experiment)) is None:
+                return client, client.create_experiment(self.experiment, artifacts)
         except MlflowException as error:
+            if "out-of-date database schema" in error.message:
+                # The address may hold a password.
+                command = mlflow_store.upgrade_command('"$MLFLOW_TRACKING_URI"')
+                raise InputError(
+                    f"Another MLflow version wrote the store. Back it up, then run: {command}"
+                ) from None
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-            return self._connect(artifacts)
-
-
-def _check_database(database: Path) -> None:
-    """MLflow retries an unusable database for minutes, so find out at once."""
-    with database.open("r+b") as file:
-        if file.read(15) not in (b"", b"SQLite format 3"):
-            raise OSError(f"{database} is not an SQLite database")
+            return self._connect(uri, artifacts)
+        if experiment.lifecycle_stage == "deleted":
+            raise InputError(
+                f"The experiment {self.experiment!r} was deleted. Set MLFLOW_EXPERIMENT_NAME to "
+                f"another name, or run: mlflow experiments restore -x {experiment.experiment_id}"
+            )
+        return client, experiment.experiment_id
 
 
 class _Run:

@@ -13,7 +13,8 @@ from hscop.cli import DONE, FAULT
 from hscop.cli.console import say
 from hscop.core.errors import InputError
 from hscop.core.text import table
-from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, database_file, tracking_uri
+from hscop.plugins.mlflow_store import database_file
+from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, tracking_uri
 from hscop.registry import NOUNS, installed
 
 
@@ -55,6 +56,8 @@ def ui(args: Namespace) -> int:
     # MLflow's front page leads to its views for language models, so link to the runs themselves.
     try:
         runs = f"#/experiments/{MlflowTracker().connect()[1]}/runs?workflowType=machine_learning"
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(
             f"Cannot open the runs ({error}). Check MLFLOW_TRACKING_URI and mlruns/."
