@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial, wraps
 
+from hscop.core.children import Child
 from hscop.core.clock import uncounted
 
 logger = logging.getLogger("hscop")
@@ -62,15 +63,13 @@ def _elsewhere(loaders: Sequence[Loader]) -> Iterator[None]:
         yield
         return
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    command = [sys.executable, "-P", "-m", __name__]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, **quiet) as process:  # type: ignore[call-overload]
-        with suppress(OSError), process.stdin:
-            process.stdin.write(task)
-        try:
-            yield
-            process.wait()
-        finally:
-            process.kill()
+    with Child([sys.executable, "-P", "-m", __name__], stdin=subprocess.PIPE, **quiet) as child:
+        assert child.process.stdin is not None
+        with suppress(OSError):
+            child.process.stdin.write(task)
+            child.process.stdin.flush()
+        yield
+        child.process.wait()
 
 
 @contextmanager

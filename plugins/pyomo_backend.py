@@ -5,13 +5,13 @@ solvers neither release the interpreter nor keep to a time limit.
 """
 
 import atexit
-import contextlib
 import pickle
 import queue
 import subprocess
 import sys
 from typing import Any
 
+from hscop.core.children import Child
 from hscop.core.clock import Clock, call_within, uncounted
 from hscop.core.errors import InputError
 from hscop.core.mip import Mip, MipLimits, MipResult, MipStatus
@@ -20,29 +20,25 @@ _idle: "queue.SimpleQueue[_Worker]" = queue.SimpleQueue()
 _running: "set[_Worker]" = set()
 
 
-class _Worker:
+class _Worker(Child):
     def __init__(self) -> None:
-        self._process = subprocess.Popen(
+        super().__init__(
             [sys.executable, "-P", "-m", "hscop.plugins.pyomo_worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            # Ctrl-C is the parent's to handle.
-            start_new_session=True,
         )
         _running.add(self)
 
     def ask(self, request: tuple[Any, ...]) -> Any:
-        assert self._process.stdin is not None and self._process.stdout is not None
-        pickle.dump(request, self._process.stdin)
-        self._process.stdin.flush()
-        return pickle.load(self._process.stdout)
+        assert self.process.stdin is not None and self.process.stdout is not None
+        pickle.dump(request, self.process.stdin)
+        self.process.stdin.flush()
+        return pickle.load(self.process.stdout)
 
     def end(self) -> None:
         _running.discard(self)
-        self._process.kill()
-        with contextlib.suppress(OSError, ValueError):
-            self._process.communicate()
+        super().end()
 
 
 def _ask(request: tuple[Any, ...], clock: Clock) -> Any:

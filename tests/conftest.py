@@ -2,9 +2,12 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -74,6 +77,19 @@ def wait_for_line(process, text):
         if text in line:
             return
     raise AssertionError(f"the command ended without saying {text!r}")
+
+
+def assert_all_end(processes):
+    def lives(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    assert processes
+    for _ in range(600):
+        if not any(map(lives, processes)):
+            return
+        time.sleep(0.05)
+    raise AssertionError(f"still running: {list(filter(lives, processes))}")
 
 
 def logged_runs(folder="."):

@@ -194,8 +194,9 @@ def test_bad_flags_exit_2_with_a_remedy(cli, flags, message):
     assert not Path("model.json").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
 def test_a_signal_saves_the_best_rule_so_far(number, store):
+    """A hangup is passed on as SIGTERM."""
     rng = np.random.default_rng(0)
     pd.DataFrame(rng.normal(size=(900, 8))).add_prefix("x").assign(
         y=rng.integers(3, size=900)
@@ -204,9 +205,10 @@ def test_a_signal_saves_the_best_rule_so_far(number, store):
     process = spawn("fit", "classifier", "hard.csv", "--target", "y", *flags, *OUT)
     wait_for_line(process, "smooth: objective")
     process.send_signal(number)
-    out, _ = process.communicate(timeout=200)
-    assert process.returncode == 0 and "interrupted" in out
-    assert hscop.load("model.json").result_.objective > 0.34
+    process.communicate(timeout=200)
+    result = hscop.load("model.json").result_
+    assert (process.returncode, result.stop_reason) == (0, "interrupted")
+    assert result.objective > 0.34
     assert logged_runs()[1][0].info.status == "KILLED"
 
 

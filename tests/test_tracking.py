@@ -6,8 +6,9 @@ import time
 import urllib.request
 from pathlib import Path
 
+import psutil
 import pytest
-from conftest import FIT_POLICY, FIXTURES, QUICK, logged_runs, spawn
+from conftest import FIT_POLICY, FIXTURES, QUICK, assert_all_end, logged_runs, spawn
 
 import hscop
 from hscop.modelling import Problem
@@ -55,8 +56,10 @@ def test_each_row_of_an_experiment_is_a_run_that_the_ui_serves(cli, store):
             except OSError:
                 time.sleep(0.5)
     finally:
-        server.send_signal(signal.SIGTERM)
+        helpers = psutil.Process(server.pid).children(recursive=True)
+        server.send_signal(signal.SIGHUP)
         server.communicate(timeout=60)
+    assert_all_end(helpers)
     assert served["run"]["info"]["run_name"] == run.info.run_name
 
 

@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import stat
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -68,8 +69,21 @@ def _tracker_beside_the_fit(args: Namespace) -> Iterator[None]:
         yield
 
 
+def _on_hangup(*_: object) -> None:
+    """Nobody reads the output any more, but the best rule so far is still saved."""
+    # The shell and the terminal may each send one, and a second signal would abort.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for stream in (1, 2):
+        if not stat.S_ISREG(os.fstat(stream).st_mode):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    signal.raise_signal(signal.SIGTERM)
+
+
 def run() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Under nohup it is ignored already.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, _on_hangup)
     if hasattr(sys.stdout, "reconfigure"):
         # Files and pipes get UTF-8, whatever the locale.
         encoding = None if sys.stdout.isatty() else "utf-8"

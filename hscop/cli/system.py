@@ -3,14 +3,13 @@
 import contextlib
 import json
 import os
-import signal
 import socket
-import subprocess
 import sys
 from argparse import Namespace
 
 from hscop.cli import DONE, FAULT
 from hscop.cli.console import say
+from hscop.core.children import Child
 from hscop.core.errors import InputError
 from hscop.core.text import table
 from hscop.plugins.mlflow_store import database_file
@@ -68,11 +67,6 @@ def ui(args: Namespace) -> int:
     command += ["--host", "127.0.0.1", "--port", str(args.port), "--workers", "1"]
     command += ["--uvicorn-opts", "--log-level warning"]
     environment = {**ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
-    with subprocess.Popen(command, env=environment, start_new_session=True) as server:
-        with contextlib.suppress(KeyboardInterrupt):
-            return FAULT if server.wait() else DONE
-        # MLflow starts its web server as a child, which must end too.
-        if hasattr(os, "killpg"):
-            os.killpg(server.pid, signal.SIGTERM)
-        server.terminate()
+    with Child(command, env=environment) as server, contextlib.suppress(KeyboardInterrupt):
+        return FAULT if server.process.wait() else DONE
     return DONE
