@@ -1,17 +1,15 @@
 """One executor for grids, restarts, frontiers and labellings: local threads, or Dask."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from functools import partial
-from importlib.util import find_spec
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
+from hscop.cluster import Cluster
 from hscop.core.clock import Clock, uncounted
-from hscop.core.errors import InputError
+from hscop.core.errors import warn
 from hscop.core.threads import single_threaded_blas
-from hscop.kernels import load_every_kernel
 
 Item = TypeVar("Item")
 T = TypeVar("T")
@@ -20,20 +18,24 @@ _LATE_SECONDS = 0.8
 
 
 class Workers:
-    """`count` tasks run at once. Locally threads do, as kernel and solvers release the GIL."""
+    """`count` tasks run at once. Locally threads do, as kernel and solvers release the GIL.
+
+    If the cluster is lost, `jobs` local threads take over.
+    """
 
     def __init__(self, jobs: int, scheduler: str | None = None) -> None:
-        self.count, self._scheduler = jobs, scheduler
+        self.count, self._jobs, self._scheduler = jobs, jobs, scheduler
         self._stack = ExitStack()
-        self._executor: Executor | None = None
+        self._cluster: Cluster | None = None
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:
             with uncounted():
-                self._executor = self._connect(self._scheduler)
-        elif self.count > 1:
-            self._executor = self._stack.enter_context(ThreadPoolExecutor(self.count))
+                self._cluster = Cluster(self._scheduler)
+            self._stack.callback(self._cluster.close)
+            self.count = self._cluster.threads
         self._stack.enter_context(single_threaded_blas())
+        self._threads = self._stack.enter_context(ThreadPoolExecutor(self._jobs))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -52,14 +54,21 @@ class Workers:
         """
         waiting = list(enumerate(items))[::-1]
         running: dict[Future[T], int] = {}
+        started: set[int] = set()
         while running or (waiting and not clock.expired):
             while waiting and len(running) < self.count and not clock.expired:
                 position, item = waiting.pop()
-                before(item)
+                if position not in started:
+                    started.add(position)
+                    before(item)
                 running[self._submit(partial(work, item))] = position
             # Remote tasks do not hear of an interruption, so they get only a moment more.
-            giving_up = self._scheduler is not None and clock.expired
+            giving_up = self._cluster is not None and clock.expired
             done, _ = wait(running, _LATE_SECONDS if giving_up else 0.05, FIRST_COMPLETED)
+            if self._has_lost_cluster(done):
+                done = {own for own in done if not own.cancelled() and own.exception() is None}
+                lost = [running.pop(own) for own in list(running) if own not in done]
+                waiting += [(position, items[position]) for position in reversed(lost)]
             for future in done:
                 yield running.pop(future), future
             if giving_up and not done:
@@ -72,31 +81,23 @@ class Workers:
         finished = dict(self.map(work, items, clock))
         return [finished[position].result() for position in sorted(finished)]
 
+    def _has_lost_cluster(self, finished: "set[Future[T]]") -> bool:
+        if self._cluster is None or (loss := self._cluster.loss(finished)) is None:
+            return False
+        warn(f"{loss}, so the rest runs on this machine.")
+        with uncounted():
+            self._cluster.close()
+        self._cluster, self.count = None, self._jobs
+        return True
+
     def _submit(self, task: Callable[[], T]) -> "Future[T]":
-        if self._executor is not None:
-            return self._executor.submit(task)
+        if self._cluster is not None:
+            return self._cluster.submit(task)
+        if self.count > 1:
+            return self._threads.submit(task)
         future: Future[T] = Future()
         try:
             future.set_result(task())
         except Exception as error:
             future.set_exception(error)
         return future
-
-    def _connect(self, address: str) -> Any:
-        if find_spec("distributed") is None:
-            raise InputError("A scheduler needs Dask. Run: pip install distributed")
-        from distributed import Client
-
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        try:
-            client = self._stack.enter_context(Client(address, timeout=5, set_as_default=False))
-            client.wait_for_workers(1, timeout=30)
-            client.run(load_every_kernel)
-        except (OSError, ValueError, ImportError) as error:
-            self._stack.close()
-            raise InputError(
-                f"Cannot use the Dask scheduler at {address} ({error}). Check that it runs, and "
-                "that it has workers with hscop installed."
-            ) from None
-        self.count = sum(client.nthreads().values())
-        return client.get_executor(pure=False)

@@ -1,6 +1,7 @@
 """Third-party plugins, experiment grids, and Dask with a real scheduler and two workers."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,8 +19,10 @@ import pytest
 from conftest import FIT_POLICY, FIXTURES, QUICK, ROOT, logged_runs, spawn, wait_for_line
 
 import hscop
+from hscop.core.clock import Clock
 from hscop.experiment.grid import Experiment
 from hscop.files import read_toml
+from hscop.parallel import Workers
 from hscop.registry import Registry, installed
 
 STEADY = ("experiment", "--strategy", "steady", "--start", "plain", "--json")
@@ -182,7 +186,8 @@ def cluster(with_plugin):
         return subprocess.Popen([*command, *flags], env=with_plugin, stderr=subprocess.DEVNULL)
 
     scheduler = launch("scheduler", "--port", "0")
-    workers = [launch("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    launch_worker = partial(launch, "worker", "--nthreads", "1", "--no-nanny")
+    workers = [launch_worker() for _ in range(2)]
     try:
         from distributed import Client
 
@@ -192,14 +197,16 @@ def cluster(with_plugin):
         with Client(scheduler_file="scheduler.json", set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        yield SimpleNamespace(address=address, workers=workers)
+        yield SimpleNamespace(
+            address=address, workers=workers, scheduler=scheduler, launch_worker=launch_worker
+        )
     finally:
         for process in (*workers, scheduler):
             process.kill()
             process.wait()
 
 
-def test_dask_runs_restarts_labellings_frontiers_and_a_grid_that_loses_a_worker(
+def test_dask_runs_restarts_labellings_frontiers_and_survives_any_death(
     cli, cluster, with_plugin, store
 ):
     remote = (*FIT_POLICY[1:], *QUICK, "--scheduler", cluster.address, "--json", "--time-limit", 60)
@@ -228,3 +235,19 @@ def test_dask_runs_restarts_labellings_frontiers_and_a_grid_that_loses_a_worker(
     rows = json.loads(grid.communicate(timeout=200)[0])
     assert [row["cell"]["dataset"] for row in rows] == [1, 2, 3, 4, 5, 6]
     assert [run.info.status for run in logged_runs()[1]] == ["FINISHED"] * 6
+
+    # The last worker dies, and then the scheduler.
+    for victim, loss in ((cluster.workers[1], "no worker left"), (cluster.scheduler, "scheduler")):
+        if victim is cluster.scheduler:
+            cluster.workers.append(cluster.launch_worker())
+        with Workers(2, cluster.address) as workers, pytest.warns(hscop.HscopWarning, match=loss):
+            started = []
+
+            def before(item, victim=victim, started=started):
+                started.append(item)
+                if item == 1:
+                    victim.kill()
+                    victim.wait()
+
+            done = dict(workers.map(math.factorial, range(5), Clock(100), before))
+        assert [done[item].result() for item in started] == [1, 1, 2, 6, 24]
