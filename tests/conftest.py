@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -18,6 +19,8 @@ ROOT = Path(__file__).parent.parent
 
 # Tests run side by side, so native thread pools would only fight for the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# With MLflow, Numba and scikit-learn loaded, each search for garbage is slow.
+gc.set_threshold(100_000)
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ.pop("HSCOP_TRACEBACK", None)

@@ -58,6 +58,8 @@ def test_scikit_learn_checks(estimator, check):
     name = getattr(check, "func", check).__name__
     if name.startswith("check_estimator_sparse_") and estimator.get_params()["rule"] == "tree":
         pytest.skip("a sparse matrix is made dense before any family sees it")
+    if name == "check_estimator_sparse_matrix":
+        pytest.skip("the checks of sparse arrays and of the sparse tag take the same path")
     check(estimator)
 
 

@@ -114,17 +114,8 @@ def test_every_problem_runs_in_an_experiment(cli, name):
 
 
 def test_configuration_of_version_1_and_flags_over_it(cli):
-    rows = json.loads(
-        cli(
-            "experiment",
-            "--config",
-            FIXTURES / "experiment-v1.toml",
-            "--gini",
-            0.6,
-            "--json",
-            "--no-track",
-        ).out
-    )
+    flags = ("--gini", 0.6, "--start", "plain", "--neighbourhood", "whole", "--json", "--no-track")
+    rows = json.loads(cli("experiment", "--config", FIXTURES / "experiment-v1.toml", *flags).out)
     cells = [
         (r["cell"]["integers"], r["cell"]["strategy"], r["cell"]["options"]["time_limit"])
         for r in rows
@@ -145,26 +136,14 @@ def test_the_shipped_configuration_is_the_papers_grid():
     assert limits == {100: 600, 300: 1800, 500: 3600, 1000: 3600, 1500: 3600}
 
 
-def test_an_interrupted_grid_resumes_without_repeating(store):
-    grid = (
-        "experiment",
-        "--strategy",
-        "full",
-        "--integers",
-        8,
-        "--integers",
-        500,
-        "--time-limit",
-        3,
-        "--json",
-        "--jobs",
-        1,
-    )
+def test_an_interrupted_grid_resumes_without_repeating(cli, store):
+    grid = ("experiment", "--strategy", "full", "--integers", 8, "--integers", 500)
+    grid += ("--time-limit", 2, "--json", "--jobs", 1)
     first = spawn(*grid)
     wait_for_line(first, "500 integers")
     first.send_signal(signal.SIGINT)
     assert "resume" in first.communicate()[1]
-    out, err = spawn(*grid).communicate()
+    _, out, err = cli(*grid)
     assert "1 of 2 runs are already done" in err
     assert [row["cell"]["integers"] for row in json.loads(out)] == [8, 500]
     runs = [(run.data.params["integers"], run.info.status) for run in logged_runs()[1]]
