@@ -15,6 +15,7 @@ from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.parse import unquote
 
 from hscop.core.errors import InputError
 
@@ -23,24 +24,14 @@ _BUSY_SECONDS = 60
 
 
 def uri_of(database: Path) -> str:
-    path = database.resolve().as_posix()
-    if not set(path) & set("%?"):
-        return f"sqlite:///{path}"
-    # Whether these must be escaped depends on SQLAlchemy's version.
-    from sqlalchemy import URL
-
-    return URL.create("sqlite", database=path).render_as_string()
+    """SQLAlchemy decodes the path."""
+    return "sqlite:///" + database.resolve().as_posix().replace("%", "%25").replace("?", "%3F")
 
 
 def database_file(uri: str) -> Path | None:
     """The file behind a plain SQLite address."""
-    if (path := re.fullmatch(r"sqlite:///(?!file:|:memory:)([^?]+)", uri)) is None:
-        return None
-    if "%" not in uri:
-        return Path(path[1]).resolve()
-    from sqlalchemy import make_url
-
-    return Path(make_url(uri).database or "").resolve()
+    path = re.fullmatch(r"sqlite:///(?!file:|:memory:)([^?]+)", uri)
+    return None if path is None else Path(unquote(path[1])).resolve()
 
 
 def artifacts_of(database: Path) -> Path:
