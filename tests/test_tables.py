@@ -42,6 +42,8 @@ SAVED_AS = {
     "blank rows": lambda: CLEAN.replace("\n", "\n\n,,,,,\n", 9),
     "spaces and case": lambda: CLEAN.replace(",", " , ").replace("age", " AGE", 1),
     "a label in capitals": lambda: CLEAN.replace("training", "Training", 1),
+    "a label with a full stop": lambda: CLEAN.replace("training", "training.", 1),
+    "a ruled line": lambda: CLEAN.replace("\n", "\n---,-,,,,==\n", 1),
     "trailing separators": lambda: CLEAN.replace("\n", ",\n"),
     "missing spelt out": lambda: FRAME.to_csv(index=False, na_rep="#N/A"),
     "missing as a dash": lambda: FRAME.to_csv(index=False, na_rep="-"),
@@ -71,7 +73,8 @@ def test_ordinary_files_read_like_the_clean_one(form):
 
 
 @pytest.mark.parametrize(
-    ("separator", "decimal", "extra"), [(",", ".", ""), (";", ",", ""), (",", ".", ",,,,,\n")]
+    ("separator", "decimal", "extra"),
+    [(",", ".", ""), (";", ",", ""), (",", ".", ",,,,,\n"), (",", ".", "-,-,,,,-\n")],
 )
 def test_large_files_read_alike(separator, decimal, extra):
     large = pd.concat([FRAME] * 280)

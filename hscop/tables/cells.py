@@ -136,11 +136,11 @@ def _places(numbers: Floats) -> list[int]:
 
 
 def _with_usual_spellings(name: str, texts: list[str], counts: Ints) -> list[str]:
-    """A rare "Yes" among many "yes" is a slip. If both are common, they may really differ."""
+    """A rare "Yes" or "yes." among many "yes" is a slip. Two common ones may really differ."""
     usual: dict[str, int] = {}
     spelt = list(texts)
     for at in np.argsort(-counts, kind="stable").tolist():
-        common = usual.setdefault(name_key(texts[at]), at)
+        common = usual.setdefault(name_key(texts[at]).removesuffix("."), at)
         if texts[at] != texts[common] and len(texts[at]) > 1 and 5 * counts[at] <= counts[common]:
             warn(f"Column {name!r}: read {texts[at]!r} as {texts[common]!r}.")
             spelt[at] = texts[common]

@@ -12,6 +12,7 @@ from hscop.tables.quotes import Row, split_rows
 MOST_COLUMNS = 10_000
 _SEPARATORS = "\t;|, "
 _HEAD_ROWS = 200
+RULING = " -=_\u2013\u2014"
 
 
 class Header(NamedTuple):
@@ -96,6 +97,8 @@ def body_rows(rows: Iterable[Row], header: Header) -> Iterator[Row]:
                 f"Row {number} has {filled} cells, but the header names {width} columns. Put "
                 "quotes around values that hold the separator, or complete the header."
             )
+        if filled and width > 1 and not cells[0].strip(RULING) and not "".join(cells).strip(RULING):
+            filled = 0  # A ruled line, or a row of units that has none.
         if not filled and not (width == 1 and cells == [""]):
             blank += [number] * (len(cells) > 1)
             continue

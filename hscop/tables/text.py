@@ -12,7 +12,7 @@ from hscop.core.arrays import Ints
 from hscop.core.errors import InputError, warn
 from hscop.files import marked_encoding
 from hscop.tables.cells import CODE, DecimalMark, Notation, column_from_text, decimal_evidence, tidy
-from hscop.tables.layout import Header, body_rows, find_header, find_separator
+from hscop.tables.layout import RULING, Header, body_rows, find_header, find_separator
 from hscop.tables.quotes import Row, cells_of_any_length, checked_rows, split_rows
 from hscop.tables.table import Column, Table, distinct_columns, has_huge
 from hscop.tables.totals import FOOT_ROWS, rows_of_totals
@@ -138,9 +138,12 @@ def _read_with_arrow(
     if b'"' in data and _may_hide_rows(cells, data):
         deque(checked_rows(data.decode(), separator), maxlen=0)
     # A blank row or a second header shows in the first cell.
-    suspects = cells.filter(pyarrow.compute.is_in(cells[0], pyarrow.array(["", header.names[0]])))
+    firsts = pyarrow.compute.utf8_trim(cells[0], RULING)
+    suspects = cells.filter(
+        pyarrow.compute.is_in(firsts, pyarrow.array(["", header.names[0].strip(RULING)]))
+    )
     lines = zip(*(column.to_pylist() for column in suspects.columns), strict=True)
-    if any(not "".join(line).strip() or list(line) == header.names for line in lines):
+    if any(not "".join(line).strip(RULING) or list(line) == header.names for line in lines):
         return None
     notation = _notation(head[header.position + 1 :], mark, separator)
     numbers = np.arange(len(cells)) + header.row + 1
