@@ -5,9 +5,6 @@ import textwrap
 from hscop.core.text import printable
 from hscop.model.file import Model
 from hscop.problems.labels import Label
-from hscop.problems.rules.scorecard.rule import Scorecard
-from hscop.problems.rules.stored import Rule
-from hscop.problems.rules.tree.rule import TreeRule
 from hscop.problems.rules.wording import Source, Wording, exact
 from hscop.study.encoding import Encoder, NumberColumn
 
@@ -44,14 +41,6 @@ def _reading_notes(model: Model, text: str) -> list[str]:
     notes = ["a [condition] counts 1 where it holds, else 0"] * has_marks
     numbers = [column for column in model.encoders if isinstance(column, NumberColumn)]
     gappy = [column for column in numbers if column.flag_missing and column.name in used]
-    if gappy and _tests_single_columns(model.rule):
+    if gappy and model.rule.tests_single_columns:
         return [*notes, "a missing number passes only the tests that say so"]
     return notes + [f"a missing {printable(c.name)} counts as {exact(c.fill)}" for c in gappy]
-
-
-def _tests_single_columns(rule: Rule) -> bool:
-    if isinstance(rule, TreeRule):
-        return rule.size == len(rule.splits()) and all(
-            1 in split.weights for _, split in rule.splits()
-        )
-    return isinstance(rule, Scorecard)

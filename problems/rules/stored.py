@@ -41,6 +41,11 @@ class Rule(Settings, ABC):
         """Its weights that are not zero, constants aside. Of equally good rules, the small wins."""
         return len(self.used_features())
 
+    @property
+    def tests_single_columns(self) -> bool:
+        """Whether its text says of each test where a missing number goes."""
+        return False
+
     def diagram(self, wording: Wording) -> list[Box]:
         """Boxes to draw it with, the root first; none if it is no tree."""
         return []

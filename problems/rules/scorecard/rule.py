@@ -52,6 +52,10 @@ class Scorecard(Rule):
     def size(self) -> int:
         return len(self.lines)
 
+    @property
+    def tests_single_columns(self) -> bool:
+        return True
+
     def formula(self) -> Highest:
         def score(action: int, constant: int) -> Sum:
             terms = tuple((float(line.points), line.test) for line in self._lines_of(action))

@@ -120,6 +120,11 @@ class TreeRule(Rule):
 
         return branch(0, "")
 
+    @property
+    def tests_single_columns(self) -> bool:
+        splits = [split for _, split in self.splits()]
+        return self.size == len(splits) and all(1 in split.weights for split in splits)
+
     def diagram(self, wording: Wording) -> list[Box]:
         def box(node: Leaf | Split) -> Box:
             if isinstance(node, Leaf):
