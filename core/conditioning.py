@@ -42,6 +42,26 @@ class Conditioned:
         return float((missed / (1 + abs(mip.matrix) @ np.abs(values))).max(initial=0))
 
 
+class Findings:
+    """What a back end reports as it runs, on the MIP that it was `given`."""
+
+    def __init__(self) -> None:
+        self.given: Conditioned | None = None
+        self.points: list[Floats] = []
+        self._bound = np.inf
+
+    def add_point(self, values: Floats) -> None:
+        self.points.append(values)
+
+    def set_bound(self, bound: float) -> None:
+        self._bound = bound
+
+    def so_far(self) -> MipResult:
+        """The answer of a back end that is left behind."""
+        result = MipResult(MipStatus.LIMIT, self.points[-1] if self.points else None, self._bound)
+        return result if self.given is None else self.given.restored(result)
+
+
 def conditioned(mip: Mip) -> Conditioned:
     """Rows must come scaled to about 1."""
     stretch = _stretch(mip)

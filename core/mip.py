@@ -37,6 +37,7 @@ class MipLimits:
 
     A MIP that `is_brief` is one of many small ones, on which costly heuristics do not pay.
     `better_point` may be asked at any time, and gives a point that was found elsewhere, or None.
+    `on_bound` takes each proven bound, which is kept if the back end then overruns the clock.
     """
 
     clock: Clock
@@ -45,6 +46,7 @@ class MipLimits:
     on_incumbent: Callable[[Floats], None] | None = None
     is_brief: bool = False
     better_point: Callable[[], Floats | None] | None = None
+    on_bound: Callable[[float], None] | None = None
 
 
 class MipStatus(StrEnum):

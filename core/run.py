@@ -11,7 +11,7 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.band import Step
 from hscop.core.clock import Clock, call_within
-from hscop.core.conditioning import conditioned
+from hscop.core.conditioning import Findings, conditioned
 from hscop.core.errors import warn
 from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
 from hscop.core.options import SolveOptions
@@ -167,40 +167,37 @@ class Run:
 
         While it runs, this thread passes the newest incumbent to `on_point`.
         """
-        seen: list[Floats] = []
-        passed = 0
+        passed, found = 0, Findings()
 
         def work() -> MipResult:
-            given = conditioned(build())
+            given = found.given = conditioned(build())
             if clock.expired:
                 return MipResult(MipStatus.LIMIT)
             self.has_lacked_precision |= not given.is_precise
-
-            def note(values: Floats) -> None:
-                seen.append(values * given.stretch)
 
             def better() -> Floats | None:
                 values = None if better_point is None else better_point()
                 return None if values is None else values / given.stretch
 
             asked = None if better_point is None else better
-            result = self._backend(
-                given.mip, MipLimits(clock, nodes, self.options.seed, note, is_brief, asked)
+            limits = MipLimits(
+                clock, nodes, self.options.seed, found.add_point, is_brief, asked, found.set_bound
             )
+            result = self._backend(given.mip, limits)
             if result.values is not None and np.shape(result.values) != given.stretch.shape:
                 raise ValueError("it returned a point of the wrong length")
             return given.restored(result)
 
         def pass_on() -> None:
             nonlocal passed
-            if on_point is not None and len(seen) > passed:
-                passed = len(seen)
-                on_point(seen[passed - 1])
+            if on_point is not None and found.given is not None and len(found.points) > passed:
+                passed = len(found.points)
+                on_point(found.points[passed - 1] * found.given.stretch)
 
         try:
             result = call_within(clock, work, pass_on)
         except TimeoutError:
-            return MipResult(MipStatus.LIMIT, seen[-1] if seen else None)
+            return found.so_far()
         except Exception as error:
             result = MipResult(MipStatus.ERROR, message=f"{type(error).__name__}: {error}")
         if result.status == MipStatus.ERROR:

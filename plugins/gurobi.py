@@ -73,6 +73,9 @@ def _solve(model: gurobipy.Model, mip: Mip, limits: MipLimits) -> MipResult:
             running.terminate()
         elif where == GRB.Callback.MIPSOL and limits.on_incumbent is not None:
             limits.on_incumbent(np.array(running.cbGetSolution(variables)))
+        elif where == GRB.Callback.MIP and limits.on_bound is not None:
+            bound = running.cbGet(GRB.Callback.MIP_OBJBND)
+            limits.on_bound(bound if abs(bound) < GRB.INFINITY else np.inf)
         elif where == GRB.Callback.MIPNODE:
             point = limits.better_point() if limits.better_point else None
             if point is not None:

@@ -37,6 +37,8 @@ def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
     highs, is_as_given = _load(mip, limits)
 
     def check_clock(event: Any) -> None:
+        if limits.on_bound is not None and is_as_given:
+            limits.on_bound(-event.data_out.mip_dual_bound)
         if limits.clock.expired:
             event.interrupt()
 

@@ -67,7 +67,7 @@ class PyomoBackend:
     def __init__(self, solver: str) -> None:
         self._solver = solver
         with uncounted():
-            usable, known = _ask((solver,), Clock(120))
+            usable, known = _ask((solver,), Clock.unlimited())
         if not usable:
             raise InputError(
                 f"Pyomo cannot run the solver {solver!r}. Install it (SCIP comes with the extra "

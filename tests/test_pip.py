@@ -4,18 +4,22 @@ import threading
 
 import numpy as np
 import pytest
+from conftest import FIXTURES
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import hscop
 from hscop import HscopWarning, Status, Step, StopReason
 from hscop.core.band import select_band
 from hscop.core.clock import Clock
 from hscop.core.hooks import Instance
-from hscop.core.mip import MipResult, MipStatus
+from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.options import SolveOptions
 from hscop.core.polish import polish
 from hscop.core.problem import Point
+from hscop.core.run import Run
+from hscop.modelling import Problem
 from hscop.plugins.highs import solve_with_highs
 from hscop.registry import resolve
 from hscop.testing import BackendConformance
@@ -186,6 +190,28 @@ def test_a_failure_costs_only_its_step():
         result = hscop.solve(problem(), strategy="capped40", start="plain", backend=failing_once)
     assert result.history[0].outcome == "error"
     assert any(step.improved for step in result.history)
+
+
+@pytest.mark.parametrize("name", ["highs", "gurobi"])
+def test_a_back_end_that_overruns_leaves_its_last_valid_bound(name):
+    rng, solve, released = np.random.default_rng(0), resolve("backends", name), threading.Event()
+    sizes = rng.integers(20, 99, (5, 18)).astype(float)
+    values, room = sizes.mean(axis=0) + rng.random(18), sizes.sum(axis=1) / 2
+    choices = (np.arange(2**18)[:, None] >> np.arange(18)) & 1
+    best = (choices @ values)[(choices @ sizes.T <= room).all(axis=1)].max()
+    box = np.zeros(18), np.ones(18), np.ones(18, dtype=bool)
+    mip, clock = Mip(values, *box, sparse.csr_array(sizes), np.full(5, -np.inf), room), Clock(100)
+
+    def overrunning(mip, limits):
+        solve(mip, limits)
+        clock.interrupt()
+        released.wait()
+
+    problem = Problem.load(FIXTURES / "problem-v1.json").compile().problem
+    run = Run(problem, problem.lower, None, overrunning, SolveOptions(), clock)
+    result = run.solve_mip(lambda: mip, clock)
+    released.set()
+    assert best - 1e-6 <= result.bound <= 1.1 * best
 
 
 def test_a_hanging_back_end_is_left_behind():
