@@ -25,7 +25,9 @@ class Cluster:
             raise InputError("A scheduler needs Dask. Run: pip install distributed")
         from distributed import Client
 
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        # Its client has a level of its own, and would log a lost scheduler with a traceback.
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._client: Any = None
         self._polled, self._empty_since = 0.0, math.inf
         try:

@@ -1,6 +1,7 @@
 """Third-party plugins, experiment grids, and Dask with a real scheduler and two workers."""
 
 import json
+import logging
 import math
 import os
 import re
@@ -230,3 +231,4 @@ def test_dask_runs_restarts_labellings_frontiers_and_survives_any_death(
 
             done = dict(workers.map(math.factorial, range(5), Clock(100), before))
         assert [done[item].result() for item in started] == [1, 1, 2, 6, 24]
+    assert not logging.getLogger("distributed.client").isEnabledFor(logging.ERROR)
