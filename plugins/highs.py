@@ -19,13 +19,17 @@ _STATUSES = {
     "kUnknown": MipStatus.LIMIT,
 }
 _HAS_FEASIBLE_POINT = 2
-# On a MIP of some twenty binaries, these take longer than the branching that they save.
-_BRIEF = {
-    "presolve": "off",
-    "mip_heuristic_run_feasibility_jump": False,
+_NO_SUB_MIPS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
+}
+# A MIP that is fed good points does best to spend its time on the bound.
+_FED = _NO_SUB_MIPS | {"mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 2}
+# On a MIP of some twenty binaries, these take longer than the branching that they save.
+_BRIEF = _NO_SUB_MIPS | {
+    "presolve": "off",
+    "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_detect_symmetry": False,
@@ -85,6 +89,8 @@ def _load(mip: Mip, limits: MipLimits) -> tuple[Any, bool]:
     }
     if limits.nodes is not None:
         options["mip_max_nodes"] = limits.nodes
+    if limits.better_point is not None:
+        options |= _FED
     if limits.is_brief:
         options |= _BRIEF
     for name, value in options.items():
