@@ -9,6 +9,7 @@ import pickle
 import queue
 import subprocess
 import sys
+import threading
 from typing import Any
 
 from hscop.core.children import Child
@@ -16,6 +17,7 @@ from hscop.core.clock import Clock, call_within, uncounted
 from hscop.core.errors import InputError
 from hscop.core.mip import Mip, MipLimits, MipResult, MipStatus
 
+_STARTING_SECONDS = 120
 _idle: "queue.SimpleQueue[_Worker]" = queue.SimpleQueue()
 _running: "set[_Worker]" = set()
 
@@ -66,8 +68,15 @@ class PyomoBackend:
 
     def __init__(self, solver: str) -> None:
         self._solver = solver
-        with uncounted():
-            usable, known = _ask((solver,), Clock.unlimited())
+        # Clocks stand still during uncounted work, so a timer ends the wait.
+        clock = Clock.unlimited()
+        patience = threading.Timer(_STARTING_SECONDS, clock.interrupt)
+        patience.start()
+        try:
+            with uncounted():
+                usable, known = _ask((solver,), clock)
+        finally:
+            patience.cancel()
         if not usable:
             raise InputError(
                 f"Pyomo cannot run the solver {solver!r}. Install it (SCIP comes with the extra "
