@@ -24,12 +24,11 @@ from hscop.problems.constraints import Constraint
 from hscop.study.inputs import Inputs
 from hscop.tables import Table, as_table
 from hscop.tables.frames import is_frame
+from hscop.tables.table import MOST_CELLS
 from hscop.workflows.evaluate import evaluate, stored_parameters
 from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
 from hscop.workflows.plan import Plan
-
-_MOST_CELLS = 5e8
 
 
 class RuleEstimator(BaseEstimator):  # type: ignore[misc]
@@ -154,7 +153,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
 
 def _dense(matrix: Any) -> NDArray[Any]:
     """A rule's scores are dense, so nothing is gained by keeping its features sparse."""
-    if math.prod(matrix.shape) > _MOST_CELLS:
+    if math.prod(matrix.shape) > MOST_CELLS:
         raise InputError(
             f"The sparse matrix has shape {matrix.shape}, too large to hold densely. Select fewer "
             "columns, or use fewer rows at a time."

@@ -4,8 +4,9 @@ import csv
 import io
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from hscop.core.errors import InputError, warn
 
@@ -26,26 +27,34 @@ def cells_of_any_length() -> Iterator[None]:
             csv.field_size_limit(usual)
 
 
+def _reader(source: Iterable[str], separator: str, strict: bool = False) -> Any:
+    return csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _lines(text: str) -> io.StringIO:
+    return io.StringIO(text, newline="")
+
+
 def split_rows(text: str, separator: str) -> Iterator[Row]:
     """Each row with the number of its last line. The text may be a file's head, cut anywhere."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    reader = _reader(_lines(text), separator)
     for cells in reader:
         yield reader.line_num, cells
 
 
 def checked_rows(text: str, separator: str) -> Iterator[Row]:
     """As `split_rows`, for a whole file. A quote that swallows lines must be closed properly."""
-    lines, before, suspects = io.StringIO(text, newline=""), 0, []
-    n_lines = text.count("\n") + text.count("\r") - text.count("\r\n") + (text[-1:] not in "\r\n")
-    for number, cells in split_rows(text, separator):
-        own = [lines.readline() for _ in range(before, number)]
-        if len(own) > 1 or number == n_lines:
-            _check_quotes(own, separator, before + 1)
-        if len(own) > 1 and len(cells) > 1:
-            is_suspect = all(line.count(separator) == len(cells) - 1 for line in own)
-            suspects += [(before + 1, number)] * is_suspect
-        before = number
-        yield number, cells
+    source, first, start, suspects = _lines(text), 1, 0, []
+    reader = _reader(source, separator)
+    for cells in reader:
+        last, end = reader.line_num, source.tell()
+        if last > first or end == len(text):
+            own = list(_lines(text[start:end]))
+            _check_quotes(own, separator, first)
+            if last > first and all(0 < line.count(separator) == len(cells) - 1 for line in own):
+                suspects.append((first, last))
+        first, start = last + 1, end
+        yield last, cells
     if suspects:
         first, last = suspects[0]
         warn(
@@ -57,9 +66,8 @@ def checked_rows(text: str, separator: str) -> Iterator[Row]:
 def _check_quotes(lines: list[str], separator: str, first: int) -> None:
     """Python's strict reader objects to spaces after a closing quote, which do no harm."""
     record = re.sub(rf'" +(?={re.escape(separator)}|\r|\n|$)', '"', "".join(lines))
-    source = io.StringIO(record, newline="")
     try:
-        list(csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True))
+        list(_reader(_lines(record), separator, strict=True))
     except csv.Error as error:
         if len(lines) > 1 or "end of data" in str(error):
             swallowed = f", so it would swallow {len(lines) - 1:,} more row(s)" * (len(lines) > 1)

@@ -81,8 +81,11 @@ def _catalog_beside(path: Path) -> Path | None:
 
 def _column(name: str, cells: Any, labels: Mapping[Any, str]) -> Column:
     """A column with labels for most of its codes is a category. Its codes stay its numbers."""
-    column = replace(as_column(cells, name), row_numbers=np.arange(1, len(cells) + 1))
-    column = replace(column, number_type=None)  # These formats store most integers as floats.
+    rows = np.arange(1, len(cells) + 1)
+    # These formats store most integers as floats, so the values decide the labels' type.
+    column = replace(as_column(cells, name), row_numbers=rows, number_type=None)
+    if not labels:
+        return column
     positions, codes = column.labels()
     texts = [labels.get(code, "").strip() for code in codes]
     if unanswered := [(c, t) for c, t in zip(codes, texts, strict=True) if _NO_ANSWER.search(t)]:
@@ -99,6 +102,4 @@ def _column(name: str, cells: Any, labels: Mapping[Any, str]) -> Column:
         for code, text in zip(codes, texts, strict=True)
     ]
     numbers = np.array([np.nan if isinstance(code, str) else code for code in codes], dtype=float)
-    return Column(
-        name, positions, column.row_numbers, tuple(levels), numbers, categorical=True, codes=codes
-    )
+    return Column(name, positions, rows, tuple(levels), numbers, categorical=True, codes=codes)

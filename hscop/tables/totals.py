@@ -60,9 +60,11 @@ def _caption(cells: list[str], mark: DecimalMark) -> list[int]:
 
 def _is_summary(cells: list[str], count: int, above: Above, mark: DecimalMark) -> bool:
     """The caption alone does not decide, since "average" or "Total" may be a true label."""
+    place = _caption(cells, mark)[0]
+    caption = tidy(cells[place])
     with suppress(InputError):
-        column = above(at := _caption(cells, mark)[0], count)
-        if tidy(cells[at]) in (column.levels or ()):
+        column = above(place, count)
+        if caption in (column.levels or ()):
             return False
         if column.levels is None or Formula in map(type, cells):
             return True
@@ -71,7 +73,7 @@ def _is_summary(cells: list[str], count: int, above: Above, mark: DecimalMark) -
         candidates = (addends.sum(), addends.mean()) if len(addends) and np.ptp(addends) else ()
         if any(math.isclose(number, own, rel_tol=_CAPTIONED_ERROR) for own in candidates):
             return True
-    warn(f"The table ends with {tidy(cells[_caption(cells, mark)[0]])!r}, which was kept as data.")
+    warn(f"The table ends with {caption!r}, which was kept as data.")
     return False
 
 
