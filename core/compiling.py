@@ -47,9 +47,9 @@ def loaded_once(load: Loader) -> Callable[[], None]:
 def load_all(loaders: Sequence[Loader]) -> None:
     """While one must compile, another process runs those after it, which fills the cache."""
     for position, load in enumerate(loaders, 1):
-        stack = ExitStack()
-        beside = partial(stack.enter_context, _elsewhere(loaders[position:]))
-        with uncounted(), stack, _on_compiling(beside):
+        with uncounted(), ExitStack() as stack:
+            if later := loaders[position:]:
+                stack.enter_context(_on_compiling(partial(stack.enter_context, _elsewhere(later))))
             load()
 
 
@@ -59,7 +59,7 @@ def _elsewhere(loaders: Sequence[Loader]) -> Iterator[None]:
     task = None
     with suppress(pickle.PicklingError, AttributeError, TypeError):
         task = pickle.dumps(list(loaders))
-    if not (loaders and task):
+    if task is None:
         yield
         return
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

@@ -50,9 +50,6 @@ class Findings:
         self.points: list[Floats] = []
         self._bound = np.inf
 
-    def add_point(self, values: Floats) -> None:
-        self.points.append(values)
-
     def set_bound(self, bound: float) -> None:
         self._bound = bound
 

@@ -181,7 +181,13 @@ class Run:
 
             asked = None if better_point is None else better
             limits = MipLimits(
-                clock, nodes, self.options.seed, found.add_point, is_brief, asked, found.set_bound
+                clock,
+                nodes,
+                self.options.seed,
+                found.points.append,
+                is_brief,
+                asked,
+                found.set_bound,
             )
             result = self._backend(given.mip, limits)
             if result.values is not None and np.shape(result.values) != given.stretch.shape:

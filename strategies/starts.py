@@ -8,7 +8,7 @@ from hscop.core.run import Run
 from hscop.strategies.exact import solve_exactly
 from hscop.strategies.hinge import hinge_start
 from hscop.strategies.margin import restore_margin, winners
-from hscop.strategies.search import Annealer, kernel_for
+from hscop.strategies.search import Annealer
 from hscop.strategies.steps_search import can_search, search_steps
 
 # A MIP solves so small a general model before the search has loaded.
@@ -55,7 +55,6 @@ def _general_search(run: Run) -> None:
 
 def _line_search(run: Run, family: SearchableFamily) -> None:
     """Without constraints an exact solver leads, and gets back whatever the search gains on it."""
-    kernel_for(run.problem)()
     origin, exact = run.best.x, None if run.history else family.exact_solver()
     leads = exact is not None and not len(run.problem.floors) and not run.problem.ginis
     if not run.history and not leads:
