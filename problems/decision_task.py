@@ -107,11 +107,16 @@ class DecisionTask:
         found = sampling.mean(values, weights, tail, self._payoff_span(values))
         return self._allowing_for_guesses(found, actions)
 
-    def gain(self, actions: Ints, chances: Floats, tail: float) -> Estimate:
-        """Over drawing everyone's action by lot, with these chances."""
+    def gain(
+        self, actions: Ints, chances: Floats, tail: float, given: Ints | None = None
+    ) -> Estimate:
+        """Over drawing lots with these chances. `given` is each row's action for each lot."""
         payoff = self.row_payoff()
-        values, reach = chosen(payoff, actions), 0.0
-        if (chances[actions] < 1).any():
+        values, reach, alike = chosen(payoff, actions), 0.0, chances[actions]
+        if given is not None:
+            payoff = np.take_along_axis(payoff, given, axis=1)
+            alike = (given == actions[:, None]) @ chances
+        if (alike < 1).any():
             reach = float(np.abs(np.subtract(self._payoff_span(values), values.mean())).max())
         found = self.sampling.mean(values - payoff @ chances, self.weights, tail, (-reach, reach))
         return self._allowing_for_guesses(found, actions)

@@ -92,6 +92,27 @@ def test_an_arm_is_withheld_from_the_kind_that_never_got_it(rule, kind, words):
     assert found.baselines[1].objective.value is None and "unknown" in model.summary()
 
 
+@pytest.mark.parametrize("cap", [0.2, 1])
+def test_a_lottery_gives_an_arm_wherever_it_has_evidence(cap):
+    table, y, arm, barred = never_treated("region", 1000)
+    model = PolicyLearner([c.MaxShare(1, cap)], **BRIEF).fit(table, y, arm)
+    lottery, treated = model.model_.training.lottery, min(cap, (~barred).mean())
+    assert lottery.chances[1] * (~barred).mean() == pytest.approx(treated)
+    assert lottery.objective.value == pytest.approx(5 + treated, abs=0.1)
+    # The effect is the same for all who have evidence, so choosing among them gains nothing.
+    assert "is not shown to beat" in model.summary()
+    assert "1 where there is evidence" in model.summary()
+
+
+def test_a_lottery_needs_no_arm_that_has_evidence_for_all():
+    kind, coin = np.arange(1500) % 3, rng(0).integers(2, size=1500)
+    arm = (kind + 1 + coin) % 3
+    model = PolicyLearner(**TRAINING).fit(np.eye(3)[kind], arm + rng(1).normal(size=1500), arm)
+    lottery = model.model_.training.lottery
+    assert lottery.chances == [0, 0, 1]
+    assert lottery.objective.value == pytest.approx((2 + 2 + 1) / 3, abs=0.1)
+
+
 @pytest.mark.parametrize("has_hole", [False, True])
 def test_a_small_hole_is_told_from_a_corner_where_an_arm_is_merely_rare(has_hole):
     n_found = 0

@@ -14,12 +14,23 @@ from hscop.problems.statistics.intervals import Estimate
 def best_lottery(task: DecisionTask, actions: Ints, tail: float) -> Lottery:
     if task.ratio is not None:
         return _against_the_base_rate(task, actions, tail)
-    shares = task.weights / task.weights.sum()
-    means = shares @ task.row_payoff()
-    if (chances := _best_chances(task, shares, means)) is None:
+    shares, payoff = task.weights / task.weights.sum(), task.row_payoff()
+    given = _given_by_lot(task, shares @ payoff)
+    means = shares @ np.take_along_axis(payoff, given, axis=1)
+    if (chances := _best_chances(task, given, means)) is None:
         return _lottery([], Estimate(None), Estimate(None))
-    gain = task.gain(actions, chances, tail)
+    gain = task.gain(actions, chances, tail, given)
     return _lottery(chances.tolist(), Estimate(float(means @ chances)), gain)
+
+
+def _given_by_lot(task: DecisionTask, means: Floats) -> Ints:
+    """Rows x lots: the action drawn or, where that lacks evidence, the best one that has some."""
+    drawn = np.broadcast_to(np.arange(len(means)), task.payoff.shape)
+    if task.unsupported is None:
+        return drawn
+    ranked = np.lexsort((-means, ~task.has_evidence_for_all))
+    stand_ins = ranked[task.unsupported[:, ranked].argmin(axis=1)]
+    return np.where(task.unsupported, stand_ins[:, None], drawn)
 
 
 def _lottery(chances: list[float], objective: Estimate, gain: Estimate) -> Lottery:
@@ -30,20 +41,18 @@ def _lottery(chances: list[float], objective: Estimate, gain: Estimate) -> Lotte
     )
 
 
-def _best_chances(task: DecisionTask, shares: Floats, means: Floats) -> Floats | None:
+def _best_chances(task: DecisionTask, given: Ints, means: Floats) -> Floats | None:
     """The Gini index is not linear in the chances, so under a cap everyone gets one arm."""
     from scipy.optimize import linprog
 
-    is_known = task.has_evidence_for_all
     if any(isinstance(requirement, GiniRequirement) for requirement in task.requirements):
-        alike = (np.full(task.n_rows, action) for action in range(len(means)))
-        is_allowed = is_known & [task.is_met_by(everyone) for everyone in alike]
+        is_allowed = np.array([task.is_met_by(everyone) for everyone in given.T])
         best = np.where(is_allowed, means, -np.inf).argmax()
         return np.eye(len(means))[best] if is_allowed.any() else None
+    shares = task.weights / task.weights.sum()
     conditions = (pair for r in task.requirements for pair in r.conditions(task.weights))
-    limits = np.reshape(
-        [[*shares @ payoff, floor] for payoff, floor in conditions], (-1, len(means) + 1)
-    )
+    lines = [[*shares @ np.take_along_axis(own, given, axis=1), floor] for own, floor in conditions]
+    limits = np.reshape(lines, (-1, len(means) + 1))
     limits /= np.maximum(np.abs(limits).max(axis=1, keepdims=True), 1e-300)
     found = linprog(
         (means.max() - means) / (np.ptp(means) or 1.0),
@@ -51,7 +60,6 @@ def _best_chances(task: DecisionTask, shares: Floats, means: Floats) -> Floats |
         b_ub=-limits[:, -1],
         A_eq=np.ones((1, len(means))),
         b_eq=[1],
-        bounds=[(0, int(known)) for known in is_known],
     )
     return np.abs(np.round(found.x, 12)) if found.success else None
 

@@ -42,6 +42,7 @@ class Lottery(Settings):
     """The best way to meet the constraints that ignores the features: each action's `chances`.
 
     `gain` is the rule's objective minus its own. There are no chances if there is no such way.
+    A row that draws an arm without evidence for its kind gets another one.
     """
 
     chances: list[float]

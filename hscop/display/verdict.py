@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hscop.choice.records import BOOSTED, Assessment, Certificate, Lottery
+from hscop.choice.records import BOOSTED, Assessment, Baseline, Certificate, Lottery
 from hscop.core.text import number, printable
 from hscop.display.basis import caveat_lines
 from hscop.display.cautions import cut_short_lines, doubt_lines, guess_lines, reservations
@@ -40,14 +40,16 @@ def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool
     return is_shown and not reservations(model) and not model.caveats
 
 
-def _lottery_name(model: Model, lottery: Lottery) -> str:
+def _lottery_name(model: Model, lottery: Lottery, baselines: list[Baseline]) -> str:
     wording = wording_of(model)
     drawn = [at for at, chance in enumerate(lottery.chances) if chance]
+    has_gaps = any(at in drawn and own.objective.value is None for at, own in enumerate(baselines))
+    where = " where there is evidence" * has_gaps
     if len(drawn) == 1:
         verb = "predicting {} for all" if model.kind == "classifier" else "giving everyone {}"
-        return verb.format(wording.actions[drawn[0]])
+        return verb.format(wording.actions[drawn[0]]) + where
     shares = ", ".join(f"{lottery.chances[at]:.0%} get {wording.actions[at]}" for at in drawn)
-    return f"the best lottery ({shares})"
+    return f"the best lottery ({shares}{where})"
 
 
 def comparison_lines(
@@ -63,7 +65,8 @@ def comparison_lines(
         return []
     finding = ("is worse than", "is not shown to beat", "beats")[_standing(model, lottery) + 1]
     difference = f"{gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
-    return [f"{rows} the rule {finding} {_lottery_name(model, lottery)}: {difference}."]
+    rival = _lottery_name(model, lottery, unseen.baselines)
+    return [f"{rows} the rule {finding} {rival}: {difference}."]
 
 
 def _standing(model: Model, lottery: Lottery) -> int:
