@@ -1,11 +1,13 @@
 """The affine pieces that keep fixed terms on. A program gets the tightest, and more on demand."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse, smallest
+from hscop.core.clock import Clock
 from hscop.core.domain import Box
 from hscop.core.problem import HeavisideProblem
 
@@ -49,6 +51,17 @@ class Rows(NamedTuple):
         return Rows(matrix, offset, strict, np.append(self.terms, other.terms))
 
 
+class Proposal(NamedTuple):
+    """A program's answer, at which the held terms should be above `least`.
+
+    It `is_void` if the program has gained rows of another kind since.
+    """
+
+    x: Floats
+    least: float = 0.0
+    is_void: bool = False
+
+
 class Held:
     """Keeps `terms` on, as x moves from `around` within the box. `batch` rows enter at a time.
 
@@ -73,9 +86,23 @@ class Held:
             afforded = _MOST_ENTRIES // problem.entries_per_term
             self._candidates = min(self._candidates, max(afforded, batch // 2))
         nearest = smallest(problem.inner.values(around)[terms], self._candidates)
-        self.rows = self._tightest(terms[nearest], around, np.inf)
+        self._rows = self._tightest(terms[nearest], around, np.inf)
 
-    def add_broken(self, x: Floats, least: float = 0.0) -> bool:
+    def solve_lazily(
+        self, propose: Callable[[Rows], Proposal | None], clock: Clock
+    ) -> Floats | None:
+        """Add the rows that each proposal breaks, up to the first x that breaks none.
+
+        None if `propose` gives up, or the clock ends before that.
+        """
+        while (found := propose(self._rows)) is not None:
+            if not self._add_broken(found.x, found.least) and not found.is_void:
+                return found.x
+            if clock.expired:
+                break
+        return None
+
+    def _add_broken(self, x: Floats, least: float) -> bool:
         """Add rows that are not above `least` at x, and say whether there were any new ones."""
         inner = self._problem.inner.values(x)[self._terms]
         if not len(broken := np.flatnonzero(inner <= least)):
@@ -83,7 +110,7 @@ class Held:
         # Terms that are held already may lie right on their threshold, so they do not count.
         worst = broken[smallest(inner[broken], self._candidates + len(self._seen))]
         further = self._tightest(self._terms[worst], x, least)
-        self.rows = self.rows.joined(further)
+        self._rows = self._rows.joined(further)
         return bool(len(further.terms))
 
     def _tightest(self, terms: Ints, x: Floats, least: float) -> Rows:

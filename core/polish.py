@@ -6,7 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats
 from hscop.core.domain import Box, Domain, box_around
-from hscop.core.held import Held, Rows, rows_worth_holding
+from hscop.core.held import Held, Proposal, Rows, rows_worth_holding
 from hscop.core.mip import Mip, one_per_row
 from hscop.core.problem import Point
 from hscop.core.run import Run
@@ -47,16 +47,17 @@ def switch_on(
         return None
     batch, is_soft = _LEAST_HELD + rows_worth_holding(box), miss_cost is not None
     held = Held(problem, np.flatnonzero(wanted), around, box, batch, is_soft)
-    while not run.clock.expired:
+
+    def propose(rows: Rows) -> Proposal | None:
         domain = Domain(problem, box, around)
-        values = run.solve_mip(partial(_program, domain, held.rows, miss_cost), run.clock).values
+        values = run.solve_mip(partial(_program, domain, rows, miss_cost), run.clock).values
         if values is None:
             return None
-        x, rows = domain.decode(values), held.rows
+        x = domain.decode(values)
         margin = (rows.matrix @ x + rows.offset).min(initial=np.inf) if problem.theta is None else 0
-        if not held.add_broken(x, max(margin / 2, 0.0)):
-            return x
-    return None
+        return Proposal(x, max(margin / 2, 0.0))
+
+    return held.solve_lazily(propose, run.clock)
 
 
 def _program(domain: Domain, rows: Rows, miss_cost: Floats | None) -> Mip:

@@ -8,10 +8,11 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats
 from hscop.core.band import Band, Step
+from hscop.core.clock import Clock
 from hscop.core.cuts import tighten_with_cuts
 from hscop.core.domain import box_around
 from hscop.core.gini import GiniConstraint
-from hscop.core.held import Held, Rows, rows_worth_holding
+from hscop.core.held import Held, Proposal, Rows, rows_worth_holding
 from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.polish import repair
 from hscop.core.presolve import presolve
@@ -23,11 +24,12 @@ MOST_ENTRIES = 2e7
 # The exact Gini form is dense in the binaries; larger bands take its tangent.
 _EXACT_GINI_IN_BAND = 150
 _EXACT_GINI_IN_FULL = 3000
-_REPAIR_RESERVE = 0.1
+# Kept back from a MIP, for mending its point.
+_REPAIR_SHARE, _REPAIR_SECONDS = 0.1, 0.5
 _CUT_ROUNDS = 60
 # A hair more scale lifts a rule off the thresholds that a solver leaves it on.
 _OFF_THRESHOLDS = 1 + 1e-6
-_LEAST_HELD = 60
+_LEAST_HELD, _HELD_PER_TERM = 60, 3
 _BRIEF_TERMS, _CLEARANCE = 100, 1e-5
 
 
@@ -52,6 +54,9 @@ class Subproblem:
         if run.presolved is not None and run.best.feasible:
             self._box = self._box.within(run.presolved.box.around(run.best.x))
         self._model: RestrictedMip | None = None
+        self._result = MipResult(MipStatus.LIMIT)
+        # The last MIP's point and the terms that it claimed, if it fell short of its promise.
+        self._unfulfilled: tuple[Floats, Flags] | None = None
 
     @cached_property
     def identity(self) -> int:
@@ -71,7 +76,8 @@ class Subproblem:
             # The better the best point, the fewer terms can be off at a better one.
             run.presolved = presolve(problem, self._point, run.clock.share(0.1))
         margin = problem.margin * min(1.0, 10 * (self._step.radius or 1.0))
-        result, improved = self._solve_lazily(margin)
+        before, result = run.best, self._solve_at(margin)
+        improved = problem.improves(run.best, before)
         if self._model is None:
             return Outcome(result.status)
         self._draw_conclusions(result, margin)
@@ -87,39 +93,44 @@ class Subproblem:
         """Seek a bound that needs no margin, and say whether that found a better point."""
         run, before = self._run, self._run.best
         if self._problem.family is None:
-            self._draw_conclusions(self._solve_lazily(0.0)[0], 0.0)
+            self._draw_conclusions(self._solve_at(0.0), 0.0)
         elif run.reaches(run.margin_bound) and "cuts" not in run.stages:
             # Without a margin, weights of zero would give every row whatever it wants.
             with run.stage("cuts"):
                 tighten_with_cuts(run, _CUT_ROUNDS, self._step.nodes)
         return self._problem.improves(run.best, before)
 
-    def _solve_lazily(self, margin: float) -> tuple[MipResult, bool]:
+    def _solve_at(self, margin: float) -> MipResult:
         """Begin with few held rows and no idle Gini cap, and add what a proposal breaks."""
-        run, point = self._run, self._point
+        run, point, n_terms = self._run, self._point, len(self._band.terms)
         fixed = point.on.copy()
         fixed[self._band.terms] = False
-        batch = max(_LEAST_HELD, rows_worth_holding(self._box), 3 * len(self._band.terms))
+        batch = max(_LEAST_HELD, rows_worth_holding(self._box), _HELD_PER_TERM * n_terms)
         held = Held(self._problem, np.flatnonzero(fixed), point.x, self._box, batch)
-        reserve = min(_REPAIR_RESERVE * run.clock.remaining, 0.5)
+        reserve = min(_REPAIR_SHARE * run.clock.remaining, _REPAIR_SECONDS)
         clock = run.clock.within(min(self._step.seconds, run.clock.remaining - reserve))
-        before, is_brief = run.best, not self._whole and len(self._band.terms) <= _BRIEF_TERMS
-        while True:
-            build, is_void = partial(self._build, held.rows, margin), threading.Event()
-            watch = partial(self._watch, is_void) if self._is_watched else None
-            result = run.solve_mip(build, clock.until(is_void), self._step.nodes, is_brief, watch)
-            if is_void.is_set() and not clock.expired:
-                continue
-            if result.values is None or self._model is None:
-                return result, self._problem.improves(run.best, before)
-            x, claimed = self._model.decode(result.values)
-            promised = self._model.promised(result.values)
-            run.offer(x)
-            if self._is_beyond_best(promised):
-                if not clock.expired and (held.add_broken(x) | self._add_broken_ginis(claimed)):
-                    continue
-                repair(run, x, claimed, self._box)
-            return result, self._problem.improves(run.best, before)
+        held.solve_lazily(partial(self._propose, margin, clock), clock)
+        if self._unfulfilled is not None:
+            repair(run, *self._unfulfilled, self._box)
+        return self._result
+
+    def _propose(self, margin: float, clock: Clock, held: Rows) -> Proposal | None:
+        """None unless the MIP's point is worth less than it promised."""
+        run, is_void, self._unfulfilled = self._run, threading.Event(), None
+        is_brief = not self._whole and len(self._band.terms) <= _BRIEF_TERMS
+        watch = partial(self._watch, is_void) if self._is_watched else None
+        build = partial(self._build, held, margin)
+        self._result = run.solve_mip(build, clock.until(is_void), self._step.nodes, is_brief, watch)
+        if is_void.is_set() and not clock.expired:
+            return Proposal(self._point.x, -np.inf, is_void=True)
+        if (values := self._result.values) is None or self._model is None:
+            return None
+        x, claimed = self._model.decode(values)
+        run.offer(x)
+        if not self._is_beyond_best(self._model.promised(values)):
+            return None
+        self._unfulfilled = x, claimed
+        return Proposal(x, is_void=not clock.expired and self._add_broken_ginis(claimed))
 
     @property
     def _is_watched(self) -> bool:
