@@ -42,23 +42,6 @@ class Conditioned:
         return float((missed / (1 + abs(mip.matrix) @ np.abs(values))).max(initial=0))
 
 
-class Findings:
-    """What a back end reports as it runs, on the MIP that it was `given`."""
-
-    def __init__(self) -> None:
-        self.given: Conditioned | None = None
-        self.points: list[Floats] = []
-        self._bound = np.inf
-
-    def set_bound(self, bound: float) -> None:
-        self._bound = bound
-
-    def so_far(self) -> MipResult:
-        """The answer of a back end that is left behind."""
-        result = MipResult(MipStatus.LIMIT, self.points[-1] if self.points else None, self._bound)
-        return result if self.given is None else self.given.restored(result)
-
-
 def conditioned(mip: Mip) -> Conditioned:
     """Rows must come scaled to about 1."""
     stretch = _stretch(mip)

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from hscop.core.arrays import Floats
+from hscop.core.backend_call import BackendCall
 from hscop.core.band import Step
-from hscop.core.clock import Clock, call_within
-from hscop.core.conditioning import Findings, conditioned
+from hscop.core.clock import Clock
 from hscop.core.errors import warn
 from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
 from hscop.core.options import SolveOptions
@@ -167,45 +167,10 @@ class Run:
 
         While it runs, this thread passes the newest incumbent to `on_point`.
         """
-        passed, found = 0, Findings()
-
-        def work() -> MipResult:
-            given = found.given = conditioned(build())
-            if clock.expired:
-                return MipResult(MipStatus.LIMIT)
-            self.has_lacked_precision |= not given.is_precise
-
-            def better() -> Floats | None:
-                values = None if better_point is None else better_point()
-                return None if values is None else values / given.stretch
-
-            asked = None if better_point is None else better
-            limits = MipLimits(
-                clock,
-                nodes,
-                self.options.seed,
-                found.points.append,
-                is_brief,
-                asked,
-                found.set_bound,
-            )
-            result = self._backend(given.mip, limits)
-            if result.values is not None and np.shape(result.values) != given.stretch.shape:
-                raise ValueError("it returned a point of the wrong length")
-            return given.restored(result)
-
-        def pass_on() -> None:
-            nonlocal passed
-            if on_point is not None and found.given is not None and len(found.points) > passed:
-                passed = len(found.points)
-                on_point(found.points[passed - 1] * found.given.stretch)
-
-        try:
-            result = call_within(clock, work, pass_on)
-        except TimeoutError:
-            return found.so_far()
-        except Exception as error:
-            result = MipResult(MipStatus.ERROR, message=f"{type(error).__name__}: {error}")
+        limits = MipLimits(clock, nodes, self.options.seed, on_point, is_brief, better_point)
+        call = BackendCall(self._backend, build, limits)
+        result = call.result()
+        self.has_lacked_precision |= call.has_lacked_precision
         if result.status == MipStatus.ERROR:
             self.report_fault(f"The back end failed, so a step was skipped. {result.message}")
         return result

@@ -1,0 +1,69 @@
+"""One call of a back end: on a conditioned MIP, and over when its clock is."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hscop.core.arrays import Floats
+from hscop.core.clock import call_within
+from hscop.core.conditioning import Conditioned, conditioned
+from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
+
+
+class BackendCall:
+    """The points of `limits` are those of the MIP as it was built, and not as it is conditioned.
+
+    Only the newest incumbent is passed on, and by the thread that waits for the `result`.
+    """
+
+    def __init__(self, backend: Backend, build: Callable[[], Mip], limits: MipLimits) -> None:
+        self._backend, self._build, self._limits = backend, build, limits
+        self._given: Conditioned | None = None
+        self._points: list[Floats] = []
+        self._n_passed, self._bound = 0, np.inf
+
+    @property
+    def has_lacked_precision(self) -> bool:
+        return self._given is not None and not self._given.is_precise
+
+    def result(self) -> MipResult:
+        """A back end that overruns is left behind, and what it has reported so far counts."""
+        try:
+            return call_within(self._limits.clock, self._solve, self._pass_on)
+        except TimeoutError:
+            newest = self._points[-1] if self._points else None
+            found = MipResult(MipStatus.LIMIT, newest, self._bound)
+            return found if self._given is None else self._given.restored(found)
+        except Exception as error:
+            return MipResult(MipStatus.ERROR, message=f"{type(error).__name__}: {error}")
+
+    def _solve(self) -> MipResult:
+        given = conditioned(self._build())
+        if self._limits.clock.expired:
+            return MipResult(MipStatus.LIMIT)
+        self._given = given
+        limits = replace(
+            self._limits,
+            on_incumbent=self._points.append,
+            better_point=self._limits.better_point and self._better_point,
+            on_bound=self._set_bound,
+        )
+        result = self._backend(given.mip, limits)
+        if result.values is not None and np.shape(result.values) != given.stretch.shape:
+            raise ValueError("it returned a point of the wrong length")
+        return given.restored(result)
+
+    def _better_point(self) -> Floats | None:
+        assert self._limits.better_point is not None and self._given is not None
+        values = self._limits.better_point()
+        return None if values is None else values / self._given.stretch
+
+    def _set_bound(self, bound: float) -> None:
+        self._bound = bound
+
+    def _pass_on(self) -> None:
+        on_point, count = self._limits.on_incumbent, len(self._points)
+        if on_point is not None and self._given is not None and count > self._n_passed:
+            self._n_passed = count
+            on_point(self._points[count - 1] * self._given.stretch)
