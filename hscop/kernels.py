@@ -13,13 +13,18 @@ from hscop.strategies.search import kernel_for, load_full_kernel, load_lean_kern
 from hscop.strategies.steps_search import can_search, load_steps_kernel
 
 
-def kernels_of_fit(task: DecisionTask, families: Sequence[RuleFamily]) -> list[Loader]:
-    """The slowest to compile comes first."""
+def kernels_of_fit(
+    task: DecisionTask, families: Sequence[RuleFamily], for_new_data: bool
+) -> list[Loader]:
+    """Those that are worth loading ahead. The slowest to compile comes first."""
     has_gini = any(isinstance(own, GiniRequirement) for own in task.requirements)
     annealed = {family.annealed for family in families} - {None}
+    if for_new_data and task.kind == "policy":
+        # Such scores are searched only if no thresholds meet the constraints, which loads it then.
+        annealed -= {"scores"}
     with_extras = sorted({own == "splits" or has_gini for own in annealed}, reverse=True)
     searches: list[Loader] = [load_full_kernel if own else load_lean_kernel for own in with_extras]
-    return searches + [family.load for family in families]
+    return searches + [own.load for own in families if type(own).load is not RuleFamily.load]
 
 
 def kernels_of_search(problem: HeavisideProblem) -> list[Loader]:

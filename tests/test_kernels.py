@@ -1,4 +1,4 @@
-"""Compiling and caching, on a toy kernel whose helper lies in another file."""
+"""Compiling and caching, mostly on a toy kernel whose helper lies in another file."""
 
 import os
 import subprocess
@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
+from conftest import FIT_POLICY, spawn
 
 from hscop.core.clock import Clock, uncounted
 
@@ -58,6 +59,15 @@ def test_a_kernel_runs_where_no_folder_is_writable(run_kernel):
     answer, said = run_kernel(HOME=nowhere, XDG_CACHE_HOME=nowhere)
     assert answer == 11
     assert "NUMBA_CACHE_DIR" in said
+
+
+def test_a_linear_policy_whose_thresholds_meet_the_cap_compiles_nothing():
+    flags = ("--max-share", "training=0.3", "--time-limit", 1, "--no-track", "--out", "model.json")
+    fit = spawn(*FIT_POLICY, *flags, env=os.environ | {"NUMBA_CACHE_DIR": "cache"})
+    said = fit.communicate()[1]
+    assert fit.returncode == 0
+    assert "Compiling" not in said
+    assert not list(Path("cache").rglob("*.nbc"))
 
 
 def test_clocks_stand_still_while_any_thread_compiles():

@@ -77,7 +77,8 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     members = method.members(len(study.task.actions))
     for member in members if method.restarting.decompose else ():
         member.family.labellings(member.spec, len(study.task.actions))
-    load_all(kernels_of_fit(study.task, [member.family for member in members]))
+    families = [member.family for member in members]
+    load_all(kernels_of_fit(study.task, families, plan.assurance.aim == "new-data"))
     return study
 
 
