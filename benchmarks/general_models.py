@@ -25,10 +25,8 @@ def expert_mip(cost: Any, upper: Any, rows: list[Any], seconds: float, lower: fl
     blocks = [sparse.csr_array(own.reshape(-1, n_all)) for own, _, _ in rows]
     matrix, low, high = sparse.vstack(blocks, format="csr"), [], []
     for block, (_, least, most) in zip(blocks, rows, strict=True):
-        low, high = (
-            np.append(low, np.zeros(block.shape[0]) + least),
-            np.append(high, np.zeros(block.shape[0]) + most),
-        )
+        low = np.append(low, np.zeros(block.shape[0]) + least)
+        high = np.append(high, np.zeros(block.shape[0]) + most)
     solver.passModel(
         n_all, len(low), matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, 0.0, cost,
         np.where(is_binary, 0.0, lower), np.append(upper, np.ones(n_all - n_real)), low, high,

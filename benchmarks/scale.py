@@ -55,10 +55,8 @@ def rows(seconds: float, shapes: Any) -> Iterator[list[object]]:
         share = (np.loadtxt("predictions.csv", skiprows=1) == 0).mean()
         rule = json.loads(Path("model.json").read_text())["rule"]
         fresh = np.random.default_rng(2).random((20_000, n_features))
-        truth, chosen = (
-            effects(fresh, n_arms),
-            (fresh @ np.transpose(rule["weights"]) + rule["intercepts"]).argmax(1),
-        )
+        truth = effects(fresh, n_arms)
+        chosen = (fresh @ np.transpose(rule["weights"]) + rule["intercepts"]).argmax(1)
         lead = truth[:, 0] - truth[:, 1:].max(axis=1)
         best = truth[:, 1:].max(axis=1).mean() + np.sort(np.maximum(lead, 0))[
             -int(cap * len(lead)) :

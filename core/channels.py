@@ -78,10 +78,8 @@ def whitening(family: CompiledFamily, columns: Ints, floor: float = 0.0) -> tupl
     centre = sample.mean(axis=0) * family.intercept
     variances, axes = np.linalg.eigh((sample - centre).T @ (sample - centre) / len(sample))
     kept = variances > 1e-10 * variances.max(initial=0)
-    roots, axes = (
-        np.sqrt(variances[kept] + floor * variances.sum() / max(len(columns), 1)),
-        axes[:, kept],
-    )
+    roots = np.sqrt(variances[kept] + floor * variances.sum() / max(len(columns), 1))
+    axes = axes[:, kept]
     forward = np.zeros((n_features, len(roots) + family.intercept))
     inverse = np.zeros(forward.shape[::-1])
     forward[columns, : len(roots)] = axes / roots

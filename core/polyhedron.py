@@ -54,12 +54,9 @@ class Polyhedron(NamedTuple):
             needed = np.where(
                 n_open > is_open, -np.inf, self.floors[rows] - total + most - rounding
             )
-            limits, before, lower, upper = (
-                needed / slopes,
-                (lower, upper),
-                lower.copy(),
-                upper.copy(),
-            )
+            limits = needed / slopes
+            before = lower, upper
+            lower, upper = lower.copy(), upper.copy()
             np.maximum.at(lower, columns[slopes > 0], limits[slopes > 0])
             np.minimum.at(upper, columns[slopes < 0], limits[slopes < 0])
             if (lower > upper).any():

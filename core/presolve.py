@@ -13,6 +13,8 @@ from hscop.core.pairs import Allowance, floors_from_pairs
 from hscop.core.pieces import Pieces
 from hscop.core.problem import HeavisideProblem, Point
 
+# Of the time that is left, so that the MIP which it serves keeps most.
+PRESOLVE_SHARE = 0.1
 _FEWEST_SHARING = 3
 # A bound that moves by less than this share of its range is not worth its rounding errors.
 _SLIGHT = 1e-3

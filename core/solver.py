@@ -17,14 +17,18 @@ from hscop.core.mip import Backend
 from hscop.core.options import SolveOptions
 from hscop.core.pip import progressive_integer_programming
 from hscop.core.polish import polish
-from hscop.core.presolve import presolve
+from hscop.core.presolve import PRESOLVE_SHARE, presolve
 from hscop.core.problem import HeavisideProblem
 from hscop.core.result import ConstraintValue, Result, Status, StopReason
 from hscop.core.run import Neighbourhood, Run, Start, Strategy
 from hscop.core.threads import quick_handover, single_threaded_blas
 
+# Shares of the time left. Each only caps a stage that mostly ends well before it.
+_FIRST_BOUND_SHARE, _RELAXATION_SHARE = 0.05, 0.4
 _POLISH_SHARE, _POLISH_SECONDS = 0.1, 0.6
-_RELAXATION_SHARE, _HEAD_START_SHARE, _LONGEST_HEAD_START = 0.4, 0.05, 1.0
+_HEAD_START_SHARE, _LONGEST_HEAD_START = 0.05, 1.0
+# A MIP that was cut short with less than this share of the time left was stopped by the limit.
+_LAST_SHARE = 0.1
 
 
 def run_stages(
@@ -45,12 +49,14 @@ def run_stages(
     with single_threaded_blas():
         run = Run(problem, first, start, backend, options, clock)
         is_timed = options.work_budget is None
-        with run.stage("bound", clock.share(0.05 if is_timed else 1)):
+        with run.stage("bound", clock.share(_FIRST_BOUND_SHARE if is_timed else 1)):
             relaxation_bound(run)
         if not has_full_mip(run) or run.closed:
             return _result(run, improve(run, clock))
         with run.stage("presolve"):
-            run.presolved = presolve(problem, run.best, clock.share(0.1 if is_timed else 1))
+            run.presolved = presolve(
+                problem, run.best, clock.share(PRESOLVE_SHARE if is_timed else 1)
+            )
         if is_timed and options.threads > 1 and getattr(strategy, "has_company", False):
             reason = _beside_the_full_mip(run, improve)
         else:
@@ -159,7 +165,7 @@ def _result(run: Run, reason: StopReason) -> Result:
         reason = StopReason.INTERRUPTED
     elif run.closed:
         reason = StopReason.GAP_CLOSED if best.feasible else StopReason.INFEASIBLE
-    elif run.clock.expired or (cut_short and run.clock.remaining < 0.1 * run.clock.seconds):
+    elif run.clock.expired or (cut_short and run.clock.remaining < _LAST_SHARE * run.clock.seconds):
         reason = StopReason.TIME_LIMIT
     totals = problem.constraint_weights @ best.on.astype(float)
     shortfalls = problem.shortfalls_at(best.inner, best.on)

@@ -15,7 +15,7 @@ from hscop.core.gini import GiniConstraint
 from hscop.core.held import Held, Proposal, Rows, rows_worth_holding
 from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.polish import repair
-from hscop.core.presolve import presolve
+from hscop.core.presolve import PRESOLVE_SHARE, presolve
 from hscop.core.restricted import Form, RestrictedMip
 from hscop.core.run import Run
 from hscop.core.totals import RESIDUAL_UNIT
@@ -74,7 +74,7 @@ class Subproblem:
             return Outcome("too large")
         if self._whole and run.presolved is not None and problem.theta is None:
             # The better the best point, the fewer terms can be off at a better one.
-            run.presolved = presolve(problem, self._point, run.clock.share(0.1))
+            run.presolved = presolve(problem, self._point, run.clock.share(PRESOLVE_SHARE))
         margin = problem.margin * min(1.0, 10 * (self._step.radius or 1.0))
         before, result = run.best, self._solve_at(margin)
         improved = problem.improves(run.best, before)

@@ -6,13 +6,20 @@ from hscop.core.band import Step
 from hscop.core.cuts import tighten_with_cuts
 from hscop.core.run import Run
 
-_FIRST_TERMS = 24
-_MOST_TERMS = 2000
+_LEAST_TERMS, _FIRST_TERMS, _MOST_TERMS = 4, 24, 2000
 _MOST_ENTRIES = 100_000
 _SMALL_ENTRIES = 3000
 # Presolve leaves few of a general term's entries, so this many terms are always allowed.
 _GENERAL_TERMS = 400
 _NODES = 200
+# So many MIPs should fit in the time limit.
+_STEPS, _SHORTEST_STEP = 15, 0.05
+# Rules gain little from long MIPs, and a small problem should not use up a long limit.
+_LONGEST_RULE_STEP, _LONGEST_GENERAL_STEP = 1.0, 5.0
+# Cuts close a small problem soon or not at all.
+_CUT_SHARE, _CUT_SECONDS = 0.3, 3.0
+# The band shrinks after a MIP that ran out of time or gained, and else grows.
+_AFTER_LIMIT, _AFTER_GAIN, _AFTER_SLOW, _AFTER_QUICK = 0.7, 0.9, 1.1, 1.5
 
 
 class Adaptive:
@@ -24,11 +31,11 @@ class Adaptive:
     def __call__(self, run: Run) -> Step | None:
         timed, problem = run.options.work_budget is None, run.problem
         is_general, n_terms = problem.family is None, problem.n_terms
-        # Rules gain little from long MIPs, and a small problem should not use up a long limit.
-        longest = 5.0 if is_general else 1.0
-        seconds = float(np.clip(run.clock.seconds / 15, 0.05, longest)) if timed else np.inf
+        longest = _LONGEST_GENERAL_STEP if is_general else _LONGEST_RULE_STEP
+        seconds = min(max(run.clock.seconds / _STEPS, _SHORTEST_STEP), longest) if timed else np.inf
         if not run.history:
-            with run.stage("cuts", run.clock.share(0.3).within(3.0) if timed else None):
+            clock = run.clock.share(_CUT_SHARE).within(_CUT_SECONDS) if timed else None
+            with run.stage("cuts", clock):
                 tighten_with_cuts(run, rounds=60 if timed else 15, nodes=None if timed else _NODES)
         elif run.history[-1].improved and not is_general:
             with run.stage("start", run.clock.within(2 * seconds)):
@@ -41,7 +48,7 @@ class Adaptive:
         if is_untried and (is_small or (run.presolved is not None and timed)):
             seconds *= 3 if is_small else 1.5
             return Step(seconds=seconds, nodes=None if timed else 20 * _NODES)
-        most = max(_MOST_ENTRIES // per_term, _GENERAL_TERMS if is_general else 4)
+        most = max(_MOST_ENTRIES // per_term, _GENERAL_TERMS if is_general else _LEAST_TERMS)
         size = min(_next_size(run, seconds), _MOST_TERMS, most)
         return Step(max_terms=size, seconds=seconds, nodes=None if timed else _NODES)
 
@@ -50,9 +57,10 @@ def _next_size(run: Run, seconds: float) -> int:
     size = float(_FIRST_TERMS)
     for done in run.history:
         if done.outcome == "limit":
-            size = max(min(size, done.terms) * 0.7, 4)
+            size = max(min(size, done.terms) * _AFTER_LIMIT, _LEAST_TERMS)
         elif done.improved:
-            size = max(size * 0.9, 4)
+            size = max(size * _AFTER_GAIN, _LEAST_TERMS)
         else:
-            size = min(size * (1.5 if done.seconds < seconds / 3 else 1.1), _MOST_TERMS)
+            growth = _AFTER_QUICK if done.seconds < seconds / 3 else _AFTER_SLOW
+            size = min(size * growth, _MOST_TERMS)
     return round(size)

@@ -8,6 +8,10 @@ from hscop.core.run import Run
 
 _RESTARTS = 4
 _REWEIGHTINGS = 8
+# A missed constraint's price rises faster than a met one's falls, so that points end feasible.
+_PRICE_RISE, _PRICE_FALL = 4.0, 0.6
+# In typical distances from a threshold. It caps the weight of a term that is already on.
+_LEAST_DISTANCE = 0.3
 
 
 def hinge_start(run: Run) -> None:
@@ -28,8 +32,8 @@ def hinge_start(run: Run) -> None:
             run.offer(x)
             point = problem.evaluate(x)
             missed = problem.shortfalls_at(point.inner, point.on)[: len(prices)] > 0
-            prices *= np.where(missed, 4.0, 0.6)
+            prices *= np.where(missed, _PRICE_RISE, _PRICE_FALL)
             distance = np.maximum(-point.inner, 0)
             typical = np.median(distance[distance > 0]) if distance.any() else 1.0
-            closeness = 1 / (0.3 + distance / typical)
+            closeness = 1 / (_LEAST_DISTANCE + distance / typical)
     polish(run)

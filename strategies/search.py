@@ -22,6 +22,8 @@ _FIRST_WORK = 8.0
 _LONGEST_ROUND = 0.045
 _AGREEMENTS = 4
 _LEGS = 12
+# Chains that have begun to agree may go on restarting for this share of the time.
+_AGREEING_SHARE = 0.2
 
 
 @loaded_once
@@ -85,7 +87,7 @@ class Annealer:
         work, spent, used, agreements, chains = _FIRST_WORK, 0.0, 0.0, 0, 0
         best_heat, cooling = _WARM, self._family.cooling
         while not run.over and agreements < _AGREEMENTS:
-            if used > max(cooling.restart_share, 0.2 if agreements else 0):
+            if used > max(cooling.restart_share, _AGREEING_SHARE if agreements else 0):
                 heats = [_HOT, _HOT] if cooling.reheats else [best_heat, 2 * _WARM]
                 rest = None if budget is None else max(budget - spent, 1.0)
                 self._cool([(self.best, heats[i % 2]) for i in range(threads)], rest, _LEGS)

@@ -13,6 +13,12 @@ from hscop.strategies.steps_search import can_search, search_steps
 
 # A MIP solves so small a general model before the search has loaded.
 _FEW_TERMS = 20
+# Shares of the time that is left when a stage begins. The search gets most, as it gains most.
+_HINGE_SHARE, _STEPS_SHARE, _STEPS_SHARE_WITH_THETA = 0.15, 0.95, 0.4
+_SMOOTH_SHARE, _EXACT_SHARE, _SEARCH_SHARE = 0.3, 0.3, 0.9
+_STRICT_SEARCH_SHARE = 0.97
+# Where the exact solver leads: its first turn, the search, and its second turn.
+_LEADING_SHARE, _FOLLOWING_SHARE, _CLOSING_SHARE = 0.7, 0.6, 0.9
 
 
 def plain(run: Run) -> None:
@@ -44,10 +50,12 @@ def _general_search(run: Run) -> None:
     """With theta, it is linear programs that finish a point, so PIP is left more of the time."""
     has_theta = run.problem.theta is not None
     if not run.history:
-        with run.stage("smooth", _share(run, 0.15)):
+        with run.stage("smooth", _share(run, _HINGE_SHARE)):
             hinge_start(run)
     if not run.over and run.problem.n_terms > _FEW_TERMS:
-        with run.stage("search", _share(run, 0.4 if has_theta else 0.95)):
+        with run.stage(
+            "search", _share(run, _STEPS_SHARE_WITH_THETA if has_theta else _STEPS_SHARE)
+        ):
             search_steps(run)
         with run.stage("polish"):
             polish(run)
@@ -58,16 +66,16 @@ def _line_search(run: Run, family: SearchableFamily) -> None:
     origin, exact = run.best.x, None if run.history else family.exact_solver()
     leads = exact is not None and not len(run.problem.floors) and not run.problem.ginis
     if not run.history and not leads:
-        with run.stage("smooth", _share(run, 0.3)):
+        with run.stage("smooth", _share(run, _SMOOTH_SHARE)):
             origin = _smooth(run)
     if exact and (leads or not run.over):
-        with run.stage("exact", _share(run, 0.7 if leads else 0.3)):
+        with run.stage("exact", _share(run, _LEADING_SHARE if leads else _EXACT_SHARE)):
             solve_exactly(run, exact)
         origin = run.best.x if leads else origin
     before = run.best
     if not run.over:
-        share = 0.6 if leads else 0.97 if run.problem.strict.any() else 0.9
-        with run.stage("search", run.clock.share(share)):
+        share = _STRICT_SEARCH_SHARE if run.problem.strict.any() else _SEARCH_SHARE
+        with run.stage("search", run.clock.share(_FOLLOWING_SHARE if leads else share)):
             annealer, budget = Annealer(run, origin), run.options.work_budget
             if run.history:
                 annealer.refine(budget and budget / 20, run.options.threads)
@@ -75,7 +83,7 @@ def _line_search(run: Run, family: SearchableFamily) -> None:
                 annealer.search()
         origin = annealer.best
     if exact and leads and run.best is not before and not run.over:
-        with run.stage("exact", _share(run, 0.9)):
+        with run.stage("exact", _share(run, _CLOSING_SHARE)):
             solve_exactly(run, exact)
     if not (leads and run.closed):
         with run.stage("polish"):

@@ -105,10 +105,8 @@ def _direction(model: Model, walk: Walk, moved: Array, rates: Array) -> int:
         if entry < 0 or np.random.random() < (0.1 if count == 1 else 0.5):
             break
         kept = model.rows[entry]
-        begin, end = (
-            model.member_starts[kept - first_limit],
-            model.member_starts[kept - first_limit + 1],
-        )
+        begin = model.member_starts[kept - first_limit]
+        end = model.member_starts[kept - first_limit + 1]
         member = begin + int(np.random.random() * (end - begin))
         moved[count] = model.members[member]
         if moved[count] == last or moved[count] == moved[0]:

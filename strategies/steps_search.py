@@ -55,11 +55,9 @@ def search_steps(run: Run) -> None:
             int(_LONGEST_BURST / work_per_move) + 1,
         )
         idle = 0 if run.problem.improves(run.best, before) else idle + 1
-        left, sweeps, seconds = (
-            left - n_moves * work_per_move,
-            2 * sweeps,
-            run.clock.elapsed - began,
-        )
+        left -= n_moves * work_per_move
+        sweeps *= 2
+        seconds = run.clock.elapsed - began
 
 
 def _cool(run: Run, model: "Model", walk: "Walk", n_moves: int, longest: int) -> None:

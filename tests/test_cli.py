@@ -106,10 +106,8 @@ def test_evaluate_recounts_a_classifier(cli):
         == 0
     )
     DATA[:150].to_csv("part.csv", index=False)
-    found, predicted = (
-        json.loads(cli("evaluate", "model.json", "part.csv", "--json").out),
-        predictions(cli, "part.csv"),
-    )
+    found = json.loads(cli("evaluate", "model.json", "part.csv", "--json").out)
+    predicted = predictions(cli, "part.csv")
     figures = {figure["name"]: figure for figure in found["constraints"]}
     precision = figures["precision of south"]
     assert precision["value"] == pytest.approx(

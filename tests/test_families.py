@@ -84,10 +84,8 @@ def test_smooth_gradients_match_differences(seed, n_actions, depth):
     family = compile_task(task, rule_family(spec.rule), spec).problem.family
     if depth:
         allowed = rng.random((family.n_splits, 4)) < 0.8
-        surrogate, size = (
-            SoftTree(family, family.features.T, allowed),
-            allowed.size + 2**depth * n_actions,
-        )
+        surrogate = SoftTree(family, family.features.T, allowed)
+        size = allowed.size + 2**depth * n_actions
     else:
         surrogate, size = Softmax.on(family, np.arange(3), single=False), 4 * n_actions
     likelihood = surrogate.likelihood(

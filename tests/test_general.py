@@ -22,11 +22,9 @@ def chance_model(seed, n=7):
     r = rng(seed)
     rows = r.normal(size=(n, 2, 3)).round(1)
     rows[:, 0] = rows[0, 0] * r.choice([1, 2], (n, 1))
-    floors, weights, cost = (
-        r.normal(size=(n, 2)).round(1) - 1,
-        r.integers(1, 4, n),
-        r.normal(size=3),
-    )
+    floors = r.normal(size=(n, 2)).round(1) - 1
+    weights = r.integers(1, 4, n)
+    cost = r.normal(size=3)
     needed, total = 0.7 * weights.sum(), {"A_eq" if seed % 2 else "A_ub": [[1, 2, 1]]}
     total["b_eq" if seed % 2 else "b_ub"] = [1]
     problem = Problem()

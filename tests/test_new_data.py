@@ -83,19 +83,15 @@ def test_welfare_and_gini_intervals_cover(doubly_robust):
         )
         task = treatment_task(trial, np.full((n, 2), 0.8) if doubly_robust else None)
         actions = rng.integers(2, size=n)
-        welfare, gini = (
-            task.objective(actions),
-            task.outcomes.gini(actions, task.weights, "normalized", 0.025),
-        )
+        welfare = task.objective(actions)
+        gini = task.outcomes.gini(actions, task.weights, "normalized", 0.025)
         covered.append([welfare.low < 1 < welfare.high, gini.low < 1 / 3 < gini.high])
     assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.035)
 
 
 def test_certified_constraints_hold_on_the_population():
-    limits, (fresh, truth) = (
-        [c.MinPrecision(1, 0.88), c.MaxShare(1, 0.4)],
-        noisy_classes(200_000, 99),
-    )
+    limits = [c.MinPrecision(1, 0.88), c.MaxShare(1, 0.4)]
+    fresh, truth = noisy_classes(200_000, 99)
     model = ConstrainedClassifier(limits, confidence=0.95, **STEADY).fit(*noisy_classes(3000, 0))
     certificate, predicted = model.model_.certificate, model.predict(fresh) == 1
     assert certificate.certified

@@ -15,6 +15,9 @@ from hscop.problems.compiler import CompiledTask
 
 Share = tuple[int, tuple[int, ...] | None]
 
+# The rest of the time is for handing out the runs and gathering them.
+_SOLVING_SHARE = 0.9
+
 
 def solve_with_restarts(
     compiled: CompiledTask, method: Method, clock: Clock, initial: Floats | None
@@ -32,7 +35,7 @@ def solve_with_restarts(
             else workers.count
         )
         shares = [(restart, labels) for restart in range(restarts) for labels in labellings]
-        seconds = 0.9 * clock.remaining / math.ceil(len(shares) / workers.count)
+        seconds = _SOLVING_SHARE * clock.remaining / math.ceil(len(shares) / workers.count)
         work = partial(_solve_share, compiled, solver, clock, max(seconds, 1e-3))
         results = workers.all(work, shares, clock)
     if not results:

@@ -32,6 +32,8 @@ from hscop.problems.statistics.intervals import binomial_interval, effective_siz
 
 # How far each rule's bounds are tightened, in widths of the test's own one-sided interval.
 _TIGHTENINGS = (3.2, 2.5, 1.9, 1.4, 0.9)
+# Of the time, for the search under the user's own bounds. The stricter ones share the rest.
+_NOMINAL_SHARE = 0.25
 _LEAST_ROWS = 8
 # An approximate bound means little on fewer than these.
 _LEAST_EFFECTIVE_ROWS, _LEAST_CLUSTERS = 100, 10
@@ -53,7 +55,7 @@ def fit_certified(
         clock = with_overtime(clock)
         stricter = partial(_refitted_stricter, fitter, method, clock, nominal.fitted.recipe)
     else:
-        nominal = fit_for_training(fitter, method, clock.share(0.25))
+        nominal = fit_for_training(fitter, method, clock.share(_NOMINAL_SHARE))
         stricter = partial(_searched_stricter, fitter, method, clock)
     ladder = _ladder(_wary(fitting), nominal, stricter, tail) if testing.n_rows else []
     cut_short = nominal.cut_short or (for_new_data and clock.expired)

@@ -78,17 +78,13 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
 def _describe_frontier(found: Frontier) -> str:
     """The cost is the training objective given up, against the loosest bound."""
     first = found.models[0]
-    name, sign = (
-        objective_label(first, first.training.objective.name),
-        -1 if first.is_minimised else 1,
-    )
+    name = objective_label(first, first.training.objective.name)
+    sign = -1 if first.is_minimised else 1
     values = [m.training.objective.value or 0.0 for m in found.models if m.acceptable]
     rows = []
     for bound, model in zip(found.bounds, found.models, strict=True):
-        value, uncertified = (
-            model.training.objective.value or 0.0,
-            model.result.feasible and not model.acceptable,
-        )
+        value = model.training.objective.value or 0.0
+        uncertified = model.result.feasible and not model.acceptable
         rows.append([
             number(bound), number(found.figure(model.training).value), number(value),
             number(sign * (values[-1] - value), 3) if model.acceptable else "",

@@ -229,10 +229,8 @@ def frontier(source: Any) -> Figure:
     )
     unseen = [(bound, m.validation.objective) for bound, m in met if m.validation is not None]
     if unseen:
-        bounds, (values, lows, highs) = (
-            [b for b, _ in unseen],
-            np.array([(f.value, f.low, f.high) for _, f in unseen], float).T,
-        )
+        bounds = [b for b, _ in unseen]
+        values, lows, highs = np.array([(f.value, f.low, f.high) for _, f in unseen], float).T
         axes.plot(bounds, values, "s--", color=_ORANGE, label="out of sample, with 95% interval")
         axes.fill_between(bounds, lows, highs, color=_ORANGE, alpha=0.15, linewidth=0)
     drawn = [(bound, m.validation.lottery) for bound, m in met if m.validation is not None]

@@ -48,10 +48,8 @@ def figure_cells(
 ) -> Cells:
     first = training or unseen
     assert first is not None
-    header, rows = (
-        ["figure", "required"],
-        [[f.name, required(f.bound, f.at_most)] for f in _figures(first)],
-    )
+    header = ["figure", "required"]
+    rows = [[f.name, required(f.bound, f.at_most)] for f in _figures(first)]
     for found, name in ((training, "training"), (unseen, title)):
         if found is None:
             continue

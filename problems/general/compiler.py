@@ -94,10 +94,8 @@ def compile_problem(
 
     polyhedron = _polyhedron([own for own in sides if not own.has_steps], columns)
     lower, upper = variable_bounds(file, polyhedron)
-    lower[is_whole], upper[is_whole] = (
-        np.ceil(lower - 1e-9)[is_whole],
-        np.floor(upper + 1e-9)[is_whole],
-    )
+    lower[is_whole] = np.ceil(lower - 1e-9)[is_whole]
+    upper[is_whole] = np.floor(upper + 1e-9)[is_whole]
     floors = [own.sign * (own.limit - own.restriction.affine.constant) for own in stepped]
     problem = HeavisideProblem(
         lower=lower,

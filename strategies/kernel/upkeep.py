@@ -88,10 +88,8 @@ def retake_tangents(land: Landscape, chain: Chain, extras: Extras) -> None:
         terms = extras.gini_terms[cap]
         mass_mass, mass_total, unit = terms[0], terms[1], terms[4]
         channel = n_channels - len(extras.gini_terms) + cap
-        per_mass, per_total = (
-            2 * mass_mass * mass + mass_total * total,
-            mass_total * mass + terms[2],
-        )
+        per_mass = 2 * mass_mass * mass + mass_total * total
+        per_total = mass_total * mass + terms[2]
         slack = pairs + mass_mass * mass * mass + per_total * total + terms[3]
         chain.totals[channel] = land.floors[channel] + slack / unit
         for row in range(n_rows):

@@ -68,12 +68,8 @@ class _Work:
         threads: int,
         x: Floats | None = None,
     ) -> None:
-        self._trees, self._family, self._search, self._threads = (
-            trees,
-            trees.family,
-            search,
-            threads,
-        )
+        self._trees, self._family = trees, trees.family
+        self._search, self._threads = search, threads
         family, table = self._family, gains.reshape(-1, trees.family.n_actions)
         self.losses: Floats = table.max(axis=1, keepdims=True) - table
         self._rows, self.has_skipped = trees.rows.losing(self.losses, family.loads), False
