@@ -35,6 +35,8 @@ def seconds_to_stop(folder: Path, *flags: str) -> str:
     with subprocess.Popen(command, cwd=folder, text=True, **pipes) as process:
         next(line for line in process.stderr if "prepared" in line)
         time.sleep(4)
+        if process.poll() is not None:
+            return "ended before the signal"
         began = time.perf_counter()
         process.send_signal(signal.SIGTERM)
         process.communicate()
@@ -52,7 +54,7 @@ def run() -> None:
     )
     full = ("--aim", "training", "--strategy", "full", "--start", "smooth")
     situations = {
-        "cross-validation": (),
+        "cross-validation": ("--rule", "auto"),
         "search": ("--aim", "training"),
         "full MIP, HiGHS": full,
         "full MIP, SCIP": (*full, "--backend", "pyomo:scip"),
