@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -24,6 +25,10 @@ gc.set_threshold(100_000)
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ.pop("HSCOP_TRACEBACK", None)
+# nohup and background jobs ignore these. A command would inherit that, but it inherits no handler.
+for number in (signal.SIGHUP, signal.SIGINT):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None,
@@ -68,11 +73,21 @@ def cli(capsys):
     return run
 
 
+_spawned = []
+
+
 def spawn(*arguments, **options):
     command = [sys.executable, "-m", "hscop", *map(str, arguments)]
-    return subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
-    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    _spawned.append(subprocess.Popen(command, **pipes, **options))
+    return _spawned[-1]
+
+
+@pytest.fixture(autouse=True)
+def no_command_outlives_its_test():
+    yield
+    while _spawned:
+        _spawned.pop().kill()
 
 
 def wait_for_line(process, text):

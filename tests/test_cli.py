@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -208,6 +209,17 @@ def test_a_signal_saves_the_best_rule_so_far(number, store):
     assert (process.returncode, result.stop_reason) == (0, "interrupted")
     assert result.objective > 0.34
     assert logged_runs()[1][0].info.status == "KILLED"
+
+
+def test_a_fit_under_nohup_outlasts_a_hangup():
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    process = spawn(*FIT_POLICY, *QUICK, *OUT)
+    signal.signal(signal.SIGHUP, before)
+    while process.poll() is None:
+        process.send_signal(signal.SIGHUP)
+        time.sleep(0.05)
+    assert process.returncode == 0
+    assert hscop.load("model.json").result_.stop_reason != "interrupted"
 
 
 @pytest.mark.parametrize(("is_terminal", "wanted"), [(True, True), (True, False), (False, True)])
