@@ -65,6 +65,12 @@ def store(in_empty_folder, empty_database):
 
 
 @pytest.fixture
+def no_estimate(monkeypatch):
+    """Under the aim 'training', the estimate for new rows refits six times and changes no rule."""
+    monkeypatch.setattr("hscop.choice.full_search._estimate", lambda *_: None)
+
+
+@pytest.fixture
 def cli(capsys):
     def run(*arguments):
         code = main([str(argument) for argument in arguments])

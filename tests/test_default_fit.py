@@ -210,6 +210,7 @@ def test_a_gaps_standard_error_is_that_of_a_difference():
     assert gap.standard_error(level, task.weights) == pytest.approx(two_tails, rel=0.03)
 
 
+@pytest.mark.usefixtures("no_estimate")
 def test_jobs_limit_openmp_in_the_score_models(monkeypatch):
     seen, fit = [], HistGradientBoostingRegressor.fit
 

@@ -76,6 +76,7 @@ def everywhere(model, table):
         ({"rule": "scorecard"}, [0, 1, 5]),
     ],
 )
+@pytest.mark.usefixtures("no_estimate")
 def test_exports_agree_with_predict(settings, labels):
     model, table = fitted(labels, **settings), strangers()
     wanted = model.predict(table).tolist()

@@ -54,15 +54,19 @@ class PolicyWithArms(PolicyLearner):
         else {}
     ),
 )
-def test_scikit_learn_checks(estimator, check):
+def test_scikit_learn_checks(estimator, check, request):
     name = getattr(check, "func", check).__name__
     if name.startswith("check_estimator_sparse_") and estimator.get_params()["rule"] == "tree":
         pytest.skip("a sparse matrix is made dense before any family sees it")
     if name == "check_estimator_sparse_matrix":
         pytest.skip("the checks of sparse arrays and of the sparse tag take the same path")
+    # These fit the same numbers again and again, in other containers.
+    if name in ("check_estimator_sparse_array", "check_classifiers_train", "check_dtype_object"):
+        request.getfixturevalue("no_estimate")
     check(estimator)
 
 
+@pytest.mark.usefixtures("no_estimate")
 def test_pipeline_in_grid_search():
     x, y = overlapping_classes(120, 0)
     pipeline = make_pipeline(StandardScaler(), ConstrainedClassifier([c.MaxShare(0, 0.3)], **QUICK))
@@ -73,6 +77,7 @@ def test_pipeline_in_grid_search():
     assert search.best_score_ > 0.45
 
 
+@pytest.mark.usefixtures("no_estimate")
 def test_policy_in_grid_search_by_table_and_by_routing():
     search = GridSearchCV(
         PolicyLearner(**QUICK), {"max_features": [1, 2]}, cv=2, error_score="raise"
@@ -110,6 +115,7 @@ def test_labels_keep_their_type(labels):
     assert list(predicted) == list(y)
 
 
+@pytest.mark.usefixtures("no_estimate")
 def test_whole_weights_equal_repeated_rows():
     x, y = overlapping_classes(90, 1)
     rng = np.random.default_rng(0)

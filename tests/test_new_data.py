@@ -111,6 +111,7 @@ def test_too_little_data_is_refused_with_the_rows_needed():
     assert "NOT certified" in model.summary()
 
 
+@pytest.mark.usefixtures("no_estimate")
 def test_a_group_that_the_test_rows_lack_blocks_the_certificate():
     x, y = noisy_classes(600, 0)
     for lone in range(3):
@@ -121,6 +122,7 @@ def test_a_group_that_the_test_rows_lack_blocks_the_certificate():
         assert not model.fit(x, y, group=group).model_.certificate.certified
 
 
+@pytest.mark.usefixtures("no_estimate")
 def test_frontier_never_falls_as_the_bound_loosens():
     x, y = noisy_classes(200, 0)
     found = ConstrainedClassifier(aim="training", **STEADY).frontier(

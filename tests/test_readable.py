@@ -15,6 +15,7 @@ BRIEF = {"aim": "training", "strategy": "none", "work_budget": 10, "jobs": 1}
 
 @pytest.mark.parametrize("rule", ["linear", "tree", "scorecard", "auto"])
 @pytest.mark.parametrize("most", [2, 7])
+@pytest.mark.usefixtures("no_estimate")
 def test_no_rule_has_more_terms_than_allowed(rule, most):
     x = rng(0).normal(size=(150, 9))
     y = (x @ rng(1).normal(size=(9, 3))).argmax(axis=1)

@@ -84,6 +84,7 @@ def test_rows_without_a_class_count_in_shares_and_parity(people):
 
 
 @pytest.mark.parametrize("code", [-999, 99, 999_999_999])
+@pytest.mark.usefixtures("no_estimate")
 def test_a_code_is_pointed_out_and_once_named_is_missing_everywhere(cli, people, code):
     unknown = np.arange(400) % 10 == 0
     people.assign(a=people.a.mask(unknown, code)).to_csv("t.csv", index=False)

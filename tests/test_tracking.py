@@ -99,6 +99,7 @@ def test_the_helper_process_logs_each_run_and_passes_its_faults_on(store):
 
 
 @pytest.mark.parametrize("fault", ["unreachable", "not a folder", "not a database", "read-only"])
+@pytest.mark.usefixtures("no_estimate")
 def test_an_unusable_store_loses_no_result(cli, monkeypatch, fault):
     if fault == "unreachable":
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
