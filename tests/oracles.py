@@ -58,7 +58,7 @@ def _conflict(leads):
         i = min(rising, key=lambda i: (table[i][-1] / table[i][j], basis[i]))
         basis[i], pivot = j, [cell / table[i][j] for cell in table[i]]
         table = [
-            [a - line[j] * b for a, b in zip(line, pivot, strict=True)] if line[j] else line
+            [a - line[j] * b if b and line[j] else a for a, b in zip(line, pivot, strict=True)]
             for line in table
         ]
         table[i] = pivot
