@@ -26,7 +26,7 @@ class Adaptive:
     """Size the band by how long the last MIP took, and hand each gain back to the start."""
 
     # On a general model, it shares the time with the searches and the full MIP.
-    has_company = True
+    shares_time = True
 
     def __call__(self, run: Run) -> Step | None:
         timed, problem = run.options.work_budget is None, run.problem

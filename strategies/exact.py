@@ -1,4 +1,4 @@
-"""Points and a bound from a family's own exact solver, with prices on the constraints."""
+"""Points and a bound from a family's own exact solver, with multipliers on the constraints."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from hscop.core.runtime.work import Meter
 from hscop.strategies.margin import winners
 
 SOURCE = "exact search of the rules"
-# Prices settle in about this many solves.
+# Multipliers settle in about this many solves.
 _SOLVES = 8
 
 
@@ -29,5 +29,5 @@ def solve_exactly(run: Run, solver: ExactSolver) -> None:
         run.offer(x)
         return winners(problem, x) * 1.0, bound
 
-    source = f"{SOURCE}, with prices on the constraints" if len(problem.floors) else SOURCE
+    source = f"{SOURCE}, with multipliers on the constraints" if len(problem.floors) else SOURCE
     offer_terms_bound(run, lagrangian_bound(run, choose), source)

@@ -14,7 +14,7 @@ from hscop.core.runtime.compiling import Loader, loaded_once
 from hscop.strategies.kernel import needs_extras
 
 if TYPE_CHECKING:
-    from hscop.strategies.kernel.walker import Walker
+    from hscop.strategies.kernel.sampler import Sampler
 
 # Temperatures are in units of a typical row's payoff.
 _HOT, _WARM = 0.8, 0.1
@@ -29,14 +29,14 @@ _AGREEING_SHARE = 0.2
 @loaded_once
 def load_lean_kernel() -> None:
     """For scores without a Gini cap."""
-    from hscop.strategies.kernel.walker import compile_kernel
+    from hscop.strategies.kernel.sampler import compile_kernel
 
     compile_kernel(with_extras=False)
 
 
 @loaded_once
 def load_full_kernel() -> None:
-    from hscop.strategies.kernel.walker import compile_kernel
+    from hscop.strategies.kernel.sampler import compile_kernel
 
     compile_kernel(with_extras=True)
 
@@ -49,7 +49,7 @@ class Annealer:
     """Runs chains on one problem, offers what they find, and remembers the best by argmax.
 
     Only the features in `columns` move; `frozen` moves only intercepts and labels.
-    A `hurried` chain raises the price of a missed constraint quickly.
+    A `hurried` chain raises the penalty of a missed constraint quickly.
     """
 
     def __init__(
@@ -60,15 +60,15 @@ class Annealer:
         frozen: bool = False,
         hurried: bool = False,
     ) -> None:
-        from hscop.strategies.kernel.walker import Terrain
+        from hscop.strategies.kernel.sampler import Layout
 
         kernel_for(run.problem)()
         self._run, self._origin, self._family = run, origin, searchable(run.problem)
         if frozen:
-            self._terrain = Terrain.along(run.problem, origin)
+            self._layout = Layout.along(run.problem, origin)
         else:
             movable = self._family.movable_features(origin) if columns is None else columns
-            self._terrain = Terrain.of(run.problem, movable)
+            self._layout = Layout.of(run.problem, movable)
         self._hurried = hurried
         self._record = (-np.inf, -np.inf)
         self.best = origin
@@ -94,10 +94,10 @@ class Annealer:
                 return
             plans = [self._restart(chains + i) for i in range(threads)]
             record, work = self._record, min(work, budget or work)
-            for walker, (_, heat) in zip(self._cool(plans, work), plans, strict=True):
-                if walker.record > record:
-                    record, agreements, best_heat = walker.record, 0, heat
-                elif walker.record == record and heat == _HOT:
+            for sampler, (_, heat) in zip(self._cool(plans, work), plans, strict=True):
+                if sampler.record > record:
+                    record, agreements, best_heat = sampler.record, 0, heat
+                elif sampler.record == record and heat == _HOT:
                     agreements += 1
             spent, chains, before = spent + work, chains + threads, used
             used = (
@@ -116,25 +116,27 @@ class Annealer:
 
     def _cool(
         self, plans: list[tuple[Floats, float]], work: float | None, legs: int = 1
-    ) -> "list[Walker]":
+    ) -> "list[Sampler]":
         """Run a chain for each (origin, temperature), and look at their finds after each leg."""
-        from hscop.strategies.kernel.walker import Walker
+        from hscop.strategies.kernel.sampler import Sampler
 
         run = self._run
-        walkers = [
-            Walker(self._terrain, x, int(run.rng.integers(2**63)), self._hurried) for x, _ in plans
+        samplers = [
+            Sampler(self._layout, x, int(run.rng.integers(2**63)), self._hurried) for x, _ in plans
         ]
-        ladders = np.geomspace([heat for _, heat in plans], self._family.cooling.coldest, legs + 1)
-        with ThreadPoolExecutor(len(walkers)) as threads:
+        schedules = np.geomspace(
+            [heat for _, heat in plans], self._family.cooling.coldest, legs + 1
+        )
+        with ThreadPoolExecutor(len(samplers)) as threads:
             for leg in range(legs):
                 clock = run.clock.share(1 / (legs - leg)) if work is None else run.clock
-                cool = partial(Walker.cool, work=work and work / legs, clock=clock)
-                side_by_side = threads.map if len(walkers) > 1 else map
-                list(side_by_side(cool, walkers, *ladders[leg : leg + 2]))
-                leader = max(walkers, key=lambda walker: walker.record)
+                cool = partial(Sampler.cool, work=work and work / legs, clock=clock)
+                side_by_side = threads.map if len(samplers) > 1 else map
+                list(side_by_side(cool, samplers, *schedules[leg : leg + 2]))
+                leader = max(samplers, key=lambda sampler: sampler.record)
                 if leader.record > self._record:
                     self._record, self.best = leader.record, leader.best_point
                     run.offer(self.best)
                 if run.over:
                     break
-        return walkers
+        return samplers

@@ -3,7 +3,7 @@
 from hscop.core.arrays import Floats
 from hscop.core.method.polish import polish
 from hscop.core.method.portfolio import share_time
-from hscop.core.method.run import Run, Search
+from hscop.core.method.run import Heuristic, Run
 from hscop.core.method.searchable import GridFamily, SearchableFamily
 from hscop.strategies.exact import solve_exactly
 from hscop.strategies.general.rounding import enter_polyhedron
@@ -47,7 +47,7 @@ def search(run: Run) -> None:
             family.search(run)
 
 
-def _general_search(run: Run, searches: dict[str, Search]) -> None:
+def _general_search(run: Run, searches: dict[str, Heuristic]) -> None:
     enter_polyhedron(run)
     if run.searches is None:
         share_time(run, searches)

@@ -12,7 +12,7 @@ from hscop import constraints as c
 from hscop.core.method.searchable import Loads
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
-from hscop.problems.rules.tree.exact import ExactSearch, Rows
+from hscop.problems.rules.tree.exact import ExactSearch, SortedRows
 from hscop.problems.rules.tree.pruning import best_pruning
 
 rng = np.random.default_rng
@@ -41,7 +41,7 @@ def test_the_search_finds_the_least_loss(seed, depth, n_actions, least):
     losses = r.random((n, n_actions)) * r.choice([0, 1, 100], (n, 1), p=[0.1, 0.8, 0.1])
     loads = Loads(np.column_stack([np.ones(n), np.arange(n) % 2]), np.array([least, least // 2]))
     loads, search = loads if least else None, ExactSearch(Meter(Clock.unlimited()), 1e-9)
-    found = search.best(Rows.of(x).losing(losses, loads), depth, np.inf, 1 + seed % 2)
+    found = search.best(SortedRows.of(x).losing(losses, loads), depth, np.inf, 1 + seed % 2)
     assert search.is_complete and found.loss == pytest.approx(least_loss(x, losses, depth, loads))
 
 

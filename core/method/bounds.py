@@ -1,4 +1,4 @@
-"""An upper bound that lets each group of terms choose freely, priced by the constraints."""
+"""An upper bound that lets each group of terms choose freely: the Lagrangian relaxation."""
 
 from collections.abc import Callable
 
@@ -10,11 +10,11 @@ from hscop.core.method.run import Run
 from hscop.core.mip import MipStatus
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.tangents import add_squares
-from hscop.core.model.box import Box
+from hscop.core.model.box import Bounds
 from hscop.core.model.problem import HeavisideProblem
-from hscop.core.model.result import FREE_CHOICE, PRICED_CHOICE
+from hscop.core.model.result import FREE_CHOICE, LAGRANGIAN
 
-_MOST_PRICE = 1e5
+_MOST_MULTIPLIER = 1e5
 _MOST_ROUNDS = 80
 
 
@@ -30,7 +30,7 @@ def relaxation_bound(run: Run) -> None:
         return (chosen := _best_choice(problem, gains)), float(gains @ chosen)
 
     terms = lagrangian_bound(run, choose)
-    source = PRICED_CHOICE if len(problem.floors) else FREE_CHOICE
+    source = LAGRANGIAN if len(problem.floors) else FREE_CHOICE
     offer_terms_bound(run, terms, source, theta)
 
 
@@ -58,36 +58,36 @@ def _best_choice(problem: HeavisideProblem, gains: Floats) -> Floats:
 
 
 def lagrangian_bound(run: Run, choose: Callable[[Floats], tuple[Floats, float]]) -> float:
-    """Minimise the dual by cutting planes. Any prices give a valid bound, so it may stop early.
+    """Minimise the dual by cutting planes. Any multipliers give a bound, so it may stop early.
 
     For gains on the terms, `choose` gives good indicators and a bound on the best total.
     """
     problem = run.problem
     unit = float(np.abs(problem.weights).sum()) or 1.0
-    prices, best, least = np.zeros(len(problem.floors)), np.inf, np.inf
+    multipliers, best, least = np.zeros(len(problem.floors)), np.inf, np.inf
     values, slopes = [], []
     for _ in range(_MOST_ROUNDS):
-        per_unit = prices * unit / problem.constraint_scales
+        per_unit = multipliers * unit / problem.constraint_scales
         chosen, most = choose(gains := problem.weights + per_unit @ problem.constraint_weights)
         slack = (
             problem.constraint_weights @ chosen - problem.step_floors
         ) / problem.constraint_scales
         values.append(problem.weights @ chosen / unit)
         slopes.append(np.append(slack, -1.0))
-        reached = float(values[-1] + prices @ (slack + 1e-12))
+        reached = float(values[-1] + multipliers @ (slack + 1e-12))
         best = min(best, reached + max(most - float(gains @ chosen), 0.0) / unit)
         least = min(least, reached)
-        if run.clock.expired or (not prices.any() and (slack >= 0).all()):
+        if run.clock.expired or (not multipliers.any() and (slack >= 0).all()):
             break
         master = linprog(
-            np.append(np.zeros(len(prices)), 1.0),
+            np.append(np.zeros(len(multipliers)), 1.0),
             A_ub=np.array(slopes),
             b_ub=-np.array(values),
-            bounds=[(0, _MOST_PRICE)] * len(prices) + [(None, None)],
+            bounds=[(0, _MOST_MULTIPLIER)] * len(multipliers) + [(None, None)],
         )
         if not master.success or master.fun >= least - 1e-9:
             break
-        prices = np.maximum(master.x[:-1], 0)
+        multipliers = np.maximum(master.x[:-1], 0)
     return float(best * unit)
 
 
@@ -110,7 +110,7 @@ def _theta_bound(run: Run) -> float:
         bound = float(np.minimum.reduceat(most, problem.theta.clause_starts[:-1]).sum())
     if not problem.has_theta and problem.polyhedron is None:
         return bound
-    domain = Domain(problem, Box(problem.lower, problem.upper), run.best.x)
+    domain = Domain(problem, Bounds(problem.lower, problem.upper), run.best.x)
     # With an objective, a solver may not tell an empty polyhedron from an endless one.
     is_in_doubt = problem.is_open.any() and problem.polyhedron_excess(run.best.x)
     if (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hscop.core.method.band import select_band
 from hscop.core.method.run import Neighbourhood, Run, Strategy
-from hscop.core.method.subproblem import Outcome, Subproblem
+from hscop.core.method.subproblem import MipOutcome, Subproblem
 from hscop.core.model.result import Iteration, StopReason
 
 
@@ -20,7 +20,7 @@ def progressive_integer_programming(
         began, step = run.clock.elapsed, neighbourhood(run, step)
         band = select_band(run.best, step)
         subproblem = Subproblem(run, step, band)
-        outcome = Outcome("repeat") if subproblem.identity in solved else subproblem.solve()
+        outcome = MipOutcome("repeat") if subproblem.identity in solved else subproblem.solve()
         solved.add(subproblem.identity)
         run.history.append(
             Iteration(

@@ -9,9 +9,9 @@ from hscop.core.method.run import Run
 from hscop.core.mip import Mip
 from hscop.core.mip.builder import one_per_row
 from hscop.core.mip.domain import Domain
-from hscop.core.mip.held import Held, Proposal, Rows, rows_worth_holding
+from hscop.core.mip.fixed_terms import FixedRows, FixedTerms, Proposal, rows_worth_loading
 from hscop.core.mip.term_lp import HOLD, TermLp
-from hscop.core.model.box import Box, box_around
+from hscop.core.model.box import Bounds, box_around
 from hscop.core.model.problem import Point
 
 # A solver's zero can be slightly negative, so its rows ask for a little more.
@@ -33,7 +33,7 @@ def polish(run: Run, point: Point | None = None) -> None:
             run.offer(x, on_tie=True)
 
 
-def repair(run: Run, x: Floats, claimed: Flags, box: Box) -> None:
+def repair(run: Run, x: Floats, claimed: Flags, box: Bounds) -> None:
     """A solver's point sits on thresholds, within its tolerances; move it to the right side."""
     run.offer(np.round(x, 9))
     if run.problem.is_general:
@@ -58,20 +58,20 @@ def _finish(run: Run, wanted: Flags, around: Floats) -> None:
 
 
 def switch_on(
-    run: Run, wanted: Flags, around: Floats, box: Box, miss_cost: Floats | None = None
+    run: Run, wanted: Flags, around: Floats, box: Bounds, miss_cost: Floats | None = None
 ) -> Floats | None:
     """The best x in the box with the wanted terms on, through their best clauses at `around`.
 
-    With `miss_cost`, a term may stay off at that price per unit of shortfall. Rows enter lazily.
+    With `miss_cost`, a term may stay off at that cost per unit of shortfall. FixedRows enter lazily.
     """
     problem = run.problem
     is_too_wide = problem.family is not None and box.n_free > _MOST_VARIABLES
     if run.clock.expired or box.n_free == 0 or is_too_wide:
         return None
-    batch, is_soft = _LEAST_HELD + rows_worth_holding(box), miss_cost is not None
-    held = Held(problem, np.flatnonzero(wanted), around, box, batch, is_soft)
+    batch, is_soft = _LEAST_HELD + rows_worth_loading(box), miss_cost is not None
+    held = FixedTerms(problem, np.flatnonzero(wanted), around, box, batch, is_soft)
 
-    def propose(rows: Rows) -> Proposal | None:
+    def propose(rows: FixedRows) -> Proposal | None:
         domain = Domain(problem, box, around)
         values = run.solve_mip(partial(_program, domain, rows, miss_cost), run.clock).values
         if values is None:
@@ -83,7 +83,7 @@ def switch_on(
     return held.solve_lazily(propose, run.clock)
 
 
-def _program(domain: Domain, rows: Rows, miss_cost: Floats | None) -> Mip:
+def _program(domain: Domain, rows: FixedRows, miss_cost: Floats | None) -> Mip:
     problem, builder = domain.problem, domain.builder
     most = domain.moving(rows.matrix, rows.offset)[2]
     needed = np.minimum(SAFETY, np.maximum(most, 0))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hscop.core.method.run import Run, Search
+from hscop.core.method.run import Heuristic, Run
 from hscop.core.model.problem import Point
 
 # A gain earns full credit if it is this share of the objective or of the gap, whichever is less,
@@ -32,7 +32,7 @@ class _Entrant:
 
 
 def share_time(
-    run: Run, searches: Mapping[str, Search], shares: Mapping[str, float] | None = None
+    run: Run, searches: Mapping[str, Heuristic], shares: Mapping[str, float] | None = None
 ) -> None:
     """Each turn goes to the search that is furthest behind its share (stride scheduling).
 

@@ -37,7 +37,7 @@ class Start(Protocol):
 
 
 class Strategy(Protocol):
-    """With an attribute `has_company = True`, it shares a general model's time with others."""
+    """With an attribute `shares_time = True`, it shares a general model's time with others."""
 
     def __call__(self, run: "Run", /) -> Step | None:
         """The next restricted MIP, chosen from `run.best` and `run.history`; None stops PIP."""
@@ -48,7 +48,7 @@ class Neighbourhood(Protocol):
         """The strategy's step, with what may move and how far. It may hold fewer terms."""
 
 
-class Search(Protocol):
+class Heuristic(Protocol):
     def __call__(self, run: "Run", /) -> Iterator[float]:
         """Offer points in short steps. After each, yield the counted work so far."""
 
@@ -80,7 +80,7 @@ class Run:
         # The bound of a MIP that is paused. It is not checked yet, and proves nothing.
         self.pending_bound = np.inf
         # If the solver shares the time among several searches, the start only lists its own here.
-        self.searches: dict[str, Search] | None = None
+        self.searches: dict[str, Heuristic] | None = None
         # The points at which MIPs get the tangents of the squares.
         self.visited: list[Floats] = []
         self.history: list[Iteration] = []

@@ -58,8 +58,8 @@ def run_stages(
         if problem.squares is not None:
             _visit_the_free_optimum(run)
         is_timed = options.work_budget is None
-        if has_full_mip(run) and is_timed and getattr(strategy, "has_company", False):
-            return _result(run, _with_company(run, strategy, neighbourhood))
+        if has_full_mip(run) and is_timed and getattr(strategy, "shares_time", False):
+            return _result(run, _in_a_portfolio(run, strategy, neighbourhood))
         with run.stage("bound", run.share(_FIRST_BOUND_SHARE)):
             relaxation_bound(run)
         if has_full_mip(run) and not run.closed:
@@ -97,7 +97,7 @@ def _improve(
     return reason
 
 
-def _with_company(run: Run, strategy: Strategy, neighbourhood: Neighbourhood) -> StopReason:
+def _in_a_portfolio(run: Run, strategy: Strategy, neighbourhood: Neighbourhood) -> StopReason:
     """The start's searches, PIP and the full MIP share the time. The MIP gets any second core."""
 
     def pip(run: Run) -> Iterator[float]:

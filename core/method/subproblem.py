@@ -12,7 +12,7 @@ from hscop.core.method.cuts import tighten_with_cuts
 from hscop.core.method.polish import repair
 from hscop.core.method.run import Run
 from hscop.core.mip import Mip, MipResult, MipStatus
-from hscop.core.mip.held import Held, Proposal, Rows, rows_worth_holding
+from hscop.core.mip.fixed_terms import FixedRows, FixedTerms, Proposal, rows_worth_loading
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.mip.totals import RESIDUAL_UNIT
 from hscop.core.model.box import NEARBY, box_around, typical_box
@@ -33,7 +33,7 @@ _BRIEF_TERMS, _CLEARANCE = 100, 1e-5
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MipOutcome:
     status: str
     binaries: int = 0
     improved: bool = False
@@ -66,19 +66,19 @@ class Subproblem:
         arrays = (self._point.x, self._band.terms, *self._box)
         return hash((*(a.tobytes() for a in arrays), self._step.seconds, self._step.nodes))
 
-    def solve(self) -> Outcome:
+    def solve(self) -> MipOutcome:
         run, problem = self._run, self._problem
         if problem.entries_per_term * len(self._band.terms) > MOST_ENTRIES:
             run.report_fault(
                 f"A MIP over {len(self._band.terms):,} terms is too large to build, so it was "
                 "skipped. The 'adaptive' strategy keeps the band small."
             )
-            return Outcome("too large")
+            return MipOutcome("too large")
         margin = problem.margin * min(1.0, 10 * (self._step.radius or 1.0))
         before, result = run.best, self._solve_at(margin)
         improved = problem.improves(run.best, before)
         if self._model is None:
-            return Outcome(result.status)
+            return MipOutcome(result.status)
         self._draw_conclusions(result, margin)
         if self._step.radius is not None and problem.family is not None:
             # In a box there is nearly always a little more theta to be had, and never much.
@@ -86,7 +86,7 @@ class Subproblem:
         binaries = int((self._model.mip.integer & (self._model.mip.upper > 0)).sum())
         if self._whole and problem.strict.any() and not run.over:
             improved |= self._cover_thin_margins()
-        return Outcome(result.status, binaries, improved)
+        return MipOutcome(result.status, binaries, improved)
 
     def _confine(self) -> None:
         """Take presolve's bounds, and make up those that a big-M needs. Then it is not whole."""
@@ -118,8 +118,8 @@ class Subproblem:
         run, point, n_terms = self._run, self._point, len(self._band.terms)
         fixed = point.on.copy()
         fixed[self._band.terms] = False
-        batch = max(_LEAST_HELD, rows_worth_holding(self._box), _HELD_PER_TERM * n_terms)
-        held = Held(self._problem, np.flatnonzero(fixed), point.x, self._box, batch)
+        batch = max(_LEAST_HELD, rows_worth_loading(self._box), _HELD_PER_TERM * n_terms)
+        held = FixedTerms(self._problem, np.flatnonzero(fixed), point.x, self._box, batch)
         reserve = min(_REPAIR_SHARE * run.clock.remaining, _REPAIR_SECONDS)
         clock = run.clock.within(min(self._step.seconds, run.clock.remaining - reserve))
         held.solve_lazily(partial(self._propose, margin, clock), clock)
@@ -127,7 +127,7 @@ class Subproblem:
             repair(run, *self._unfulfilled, self._box)
         return self._result
 
-    def _propose(self, margin: float, clock: Clock, held: Rows) -> Proposal | None:
+    def _propose(self, margin: float, clock: Clock, held: FixedRows) -> Proposal | None:
         """None unless the MIP's point is worth less than it promised."""
         run, is_void, self._unfulfilled = self._run, threading.Event(), None
         is_brief = not self._whole and len(self._band.terms) <= _BRIEF_TERMS
@@ -170,7 +170,7 @@ class Subproblem:
     def _broken_ginis(self, on: Flags) -> list[GiniConstraint]:
         return [gini for gini in self._problem.ginis if gini.slack(on * 1.0) < 0]
 
-    def _build(self, held: Rows, margin: float) -> Mip:
+    def _build(self, held: FixedRows, margin: float) -> Mip:
         # A block proves nothing, so it may ask a little more of closed terms, and needs no repair.
         clearance = 0.0 if self._step.block is None else _CLEARANCE * (self._step.radius or 1.0)
         form = Form(

@@ -19,13 +19,13 @@ _SOLVE_WORK, _PIVOT_WORK = 0.3, 1.5e-6
 
 
 class LpSolution(NamedTuple):
-    """`prices` say how much objective each row's floor costs, per unit.
+    """`duals` say how much objective each row's floor costs, per unit.
 
     `reduced_costs` say that of each lower bound, and with a minus sign of each upper one.
     """
 
     values: Floats
-    prices: Floats
+    duals: Floats
     reduced_costs: Floats
 
 

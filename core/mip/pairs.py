@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse, owners, smallest
-from hscop.core.model.box import Box
+from hscop.core.model.box import Bounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
-# The prices of the other piece, for rows of equal length.
-_PRICES = (0.25, 0.6)
+# The multipliers of the other piece, for rows of equal length.
+_MULTIPLIERS = (0.25, 0.6)
 # Each piece is paired with the hardest terms, up to this many times the weight that may be off.
 _HARDEST = 4.0
 # In products; the first takes about half a second.
@@ -32,7 +32,7 @@ class Allowance(NamedTuple):
 class _Region:
     """The box or, for the variables of a budget, the simplex that this limit cuts from it."""
 
-    def __init__(self, problem: HeavisideProblem, box: Box) -> None:
+    def __init__(self, problem: HeavisideProblem, box: Bounds) -> None:
         self._lower, self._widths = box.lower, box.upper - box.lower
         self._corners, self._is_spent = np.zeros(len(box.lower)), False
         if problem.polyhedron is not None:
@@ -71,7 +71,7 @@ def _least(to_corners: Floats, across: Floats, origin: Floats) -> Floats:
 
 def floors_from_pairs(
     problem: HeavisideProblem,
-    box: Box,
+    box: Bounds,
     rows: Ints,
     is_implied: Flags,
     allowances: Sequence[Allowance],
@@ -97,13 +97,13 @@ def floors_from_pairs(
             continue
         others = others[: np.searchsorted(reached, _HARDEST * spare, side="right") + 8]
         each = len(others) * n_variables
-        afforded = smallest(hardness, int(_MOST_WORK / len(allowances) / len(_PRICES) / each))
-        priced = [[price * part[others] for part in parts] for price in _PRICES]
+        afforded = smallest(hardness, int(_MOST_WORK / len(allowances) / len(_MULTIPLIERS) / each))
+        weighted = [[multiplier * part[others] for part in parts] for multiplier in _MULTIPLIERS]
         for block in np.array_split(afforded, 1 + int(len(afforded) * each / _BLOCK)):
             if clock.expired:
                 break
             own = [part[block, None] for part in parts]
-            bounds = np.max([_least(*map(np.subtract, own, theirs)) for theirs in priced], axis=0)
+            bounds = np.max([_least(*map(np.subtract, own, theirs)) for theirs in weighted], axis=0)
             order = np.argsort(-bounds, axis=1)
             first = (np.cumsum(weights[owner[others]][order], axis=1) > spare).argmax(axis=1)
             lines = np.arange(len(block))

@@ -11,7 +11,7 @@ from hscop.core.arrays import Flags, Floats, Ints, Sparse, gather_segments, owne
 from hscop.core.mip.pairs import Allowance, floors_from_pairs
 from hscop.core.mip.row_bounds import closed_box, floors_by_lp
 from hscop.core.mip.tangents import Tangents
-from hscop.core.model.box import Box
+from hscop.core.model.box import Bounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.polyhedron import Polyhedron, RangedRows
 from hscop.core.model.problem import HeavisideProblem, Point
@@ -24,7 +24,7 @@ _FEWEST_SHARING = 3
 _SLIGHT = 1e-3
 
 
-class Known(NamedTuple):
+class PieceRanges(NamedTuple):
     """For each piece: its least value, and the form of which it is `scale` times, plus its offset.
 
     The form is -1 unless several pieces share it.
@@ -42,14 +42,14 @@ class Presolved:
     A MIP is exact only if it makes up bounds for the variables that are `unconfined`.
     """
 
-    box: Box
-    known: Known
+    box: Bounds
+    known: PieceRanges
     starts: Ints
     unconfined: Flags
 
-    def of(self, terms: Ints) -> Known:
+    def of(self, terms: Ints) -> PieceRanges:
         rows = gather_segments(self.starts, terms)[0]
-        return Known(self.known.least[rows], self.known.form[rows], self.known.scale[rows])
+        return PieceRanges(self.known.least[rows], self.known.form[rows], self.known.scale[rows])
 
 
 def presolve(
@@ -77,14 +77,14 @@ def presolve(
     least[alone] = np.maximum(least[alone], found)
     uses = abs(pieces.matrix).T @ np.isinf(least)
     unconfined = np.isinf(box.upper - box.lower) & ((uses > 0) | (problem.ascent is not None))
-    known = Known(least, np.where(np.isinf(least), -1, form), scale)
+    known = PieceRanges(least, np.where(np.isinf(least), -1, form), scale)
     return Presolved(box, known, pieces.clause_starts[pieces.term_starts], unconfined)
 
 
-def _tightened(problem: HeavisideProblem) -> Box:
+def _tightened(problem: HeavisideProblem) -> Bounds:
     lower, upper = problem.lower, problem.upper
     if problem.polyhedron is None:
-        return Box(lower, upper)
+        return Bounds(lower, upper)
     low, high = problem.polyhedron.tightened(lower, upper)
     slight = _SLIGHT * problem.widths
     # A variable that is all but fixed keeps some room, or the limits' tolerance would be lost.
@@ -92,7 +92,7 @@ def _tightened(problem: HeavisideProblem) -> Box:
     low = np.where(low - room > lower + slight, low - room, lower)
     high = np.where(high + room < upper - slight, high + room, upper)
     low, high = problem.on_grid(low, np.ceil), problem.on_grid(high, np.floor)
-    return Box(low, high) if (low <= high).all() else Box(lower, upper)
+    return Bounds(low, high) if (low <= high).all() else Bounds(lower, upper)
 
 
 def _floors_from_parallel_limits(pieces: Pieces, polyhedron: Polyhedron) -> Floats:
@@ -107,7 +107,7 @@ def _floors_from_parallel_limits(pieces: Pieces, polyhedron: Polyhedron) -> Floa
 def _floors_by_lp(
     limits: RangedRows,
     pieces: Pieces,
-    box: Box,
+    box: Bounds,
     least: Floats,
     form: Ints,
     scale: Floats,

@@ -8,14 +8,14 @@ from scipy import sparse
 from hscop.core.arrays import Flags, Floats, Ints, Sparse, owners, smallest
 from hscop.core.mip.builder import dense, one_per_row, sums_by
 from hscop.core.mip.domain import Domain
-from hscop.core.mip.held import Rows
-from hscop.core.mip.ladders import add_ladders
+from hscop.core.mip.fixed_terms import FixedRows
+from hscop.core.mip.mixing_sets import add_mixing_sets
 from hscop.core.mip.pinning import Decided, decided_rows
 from hscop.core.mip.presolve import Presolved
 from hscop.core.mip.stock_cuts import add_stock_cuts
 from hscop.core.mip.tangents import Tangents, add_squares
 from hscop.core.mip.totals import RESIDUAL_UNIT, Totals
-from hscop.core.model.box import Box
+from hscop.core.model.box import Bounds
 from hscop.core.model.gini import GiniConstraint
 from hscop.core.model.leaders import earning_part, leading_part
 from hscop.core.model.problem import HeavisideProblem, Point
@@ -49,7 +49,13 @@ class RestrictedMip:
     """
 
     def __init__(
-        self, problem: HeavisideProblem, point: Point, terms: Ints, held: Rows, box: Box, form: Form
+        self,
+        problem: HeavisideProblem,
+        point: Point,
+        terms: Ints,
+        held: FixedRows,
+        box: Bounds,
+        form: Form,
     ) -> None:
         self._problem, self._point, self._terms, self._form = problem, point, terms, form
         self._domain = Domain(problem, box, point.x, form.as_stated)
@@ -64,7 +70,7 @@ class RestrictedMip:
             # A held term leads already. The rows inside the margin have none to hold them.
             inside = np.setdiff1d(np.flatnonzero(led.on & ~point.on), terms)
             nearest = inside[smallest(led.inner[inside], _MOST_INSIDE)]
-            self._add_terms(leading, led, Rows.of(leading, nearest, point.x))
+            self._add_terms(leading, led, FixedRows.of(leading, nearest, point.x))
         if form.free_support:
             self._add_supports()
         if seeks:
@@ -79,8 +85,8 @@ class RestrictedMip:
         self.mip = self._builder.build(with_start=point.feasible or not seeks)
 
     @classmethod
-    def full(cls, problem: HeavisideProblem, point: Point, box: Box, form: Form) -> Self:
-        return cls(problem, point, np.arange(problem.n_terms), Rows.none(problem), box, form)
+    def full(cls, problem: HeavisideProblem, point: Point, box: Bounds, form: Form) -> Self:
+        return cls(problem, point, np.arange(problem.n_terms), FixedRows.none(problem), box, form)
 
     def decode(self, values: Floats) -> tuple[Floats, Flags]:
         """The proposed x, and the terms that the solver claims are on there."""
@@ -116,7 +122,9 @@ class RestrictedMip:
         """The objective, or else minus the residual."""
         return mip_objective * self._unit + self._constant
 
-    def _add_terms(self, part: HeavisideProblem, point: Point, held: Rows) -> tuple[Ints, Totals]:
+    def _add_terms(
+        self, part: HeavisideProblem, point: Point, held: FixedRows
+    ) -> tuple[Ints, Totals]:
         seeks = self._form.seeks_objective
         cost = part.weights[self._terms] / self._problem.mip_unit * seeks
         binaries = self._add_band(part, point, cost)
@@ -180,7 +188,9 @@ class RestrictedMip:
 
         if known is not None:
             offset, is_alive = pieces.offset - needed, alive[clause_of]
-            add_ladders(self._domain, pieces.matrix, offset, known, switches[clause_of], is_alive)
+            add_mixing_sets(
+                self._domain, pieces.matrix, offset, known, switches[clause_of], is_alive
+            )
         # Without a big-M a piece has no row, and the MIP is a relaxation.
         rows = np.flatnonzero(alive[clause_of] & has_row & np.isfinite(big_m))
         self._domain.add_rows(
@@ -219,7 +229,7 @@ class RestrictedMip:
         rows, binaries, slack = rows[slack > 0], binaries[slack > 0], slack[slack > 0]
         self._domain.add_rows(matrix[rows], -floors[rows], one_per_row(-slack, binaries))
 
-    def _hold(self, held: Rows) -> None:
+    def _hold(self, held: FixedRows) -> None:
         needed, big_m, _ = self._thresholds(held.matrix, held.offset, held.strict)
         rows = np.flatnonzero(big_m > 0)
         self._domain.add_rows(held.matrix[rows], (held.offset - needed)[rows])

@@ -8,7 +8,7 @@ from hscop.core.mip.builder import dense
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.live_lp import LiveLp
 from hscop.core.mip.tangents import Tangents, add_squares
-from hscop.core.model.box import Box
+from hscop.core.model.box import Bounds
 from hscop.core.model.pieces import Pieces, ranges
 from hscop.core.model.polyhedron import RangedRows
 from hscop.core.model.problem import HeavisideProblem, Point
@@ -23,11 +23,11 @@ _SPARE = 1e-6
 
 
 def floors_by_lp(
-    rows: RangedRows, box: Box, matrix: Sparse, offset: Floats, least: Floats, clock: Clock
+    rows: RangedRows, box: Bounds, matrix: Sparse, offset: Floats, least: Floats, clock: Clock
 ) -> Floats:
     """Raise the `least` values of the rows that may be negative, for as long as that pays.
 
-    Each bound is worked out from the LP's prices, so it holds whatever the solver's tolerances.
+    Each bound is worked out from the LP's duals, so it holds whatever the solver's tolerances.
     """
     limits, floors, ceilings, _ = rows
     shrink = 1 / row_norms(limits)
@@ -44,7 +44,7 @@ def floors_by_lp(
         program.set_costs(variables, -slopes)
         bound = -np.inf
         if (found := program.solve(clock)) is not None:
-            bound = _dual_bound(by_variable, floors, ceilings, box, slopes, found.prices)
+            bound = _dual_bound(by_variable, floors, ceilings, box, slopes, found.duals)
             bound = float(bound * lengths[row] + offset[row])
         idle = 0 if bound > (1 - _WORTHWHILE) * least[row] else idle + 1
         least[row] = np.maximum(least[row], bound)
@@ -52,20 +52,25 @@ def floors_by_lp(
 
 
 def _dual_bound(
-    by_variable: Sparse, floors: Floats, ceilings: Floats, box: Box, slopes: Floats, prices: Floats
+    by_variable: Sparse,
+    floors: Floats,
+    ceilings: Floats,
+    box: Bounds,
+    slopes: Floats,
+    duals: Floats,
 ) -> float:
-    limits = np.where(prices >= 0, floors, ceilings)
-    prices = np.where(np.isfinite(limits), prices, 0.0)
-    paid = prices * np.where(np.isfinite(limits), limits, 0.0)
-    reduced, sizes = slopes - by_variable @ prices, abs(by_variable) @ np.abs(prices)
+    limits = np.where(duals >= 0, floors, ceilings)
+    duals = np.where(np.isfinite(limits), duals, 0.0)
+    paid = duals * np.where(np.isfinite(limits), limits, 0.0)
+    reduced, sizes = slopes - by_variable @ duals, abs(by_variable) @ np.abs(duals)
     reduced[(np.abs(reduced) <= _DUAL_NOISE * (1 + sizes)) & np.isinf(box.upper - box.lower)] = 0.0
     rest = ranges(sparse.csr_array(reduced[None]), np.zeros(1), *box)[0][0]
     return float(paid.sum() + rest - _ROUNDING * (np.abs(paid).sum() + abs(rest)))
 
 
 def closed_box(
-    problem: HeavisideProblem, box: Box, best: Point, tangents: Tangents | None, clock: Clock
-) -> Box:
+    problem: HeavisideProblem, box: Bounds, best: Point, tangents: Tangents | None, clock: Clock
+) -> Bounds:
     """Bound the variables that leave a piece without a big-M, at the points that rival the best."""
     assert isinstance(problem.inner, Pieces)
     matrix, rivals = problem.inner.matrix, best.feasible and problem.has_theta
@@ -90,9 +95,11 @@ def closed_box(
     picks = sparse.csr_array((slopes, places), (len(ends), len(mip.cost)))
     rows = RangedRows(mip.matrix, mip.row_lower, mip.row_upper, np.zeros(0, dtype=np.int64))
     least = np.full(len(ends), -np.inf)
-    least = floors_by_lp(rows, Box(mip.lower, mip.upper), picks, np.zeros(len(ends)), least, clock)
+    least = floors_by_lp(
+        rows, Bounds(mip.lower, mip.upper), picks, np.zeros(len(ends)), least, clock
+    )
     least -= _SPARE * (np.abs(least) + problem.magnitudes[ends])
     lower, upper = box.lower.copy(), box.upper.copy()
     lower[falling], upper[rising] = least[: len(falling)], -least[len(falling) :]
     lower, upper = problem.on_grid(lower, np.ceil), problem.on_grid(upper, np.floor)
-    return Box(lower, upper) if (lower <= upper).all() else box
+    return Bounds(lower, upper) if (lower <= upper).all() else box

@@ -1,4 +1,4 @@
-"""A general model with its terms held, released or priced, in one live LP.
+"""A general model with its terms held, released or penalised, in one live LP.
 
 The unit is the clause: a term is on if any of its clauses holds. Each clause has a slack, and
 holding it means that its slack is very dear. So the LP stays feasible, and shows any conflict.
@@ -19,10 +19,10 @@ from hscop.core.arrays import (
     scaled_matrix,
     smallest,
 )
-from hscop.core.mip.held_bounds import BoundClauses
+from hscop.core.mip.bound_clauses import BoundClauses
 from hscop.core.mip.live_lp import FEASIBILITY, LiveLp
 from hscop.core.mip.lp_domain import add_polyhedron, add_soft_rows, add_theta
-from hscop.core.model.box import FARTHEST, Box, typical_box
+from hscop.core.model.box import FARTHEST, Bounds, typical_box
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem, Point
 from hscop.core.model.snapping import on_equations, snapped
@@ -47,7 +47,7 @@ class Vertex(NamedTuple):
     x: Floats
     theta: float
     distances: Floats
-    prices: Floats
+    duals: Floats
 
 
 class TermLp:
@@ -72,7 +72,7 @@ class TermLp:
         self._bound_clauses = BoundClauses(pieces, self._lengths)
         # Where theta rises without end, only held clauses would keep the LP bounded.
         self._bounds = (
-            Box(problem.lower, problem.upper)
+            Bounds(problem.lower, problem.upper)
             if problem.ascent is None
             else typical_box(problem, FARTHEST)
         )
@@ -97,7 +97,7 @@ class TermLp:
         problem, ends = self.problem, list(self._bounds)
         if x is not None:
             ends = [np.where(problem.is_whole, problem.on_grid(x), end) for end in ends]
-        self._whole_box: Box = Box(*(end / self.scale for end in ends))
+        self._whole_box: Bounds = Bounds(*(end / self.scale for end in ends))
 
     def distances(self, x: Floats) -> Floats:
         """Of each clause from holding; negative where it holds with room to spare."""
@@ -147,7 +147,7 @@ class TermLp:
         moved = np.flatnonzero((box.lower != self._box.lower) | (box.upper != self._box.upper))
         self._lp.set_bounds(self._x[moved], box.lower[moved], box.upper[moved])
         costs = np.where(as_bounds, 0.0, costs)
-        # Only a row gives a held clause its price, but one in a conflict needs none.
+        # Only a row gives a held clause its dual, but one in a conflict needs none.
         is_sloped = self._is_linear & ((costs < HOLD) | self._bound_clauses.clauses)
         self._set_slopes(costs * is_sloped)
         costs[is_sloped] = 0.0
@@ -158,10 +158,10 @@ class TermLp:
             values = found.values[self._x]
             distances = self.distances(x := values * self.scale)
             if not self._load(np.flatnonzero((distances > FEASIBILITY) & (costs > 0)), distances):
-                prices = np.bincount(
-                    self._clause_of[self._loaded], found.prices[self._rows], len(costs)
-                ) + self._bound_clauses.prices(as_bounds, self._needed, values, found.reduced_costs)
-                return Vertex(x, self.problem.theta_at(x), distances, prices * self.unit)
+                duals = np.bincount(
+                    self._clause_of[self._loaded], found.duals[self._rows], len(costs)
+                ) + self._bound_clauses.duals(as_bounds, self._needed, values, found.reduced_costs)
+                return Vertex(x, self.problem.theta_at(x), distances, duals * self.unit)
         return None
 
     def _set_slopes(self, costs: Floats) -> None:
@@ -209,7 +209,7 @@ class TermLp:
         self._set_needed(np.where(held[self._clause_of] & ~is_exact, lift, usual))
         vertex = self.solve(costs, clock)
         if vertex is not None and (vertex.distances[held] > lift / 2).any():
-            is_torn = vertex.prices > self.unit * HOLD / 1000
+            is_torn = vertex.duals > self.unit * HOLD / 1000
             is_torn &= np.diff(self._pieces.clause_starts) == 1
             self._set_needed(np.where(is_torn[self._clause_of] & (usual == 0), 0.0, self._needed))
             vertex = self.solve(costs, clock)

@@ -12,7 +12,7 @@ NEARBY, FARTHEST = 10.0, 1e6
 _BEYOND = 4.0
 
 
-class Box(NamedTuple):
+class Bounds(NamedTuple):
     lower: Floats
     upper: Floats
 
@@ -20,13 +20,13 @@ class Box(NamedTuple):
     def n_free(self) -> int:
         return int((self.upper > self.lower).sum())
 
-    def around(self, x: Floats) -> "Box":
+    def around(self, x: Floats) -> "Bounds":
         """Widened, if need be, to hold x."""
-        return Box(np.minimum(self.lower, x), np.maximum(self.upper, x))
+        return Bounds(np.minimum(self.lower, x), np.maximum(self.upper, x))
 
-    def within(self, other: "Box", variables: Flags | bool = True) -> "Box":
+    def within(self, other: "Bounds", variables: Flags | bool = True) -> "Bounds":
         lower = np.where(variables, np.maximum(self.lower, other.lower), self.lower)
-        return Box(lower, np.where(variables, np.minimum(self.upper, other.upper), self.upper))
+        return Bounds(lower, np.where(variables, np.minimum(self.upper, other.upper), self.upper))
 
 
 def box_around(
@@ -35,7 +35,7 @@ def box_around(
     radius: float | None = None,
     variables: Ints | None = None,
     keep_support: bool = True,
-) -> Box:
+) -> Bounds:
     """Let `variables` move by `radius` times their half range; None means no such limit."""
     reach = np.full(len(x), np.inf)
     if radius is not None:
@@ -46,13 +46,13 @@ def box_around(
         for limit in problem.sparsity:
             reach[limit.variables[~limit.used(x)]] = 0
     lower, upper = np.maximum(problem.lower, x - reach), np.minimum(problem.upper, x + reach)
-    return Box(problem.on_grid(lower, np.floor), problem.on_grid(upper, np.ceil))
+    return Bounds(problem.on_grid(lower, np.floor), problem.on_grid(upper, np.ceil))
 
 
-def typical_box(problem: HeavisideProblem, factor: float = 1.0, x: Floats | None = None) -> Box:
+def typical_box(problem: HeavisideProblem, factor: float = 1.0, x: Floats | None = None) -> Bounds:
     """The bounds, with each missing one at `factor` typical sizes, or well beyond x."""
     if not problem.is_open.any():
-        return Box(problem.lower, problem.upper)
+        return Bounds(problem.lower, problem.upper)
     centre = np.clip(0, problem.lower, problem.upper)
     if x is not None:
         factor = max(
@@ -65,4 +65,4 @@ def typical_box(problem: HeavisideProblem, factor: float = 1.0, x: Floats | None
     upper = np.where(
         np.isinf(problem.upper), problem.on_grid(centre + reach, np.ceil), problem.upper
     )
-    return Box(lower, upper) if x is None else Box(lower, upper).around(x)
+    return Bounds(lower, upper) if x is None else Bounds(lower, upper).around(x)

@@ -13,7 +13,7 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import unknown_name
 
 # The sources of the bounds that let each row have its own best action.
-PRICED_CHOICE, FREE_CHOICE = "Lagrangian relaxation", "best choice for each row"
+LAGRANGIAN, FREE_CHOICE = "Lagrangian relaxation", "best choice for each row"
 
 
 def _vector_schema(*_: Any) -> core_schema.CoreSchema:

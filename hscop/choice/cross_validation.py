@@ -19,7 +19,7 @@ from hscop.problems.statistics.folds import count_units, stratified_folds
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class FoldResults:
     """One recipe under one tightening of the bounds, fitted once for each held-out fold.
 
     `actions` is folds x all rows of the sample. `held_out` has each tested row's action from the
@@ -75,7 +75,7 @@ class CrossValidation:
         workers: Workers,
         clock: Clock,
         seconds: float = np.inf,
-    ) -> Trial | None:
+    ) -> FoldResults | None:
         """None if the clock ran out. `seconds` is the time for each fold of a timed search."""
         fit = partial(self._fit_fold, recipe, tightening, clock, seconds)
         folds = workers.all(fit, range(self.folding.n_held_out), clock)
@@ -85,7 +85,7 @@ class CrossValidation:
         held_out = actions[self._folds[self._tested_rows], self._tested_rows]
         totals = np.bincount(self._units, self.tested.weights * chosen(self._payoff, held_out))
         earned = totals / self.unit_weights
-        return Trial(
+        return FoldResults(
             recipe,
             tightening,
             actions,

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hscop.choice.assessment import assess
-from hscop.choice.cross_validation import CrossValidation, Trial
+from hscop.choice.cross_validation import CrossValidation, FoldResults
 from hscop.choice.records import Alternative, Assessment, Figure
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
@@ -15,7 +15,7 @@ from hscop.problems.rules.stored import Rule
 
 
 def out_of_sample(
-    trial: Trial, folds: CrossValidation, saved: Rule | None = None, luck: float = 0.0
+    trial: FoldResults, folds: CrossValidation, saved: Rule | None = None, luck: float = 0.0
 ) -> Assessment:
     """The held-out figures, less the `luck` that made this trial the winner.
 
@@ -43,7 +43,9 @@ def out_of_sample(
     )
 
 
-def alternatives(trials: Iterable[Trial], folds: CrossValidation, kind: str) -> list[Alternative]:
+def alternatives(
+    trials: Iterable[FoldResults], folds: CrossValidation, kind: str
+) -> list[Alternative]:
     """`kind` is that of a recipe that names no family."""
     best: dict[tuple[str, int], float] = {}
     for trial in trials:
@@ -54,7 +56,7 @@ def alternatives(trials: Iterable[Trial], folds: CrossValidation, kind: str) -> 
     return [Alternative(kind=k, terms=n, objective=best[k, n]) for k, n in sorted(best)]
 
 
-def lag_behind_folds(trial: Trial, folds: CrossValidation, saved: Rule) -> float:
+def lag_behind_folds(trial: FoldResults, folds: CrossValidation, saved: Rule) -> float:
     """By how many standard errors the saved rule's objective trails the folds', on all rows."""
     sample = folds.sample
     own = sample.objective(saved.predict(sample.features))

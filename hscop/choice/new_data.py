@@ -14,7 +14,7 @@ from hscop.choice.fit import Fit, outlook_of, with_overtime
 from hscop.choice.full_search import counted_search, estimate_counted_search, first_recipe
 from hscop.choice.ranking import Candidate, best_of, contenders, luck_in_choosing
 from hscop.choice.selection import Selection, select
-from hscop.choice.tightening import Standing, as_tight_as_its_rules
+from hscop.choice.tightening import Forecast, as_tight_as_its_rules
 from hscop.core.runtime.clock import Clock
 
 logger = logging.getLogger("hscop")
@@ -59,13 +59,13 @@ class _Refit(NamedTuple):
 
     fitted: Fitted
     tightening: tuple[float, ...]
-    standing: Standing
+    forecast: Forecast
     pool: list[Candidate]
     lag: float
 
     @property
     def faults(self) -> tuple[float, float, float]:
-        risk = 0.0 if self.standing.is_kept else 1 - self.standing.chance
+        risk = 0.0 if self.forecast.is_kept else 1 - self.forecast.chance
         return self.fitted.result.residual, risk, max(self.lag - _MOST_LAG, 0.0)
 
 
@@ -76,25 +76,25 @@ def _refitted(fitter: RecipeFitter, selection: Selection, kind: str, clock: Cloc
     while left and len(refits) < _MOST_REFITS:
         pool = contenders(left)
         winner = best_of(pool, folds.unit_weights)
-        is_step_down = not winner.standing.is_kept or winner.trial.recipe == CONSTANT
+        is_step_down = not winner.forecast.is_kept or winner.trial.recipe == CONSTANT
         if is_step_down and any(refit.fitted.result.feasible for refit in refits):
             break
         refit = partial(_refit, fitter, folds, pool, winner, overtime)
         refits.append(refit(winner.trial.tightening))
-        if winner.standing.is_kept and not refits[-1].standing.is_kept:
+        if winner.forecast.is_kept and not refits[-1].forecast.is_kept:
             # The folds' rules left room that their bounds did not ask for, and this one used it.
             refits.append(refit(as_tight_as_its_rules(fitter.task, *winner)))
         if not any(refits[-1].faults) or overtime.expired:
             break
         left = [candidate for candidate in left if candidate is not winner]
-    fitted, tightening, standing, pool, _ = min(refits, key=lambda refit: refit.faults)
+    fitted, tightening, forecast, pool, _ = min(refits, key=lambda refit: refit.faults)
     trial = best_of(pool, folds.unit_weights).trial
     others = (own.trial for own in contenders(selection.candidates) if own.trial is not trial)
     chosen = [own.changed(is_chosen=True) for own in alternatives([trial], folds, kind)]
     return Fit(
         fitted,
         out_of_sample(trial, folds, fitted.rule, luck_in_choosing(pool, folds)),
-        outlook_of(fitter.task, tightening, standing.likely),
+        outlook_of(fitter.task, tightening, forecast.likely),
         cut_short=selection.cut_short or overtime.expired,
         alternatives=chosen + alternatives(others, folds, kind),
     )
@@ -111,4 +111,4 @@ def _refit(
     fitted = fitter.follow(winner.trial.recipe, tightening, clock)
     slacks = fitter.task.slacks(fitted.rule.predict(fitter.task.features))
     lag = lag_behind_folds(winner.trial, folds, fitted.rule)
-    return _Refit(fitted, tightening, winner.standing.for_refit(slacks), pool, lag)
+    return _Refit(fitted, tightening, winner.forecast.for_refit(slacks), pool, lag)

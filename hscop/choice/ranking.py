@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from hscop.candidates.fitter import CONSTANT
-from hscop.choice.cross_validation import CrossValidation, Trial
-from hscop.choice.tightening import Standing
+from hscop.choice.cross_validation import CrossValidation, FoldResults
+from hscop.choice.tightening import Forecast
 from hscop.core.arrays import Floats
 
 # The preferred candidate wins unless it trails by more than this many standard errors.
@@ -18,15 +18,15 @@ _WORTH_A_RISK = 1.65
 
 
 class Candidate(NamedTuple):
-    trial: Trial
-    standing: Standing
+    trial: FoldResults
+    forecast: Forecast
 
     @property
     def preference(self) -> tuple[float, ...]:
         """Sorts equally good candidates: the simplest first or, where a constraint could not be
         kept, the one that comes nearest."""
-        trial, standing = self
-        risk = 0.0 if standing.pursued.all() else -float(log_ndtr(standing.room).sum())
+        trial, forecast = self
+        risk = 0.0 if forecast.pursued.all() else -float(log_ndtr(forecast.room).sum())
         return risk, trial.recipe != CONSTANT, round(trial.size), trial.recipe.effort != "smooth"
 
 
@@ -40,7 +40,7 @@ def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) 
 def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Those that keep the constraints. Only they are compared, if there are any."""
     feasible = [c for c in candidates if c.trial.feasible] or list(candidates)
-    return [c for c in feasible if c.standing.is_kept] or feasible
+    return [c for c in feasible if c.forecast.is_kept] or feasible
 
 
 def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> int | None:
@@ -50,15 +50,15 @@ def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> i
     rule that meets them on its training rows is clearly better.
     """
     feasible = [c for c in candidates if c.trial.feasible]
-    if not feasible or (best := best_of(feasible, weights)).standing.is_kept:
+    if not feasible or (best := best_of(feasible, weights)).forecast.is_kept:
         return None
     safest = best_of(contenders(feasible), weights)
     lead, error = _behind(best.trial.earned, safest.trial.earned, weights)
-    if safest.standing.is_kept and (np.ptp(safest.trial.held_out) or lead <= _WORTH_A_RISK * error):
+    if safest.forecast.is_kept and (np.ptp(safest.trial.held_out) or lead <= _WORTH_A_RISK * error):
         return None
-    useful = [c.standing for c in feasible if np.ptp(c.trial.held_out)] or [best.standing]
-    most_room = np.max([standing.room for standing in useful], axis=0)
-    return int(np.where(best.standing.pursued, most_room, np.inf).argmin())
+    useful = [c.forecast for c in feasible if np.ptp(c.trial.held_out)] or [best.forecast]
+    most_room = np.max([forecast.room for forecast in useful], axis=0)
+    return int(np.where(best.forecast.pursued, most_room, np.inf).argmin())
 
 
 def best_of(pool: Sequence[Candidate], weights: Floats) -> Candidate:

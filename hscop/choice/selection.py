@@ -13,7 +13,7 @@ from hscop.candidates.fitter import CONSTANT
 from hscop.candidates.method import Method
 from hscop.choice.cross_validation import CrossValidation
 from hscop.choice.ranking import Candidate, constraint_to_give_up, preferred
-from hscop.choice.tightening import Standing, next_rung
+from hscop.choice.tightening import Forecast, next_rung
 from hscop.core.arrays import Floats
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
@@ -114,7 +114,7 @@ class _Race:
         climbed = 0
         while (rung := self._most_promising()) is not None:
             is_needed = climbed < _LEAST_RUNGS and not any(
-                c.standing.is_kept and c.trial.recipe != CONSTANT for c in self.candidates
+                c.forecast.is_kept and c.trial.recipe != CONSTANT for c in self.candidates
             )
             if not is_needed and self.spent >= self._work:
                 return
@@ -130,8 +130,8 @@ class _Race:
             return False
         self.spent += trial.work
         ladder = self._ladders.setdefault(trial.recipe, [])
-        standing = Standing.of(trial, self._folds, [earlier.standing for earlier in ladder])
-        ladder.append(Candidate(trial, standing.pursuing(self._pursued)))
+        forecast = Forecast.of(trial, self._folds, [earlier.forecast for earlier in ladder])
+        ladder.append(Candidate(trial, forecast.pursuing(self._pursued)))
         return True
 
     def _rungs(self, recipe: Recipe) -> list[Candidate]:
@@ -155,7 +155,7 @@ class _Race:
         recipes = [recipe for recipe in self._ladders if family in (None, recipe.family)]
         tried = (candidate for recipe in recipes for candidate in self._ladders[recipe])
         entries: list[tuple[Candidate, float, _Rung | None]] = [
-            (c, 0.0, None) for c in tried if c.standing.is_kept and c.trial.feasible
+            (c, 0.0, None) for c in tried if c.forecast.is_kept and c.trial.feasible
         ]
         for rung in filter(None, map(self._next, recipes)):
             entries.append((top := self._top(rung[0]), self._expected_cost(top), rung))
@@ -169,13 +169,13 @@ class _Race:
     @property
     def _scale(self) -> Floats:
         """Puts the constraints on one footing: their errors in the first trial that has them."""
-        errors = (c.standing.error for c in self.candidates if c.standing.is_defined)
+        errors = (c.forecast.error for c in self.candidates if c.forecast.is_defined)
         return np.maximum(next(errors), 1e-9)
 
     def _note_price(self, before: Candidate, after: Candidate) -> None:
-        if after.trial.feasible and after.standing.is_defined:
+        if after.trial.feasible and after.forecast.is_defined:
             moved = np.not_equal(after.trial.tightening, before.trial.tightening)
-            gained = ((after.standing.slack - before.standing.slack) / self._scale)[moved].sum()
+            gained = ((after.forecast.slack - before.forecast.slack) / self._scale)[moved].sum()
             lost = np.average(
                 before.trial.earned - after.trial.earned, weights=self._folds.unit_weights
             )
@@ -184,6 +184,6 @@ class _Race:
 
     def _expected_cost(self, rung: Candidate) -> float:
         """Of bringing the rung to where it just keeps the constraints."""
-        lacking = rung.standing.shortfall * rung.standing.error
+        lacking = rung.forecast.shortfall * rung.forecast.error
         needed = np.maximum(lacking, -np.array(rung.trial.tightening)) / self._scale
         return max(self._lost, 0.0) / (self._gained or 1.0) * float(needed.sum())

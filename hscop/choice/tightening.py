@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 from scipy.special import ndtr
 
-from hscop.choice.cross_validation import CrossValidation, Trial
+from hscop.choice.cross_validation import CrossValidation, FoldResults
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 
@@ -24,7 +24,7 @@ _TINY, _HUGE = 1e-12, 1e100
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Forecast:
     """For each requirement: the slack to expect on new rows, its error, and that in training.
 
     `optimism` is the slack that the trial lost on its held-out rows. Only the requirements that
@@ -38,7 +38,9 @@ class Standing:
     pursued: Flags
 
     @classmethod
-    def of(cls, trial: Trial, folds: CrossValidation, earlier: Sequence["Standing"]) -> "Standing":
+    def of(
+        cls, trial: FoldResults, folds: CrossValidation, earlier: Sequence["Forecast"]
+    ) -> "Forecast":
         """`earlier` are those of the same recipe under other bounds."""
         tested, sample = folds.tested, folds.sample
         training = [
@@ -48,9 +50,9 @@ class Standing:
         # A fold without any row that counts leaves a figure undefined, and tells nothing.
         training_slack = np.ma.masked_invalid(training).mean(axis=0).filled(-_HUGE)
         optimism = training_slack - np.maximum(tested.slacks(trial.held_out), -_HUGE)
-        # Held-out rows can be lucky, and among many trials some will be. So they are not believed
+        # FixedTerms-out rows can be lucky, and among many trials some will be. So they are not believed
         # where they show less optimism than the recipe's trials do on average, or less than none.
-        usual = np.mean([optimism, *(standing.optimism for standing in earlier)], axis=0)
+        usual = np.mean([optimism, *(forecast.optimism for forecast in earlier)], axis=0)
         slack = training_slack - np.maximum(np.maximum(optimism, usual), 0)
 
         overall = np.ma.masked_invalid([sample.slacks(actions) for actions in trial.actions])
@@ -61,10 +63,10 @@ class Standing:
         pursued = np.ones(len(slack), dtype=bool)
         return cls(slack, np.clip(error, _TINY, _HUGE), training_slack, optimism, pursued)
 
-    def pursuing(self, pursued: Flags) -> "Standing":
+    def pursuing(self, pursued: Flags) -> "Forecast":
         return replace(self, pursued=pursued)
 
-    def for_refit(self, training_slack: Floats) -> "Standing":
+    def for_refit(self, training_slack: Floats) -> "Forecast":
         """For a rule of the same trial that has this slack on its own training rows."""
         lost = self.training_slack - np.maximum(training_slack, -_HUGE)
         # The error already allows for fits that differ a little.
@@ -102,33 +104,35 @@ class Standing:
         return np.where(self.pursued, lacking, -_HUGE)
 
 
-def next_rung(task: DecisionTask, trial: Trial, standing: Standing) -> tuple[float, ...] | None:
+def next_rung(
+    task: DecisionTask, trial: FoldResults, forecast: Forecast
+) -> tuple[float, ...] | None:
     """Tighter where a constraint falls short, looser if it has much to spare; else None."""
-    if not trial.feasible or not standing.is_defined:
+    if not trial.feasible or not forecast.is_defined:
         return None
-    amounts, shortfall = np.array(trial.tightening), standing.shortfall
-    strides = (shortfall + _OVERSHOOT) * standing.error
+    amounts, shortfall = np.array(trial.tightening), forecast.shortfall
+    strides = (shortfall + _OVERSHOOT) * forecast.error
     reached = amounts
-    if standing.is_kept:
+    if forecast.is_kept:
         wanted = np.maximum(
             amounts + np.where(shortfall < -_NEAR_ENOUGH, strides, 0) * _LONGEST_STRIDE, 0
         )
     else:
         # A bound that does not bind must first come up to where the rules already are.
-        reached = np.maximum(amounts, standing.training_slack)
+        reached = np.maximum(amounts, forecast.training_slack)
         left = np.maximum([r.headroom for r in task.requirements] - reached, 0)
         tighter = reached + np.minimum(strides, _LONGEST_STRIDE * left)
-        wanted = np.where(shortfall > -_OVERSHOOT, tighter, amounts) * standing.pursued
+        wanted = np.where(shortfall > -_OVERSHOOT, tighter, amounts) * forecast.pursued
     changes = np.where(wanted > amounts, wanted - reached, amounts - wanted)
-    has_moved = (changes > _OVERSHOOT / 4 * standing.error).any()
+    has_moved = (changes > _OVERSHOOT / 4 * forecast.error).any()
     return tuple(wanted.tolist()) if has_moved else None
 
 
 def as_tight_as_its_rules(
-    task: DecisionTask, trial: Trial, standing: Standing
+    task: DecisionTask, trial: FoldResults, forecast: Forecast
 ) -> tuple[float, ...]:
     """The trial's tightening, or what its rules kept in training where that is needed and more."""
-    needed = standing.training_slack + np.minimum(standing.shortfall * standing.error, 0)
+    needed = forecast.training_slack + np.minimum(forecast.shortfall * forecast.error, 0)
     reached = np.minimum(needed, [requirement.headroom for requirement in task.requirements])
     return tuple(np.maximum(trial.tightening, reached).tolist())
 

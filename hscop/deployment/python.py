@@ -46,7 +46,7 @@ _CATEGORY = """
 
 def to_python(model: Model) -> str:
     """The source of a function `predict(row)`."""
-    writer = _Writer(reading := Reading.of(model))
+    writer = _PythonWriter(reading := Reading.of(model))
     kinds = {type(column) for column in reading.columns()}
     codes = [label_key(code) for code in model.missing_codes]
     parts = [
@@ -60,7 +60,7 @@ def to_python(model: Model) -> str:
     return "".join([*parts, *(f"    {line}\n" for line in lines)])
 
 
-class _Writer:
+class _PythonWriter:
     def __init__(self, reading: Reading) -> None:
         self._reading, self._actions = reading, reading.model.actions
         self._categories = [c for c in reading.columns() if isinstance(c, CategoryColumn)]

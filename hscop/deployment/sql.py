@@ -22,10 +22,10 @@ _TRUTHS = {"true": "1", "false": "0"}
 def to_sql(model: Model) -> str:
     """For `SELECT (...) FROM t`. A column of numbers must hold numbers or NULL."""
     reading = Reading.of(model)
-    return _Writer(reading).formula(reading.formula).replace(_BREAK, "\n") + "\n"
+    return _SqlWriter(reading).formula(reading.formula).replace(_BREAK, "\n") + "\n"
 
 
-class _Writer:
+class _SqlWriter:
     def __init__(self, reading: Reading) -> None:
         self._reading, self._model = reading, reading.model
 

@@ -109,17 +109,17 @@ def find_holes(ground: Ground, seed: int) -> tuple[list[Hole], list[int]]:
 
 
 def _telling(ground: Ground, arm: int, sides: tuple[Side, ...]) -> tuple[Side, ...]:
-    """Without the sides that only trim away a few rows of the arm, as any column can by luck."""
+    """Without the sides that only trim away a few rows of the arm, as any column can by chance."""
     while len(sides) > 1:
         rows = ground.on(sides) & ground.counted
         options = [tuple(other for other in sides if other != side) for side in sides]
-        lucks = [
+        p_values = [
             bdtr(ground.evidence(rows, arm), ground.evidence(wider, arm), rows.sum() / wider.sum())
             for wider in (ground.on(fewer) & ground.counted for fewer in options)
         ]
-        if max(lucks) < _CHANCE_OF_A_SIDE:
+        if max(p_values) < _CHANCE_OF_A_SIDE:
             break
-        sides = options[int(np.argmax(lucks))]
+        sides = options[int(np.argmax(p_values))]
     return sides
 
 
@@ -196,5 +196,5 @@ def _is_sharp(ground: Ground, arm: int, sides: tuple[Side, ...], edge: Side, row
         return True
     nearest = distances <= np.partition(distances, count - 1)[count - 1]
     rate = (ground.shown[beyond][nearest] == arm).mean()
-    luck = bdtr(ground.evidence(rows, arm), size, rate)
-    return bool(rate >= _SHARP_RATE * ground.rate(arm) and luck < _CHANCE_OF_A_SIDE)
+    chance = bdtr(ground.evidence(rows, arm), size, rate)
+    return bool(rate >= _SHARP_RATE * ground.rate(arm) and chance < _CHANCE_OF_A_SIDE)

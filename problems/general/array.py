@@ -12,7 +12,7 @@ from scipy import sparse
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.general import expression as scalar
-from hscop.problems.general.expression import Comparison, Expression, StepSum
+from hscop.problems.general.expression import Expression, Relation, StepSum
 from hscop.problems.general.forms import Forms, Steps, Variables
 from hscop.problems.general.schema import MOST_PIECES
 
@@ -157,20 +157,20 @@ class Array:
     def __abs__(self) -> Any:
         return maximum(self, -self)
 
-    def __ge__(self, other: Any) -> Comparison:
-        return Comparison(self, ">=", as_array(other))
+    def __ge__(self, other: Any) -> Relation:
+        return Relation(self, ">=", as_array(other))
 
-    def __gt__(self, other: Any) -> Comparison:
-        return Comparison(self, ">", as_array(other))
+    def __gt__(self, other: Any) -> Relation:
+        return Relation(self, ">", as_array(other))
 
-    def __le__(self, other: Any) -> Comparison:
-        return Comparison(self, "<=", as_array(other))
+    def __le__(self, other: Any) -> Relation:
+        return Relation(self, "<=", as_array(other))
 
-    def __lt__(self, other: Any) -> Comparison:
-        return Comparison(self, "<", as_array(other))
+    def __lt__(self, other: Any) -> Relation:
+        return Relation(self, "<", as_array(other))
 
     def __eq__(self, other: Any) -> Any:
-        return Comparison(self, "==", as_array(other))
+        return Relation(self, "==", as_array(other))
 
     @property
     def _affine(self) -> Forms | None:
@@ -316,9 +316,9 @@ def minimum(first: Any, *others: Any, axis: Axis = None) -> Any:
     return -maximum(*negated, axis=axis)
 
 
-def step(condition: Comparison) -> Any:
+def step(condition: Relation) -> Any:
     """1 where the condition holds, else 0. `>=` and `<=` are closed; `>` and `<` are open."""
-    if not isinstance(condition, Comparison) or condition.operator == "==" or condition.is_scalar:
+    if not isinstance(condition, Relation) or condition.operator == "==" or condition.is_scalar:
         return scalar.step(condition)
     slack, is_open = condition.slack, "=" not in condition.operator
     if isinstance(slack, Expression):
@@ -346,9 +346,9 @@ def sum_squares(values: Any) -> Expression:
     return Expression(squares=((1.0, tuple(cell.line for cell in cells)),))
 
 
-def each_comparison(condition: Comparison) -> Iterator[tuple[tuple[int, ...], Comparison]]:
+def each_comparison(condition: Relation) -> Iterator[tuple[tuple[int, ...], Relation]]:
     """Each cell's place and comparison."""
     sides = as_array(condition.left), as_array(condition.right)
     shape = _shape_of(*sides)
     left, right = (np.broadcast_to(cells_of(side), shape) for side in sides)
-    return ((at, Comparison(left[at], condition.operator, right[at])) for at in np.ndindex(shape))
+    return ((at, Relation(left[at], condition.operator, right[at])) for at in np.ndindex(shape))

@@ -12,10 +12,10 @@ from hscop.core.errors import InputError
 from hscop.problems.general.array import each_comparison, of_variables
 from hscop.problems.general.compiler import GeneralProblem, compile_problem
 from hscop.problems.general.expression import (
-    Comparison,
     Expression,
     Line,
     Operand,
+    Relation,
     StepSum,
     as_affine,
     as_expression,
@@ -92,12 +92,12 @@ class Builder:
         """Steps of any sign, plus a convex piecewise-affine function, plus squares."""
         self._set_objective("minimise", as_expression(objective))
 
-    def require(self, condition: Comparison, name: str | None = None) -> None:
+    def require(self, condition: Relation, name: str | None = None) -> None:
         """Add `<=`, `>=` or `==` on steps and variables. Apart from its steps it must be convex.
 
         A comparison of arrays adds one constraint for each cell.
         """
-        if not isinstance(condition, Comparison) or "=" not in condition.operator:
+        if not isinstance(condition, Relation) or "=" not in condition.operator:
             raise InputError("A constraint must compare expressions with <=, >= or ==.")
         if not condition.is_scalar:
             for at, own in each_comparison(condition):

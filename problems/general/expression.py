@@ -130,24 +130,24 @@ class Expression:
     def __abs__(self) -> "Expression":
         return maximum(self, -self)
 
-    def __ge__(self, other: Operand) -> "Comparison":
-        return Comparison(self, ">=", _checked(other))
+    def __ge__(self, other: Operand) -> "Relation":
+        return Relation(self, ">=", _checked(other))
 
-    def __gt__(self, other: Operand) -> "Comparison":
-        return Comparison(self, ">", _checked(other))
+    def __gt__(self, other: Operand) -> "Relation":
+        return Relation(self, ">", _checked(other))
 
-    def __le__(self, other: Operand) -> "Comparison":
-        return Comparison(self, "<=", _checked(other))
+    def __le__(self, other: Operand) -> "Relation":
+        return Relation(self, "<=", _checked(other))
 
-    def __lt__(self, other: Operand) -> "Comparison":
-        return Comparison(self, "<", _checked(other))
+    def __lt__(self, other: Operand) -> "Relation":
+        return Relation(self, "<", _checked(other))
 
     def __eq__(self, other: Any) -> Any:
-        return Comparison(self, "==", _checked(other))
+        return Relation(self, "==", _checked(other))
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Relation:
     """Either side may be an array."""
 
     left: Any
@@ -214,9 +214,9 @@ def maximum(first: Operand, *others: Operand) -> Expression:
     return reduce(_larger, map(_continuous, others), _continuous(first))
 
 
-def step(condition: Comparison) -> Expression:
+def step(condition: Relation) -> Expression:
     """1 where the condition holds, else 0. `>=` and `<=` are closed; `>` and `<` are open."""
-    if not isinstance(condition, Comparison) or condition.operator == "==":
+    if not isinstance(condition, Relation) or condition.operator == "==":
         raise InputError("A step needs an inequality that involves a variable, such as x >= 1.")
     inner = _continuous(condition.slack)
     term = Term.checked(

@@ -44,8 +44,10 @@ class Profiles:
     def of(cls, features: Floats, weights: Floats, n_actions: int, spec: RuleSpec) -> "Profiles":
         firsts, of_row = _equal_rows(features)
         sizes = np.bincount(of_row, weights).astype(float)
-        table, tame, varying, centre, scale = _standardised(features, firsts, sizes, spec)
-        return cls(table, tame, sizes, of_row, n_actions, features.shape[1], varying, centre, scale)
+        table, clipped, varying, centre, scale = _standardised(features, firsts, sizes, spec)
+        return cls(
+            table, clipped, sizes, of_row, n_actions, features.shape[1], varying, centre, scale
+        )
 
     def with_columns(self, categories: Sequence[range], flags: Sequence[int]) -> "Profiles":
         """Given the task's own; see `DecisionTask`."""
@@ -109,8 +111,8 @@ def _standardised(
         return table, table, varying, np.zeros(len(varying)), np.ones(len(varying))
     low, high = usual_range(slopes)
     has_outliers = (low > lowest[varying]).any() or (high < highest[varying]).any()
-    tame = table.copy() if has_outliers else table
-    usual = tame[:, : len(varying)]
+    clipped = table.copy() if has_outliers else table
+    usual = clipped[:, : len(varying)]
     np.clip(usual, low, high, out=usual)
     # Dividing by a power of two first is exact, and keeps the squares from overflowing.
     size = 2.0 ** np.floor(np.log2(np.maximum(high, -low)))
@@ -124,4 +126,4 @@ def _standardised(
     if has_outliers:
         with np.errstate(over="ignore"):
             np.clip((slopes - centre) / scale, -_FARTHEST, _FARTHEST, out=slopes)
-    return table, tame, varying, centre, scale
+    return table, clipped, varying, centre, scale

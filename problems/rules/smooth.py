@@ -1,4 +1,4 @@
-"""Smooth fits: a rule gives each action with a probability p, and constraints have prices.
+"""Smooth fits: a rule gives each action with a probability p, and constraints have multipliers.
 
 Row i loses `-log(sum_a p_ia exp(-aversion * regret_ia)) / aversion`. Near zero aversion that is
 its expected regret, which shrugs off noise. At high aversion it is the logistic loss of the row's
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.model.channels import Channels
+from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.recipe import Loss, Size
@@ -23,7 +23,7 @@ SAMPLE_ROWS = 50_000
 # Exponents stop here, which keeps products clear of slow denormal numbers.
 LEAST_EXPONENT = -300
 _FIRST_PRICE_STEP = 0.3
-# The most refits in search of the prices, from those of a like fit and from afar.
+# The most refits in search of the multipliers, from those of a like fit and from afar.
 _NEAR_PRICE_FITS, _FAR_PRICE_FITS = 2, 7
 _REPRICING_ITERATIONS = 8
 _BLENDS = 7
@@ -35,11 +35,11 @@ _LOSSES = {"logistic": (5.0, 0.02), "regret": (0.05, 0.2)}
 Likelihood = Callable[[Floats], tuple[float, Floats]]
 
 
-class Stage(NamedTuple):
+class Smoothing(NamedTuple):
     """A larger ridge keeps the scores small: a wider soft margin.
 
     High aversion makes all mistakes alike. If `weighted`, it applies to each row's regrets as
-    shares of its largest, and rows count by that largest, so prices keep their effect.
+    shares of its largest, and rows count by that largest, so multipliers keep their effect.
     """
 
     aversion: float
@@ -47,10 +47,12 @@ class Stage(NamedTuple):
     weighted: bool = False
 
 
-def usual_stage(size: Size, loss: Loss, ridge_factor: float) -> Stage:
+def usual_stage(size: Size, loss: Loss, ridge_factor: float) -> Smoothing:
     """The ridge that does best on new rows grows with the features and falls with the rows."""
     aversion, ridge = _LOSSES[loss]
-    return Stage(aversion, ridge_factor * ridge * max(size.features, 1) / size.rows, weighted=True)
+    return Smoothing(
+        aversion, ridge_factor * ridge * max(size.features, 1) / size.rows, weighted=True
+    )
 
 
 class Surrogate(Protocol):
@@ -78,31 +80,31 @@ class Surrogate(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class Multipliers:
     """Lagrange multipliers that rise while their constraint is missed, by self-adjusting steps."""
 
     values: Floats
     steps: Floats
 
     @classmethod
-    def zeros(cls, count: int) -> "Prices":
+    def zeros(cls, count: int) -> "Multipliers":
         return cls(np.zeros(count), np.zeros(count))
 
     @property
     def mix(self) -> Floats:
-        """Each channel's weight in a smooth fit."""
+        """Each figure's weight in a smooth fit."""
         return np.asarray(np.append(1.0, self.values) / (1 + self.values.sum()) ** 0.5)
 
-    def updated(self, missed: Flags) -> "Prices":
+    def updated(self, missed: Flags) -> "Multipliers":
         sizes = np.where(self.steps == 0, _FIRST_PRICE_STEP, np.abs(self.steps))
         sizes *= np.where((self.steps > 0) == missed, 1.4, 0.5)
         sizes = np.clip(sizes, 0.02 * self.values, _FIRST_PRICE_STEP + self.values)
         steps = np.where(missed, sizes, -sizes * (self.values > 0))
-        return Prices(np.clip(self.values + steps, 0, 1e3), steps)
+        return Multipliers(np.clip(self.values + steps, 0, 1e3), steps)
 
-    def loosened(self) -> "Prices":
+    def loosened(self) -> "Multipliers":
         """Ready to move again, after the steps have shrunk around an old balance."""
-        return Prices(self.values, np.maximum(np.abs(self.steps), 0.2 * self.values))
+        return Multipliers(self.values, np.maximum(np.abs(self.steps), 0.2 * self.values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,15 +114,15 @@ class SmoothFit:
     problem: HeavisideProblem
     surrogate: Surrogate
     weights: Floats
-    channels: Channels
-    prices: Prices
+    payoffs: PayoffColumns
+    multipliers: Multipliers
     missed: Flags
 
     @classmethod
     def at(cls, problem: HeavisideProblem, surrogate: Surrogate, weights: Floats) -> "SmoothFit":
-        channels = Channels.of(problem, None)
-        prices = Prices.zeros(len(channels.floors) - 1)
-        return cls(problem, surrogate, weights, channels, prices, prices.values > 0)
+        payoffs = PayoffColumns.of(problem, None)
+        multipliers = Multipliers.zeros(len(payoffs.floors) - 1)
+        return cls(problem, surrogate, weights, payoffs, multipliers, multipliers.values > 0)
 
     @property
     def point(self) -> Floats:
@@ -128,19 +130,19 @@ class SmoothFit:
 
     @property
     def is_priced(self) -> bool:
-        return bool(self.prices.values.any())
+        return bool(self.multipliers.values.any())
 
     def rescaled(self) -> "SmoothFit":
         return replace(self, surrogate=self.surrogate.rescaled(self.weights))
 
     def refitted(
-        self, stage: Stage, iterations: int, meter: Meter, all_rows: bool = False
+        self, stage: Smoothing, iterations: int, meter: Meter, all_rows: bool = False
     ) -> "SmoothFit":
-        """One fit at the present prices, which then move by what its hard rule misses."""
-        n_rows = len(self.channels.payoff)
+        """One fit at the present multipliers, which then move by what its hard rule misses."""
+        n_rows = len(self.payoffs.payoff)
         rows = slice(None, None, 1 if all_rows else -(-n_rows // SAMPLE_ROWS))
-        prices = self.prices.values
-        payoff = np.ascontiguousarray((self.channels.payoff[rows] @ self.prices.mix).T)
+        multipliers = self.multipliers.values
+        payoff = np.ascontiguousarray((self.payoffs.payoff[rows] @ self.multipliers.mix).T)
         regret, counts = payoff.max(axis=0) - payoff, np.ones(payoff.shape[1])
         if stage.weighted and (largest := regret.max(axis=0)).any():
             regret, counts = regret / np.maximum(largest, 1e-300), largest / largest.mean()
@@ -153,7 +155,7 @@ class SmoothFit:
             + len(counts) * (2e-7 * self.weights.size + 1.8e-5 * self.surrogate.n_cells)
         )
         atoms = sum(gini.masses.nnz for gini in self.problem.ginis)
-        meter.work += 0.5 + 2 * evaluation_work + 2e-5 * (self.channels.payoff.size + atoms)
+        meter.work += 0.5 + 2 * evaluation_work + 2e-5 * (self.payoffs.payoff.size + atoms)
 
         def loss(weights: Floats) -> tuple[float, Floats]:
             meter.work += evaluation_work
@@ -165,35 +167,41 @@ class SmoothFit:
         if stage.weighted:
             tolerance = _TOLERANCE * stage.aversion
         fitted = replace(self, weights=_minimised(loss, self.weights, iterations, tolerance, meter))
-        return fitted._repriced(self.problem) if len(prices) and not meter.clock.expired else fitted
+        return (
+            fitted._repriced(self.problem)
+            if len(multipliers) and not meter.clock.expired
+            else fitted
+        )
 
-    def settled(self, stage: Stage, iterations: int, meter: Meter) -> "SmoothFit":
+    def settled(self, stage: Smoothing, iterations: int, meter: Meter) -> "SmoothFit":
         """Refit until two fits lie either side of a constraint, and take the best between them."""
-        fit = replace(self.rescaled(), prices=self.prices.loosened())
+        fit = replace(self.rescaled(), multipliers=self.multipliers.loosened())
         fit = fit.refitted(stage, iterations, meter)
         if not (self.is_priced or fit.is_priced):
             return fit
         return fit._balanced(stage, meter, _NEAR_PRICE_FITS if self.is_priced else _FAR_PRICE_FITS)
 
-    def under(self, problem: HeavisideProblem, stage: Stage, meter: Meter) -> "SmoothFit":
+    def under(self, problem: HeavisideProblem, stage: Smoothing, meter: Meter) -> "SmoothFit":
         """The same stage, settled for a problem with other bounds and on all of its rows."""
         fit = self
         if problem is not self.problem:
-            fit = replace(self, prices=self.prices.loosened())._repriced(problem)
+            fit = replace(self, multipliers=self.multipliers.loosened())._repriced(problem)
             fit = fit._balanced(stage, meter, _FAR_PRICE_FITS) if fit.missed.any() else fit
-        if len(fit.channels.payoff) > SAMPLE_ROWS:
+        if len(fit.payoffs.payoff) > SAMPLE_ROWS:
             fit = fit.refitted(stage, 3 * _REPRICING_ITERATIONS, meter, all_rows=True)
         return fit
 
     def _repriced(self, problem: HeavisideProblem) -> "SmoothFit":
-        actions, channels = self.surrogate.actions(self.weights), self.channels
+        actions, payoffs = self.surrogate.actions(self.weights), self.payoffs
         if problem.ginis or problem is not self.problem:
-            channels = Channels.of(problem, actions)
-        missed = channels.missed(actions)
-        prices = self.prices.updated(missed)
-        return replace(self, problem=problem, channels=channels, prices=prices, missed=missed)
+            payoffs = PayoffColumns.of(problem, actions)
+        missed = payoffs.missed(actions)
+        multipliers = self.multipliers.updated(missed)
+        return replace(
+            self, problem=problem, payoffs=payoffs, multipliers=multipliers, missed=missed
+        )
 
-    def _balanced(self, stage: Stage, meter: Meter, most_fits: int) -> "SmoothFit":
+    def _balanced(self, stage: Smoothing, meter: Meter, most_fits: int) -> "SmoothFit":
         fit = self
         for _ in range(most_fits):
             before, fit = fit, fit.refitted(stage, _REPRICING_ITERATIONS, meter)
@@ -205,8 +213,8 @@ class SmoothFit:
 
     def _blended(self, other: Floats) -> "SmoothFit":
         def rank(weights: Floats) -> tuple[float, float]:
-            totals = self.channels.totals(self.surrogate.actions(weights))
-            return float(np.maximum(self.channels.floors - totals, 0)[1:].sum()), -float(totals[0])
+            totals = self.payoffs.totals(self.surrogate.actions(weights))
+            return float(np.maximum(self.payoffs.floors - totals, 0)[1:].sum()), -float(totals[0])
 
         return replace(self, weights=min(np.linspace(self.weights, other, _BLENDS), key=rank))
 

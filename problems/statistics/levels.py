@@ -1,4 +1,4 @@
-"""What the levels of a category say about the payoffs, and whether that is more than luck."""
+"""What the levels of a category say about the payoffs, and whether that is more than chance."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from scipy.special import fdtrc
 
 from hscop.core.arrays import Floats, Ints
 
-_LUCK = 0.05
+_SIGNIFICANCE = 0.05
 # With fewer spare rows than this, the noise cannot be told from the effects.
 _FEWEST_SPARE = 10
 
@@ -43,7 +43,7 @@ class LevelEffects(NamedTuple):
         ratio = float(ratios.sum() / (present - 1))
         together = fdtrc(width * (present - 1), width * spare, ratio)
         alone = present * fdtrc(width, width * spare, ratios.max())
-        return cls(means, held, ratio, bool(min(together, alone) < _LUCK))
+        return cls(means, held, ratio, bool(min(together, alone) < _SIGNIFICANCE))
 
     def ranks(self, shrunk: bool) -> Ints:
         """Along the direction in which the levels differ most. With two actions, the best set of

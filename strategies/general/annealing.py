@@ -15,16 +15,16 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.compiling import loaded_meanwhile, loaded_once
 
 if TYPE_CHECKING:
-    from hscop.strategies.general.kernel import Model, Walk
+    from hscop.strategies.general.kernel import ChainState, StepArrays
 
 # Temperatures, in a typical term's weight; with theta, in the gap per variable.
 _HOT, _COLD, _HOT_WITH_THETA, _COLD_WITH_THETA = 1.0, 0.12, 1.0, 0.05
 # For whole variables, in the loss that this share of the moves stay below, out of some probes.
 _HOT_WHOLE, _COLD_WHOLE, _LOW_LOSS, _PROBES, _LOSSES = 0.4, 0.015, 0.2, 10, 500
 _TEMPERATURES, _FIRST_SWEEPS, _ENOUGH_SWEEPS, _IDLE_COOLINGS = 100, 200, 10_000, 6
-# A move takes about a millisecond for so many entries, and a burst is at most so many of those.
-_ENTRIES_PER_UNIT, _LONGEST_BURST = 4e5, 20
-# A walk that strays far from its constraints seldom finds back, so a miss is dear at first.
+# A move takes about a millisecond for so many entries, and a sweep is at most so many of those.
+_ENTRIES_PER_UNIT, _LONGEST_SWEEP = 4e5, 20
+# A state that strays far from its constraints seldom finds back, so a miss is dear at first.
 _FIRST_PENALTY, _PENALTY_STEP = 30.0, 1.25
 
 
@@ -45,15 +45,15 @@ def anneal_points(run: Run) -> Iterator[float]:
     while idle < _IDLE_COOLINGS or sweeps <= _ENOUGH_SWEEPS:
         before, box = run.best, typical_box(problem, NEARBY, run.best.x)
         model = model._replace(lower=box.lower.astype(float), upper=box.upper.astype(float))
-        walk = _walk(model, rows, before.x)
+        state = _walk(model, rows, before.x)
         n_moves = int(min(sweeps * n_variables, _work_left(run, work, began) / work_per_move + 1))
-        longest = int(_LONGEST_BURST / work_per_move) + 1
-        for done in _cooling(run, model, walk, n_moves, longest):
+        longest = int(_LONGEST_SWEEP / work_per_move) + 1
+        for done in _cooling(run, model, state, n_moves, longest):
             work += done * work_per_move
             yield work
-        run.offer(walk.best)
+        run.offer(state.best)
         if problem.has_theta:
-            polish(run, problem.settled(walk.best))
+            polish(run, problem.settled(state.best))
         idle = 0 if problem.improves(run.best, before) else idle + 1
         sweeps *= 2
 
@@ -63,41 +63,43 @@ def _work_left(run: Run, work: float, began: float) -> float:
     if run.options.work_budget is not None:
         return max(run.options.work_budget - work, 1) / 3
     pace = work / (run.clock.elapsed - began) if work else 300.0
-    return max(0.7 * pace * run.clock.remaining, _LONGEST_BURST)
+    return max(0.7 * pace * run.clock.remaining, _LONGEST_SWEEP)
 
 
-def _cooling(run: Run, model: "Model", walk: "Walk", n_moves: int, longest: int) -> Iterator[int]:
-    """Yield the moves of each burst."""
+def _cooling(
+    run: Run, model: "StepArrays", state: "ChainState", n_moves: int, longest: int
+) -> Iterator[int]:
+    """Yield the moves of each sweep."""
     from hscop.strategies.general.kernel import anneal
 
-    hot, cold = _temperatures(run, model, walk)
-    walk.penalties[:] = _FIRST_PENALTY * hot
-    n_bursts = max(_TEMPERATURES, n_moves // longest)
-    for temperature in np.geomspace(hot, cold, n_bursts):
-        anneal(model, walk, temperature, n_moves // n_bursts + 1, int(run.rng.integers(2**31)))
+    hot, cold = _temperatures(run, model, state)
+    state.penalties[:] = _FIRST_PENALTY * hot
+    n_sweeps = max(_TEMPERATURES, n_moves // longest)
+    for temperature in np.geomspace(hot, cold, n_sweeps):
+        anneal(model, state, temperature, n_moves // n_sweeps + 1, int(run.rng.integers(2**31)))
         # Each penalty settles where its constraint holds about half of the time.
-        totals = walk.totals + np.append(
-            0, walk.values[model.first_affine :][: len(model.floors) - 1]
+        totals = state.totals + np.append(
+            0, state.values[model.first_affine :][: len(model.floors) - 1]
         )
         factors = np.where(totals < model.floors - 1e-7, _PENALTY_STEP, 1 / _PENALTY_STEP)
-        np.clip(walk.penalties * factors, cold, 1e6 * hot, out=walk.penalties)
+        np.clip(state.penalties * factors, cold, 1e6 * hot, out=state.penalties)
         if (
-            not walk.record[0]
-            and walk.record[1] + run.problem.constant > run.best.objective + run.tolerance
+            not state.record[0]
+            and state.record[1] + run.problem.constant > run.best.objective + run.tolerance
         ):
-            run.offer(walk.best)
-        yield n_moves // n_bursts + 1
+            run.offer(state.best)
+        yield n_moves // n_sweeps + 1
 
 
-def _temperatures(run: Run, model: "Model", walk: "Walk") -> tuple[float, float]:
+def _temperatures(run: Run, model: "StepArrays", state: "ChainState") -> tuple[float, float]:
     from hscop.strategies.general.kernel import anneal
 
     problem = run.problem
     if problem.is_whole.all():
         # Such moves cannot shrink to suit a temperature, so it must suit them.
-        walk.penalties[:] = 1e12 * problem.objective_unit
-        anneal(model, walk, 0.0, _PROBES * len(walk.losses), int(run.rng.integers(2**31)))
-        if len(losses := walk.losses[walk.losses > run.tolerance]):
+        state.penalties[:] = 1e12 * problem.objective_unit
+        anneal(model, state, 0.0, _PROBES * len(state.losses), int(run.rng.integers(2**31)))
+        if len(losses := state.losses[state.losses > run.tolerance]):
             usual = float(np.quantile(losses, _LOW_LOSS))
             return _HOT_WHOLE * usual, _COLD_WHOLE * usual
     weights = np.abs(problem.weights[problem.weights != 0])
@@ -111,7 +113,7 @@ def _temperatures(run: Run, model: "Model", walk: "Walk") -> tuple[float, float]
 
 
 def _affine_rows(problem: HeavisideProblem) -> _Rows:
-    """In the order of the kernel's `Model`, with the linear limits at unit length."""
+    """In the order of the kernel's `StepArrays`, with the linear limits at unit length."""
     assert isinstance(problem.inner, Pieces)
     several = problem.inner, problem.theta, problem.squares and problem.squares.compact
     parts = [(own.matrix, own.offset) for own in several if own is not None]
@@ -137,8 +139,8 @@ def _units(problem: HeavisideProblem) -> Floats:
     )
 
 
-def _model(problem: HeavisideProblem, rows: _Rows) -> "Model":
-    from hscop.strategies.general.kernel import Model
+def _model(problem: HeavisideProblem, rows: _Rows) -> "StepArrays":
+    from hscop.strategies.general.kernel import StepArrays
 
     pieces, (matrix, _) = problem.inner, rows
     assert isinstance(pieces, Pieces)
@@ -152,7 +154,7 @@ def _model(problem: HeavisideProblem, rows: _Rows) -> "Model":
     n_limits = np.bincount(limits.indices, minlength=matrix.shape[1])
     units = _units(problem)
     weights = np.vstack([problem.weights, problem.constraint_weights / units[:, None]])
-    return Model(
+    return StepArrays(
         starts=columns.indptr.astype(np.int64),
         rows=columns.indices.astype(np.uint32),
         slopes=columns.data.astype(float),
@@ -173,15 +175,15 @@ def _model(problem: HeavisideProblem, rows: _Rows) -> "Model":
     )
 
 
-def _walk(model: "Model", rows: _Rows, x: Floats) -> "Walk":
-    from hscop.strategies.general.kernel import Walk
+def _walk(model: "StepArrays", rows: _Rows, x: Floats) -> "ChainState":
+    from hscop.strategies.general.kernel import ChainState
 
     matrix, offset = rows
     values = matrix @ x + offset
     fails = values[: len(model.needed)] < model.needed
     failing = np.bincount(model.clause_of, fails).astype(np.int64)
     holding = np.bincount(model.term_of, failing == 0).astype(np.int64)
-    return Walk(
+    return ChainState(
         x=np.array(x, dtype=float),
         values=values,
         failing=failing,

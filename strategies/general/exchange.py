@@ -1,7 +1,7 @@
 """Annealing over sets of held terms. Each move holds or releases one, and a live LP does the rest.
 
 It reaches terms that hold only on a set of measure zero, such as `x == 0`, which no random move in
-x does. The LP's prices say which to release, and the distances which to hold.
+x does. The LP's duals say which to release, and the distances which to hold.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.method.run import Run
 from hscop.core.mip.term_lp import HOLDS
-from hscop.strategies.general.holding import Holder, Holding, Steps
+from hscop.strategies.general.active_set import ActiveSet, ActiveSetSolver, Steps
 
 # Each cooling has twice the moves of the last. The search ends after a fruitless one of so many
 # moves for each term.
@@ -23,57 +23,57 @@ _SWAPS = 0.5
 
 
 def exchange_terms(run: Run) -> Steps[None]:
-    holder, n_moves = Holder(run), _FIRST_MOVES
+    solver, n_moves = ActiveSetSolver(run), _FIRST_MOVES
     losses: deque[float] = deque(maxlen=_REMEMBERED)
     while True:
         before = followed = run.best
-        current = yield from holder.at(followed.x)
-        holder.offer(current)
+        current = yield from solver.at(followed.x)
+        solver.offer(current)
         if current is None:
             return
         for heat in np.geomspace(_HOT, _COLD, n_moves):
             if run.best is not followed and run.best.objective > current.objective + run.tolerance:
-                current = (yield from holder.at(run.best.x)) or current
+                current = (yield from solver.at(run.best.x)) or current
             followed = run.best
-            if (tried := (yield from _moved(holder, current))) is None:
+            if (tried := (yield from _moved(solver, current))) is None:
                 continue
             if (loss := current.objective - tried.objective) > run.tolerance:
                 losses.append(loss)
             if loss <= run.tolerance or loss <= heat * np.median(losses) * run.rng.exponential():
                 is_outrun = run.best is not followed
-                holder.offer(current := tried)
+                solver.offer(current := tried)
                 followed = followed if is_outrun else run.best
         if run.best is before and n_moves >= _ENOUGH_MOVES * run.problem.n_terms:
             return
         n_moves *= 2
 
 
-def _moved(holder: Holder, current: Holding) -> Steps[Holding | None]:
-    rng, vertex = holder.run.rng, current.vertex
-    dear = np.flatnonzero(current.held & (vertex.prices > 1e-9 * holder.program.unit))
+def _moved(solver: ActiveSetSolver, current: ActiveSet) -> Steps[ActiveSet | None]:
+    rng, vertex = solver.run.rng, current.vertex
+    dear = np.flatnonzero(current.held & (vertex.duals > 1e-9 * solver.program.unit))
     is_swap = rng.random() < _SWAPS
     if len(dear) and rng.random() < 0.5:
-        released = _pick(rng, dear, -holder.gains(vertex)[dear])
-        tried = yield from holder.mended(current.held, barred=released)
+        released = _pick(rng, dear, -solver.gains(vertex)[dear])
+        tried = yield from solver.mended(current.held, barred=released)
         if tried is None or not is_swap or (tried.held & ~current.held).any():
             return tried
         # The terms that came nearest are those that the released one stands in for.
-        near = np.flatnonzero(holder.open_clauses(tried.held) & (vertex.distances > HOLDS))
+        near = np.flatnonzero(solver.open_clauses(tried.held) & (vertex.distances > HOLDS))
         shrinkage = tried.vertex.distances[near] / vertex.distances[near]
-        other = yield from holder.mended(tried.held, _pick(rng, near, shrinkage, 2), released)
+        other = yield from solver.mended(tried.held, _pick(rng, near, shrinkage, 2), released)
     else:
         # Another clause of a held term is a move too.
         near = np.flatnonzero(~current.held & (vertex.distances > HOLDS))
-        taken = _pick(rng, near, (holder.efforts(vertex) / holder.worth)[near])
-        term_of = holder.program.term_of
-        tried = yield from holder.mended(current.held & ~np.isin(term_of, term_of[taken]), taken)
+        taken = _pick(rng, near, (solver.efforts(vertex) / solver.worth)[near])
+        term_of = solver.program.term_of
+        tried = yield from solver.mended(current.held & ~np.isin(term_of, term_of[taken]), taken)
         if tried is None or not is_swap or (current.held & ~tried.held).any():
             return tried
-        rises = (tried.vertex.prices - vertex.prices) / holder.worth
+        rises = (tried.vertex.duals - vertex.duals) / solver.worth
         dear = np.flatnonzero(current.held & (rises > 0))
         if not len(dear):
             return tried
-        other = yield from holder.mended(tried.held, taken, _pick(rng, dear, -rises[dear], 2))
+        other = yield from solver.mended(tried.held, taken, _pick(rng, dear, -rises[dear], 2))
     return other if other is not None and other.objective > tried.objective else tried
 
 

@@ -17,11 +17,11 @@ _ADAPTATION, _ACCEPTED = 0.03, 0.3
 _TIGHT = 1e-9
 
 
-class Model(NamedTuple):
+class StepArrays(NamedTuple):
     """The rows are the terms' pieces, then theta's, then the squares' residuals, then the
     constraints' affine parts, then the linear limits. They are stored by column.
 
-    `weights` is terms x channels, the objective first. `needed` is the least value at which a
+    `weights` is terms x payoffs, the objective first. `needed` is the least value at which a
     piece holds.
     """
 
@@ -44,7 +44,7 @@ class Model(NamedTuple):
     steps: Array
 
 
-class Walk(NamedTuple):
+class ChainState(NamedTuple):
     """`failing` counts each clause's pieces that do not hold, and `holding` each term's clauses
     that do. `record` is the best point's shortfall and objective. `losses` are those of
     some moves that were refused."""
@@ -62,9 +62,9 @@ class Walk(NamedTuple):
 
 
 @helper()
-def _shift(model: Model, walk: Walk, variable: int, change: float) -> None:
-    values, needed, n_pieces = walk.values, model.needed, len(model.needed)
-    walk.x[variable] += change
+def _shift(model: StepArrays, state: ChainState, variable: int, change: float) -> None:
+    values, needed, n_pieces = state.values, model.needed, len(model.needed)
+    state.x[variable] += change
     for entry in range(model.starts[variable], model.starts[variable + 1]):
         row = model.rows[entry]
         before = values[row]
@@ -72,42 +72,42 @@ def _shift(model: Model, walk: Walk, variable: int, change: float) -> None:
         if row >= n_pieces or (before >= needed[row]) == (after >= needed[row]):
             continue
         sign, clause = 1 if after >= needed[row] else -1, model.clause_of[row]
-        walk.failing[clause] -= sign
-        if walk.failing[clause] == (sign < 0):
+        state.failing[clause] -= sign
+        if state.failing[clause] == (sign < 0):
             term = model.term_of[clause]
-            walk.holding[term] += sign
-            if walk.holding[term] == (sign > 0):
-                for channel in range(len(walk.totals)):
-                    walk.totals[channel] += sign * model.weights[term, channel]
+            state.holding[term] += sign
+            if state.holding[term] == (sign > 0):
+                for figure in range(len(state.totals)):
+                    state.totals[figure] += sign * model.weights[term, figure]
 
 
 @helper()
-def _standing(model: Model, walk: Walk) -> tuple[float, float, float]:
-    """The objective, the shortfall, and its price."""
-    objective, missed, price = walk.totals[0], 0.0, 0.0
+def _merit(model: StepArrays, state: ChainState) -> tuple[float, float, float]:
+    """The objective, the shortfall, and its penalty."""
+    objective, missed, penalty = state.totals[0], 0.0, 0.0
     for term in range(len(model.theta_starts) - 1):
         least = np.inf
         for row in range(model.theta_starts[term], model.theta_starts[term + 1]):
-            least = min(least, walk.values[row])
+            least = min(least, state.values[row])
         objective += least
     for row in range(model.theta_starts[-1], model.first_affine):
-        objective -= walk.values[row] ** 2
-    for channel in range(1, len(walk.totals)):
-        lacking = model.floors[channel] - walk.totals[channel]
-        lacking -= walk.values[model.first_affine + channel - 1]
+        objective -= state.values[row] ** 2
+    for figure in range(1, len(state.totals)):
+        lacking = model.floors[figure] - state.totals[figure]
+        lacking -= state.values[model.first_affine + figure - 1]
         if lacking > 1e-7:
-            missed, price = missed + lacking, price + walk.penalties[channel] * lacking
-    return objective, missed, price
+            missed, penalty = missed + lacking, penalty + state.penalties[figure] * lacking
+    return objective, missed, penalty
 
 
 @helper()
-def _direction(model: Model, walk: Walk, moved: Array, rates: Array) -> int:
+def _direction(model: StepArrays, state: ChainState, moved: Array, rates: Array) -> int:
     """A real variable and, for a limit that it is up against, another that makes up for it."""
     rates[0], count, kept = 1.0, 1, -1
     while count < MOST_MOVED - 1:
         last, entry, seen = moved[count - 1], -1, 0
         for own in range(model.limit_starts[last], model.starts[last + 1]):
-            if model.rows[own] != kept and walk.values[model.rows[own]] < _TIGHT:
+            if model.rows[own] != kept and state.values[model.rows[own]] < _TIGHT:
                 seen += 1
                 entry = own if np.random.random() * seen < 1 else entry
         if entry < 0 or np.random.random() < (0.1 if count == 1 else 0.5):
@@ -124,16 +124,18 @@ def _direction(model: Model, walk: Walk, moved: Array, rates: Array) -> int:
 
 
 @helper()
-def _can_move(model: Model, walk: Walk, variable: int, change: float) -> bool:
+def _can_move(model: StepArrays, state: ChainState, variable: int, change: float) -> bool:
     return bool(
         model.lower[variable] - _TIGHT
-        <= walk.x[variable] + change
+        <= state.x[variable] + change
         <= model.upper[variable] + _TIGHT
     )
 
 
 @helper()
-def _partner(model: Model, walk: Walk, moved: Array, rates: Array, count: int, entry: int) -> bool:
+def _partner(
+    model: StepArrays, state: ChainState, moved: Array, rates: Array, count: int, entry: int
+) -> bool:
     """Add a whole variable that can undo what the last one does to the row of this entry."""
     row = model.rows[entry]
     begin, end = model.member_starts[row], model.member_starts[row + 1]
@@ -147,26 +149,28 @@ def _partner(model: Model, walk: Walk, moved: Array, rates: Array, count: int, e
         is_new = model.steps[variable] > 0
         for other in range(count):
             is_new = is_new and moved[other] != variable
-        if is_new and _can_move(model, walk, variable, side * model.steps[variable]):
+        if is_new and _can_move(model, state, variable, side * model.steps[variable]):
             moved[count], rates[count] = variable, side * model.steps[variable]
             return True
     return False
 
 
 @helper()
-def _whole_direction(model: Model, walk: Walk, moved: Array, rates: Array, use: Array) -> int:
+def _whole_direction(
+    model: StepArrays, state: ChainState, moved: Array, rates: Array, use: Array
+) -> int:
     """A step of one variable. Another makes up for each limit that the last one breaks.
 
     Where none is broken, it may swap with a variable that shares one of its rows.
     """
     first, count = moved[0], 1
     rates[0] = model.steps[first] * (1.0 if np.random.random() < 0.5 else -1.0)
-    if not _can_move(model, walk, first, rates[0]):
+    if not _can_move(model, state, first, rates[0]):
         rates[0] = -rates[0]
     n_entries = model.starts[first + 1] - model.starts[first]
     if n_entries and np.random.random() < _SWAPS:
         entry = model.starts[first] + int(np.random.random() * n_entries)
-        count += _partner(model, walk, moved, rates, count, entry)
+        count += _partner(model, state, moved, rates, count, entry)
     for at in range(MOST_MOVED):
         if at == count:
             break
@@ -176,11 +180,11 @@ def _whole_direction(model: Model, walk: Walk, moved: Array, rates: Array, use: 
         if at == count - 1 < MOST_MOVED - 1:
             for own in range(model.limit_starts[last], model.starts[last + 1]):
                 row = model.rows[own]
-                if walk.values[row] + use[row] < -_TIGHT and rates[at] * model.slopes[own] < 0:
+                if state.values[row] + use[row] < -_TIGHT and rates[at] * model.slopes[own] < 0:
                     seen += 1
                     entry = own if np.random.random() * seen < 1 else entry
             if entry >= 0:
-                count += _partner(model, walk, moved, rates, count, entry)
+                count += _partner(model, state, moved, rates, count, entry)
     for at in range(count):
         for own in range(model.limit_starts[moved[at]], model.starts[moved[at] + 1]):
             use[model.rows[own]] = 0.0
@@ -189,21 +193,27 @@ def _whole_direction(model: Model, walk: Walk, moved: Array, rates: Array, use: 
 
 @helper()
 def _allowed(
-    model: Model, walk: Walk, moved: Array, rates: Array, count: int, length: float, use: Array
+    model: StepArrays,
+    state: ChainState,
+    moved: Array,
+    rates: Array,
+    count: int,
+    length: float,
+    use: Array,
 ) -> float:
     """The length, cut back to the box, the limits and the grid. `use` is scratch space."""
     sign, room = np.sign(length), abs(length)
     for at in range(count):
         variable, rate = moved[at], sign * rates[at]
         end = model.upper[variable] if rate > 0 else model.lower[variable]
-        room = min(room, (end - walk.x[variable]) / rate)
+        room = min(room, (end - state.x[variable]) / rate)
         for entry in range(model.limit_starts[variable], model.starts[variable + 1]):
             use[model.rows[entry]] -= rate * model.slopes[entry]
     for at in range(count):
         for entry in range(model.limit_starts[moved[at]], model.starts[moved[at] + 1]):
             row = model.rows[entry]
             if use[row] > 1e-12 * abs(rates[at] * model.slopes[entry]):
-                room = min(room, walk.values[row] / use[row])
+                room = min(room, state.values[row] / use[row])
             use[row] = 0.0
     for again in range(2):
         for at in range(count):
@@ -217,39 +227,41 @@ def _allowed(
 
 
 @gateway()
-def anneal(model: Model, walk: Walk, temperature: float, n_moves: int, seed: int) -> None:
+def anneal(
+    model: StepArrays, state: ChainState, temperature: float, n_moves: int, seed: int
+) -> None:
     np.random.seed(seed)
     moved, rates = np.zeros(MOST_MOVED, np.int64), np.zeros(MOST_MOVED)
-    use = np.zeros(len(walk.values))
-    objective, missed, price = _standing(model, walk)
+    use = np.zeros(len(state.values))
+    objective, missed, penalty = _merit(model, state)
     for move in range(n_moves):
-        first = moved[0] = int(np.random.random() * len(walk.x))
-        length = np.random.standard_normal() * walk.strides[first]
+        first = moved[0] = int(np.random.random() * len(state.x))
+        length = np.random.standard_normal() * state.strides[first]
         if model.steps[first] > 0:
-            count = _whole_direction(model, walk, moved, rates, use)
+            count = _whole_direction(model, state, moved, rates, use)
             length = 1 + abs(length) / model.steps[first]
         else:
-            count = _direction(model, walk, moved, rates)
-        length = _allowed(model, walk, moved, rates, count, length, use)
+            count = _direction(model, state, moved, rates)
+        length = _allowed(model, state, moved, rates, count, length, use)
         if length == 0:
             continue
         for at in range(count):
-            _shift(model, walk, moved[at], length * rates[at])
-        tried = _standing(model, walk)
-        gain = tried[0] - tried[2] - objective + price
+            _shift(model, state, moved[at], length * rates[at])
+        tried = _merit(model, state)
+        gain = tried[0] - tried[2] - objective + penalty
         is_taken = gain >= temperature * np.log(np.random.random() + 1e-300)
         if is_taken:
-            objective, missed, price = tried
+            objective, missed, penalty = tried
         else:
             if tried[1] <= missed:
-                walk.losses[move % len(walk.losses)] = -gain
+                state.losses[move % len(state.losses)] = -gain
             for at in range(count):
-                _shift(model, walk, moved[at], -length * rates[at])
-        stride = walk.strides[first] * (1 + _ADAPTATION * (is_taken - _ACCEPTED))
-        walk.strides[first] = min(stride, model.upper[first] - model.lower[first])
-        if missed < walk.record[0] - 1e-7 or (
-            missed <= walk.record[0] and objective > walk.record[1]
+                _shift(model, state, moved[at], -length * rates[at])
+        stride = state.strides[first] * (1 + _ADAPTATION * (is_taken - _ACCEPTED))
+        state.strides[first] = min(stride, model.upper[first] - model.lower[first])
+        if missed < state.record[0] - 1e-7 or (
+            missed <= state.record[0] and objective > state.record[1]
         ):
-            walk.record[0], walk.record[1] = missed, objective
-            for variable in range(len(walk.x)):
-                walk.best[variable] = walk.x[variable]
+            state.record[0], state.record[1] = missed, objective
+            for variable in range(len(state.x)):
+                state.best[variable] = state.x[variable]

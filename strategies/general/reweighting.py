@@ -7,7 +7,7 @@ import numpy as np
 
 from hscop.core.method.run import Run
 from hscop.core.mip.term_lp import HOLD, HOLDS
-from hscop.strategies.general.holding import Holder, Steps
+from hscop.strategies.general.active_set import ActiveSetSolver, Steps
 from hscop.strategies.general.rounding import rounded
 
 _REWEIGHTINGS, _IDLE_RESTARTS = 8, 10
@@ -20,19 +20,19 @@ _JITTER = 0.5
 
 
 def reweight(run: Run) -> Steps[None]:
-    problem, holder = run.problem, Holder(run)
-    program, idle, jitter = holder.program, 0, 0.0
+    problem, solver = run.problem, ActiveSetSolver(run)
+    program, idle, jitter = solver.program, 0, 0.0
     largest = problem.constraint_weights.max(axis=1, initial=0)
     multipliers = program.unit / problem.n_terms**0.5 / np.where(largest > 0, largest, 1)
     # The first slopes are those of the MIP's relaxation.
     reach = (
-        np.ones(len(holder.worth))
+        np.ones(len(solver.worth))
         if run.presolved is None
         else program.reach(run.presolved.known.least)
     )
     while idle < min(_IDLE_RESTARTS, problem.n_terms):
         before, x = run.best, run.best.x
-        holder.fix_whole(None)
+        solver.fix_whole(None)
         distances = program.distances(x)
         spans, blur = reach, run.rng.lognormal(0, jitter, problem.n_terms)
         least = np.exp(run.rng.uniform(*np.log(_LEAST_DISTANCES)))
@@ -40,7 +40,7 @@ def reweight(run: Run) -> Steps[None]:
             worth = np.maximum(problem.weights + multipliers @ problem.constraint_weights, 0) * blur
             costs, nearest = np.zeros(len(spans)), program.nearest_clauses(distances)
             costs[nearest] = np.minimum(worth / spans[nearest] / program.unit, HOLD / 10)
-            if (vertex := (yield from holder.solved(costs))) is None:
+            if (vertex := (yield from solver.solved(costs))) is None:
                 return
             x, distances = vertex.x, vertex.distances
             is_on = distances[program.nearest_clauses(distances)] <= HOLDS
@@ -52,6 +52,6 @@ def reweight(run: Run) -> Steps[None]:
             spans = np.maximum(distances, 0) + least * typical
         x = rounded(run, x)
         if not problem.is_whole.all():
-            holder.offer((yield from holder.at(x)))
+            solver.offer((yield from solver.at(x)))
         run.offer(x)
         idle, jitter = idle + 1 if run.best is before else 0, _JITTER

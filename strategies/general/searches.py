@@ -1,6 +1,6 @@
 """Which searches suit a general model, by its structure alone."""
 
-from hscop.core.method.run import Search
+from hscop.core.method.run import Heuristic
 from hscop.core.model.problem import HeavisideProblem
 from hscop.strategies.general.annealing import anneal_points
 from hscop.strategies.general.exchange import exchange_terms
@@ -13,9 +13,9 @@ _FEW_TERMS = 20
 _MANY_PER_VARIABLE = 2
 
 
-def smooth_searches(problem: HeavisideProblem) -> dict[str, Search]:
+def smooth_searches(problem: HeavisideProblem) -> dict[str, Heuristic]:
     """Those that replace the steps by something smooth, under their stages' names."""
-    searches: dict[str, Search] = {}
+    searches: dict[str, Heuristic] = {}
     is_binary = problem.is_whole & (problem.upper - problem.lower <= 1)
     has_many = problem.n_terms > max(_MANY_PER_VARIABLE * len(problem.lower), _FEW_TERMS)
     if has_many and not is_binary.all():
@@ -23,7 +23,7 @@ def smooth_searches(problem: HeavisideProblem) -> dict[str, Search]:
     return searches | {"reweighting": reweight}
 
 
-def all_searches(problem: HeavisideProblem) -> dict[str, Search]:
+def all_searches(problem: HeavisideProblem) -> dict[str, Heuristic]:
     """The one that is likeliest to give a good point soon comes first."""
     searches = smooth_searches(problem)
     if not problem.is_whole.all():

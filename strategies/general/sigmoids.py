@@ -12,7 +12,7 @@ _SAME_UNITS = 4.0
 _DENSE = 0.15
 
 
-class Rows:
+class ScaledRows:
     """Affine rows of `u = x / magnitudes`, each divided by its entry in `units`."""
 
     def __init__(
@@ -39,7 +39,7 @@ class SmoothSteps:
     def __init__(self, problem: HeavisideProblem) -> None:
         pieces = problem.inner
         assert isinstance(pieces, Pieces)
-        self.rows = Rows(pieces.matrix, pieces.offset, problem.magnitudes, _SAME_UNITS)
+        self.rows = ScaledRows(pieces.matrix, pieces.offset, problem.magnitudes, _SAME_UNITS)
         self._pieces, self._is_plain = pieces, len(pieces.offset) == pieces.n_terms
         self._clause_of, self._term_of = owners(pieces.clause_starts), owners(pieces.term_starts)
         self.piece_terms = pieces.piece_terms()
@@ -66,7 +66,7 @@ class SmoothTheta:
         self._squares, self._scale = problem.squares and problem.squares.compact, problem.magnitudes
         self.work = 0.0
         if theta is not None:
-            self._rows = Rows(theta.matrix, theta.offset, problem.magnitudes)
+            self._rows = ScaledRows(theta.matrix, theta.offset, problem.magnitudes)
             self._starts, self._owner = theta.clause_starts[:-1], owners(theta.clause_starts)
             self._sizes = np.maximum.reduceat(self._rows.units, self._starts)
             self.work = self._rows.work

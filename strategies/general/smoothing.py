@@ -11,9 +11,9 @@ from hscop.core.arrays import Floats, row_norms, scaled_matrix
 from hscop.core.method.run import Run
 from hscop.core.model.box import FARTHEST, typical_box
 from hscop.core.runtime.work import Meter
-from hscop.strategies.general.holding import Holder, Steps
+from hscop.strategies.general.active_set import ActiveSetSolver, Steps
 from hscop.strategies.general.rounding import rounded
-from hscop.strategies.general.sigmoids import Rows, SmoothSteps, SmoothTheta
+from hscop.strategies.general.sigmoids import ScaledRows, SmoothSteps, SmoothTheta
 
 _NARROWING, _MOST_WIDTHS = 0.6, 30
 # For each width: updates of the multipliers, and L-BFGS iterations between them.
@@ -37,7 +37,7 @@ def sharpen(run: Run) -> Steps[None]:
     needs_lp = problem.has_theta or problem.polyhedron is not None or len(problem.floors)
     # Sigmoids like a variable without bounds to be vast, and the LP brings it back to a vertex.
     needs_lp = needs_lp or bool(problem.is_open.any())
-    holder = Holder(run, meter) if needs_lp and not problem.is_whole.all() else None
+    solver = ActiveSetSolver(run, meter) if needs_lp and not problem.is_whole.all() else None
     while idle < _IDLE_RESTARTS:
         before, is_reheated = run.best, n_starts % 2 == 1
         x = before.x if is_reheated or not n_starts else run.rng.uniform(*typical_box(problem))
@@ -45,12 +45,12 @@ def sharpen(run: Run) -> Steps[None]:
         for _ in range(_MOST_WIDTHS):
             for _ in range(_UPDATES if relaxed.is_constrained else 1):
                 relaxed.descend()
-                yield meter.work + (holder.program.work if holder else 0.0)
+                yield meter.work + (solver.program.work if solver else 0.0)
             if not relaxed.narrow():
                 break
         x = rounded(run, relaxed.x)
-        if holder is not None:
-            holder.offer((yield from holder.at(x)))
+        if solver is not None:
+            solver.offer((yield from solver.at(x)))
         run.offer(x)
         idle, n_starts = idle + 1 if run.best is before else 0, n_starts + 1
 
@@ -64,7 +64,9 @@ class _Relaxed:
         self._steps, self._theta = SmoothSteps(problem), SmoothTheta(problem)
         self._limits = None
         if problem.polyhedron is not None:
-            self._limits = Rows(problem.polyhedron.matrix, -problem.polyhedron.floors, self._scale)
+            self._limits = ScaledRows(
+                problem.polyhedron.matrix, -problem.polyhedron.floors, self._scale
+            )
         self._bounds = Bounds(*(end / self._scale for end in typical_box(problem, FARTHEST)))
         self.is_constrained = self._limits is not None or bool(len(problem.floors))
 

@@ -1,6 +1,6 @@
 """How sharply theta bends in each variable, once the variables that are in use have adjusted.
 
-A price tells only the first slope of a gain. With this, few non-zeros are ranked as forward and
+A dual tells only the first slope of a gain. With this, few non-zeros are ranked as forward and
 backward selection rank them. Kinks, as of absolute deviations, count as if they were squares.
 """
 

@@ -95,9 +95,9 @@ def gather_near(
         row = rows[position]
         upper, lower = chain.labels[edge.above[row]], chain.labels[edge.below[row]]
         matters = len(land.least_loads) > 0
-        for channel in range(payoff.shape[2]):
-            change = payoff[row, upper, channel] - payoff[row, lower, channel]
-            changes[count, channel] = change
+        for figure in range(payoff.shape[2]):
+            change = payoff[row, upper, figure] - payoff[row, lower, figure]
+            changes[count, figure] = change
             matters |= change != 0
         rows[count], edge.near_gaps[count] = row, gaps[row]
         count += matters
@@ -112,7 +112,7 @@ def gather_near(
 def kick(land: Landscape, chain: Chain, edge: Boundary, split: int, wide: bool) -> None:
     """Start a split afresh on one feature, or drop one feature to make room for another.
 
-    Before a narrow burst, which cannot make up for much, it drops the weakest feature.
+    Before a narrow sweep, which cannot make up for much, it drops the weakest feature.
     """
     random, shift, weights = chain.random, edge.shift, chain.weights[split]
     n_slopes, n_rows = len(edge.features), len(edge.gaps)
@@ -163,9 +163,9 @@ def favour(land: Landscape, chain: Chain, edge: Boundary, split: int) -> None:
         pulls[row] = 0.0
         if gaps[row] < np.inf:
             upper, lower = chain.labels[edge.above[row]], chain.labels[edge.below[row]]
-            for channel in range(payoff.shape[2]):
-                price = 0.5 * chain.penalties[channel] if channel else 1.0
-                pulls[row] += price * (payoff[row, upper, channel] - payoff[row, lower, channel])
+            for figure in range(payoff.shape[2]):
+                multiplier = 0.5 * chain.penalties[figure] if figure else 1.0
+                pulls[row] += multiplier * (payoff[row, upper, figure] - payoff[row, lower, figure])
             pulls[row] /= 1 + (sharpness * gaps[row]) ** 2
     steepest, best = -1.0, free
     for position in range(free, len(features)):

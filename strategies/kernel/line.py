@@ -9,10 +9,10 @@ from hscop.strategies.kernel.state import (
     WORK,
     Array,
     Boundary,
+    Breakpoints,
     Chain,
     Extras,
     Landscape,
-    Line,
     assign,
     below,
     compiled,
@@ -66,7 +66,7 @@ def walk(
     extras: Extras | None,
     chain: Chain,
     edge: Boundary,
-    scratch: Line,
+    scratch: Breakpoints,
     line: int,
     n_near: int,
     n_features: int,
@@ -85,7 +85,7 @@ def walk(
     items, merits = scratch.indices[0], scratch.merits
     totals, running = scratch.tallies[0], scratch.tallies[1]
     sizes, running_sizes = scratch.loads[0], scratch.loads[1]
-    n_channels, wide, has_loads = len(totals) - 1, reach == np.inf, len(sizes) > 0
+    n_payoffs, wide, has_loads = len(totals) - 1, reach == np.inf, len(sizes) > 0
 
     # Slot n_features stands for the intercept. Weights stay in [-1, 1].
     lowest, highest, moved = scratch.slots[0], scratch.slots[1], scratch.slots[2]
@@ -148,7 +148,7 @@ def walk(
         count = int(np.int64(found))
         _sort(crossings, keys, items, count, scratch.indices)
         keys[count] = high32
-        work += count * (20 + 3 * n_channels)
+        work += count * (20 + 3 * n_payoffs)
         if not wide:
             window = min(window * (1.02 if count < wanted else 0.98), 0.5)
 
@@ -158,15 +158,15 @@ def walk(
             here += 1
         top = -np.inf
         for heading in (1, -1):
-            for channel in range(n_channels + 1):
-                running[channel] = totals[channel]
+            for figure in range(n_payoffs + 1):
+                running[figure] = totals[figure]
             if extras is not None and has_loads:
                 assign(running_sizes, sizes)
             interval = here
             while True:
                 value = running[0]
-                for channel in range(1, n_channels + 1):
-                    value -= penalties[channel] * max(floors[channel] - running[channel], 0.0)
+                for figure in range(1, n_payoffs + 1):
+                    value -= penalties[figure] * max(floors[figure] - running[figure], 0.0)
                 left = keys[interval - 1] if interval > 0 else low32
                 # Rows that switch together leave intervals with no length, bar rounding.
                 if keys[interval] - left <= 1e-5 * width:
@@ -177,8 +177,8 @@ def walk(
                     break
                 row = items[crossed]
                 sign = heading if slopes[row] > 0 else -heading
-                for channel in range(n_channels):
-                    running[channel] += sign * changes[row, channel]
+                for figure in range(n_payoffs):
+                    running[figure] += sign * changes[row, figure]
                 if extras is not None and has_loads:
                     running[-1] += resize(
                         land, edge, np.int64(edge.near_rows[row]), sign, running_sizes
@@ -204,8 +204,8 @@ def walk(
         for position in range(min(here, chosen), max(here, chosen)):
             row = items[position]
             sign = heading if slopes[row] > 0 else -heading
-            for channel in range(n_channels):
-                totals[channel] += sign * changes[row, channel]
+            for figure in range(n_payoffs):
+                totals[figure] += sign * changes[row, figure]
             if extras is not None and has_loads:
                 totals[-1] += resize(land, edge, np.int64(edge.near_rows[row]), sign, sizes)
         step32 = np.float32(step)

@@ -18,10 +18,10 @@ compiled = helper(fastmath=FAST)
 
 
 class Landscape(NamedTuple):
-    """The problem. Totals have one entry per payoff channel, then minus the leaves' shortfall."""
+    """The problem. Totals have one entry per figure, then minus the leaves' shortfall."""
 
     columns: Array  # features x rows; any intercept is last
-    payoff: Array  # rows x actions x channels
+    payoff: Array  # rows x actions x figures
     floors: Array
     base: Array
     loads: Array  # rows x kinds, or no kinds if a leaf may be of any size
@@ -51,7 +51,7 @@ class Chain(NamedTuple):
 
 
 class Boundary(NamedTuple):
-    """The burst's scratch space. A row is in cell `above` if its gap is positive, else `below`."""
+    """The sweep's scratch space. A row is in cell `above` if its gap is positive, else `below`."""
 
     movers: Array
     gaps: Array
@@ -67,7 +67,7 @@ class Boundary(NamedTuple):
     near_changes: Array
 
 
-class Line(NamedTuple):
+class Breakpoints(NamedTuple):
     """Scratch space for a line's breakpoints. The kernel allocates nothing itself."""
 
     reals: Array  # three lines: each near row's slope and crossing, and the sorted crossings
@@ -81,8 +81,8 @@ class Line(NamedTuple):
 class Extras(NamedTuple):
     """What only trees and Gini caps need. Given None instead, Numba leaves their code out."""
 
-    sums: Array  # scratch space: cells x actions x channels
-    gini_terms: Array  # one line per cap: its Quadratic, then its channel's unit
+    sums: Array  # scratch space: cells x actions x figures
+    gini_terms: Array  # one line per cap: its Quadratic, then its figure's unit
     levels: Array
     atom_starts: Array
     atom_levels: Array
@@ -109,17 +109,17 @@ def below(random: Array, count: int) -> int:
 @compiled
 def merit(totals: Array, floors: Array, penalties: Array) -> float:
     value: float = totals[0]
-    for channel in range(1, len(totals)):
-        value -= penalties[channel] * max(floors[channel] - totals[channel], 0.0)
+    for figure in range(1, len(totals)):
+        value -= penalties[figure] * max(floors[figure] - totals[figure], 0.0)
     return value
 
 
 @compiled
 def shortfall(totals: Array, floors: Array) -> float:
     missed = 0.0
-    for channel in range(1, len(totals)):
-        if totals[channel] < floors[channel] - TOLERANCE:
-            missed += floors[channel] - totals[channel]
+    for figure in range(1, len(totals)):
+        if totals[figure] < floors[figure] - TOLERANCE:
+            missed += floors[figure] - totals[figure]
     return missed
 
 

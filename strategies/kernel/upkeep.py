@@ -43,8 +43,8 @@ def recount(land: Landscape, chain: Chain) -> None:
                 if scores[action, row] > scores[cell, row]:
                     cell = action
         chain.cells[row] = cell
-        for channel in range(payoff.shape[2]):
-            chain.totals[channel] += payoff[row, chain.labels[cell], channel]
+        for figure in range(payoff.shape[2]):
+            chain.totals[figure] += payoff[row, chain.labels[cell], figure]
 
 
 @compiled
@@ -61,11 +61,11 @@ def reload(land: Landscape, chain: Chain) -> None:
 
 @compiled
 def retake_tangents(land: Landscape, chain: Chain, extras: Extras) -> None:
-    """Make each Gini channel exact at the current point, and its payoffs the gradient there."""
+    """Make each Gini figure exact at the current point, and its payoffs the gradient there."""
     if len(extras.gini_terms) == 0:
         return
     levels, starts, payoff = extras.levels, extras.atom_starts, land.payoff
-    n_rows, n_actions, n_channels = payoff.shape
+    n_rows, n_actions, n_payoffs = payoff.shape
     minima = extras.minima
     minima.fill(0.0)
     for row in range(n_rows):
@@ -87,11 +87,11 @@ def retake_tangents(land: Landscape, chain: Chain, extras: Extras) -> None:
     for cap in range(len(extras.gini_terms)):
         terms = extras.gini_terms[cap]
         mass_mass, mass_total, unit = terms[0], terms[1], terms[4]
-        channel = n_channels - len(extras.gini_terms) + cap
+        figure = n_payoffs - len(extras.gini_terms) + cap
         per_mass = 2 * mass_mass * mass + mass_total * total
         per_total = mass_total * mass + terms[2]
         slack = pairs + mass_mass * mass * mass + per_total * total + terms[3]
-        chain.totals[channel] = land.floors[channel] + slack / unit
+        chain.totals[figure] = land.floors[figure] + slack / unit
         for row in range(n_rows):
             for action in range(n_actions):
                 term, slope = row * n_actions + action, 0.0
@@ -99,7 +99,7 @@ def retake_tangents(land: Landscape, chain: Chain, extras: Extras) -> None:
                     level = extras.atom_levels[atom]
                     at_level = 2 * minima[level] + per_mass + per_total * levels[level]
                     slope += extras.atom_masses[atom] * at_level
-                payoff[row, action, channel] = slope / unit
+                payoff[row, action, figure] = slope / unit
     chain.notes[WORK] += 2 * len(extras.atom_masses) + 3 * len(levels)
 
 
@@ -107,21 +107,21 @@ def retake_tangents(land: Landscape, chain: Chain, extras: Extras) -> None:
 def relabel(land: Landscape, chain: Chain, temperature: float, sums: Array, tallies: Array) -> None:
     """Draw each leaf's action with weight exp(merit / temperature). The last two are scratch."""
     payoff, totals = land.payoff, chain.totals
-    n_rows, n_actions, n_channels = payoff.shape
+    n_rows, n_actions, n_payoffs = payoff.shape
     sums.fill(0.0)
     for row in range(n_rows):
         for action in range(n_actions):
-            for channel in range(n_channels):
-                sums[chain.cells[row], action, channel] += payoff[row, action, channel]
+            for figure in range(n_payoffs):
+                sums[chain.cells[row], action, figure] += payoff[row, action, figure]
     trial, winner = tallies[0], tallies[1]
     assign(trial, totals)
     assign(winner, totals)
     for leaf in range(len(chain.labels)):
         current, top = chain.labels[leaf], -np.inf
         for action in range(n_actions):
-            for channel in range(n_channels):
-                change = sums[leaf, action, channel] - sums[leaf, current, channel]
-                trial[channel] = totals[channel] + change
+            for figure in range(n_payoffs):
+                change = sums[leaf, action, figure] - sums[leaf, current, figure]
+                trial[figure] = totals[figure] + change
             gumbel = -math.log(-math.log(uniform(chain.random) + 1e-18))
             value = merit(trial, land.floors, chain.penalties) + temperature * gumbel
             if value > top:

@@ -38,7 +38,7 @@ def strongest(lines: Floats, columns: Ints, count: int, idle: Sequence[Ints] = (
 def idle_categories(
     family: CompiledFamily, categories: Sequence[Ints], gains: Floats
 ) -> list[Ints]:
-    """Those whose levels say no more about the `gains` than luck does, beyond the numbers."""
+    """Those whose levels say no more about the `gains` than chance does, beyond the numbers."""
     if not categories:
         return []
     rows = slice(None, None, -(-len(gains) // _MOST_ROWS))

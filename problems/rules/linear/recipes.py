@@ -16,7 +16,7 @@ from hscop.problems.rules.linear.compiled import CompiledLinear
 from hscop.problems.rules.linear.elimination import idle_categories, sparser_sizes, strongest
 from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.recipe import Effort, Loss, Recipe, Size, Step
-from hscop.problems.rules.smooth import SmoothFit, Stage, usual_stage
+from hscop.problems.rules.smooth import SmoothFit, Smoothing, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 
 # A fit: its number of features, its loss and its stage.
@@ -109,7 +109,7 @@ class LinearFitter:
         else:
             yield "search", search.meet_constraints(stricter, x, columns)
 
-    def _stage(self, key: _Key) -> Stage:
+    def _stage(self, key: _Key) -> Smoothing:
         _, loss, stage = key
         usual = usual_stage(self._size, loss, _RIDGE_STEP ** (_USUAL_STAGE - stage))
         if loss == "logistic" or stage >= _USUAL_STAGE:
@@ -149,7 +149,7 @@ class LinearFitter:
                 ranking = self._fit(problem, (larger, *_ranking(self._size)), meter)
                 lines = family.unpack(ranking.point)[0]
                 if larger == self._all:
-                    gains = ranking.channels.payoff @ ranking.prices.mix
+                    gains = ranking.payoffs.payoff @ ranking.multipliers.mix
                     self._idle = idle_categories(family, family.categories, gains)
                 columns = strongest(lines, self._surrogates[larger][0], count, self._idle)
             meter.work += 0.3 + 1e-7 * family.features.size * (30 + len(columns))

@@ -9,18 +9,24 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.method.run import Run
 from hscop.core.method.searchable import SearchableFamily, searchable
-from hscop.core.model.channels import whitening
+from hscop.core.model.payoff_columns import whitening
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.linear.elimination import sparser_sizes, strongest
-from hscop.problems.rules.smooth import LEAST_EXPONENT, Likelihood, SmoothFit, Stage, transformed
+from hscop.problems.rules.smooth import (
+    LEAST_EXPONENT,
+    Likelihood,
+    SmoothFit,
+    Smoothing,
+    transformed,
+)
 
-_REGRET = [Stage(0.05, 0.1 / 3.5**step) for step in range(8)]
+_REGRET = [Smoothing(0.05, 0.1 / 3.5**step) for step in range(8)]
 # The stages up to the one whose weights rank the features.
 _RANKING = _REGRET[:4]
 # From the logistic loss towards the step function: the closest fit to the training rows.
-_SHARPENING = list(map(Stage, np.geomspace(30, 1, 10), np.geomspace(1e-4, 1e-7, 10)))
+_SHARPENING = list(map(Smoothing, np.geomspace(30, 1, 10), np.geomspace(1e-4, 1e-7, 10)))
 _PRICE_UPDATES = 3
 
 
@@ -112,7 +118,11 @@ def _support(problem: HeavisideProblem, clock: Clock) -> Ints:
 
 
 def _path(
-    problem: HeavisideProblem, columns: Ints, stages: Sequence[Stage], clock: Clock, iterations: int
+    problem: HeavisideProblem,
+    columns: Ints,
+    stages: Sequence[Smoothing],
+    clock: Clock,
+    iterations: int,
 ) -> Iterator[Floats]:
     """One point for each stage, or for as many as the clock allows; always at least one."""
     family = searchable(problem)

@@ -14,21 +14,21 @@ from hscop.core.runtime.work import Meter
 from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
 from hscop.problems.rules.profiles import Profiles
-from hscop.problems.rules.scorecard.drafting import Draft, contested_gains
 from hscop.problems.rules.scorecard.points import rounded_fit, shake_and_descend
 from hscop.problems.rules.scorecard.rule import MOST_POINTS
-from hscop.problems.rules.smooth import Prices
+from hscop.problems.rules.scorecard.selection import RealFit, contested_gains
+from hscop.problems.rules.smooth import Multipliers
 from hscop.problems.rules.spec import RuleSpec
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CompiledCard(GridFamily):
+class CompiledScorecard(GridFamily):
     """x holds each action's constant, then each term's points, as shares of their `limits`.
 
     `marks` is terms x profiles. `contested` and `unit` are as in `Targets`.
     """
 
-    draft: Draft
+    fit: RealFit
     marks: Floats
     contested: Floats
     unit: float
@@ -39,7 +39,7 @@ class CompiledCard(GridFamily):
 
     @cached_property
     def owners(self) -> Ints:
-        return np.array([term.action for term in self.draft.terms], dtype=np.int64)
+        return np.array([term.action for term in self.fit.terms], dtype=np.int64)
 
     @cached_property
     def limits(self) -> Floats:
@@ -97,10 +97,10 @@ class CompiledCard(GridFamily):
         return -np.arange(self.n_actions) / self.n_actions
 
 
-def without_terms(profiles: Profiles, spec: RuleSpec) -> CompiledCard:
+def without_terms(profiles: Profiles, spec: RuleSpec) -> CompiledScorecard:
     n_profiles = len(profiles.sizes)
-    return CompiledCard(
-        draft=Draft((), np.zeros(profiles.n_actions), Prices.zeros(0)),
+    return CompiledScorecard(
+        fit=RealFit((), np.zeros(profiles.n_actions), Multipliers.zeros(0)),
         marks=np.zeros((0, n_profiles)),
         contested=np.zeros(n_profiles),
         unit=1.0,
@@ -108,18 +108,18 @@ def without_terms(profiles: Profiles, spec: RuleSpec) -> CompiledCard:
     )
 
 
-def with_terms(whole: CompiledTask, draft: Draft) -> CompiledTask:
+def with_terms(whole: CompiledTask, fit: RealFit) -> CompiledTask:
     """Rows that agree in every condition merge into one profile."""
     features = whole.task.features
-    holding = [term.condition.holds(features) for term in draft.terms]
+    holding = [term.condition.holds(features) for term in fit.terms]
     marks = np.reshape(holding, (len(holding), len(features))).T
     task = whole.task.with_features(marks * 1.0)
     merged = compile_task(task, whole.family, whole.spec.changed(standardise=False))
     by_profile = np.zeros((marks.shape[1], len(merged.profiles.sizes)))
     by_profile[:, merged.profiles.of_row] = marks.T
-    card = merged.problem.family
-    assert isinstance(card, CompiledCard)
+    scorecard = merged.problem.family
+    assert isinstance(scorecard, CompiledScorecard)
     contested, unit = contested_gains(merged)
     return merged.with_inner(
-        replace(card, draft=draft, marks=by_profile, contested=contested, unit=unit)
+        replace(scorecard, fit=fit, marks=by_profile, contested=contested, unit=unit)
     )

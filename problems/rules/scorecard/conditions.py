@@ -82,7 +82,7 @@ class Conditions:
         )
         self._cut_columns = np.repeat(np.arange(len(n_cuts)), n_cuts)
         self._cut_bins = np.arange(len(self._cut_columns)) + self._cut_columns
-        self._cut_luck = np.log(n_cuts[self._cut_columns])
+        self._cut_optimism = np.log(n_cuts[self._cut_columns])
 
     @property
     def n_cells(self) -> int:
@@ -93,7 +93,7 @@ class Conditions:
     ) -> tuple[float, Condition] | None:
         """The greatest Newton gain for one action's score, given its `chosen` conditions' marks.
 
-        A condition pays for the luck of being the best of many. Only `columns` may be used.
+        A condition pays for the optimism of being the best of many. Only `columns` may be used.
         """
         basis = np.column_stack([np.ones(len(slopes)), chosen])
         weighted = basis * curvatures[:, None]
@@ -102,24 +102,24 @@ class Conditions:
         noise = float(slopes @ slopes / curvatures.sum())
         sums = self._bins @ np.column_stack([slopes, weighted])
 
-        def gains(totals: Floats, luck: Floats) -> Floats:
+        def gains(totals: Floats, optimism: Floats) -> Floats:
             # What the chosen conditions do not already say.
             left = totals[:, 1] - ((totals[:, 1:] @ inverse) * totals[:, 1:]).sum(axis=1)
             gain = np.square(totals[:, 0]) / (np.maximum(left, 0) + ridge)
-            return np.where(left > 1e-6 * ridge, gain - noise * luck, -np.inf)
+            return np.where(left > 1e-6 * ridge, gain - noise * optimism, -np.inf)
 
         found = []
         if len(self._cut_bins):
             running = np.vstack([np.zeros(sums.shape[1]), np.cumsum(sums, axis=0)])
             above = running[self._starts[self._cut_columns + 1]] - running[self._cut_bins + 1]
-            merits = gains(above, self._cut_luck)
+            merits = gains(above, self._cut_optimism)
             if columns is not None:
                 merits[~np.isin(self._cut_columns, columns)] = -np.inf
             found.append((float(merits.max()), self._threshold(int(merits.argmax()))))
         for column, order in self._ordered_levels(sums, ridge, columns):
             taken, n_levels = np.arange(1, len(order)), len(order)
-            luck = gammaln(n_levels + 1) - gammaln(taken + 1) - gammaln(n_levels - taken + 1)
-            merits = gains(np.cumsum(sums[self._starts[column] + order[:-1]], axis=0), luck)
+            optimism = gammaln(n_levels + 1) - gammaln(taken + 1) - gammaln(n_levels - taken + 1)
+            merits = gains(np.cumsum(sums[self._starts[column] + order[:-1]], axis=0), optimism)
             found.append((float(merits.max()), self._levels(column, order, merits.argmax() + 1)))
         return max((pair for pair in found if pair[0] > -np.inf), default=None)
 

@@ -21,19 +21,19 @@ if TYPE_CHECKING:
     from hscop.core.model.problem import HeavisideProblem
     from hscop.core.runtime.work import Meter
     from hscop.problems.compiler import CompiledTask
-    from hscop.problems.rules.scorecard.compiled import CompiledCard
+    from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 
 _FIRST_SIZE = 16
-# A price on a rare class's recall lets its few rows choose the terms, which on a small table fits
-# noise. So the largest cards also come at a stage that heeds the objective alone.
-_UNPRICED, _UNPRICED_SIZES = 1, 3
+# A multiplier on a rare class's recall lets its few rows choose the terms, which on a small table
+# fits noise. So the largest scorecards also come at a stage that heeds the objective alone.
+_UNCONSTRAINED, _UNCONSTRAINED_SIZES = 1, 3
 _SCOPE = f"with these conditions and up to {MOST_POINTS} points each"
 
 
 class Scorecards(RuleFamily):
     stored = Scorecard
 
-    def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledCard":
+    def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledScorecard":
         """Without terms; the drafter brings those."""
         from hscop.problems.rules.scorecard.compiled import without_terms
 
@@ -44,14 +44,12 @@ class Scorecards(RuleFamily):
             )
         return without_terms(profiles, spec)
 
-    def rule(self, compiled: "CompiledCard", x: Floats, profiles: Profiles) -> Scorecard:
+    def rule(self, compiled: "CompiledScorecard", x: Floats, profiles: Profiles) -> Scorecard:
         """All points are positive, and as small as their ratios allow."""
         points = compiled.points(x).astype(int)
         constants, lines = points[: compiled.n_actions].tolist(), []
         needed = compiled.deciding_points(points)[compiled.n_actions :].tolist()
-        for (action, (_, features, threshold)), own in zip(
-            compiled.draft.terms, needed, strict=True
-        ):
+        for (action, (_, features, threshold)), own in zip(compiled.fit.terms, needed, strict=True):
             constants[action] += min(own, 0)
             line = Line(
                 action=action, points=abs(own), features=list(features), threshold=threshold,
@@ -72,33 +70,41 @@ class Scorecards(RuleFamily):
 
     def drafter(self, whole: "CompiledTask") -> Drafter:
         from hscop.problems.rules.scorecard.compiled import with_terms
-        from hscop.problems.rules.scorecard.drafting import Drafting, Sampled
+        from hscop.problems.rules.scorecard.selection import ForwardSelection, Sampled
 
         most = whole.spec.max_terms or readable_size(len(whole.task.actions))
-        drafting = cache(partial(Drafting, whole, Sampled.of(whole), most))
+        selection = cache(partial(ForwardSelection, whole, Sampled.of(whole), most))
         is_constrained = bool(len(whole.problem.floors) or whole.problem.ginis)
-        cards: dict[tuple[int, bool], CompiledTask] = {}
+        scorecards: dict[tuple[int, bool], CompiledTask] = {}
 
         def drafted(recipe: Recipe, meter: "Meter") -> "CompiledTask":
-            size, is_priced = recipe.features or most, is_constrained and recipe.stage != _UNPRICED
-            if (size, is_priced) not in cards:
-                draft = drafting(is_priced).draft(size, meter)
-                meter.work += 1.5 + whole.task.n_rows * (3e-4 + 2e-5 * len(draft.terms))
-                cards[size, is_priced] = replace(with_terms(whole, draft), scope=_SCOPE)
-            return cards[size, is_priced]
+            size, heeds_constraints = (
+                recipe.features or most,
+                is_constrained and recipe.stage != _UNCONSTRAINED,
+            )
+            if (size, heeds_constraints) not in scorecards:
+                fit = selection(heeds_constraints).fit(size, meter)
+                meter.work += 1.5 + whole.task.n_rows * (3e-4 + 2e-5 * len(fit.terms))
+                scorecards[size, heeds_constraints] = replace(with_terms(whole, fit), scope=_SCOPE)
+            return scorecards[size, heeds_constraints]
 
         return drafted
 
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
-        """Smaller cards come free with the first. A policy's scores are too noisy to search."""
+        """Smaller ones come free with the first. A policy's scores are too noisy to search."""
         sizes = sizes_up_to(spec.max_terms or readable_size(size.actions))
         sizes.sort(key=lambda count: -count if count <= _FIRST_SIZE else count)
         smooth = [Recipe(effort="smooth", features=count) for count in sizes]
         if not size.is_classifier:
             return smooth
-        brief, first = [own.changed(effort="brief") for own in smooth], smooth[:_UNPRICED_SIZES]
-        unpriced = [recipe.changed(stage=_UNPRICED) for recipe in first if size.is_constrained]
-        return list(dict.fromkeys([*first, brief[0], *unpriced, *smooth, *brief]))
+        brief, first = (
+            [own.changed(effort="brief") for own in smooth],
+            smooth[:_UNCONSTRAINED_SIZES],
+        )
+        unconstrained = [
+            recipe.changed(stage=_UNCONSTRAINED) for recipe in first if size.is_constrained
+        ]
+        return list(dict.fromkeys([*first, brief[0], *unconstrained, *smooth, *brief]))
 
     def fitter(self, size: Size) -> Fitter:
         return _fit
@@ -110,11 +116,11 @@ class Scorecards(RuleFamily):
 def _fit(
     recipe: Recipe, problem: "HeavisideProblem", stricter: "HeavisideProblem", search: "Search"
 ) -> Iterator[Step]:
-    from hscop.problems.rules.scorecard.compiled import CompiledCard
+    from hscop.problems.rules.scorecard.compiled import CompiledScorecard
     from hscop.problems.rules.scorecard.points import descended, rounded_fit
 
-    card = stricter.family
-    assert isinstance(card, CompiledCard)
-    yield "smooth", (x := rounded_fit(stricter, card, search.meter))
+    scorecard = stricter.family
+    assert isinstance(scorecard, CompiledScorecard)
+    yield "smooth", (x := rounded_fit(stricter, scorecard, search.meter))
     if recipe.effort == "brief":
-        yield "search", descended(stricter, card, x, search.meter).x
+        yield "search", descended(stricter, scorecard, x, search.meter).x

@@ -1,4 +1,4 @@
-"""Real-valued points by Newton's method, on a logistic loss in which constraints have prices."""
+"""Real-valued points by Newton's method, on the logistic loss of the Lagrangian."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.model.channels import Channels
-from hscop.problems.rules.smooth import LEAST_EXPONENT, Prices
+from hscop.core.model.payoff_columns import PayoffColumns
+from hscop.problems.rules.smooth import LEAST_EXPONENT, Multipliers
 
 # In rows. It shrinks the points of conditions that few rows meet; at 1, small tables overfit.
 RIDGE = 5.0
@@ -21,16 +21,16 @@ class Targets(NamedTuple):
     show how sure a score should be, so the `contested` amount is added to every action.
     """
 
-    channels: Channels
+    payoffs: PayoffColumns
     contested: Floats
     unit: float
 
-    def counts(self, prices: Prices) -> Floats:
+    def counts(self, multipliers: Multipliers) -> Floats:
         """Actions x profiles."""
-        priced = (
-            np.ascontiguousarray((self.channels.payoff @ prices.mix).T) * self.channels.units[0]
+        lagrangian = (
+            np.ascontiguousarray((self.payoffs.payoff @ multipliers.mix).T) * self.payoffs.units[0]
         )
-        return np.asarray((priced - priced.min(axis=0) + self.contested) / self.unit)
+        return np.asarray((lagrangian - lagrangian.min(axis=0) + self.contested) / self.unit)
 
 
 @dataclass(frozen=True, eq=False)

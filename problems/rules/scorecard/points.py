@@ -6,104 +6,114 @@ import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.method.run import Run
-from hscop.core.model.channels import Channels
+from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem, Point, rank_of
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.scorecard.logistic import Logistic, Targets
-from hscop.problems.rules.smooth import Prices
+from hscop.problems.rules.smooth import Multipliers
 
 if TYPE_CHECKING:
-    from hscop.problems.rules.scorecard.compiled import CompiledCard
+    from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 
 _PRICE_FITS, _MOST_SWEEPS = 8, 6
 # The search ends after so many shakes in a row, for each variable, that gained nothing.
 _IDLE_SHAKES, _SHAKEN_TERMS = 25, 3
 
 
-def rounded_fit(problem: HeavisideProblem, card: "CompiledCard", meter: Meter) -> Floats:
-    """Prices move until fits lie either side of the constraints. The best of those is kept.
+def rounded_fit(problem: HeavisideProblem, scorecard: "CompiledScorecard", meter: Meter) -> Floats:
+    """Multipliers move until fits lie either side of the constraints. The best of those is kept.
 
-    A draft without prices gets one fit, and only its constants heed the constraints.
+    A fit without multipliers gets one fit, and only its constants heed the constraints.
     """
-    weights, prices = card.draft.weights, card.draft.prices.loosened()
-    channels, crossings, found = Channels.of(problem, None), 0, list[Point]()
-    missed, most_fits = np.zeros(len(channels.floors) - 1, dtype=bool), _PRICE_FITS
-    if not len(prices.values):
-        prices, most_fits = Prices.zeros(len(missed)), 1
+    weights, multipliers = scorecard.fit.weights, scorecard.fit.multipliers.loosened()
+    payoffs, crossings, found = PayoffColumns.of(problem, None), 0, list[Point]()
+    missed, most_fits = np.zeros(len(payoffs.floors) - 1, dtype=bool), _PRICE_FITS
+    if not len(multipliers.values):
+        multipliers, most_fits = Multipliers.zeros(len(missed)), 1
     while crossings < 2 and len(found) < most_fits:
-        counts = Targets(channels, card.contested, card.unit).counts(prices)
-        model = Logistic.of(card.marks, card.owners, counts)
+        counts = Targets(payoffs, scorecard.contested, scorecard.unit).counts(multipliers)
+        model = Logistic.of(scorecard.marks, scorecard.owners, counts)
         weights = model.fitted(weights, 3)[0]
         meter.work += 4 * model.work
         actions = model.scores(weights).argmax(axis=0)
-        channels = Channels.of(problem, actions) if problem.ginis else channels
-        before, missed = missed, channels.missed(actions)
+        payoffs = PayoffColumns.of(problem, actions) if problem.ginis else payoffs
+        before, missed = missed, payoffs.missed(actions)
         crossings += bool(found and (before != missed).any())
-        prices = prices.updated(missed)
-        largest = np.abs(weights[card.n_actions :]).max(initial=0) or 1.0
-        points = np.clip(np.rint(weights * card.limits[-1] / largest), -card.limits, card.limits)
-        found.append(descended(problem, card, points / card.limits, meter, False, channels))
-        if not prices.values.any() or meter.clock.expired:
+        multipliers = multipliers.updated(missed)
+        largest = np.abs(weights[scorecard.n_actions :]).max(initial=0) or 1.0
+        points = np.clip(
+            np.rint(weights * scorecard.limits[-1] / largest), -scorecard.limits, scorecard.limits
+        )
+        found.append(
+            descended(problem, scorecard, points / scorecard.limits, meter, False, payoffs)
+        )
+        if not multipliers.values.any() or meter.clock.expired:
             break
     best = min(found, key=rank_of)
-    return best.x if best.feasible else descended(problem, card, best.x, meter).x
+    return best.x if best.feasible else descended(problem, scorecard, best.x, meter).x
 
 
 def descended(
     problem: HeavisideProblem,
-    card: "CompiledCard",
+    scorecard: "CompiledScorecard",
     x: Floats,
     meter: Meter,
     moves_terms: bool = True,
-    channels: Channels | None = None,
+    payoffs: PayoffColumns | None = None,
 ) -> Point:
     """Take the best move of each variable in turn. Less shortfall comes before more objective."""
-    best, points = problem.evaluate(x), card.points(x)
+    best, points = problem.evaluate(x), scorecard.points(x)
     # With two actions, moving one constant is moving the other.
-    movers = range(card.n_actions == 2, card.n_variables if moves_terms else card.n_actions)
-    scores, idle = card.scores(points), 0
+    movers = range(
+        scorecard.n_actions == 2, scorecard.n_variables if moves_terms else scorecard.n_actions
+    )
+    scores, idle = scorecard.scores(points), 0
     for variable in [*movers] * _MOST_SWEEPS:
-        if channels is None or (problem.ginis and not idle):
-            channels = Channels.of(problem, scores.argmax(axis=0))
-        moved = _best_move(card, channels, points, scores, variable)
-        meter.work += 0.15 + 1e-5 * channels.payoff.size
+        if payoffs is None or (problem.ginis and not idle):
+            payoffs = PayoffColumns.of(problem, scores.argmax(axis=0))
+        moved = _best_move(scorecard, payoffs, points, scores, variable)
+        meter.work += 0.15 + 1e-5 * payoffs.payoff.size
         idle += 1
         if (moved != points).any():
             meter.work += 0.2 + 4e-5 * scores.size
-            if problem.improves(tried := problem.evaluate(moved / card.limits), best):
-                best, points, scores, idle = tried, moved, card.scores(moved), 0
+            if problem.improves(tried := problem.evaluate(moved / scorecard.limits), best):
+                best, points, scores, idle = tried, moved, scorecard.scores(moved), 0
         if idle >= len(movers):
             break
     return best
 
 
 def _best_move(
-    card: "CompiledCard", channels: Channels, points: Floats, scores: Floats, variable: int
+    scorecard: "CompiledScorecard",
+    payoffs: PayoffColumns,
+    points: Floats,
+    scores: Floats,
+    variable: int,
 ) -> Floats:
     """The best points for one term together with its action's constant, or for a constant alone."""
-    is_term, rows = variable >= card.n_actions, np.arange(scores.shape[1])
-    action = int(card.owners[variable - card.n_actions]) if is_term else variable
+    is_term, rows = variable >= scorecard.n_actions, np.arange(scores.shape[1])
+    action = int(scorecard.owners[variable - scorecard.n_actions]) if is_term else variable
     rivals = scores.copy()
     rivals[action] = -np.inf
     others = rivals.argmax(axis=0)
     # The least rise of the action's score that wins each row.
     needed = (rivals[others, rows] - scores[action] + (others < action)).astype(np.int64)
-    without = channels.payoff[rows, others]
-    gains, lowest = channels.payoff[:, action] - without, int(needed.min()) - 1
+    without = payoffs.payoff[rows, others]
+    gains, lowest = payoffs.payoff[:, action] - without, int(needed.min()) - 1
     width = int(needed.max()) - lowest + 1
-    marked = card.marks[variable - card.n_actions].astype(np.int64) if is_term else 0
+    marked = scorecard.marks[variable - scorecard.n_actions].astype(np.int64) if is_term else 0
     bins = needed - lowest + width * marked
     won = np.array([np.bincount(bins, own, 2 * width) for own in gains.T]).reshape(-1, 2, width)
     won = won.cumsum(axis=2)
 
-    most = card.limits[variable] * is_term
+    most = scorecard.limits[variable] * is_term
     changes = (np.arange(-most, most + 1) - points[variable] * is_term).astype(np.int64)[:, None]
     shifts = np.arange(min(lowest - changes.max(), 0), max(lowest + width - changes.min(), 1))
-    shifts = shifts[np.abs(points[action] + shifts) <= card.limits[action]]
+    shifts = shifts[np.abs(points[action] + shifts) <= scorecard.limits[action]]
     totals = won[:, 1].take(shifts + changes - lowest, axis=1, mode="clip")
     totals += won[:, 0].take(shifts - lowest, axis=1, mode="clip")[:, None]
     totals += without.sum(axis=0)[:, None, None]
-    distance = np.where(channels.best_among(totals), np.abs(changes) + np.abs(shifts), np.inf)
+    distance = np.where(payoffs.best_among(totals), np.abs(changes) + np.abs(shifts), np.inf)
     change, shift = np.unravel_index(distance.argmin(), distance.shape)
     moved = points.copy()
     moved[variable] += changes[change, 0]
@@ -111,18 +121,18 @@ def _best_move(
     return moved
 
 
-def shake_and_descend(run: Run, card: "CompiledCard") -> None:
+def shake_and_descend(run: Run, scorecard: "CompiledScorecard") -> None:
     """Shake a few terms, descend, and go on from there unless it is worse."""
     problem, meter, idle = run.problem, Meter(run.clock), 0
-    here = descended(problem, card, run.best.x, meter)
+    here = descended(problem, scorecard, run.best.x, meter)
     run.offer(here.x)
-    most_idle = _IDLE_SHAKES * card.n_variables * (not run.history)
+    most_idle = _IDLE_SHAKES * scorecard.n_variables * (not run.history)
     while idle < most_idle and not run.over and meter.work < (run.options.work_budget or np.inf):
-        shaken = run.rng.integers(card.n_variables, size=_SHAKEN_TERMS)
+        shaken = run.rng.integers(scorecard.n_variables, size=_SHAKEN_TERMS)
         x = here.x.copy()
         # Most shakes are slight, and a few forget a term's points.
-        reach = card.limits[-1] * run.rng.exponential(0.6)
-        x[shaken] += run.rng.normal(size=_SHAKEN_TERMS) * reach / card.limits[shaken]
-        tried = descended(problem, card, np.clip(x, -1, 1), meter)
+        reach = scorecard.limits[-1] * run.rng.exponential(0.6)
+        x[shaken] += run.rng.normal(size=_SHAKEN_TERMS) * reach / scorecard.limits[shaken]
+        tried = descended(problem, scorecard, np.clip(x, -1, 1), meter)
         here = min(tried, here, key=rank_of)
         idle = 0 if run.offer(here.x) else idle + 1

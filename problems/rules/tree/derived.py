@@ -31,7 +31,7 @@ _SCOPE = "with these sets of categories"
 class _Feature(NamedTuple):
     column: Column
     values: Floats
-    tame_values: Floats
+    clipped_values: Floats
 
 
 class TreeDrafter:
@@ -62,7 +62,7 @@ class TreeDrafter:
 
 class _Derived:
     """For one training set. If it `is_thorough`, small categories get every set of their levels,
-    and the others are ranked even where their levels differ by no more than luck."""
+    and the others are ranked even where their levels differ by no more than chance."""
 
     def __init__(self, whole: CompiledTask, is_thorough: bool, meter: Meter) -> None:
         self._whole, self._is_thorough, profiles = whole, is_thorough, whole.profiles
@@ -123,11 +123,11 @@ def _extended(tree: CompiledTree, found: list[_Feature]) -> CompiledTree:
     def joined(features: Floats, further: list[Floats]) -> Floats:
         return np.column_stack([features[:, :-1], *further, features[:, -1]])
 
-    features = tame = joined(tree.features, [own.values for own in found])
+    features = clipped = joined(tree.features, [own.values for own in found])
     if tree.tame_features is not tree.features:
-        tame = joined(tree.tame_features, [own.tame_values for own in found])
+        clipped = joined(tree.tame_features, [own.clipped_values for own in found])
     columns = tuple(own.column for own in found)
-    return replace(tree, features=features, tame_features=tame, max_features=1, derived=columns)
+    return replace(tree, features=features, tame_features=clipped, max_features=1, derived=columns)
 
 
 def _without_levels(tree: CompiledTree, profiles: Profiles) -> CompiledTree:

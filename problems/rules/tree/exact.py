@@ -36,7 +36,7 @@ class Best(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class SortedRows:
     """Some rows in each feature's order, with their ranks there. `table` is the kernel's."""
 
     orders: Any
@@ -45,13 +45,13 @@ class Rows:
     least: Floats
 
     @classmethod
-    def of(cls, features: Floats) -> "Rows":
+    def of(cls, features: Floats) -> "SortedRows":
         orders = np.argsort(columns := np.ascontiguousarray(features.T), axis=1)
         ordered = np.take_along_axis(columns, orders, axis=1)
         ranks = np.cumsum(np.diff(ordered, prepend=ordered[:, :1]) > 0, axis=1, dtype=np.int32)
         return cls(orders.astype(np.int32), ranks, np.zeros((len(features), 0)), np.zeros(0))
 
-    def losing(self, losses: Floats, loads: Loads | None) -> "Rows":
+    def losing(self, losses: Floats, loads: Loads | None) -> "SortedRows":
         """Losses are rows x actions, and zero or more."""
         table = np.column_stack([losses, losses.max(axis=1), *([loads.by_row] if loads else [])])
         least = loads.least - 1e-9 * loads.least.max() if loads else np.zeros(0)
@@ -66,13 +66,13 @@ class Rows:
         rows[self.orders[node.feature]] = self.ranks[node.feature] <= node.rank
         return rows
 
-    def where(self, rows: Flags) -> "Rows":
+    def where(self, rows: Flags) -> "SortedRows":
         kept, shape = rows[self.orders], (len(self.orders), int(rows.sum()))
         orders = (np.cumsum(rows, dtype=np.int32) - 1)[self.orders[kept]]
         ranks = self.ranks[kept].reshape(shape)
-        return Rows(orders.reshape(shape), ranks, self.table[rows], self.least)
+        return SortedRows(orders.reshape(shape), ranks, self.table[rows], self.least)
 
-    def without_leaf_sizes(self) -> "Rows":
+    def without_leaf_sizes(self) -> "SortedRows":
         return self.losing(self.table[:, : self.n_actions], None)
 
 
@@ -92,7 +92,7 @@ class ExactSearch:
         self._counting = threading.Lock()
         self.is_complete = True
 
-    def best(self, rows: Rows, depth: int, cutoff: float, threads: int = 1) -> Best:
+    def best(self, rows: SortedRows, depth: int, cutoff: float, threads: int = 1) -> Best:
         load_exact_kernel()
         if threads == 1:
             return self._best(rows, depth, cutoff)
@@ -101,7 +101,7 @@ class ExactSearch:
 
     def _best(
         self,
-        rows: Rows,
+        rows: SortedRows,
         depth: int,
         cutoff: float,
         each: Callable[..., Iterable[Any]] = map,
@@ -120,15 +120,15 @@ class ExactSearch:
     def is_over(self) -> bool:
         return self._meter.clock.expired or self._meter.work >= self._end
 
-    def _passes_left(self, rows: Rows) -> int:
+    def _passes_left(self, rows: SortedRows) -> int:
         left = min(self._end - self._meter.work, 1000 * self._meter.clock.remaining, 1e9)
         return 0 if self._meter.clock.expired else int(max(left, 0) / _work_of_a_pass(rows))
 
-    def _count(self, rows: Rows, passes: float) -> None:
+    def _count(self, rows: SortedRows, passes: float) -> None:
         with self._counting:
             self._meter.work += 0.01 + passes * _work_of_a_pass(rows)
 
-    def _stumps(self, rows: Rows) -> tuple[Floats, Best]:
+    def _stumps(self, rows: SortedRows) -> tuple[Floats, Best]:
         """Each feature's least loss whatever the leaves' sizes, and the best allowed split."""
         from hscop.problems.rules.tree.exact_kernel import best_splits
 
@@ -142,7 +142,7 @@ class ExactSearch:
         return found[:, 0, 0].copy(), Best(float(loss), _split(feature, int(rank)))
 
     def _of_depth_2(
-        self, rows: Rows, stumps: Floats, cutoff: float, each: Callable[..., Iterable[Any]]
+        self, rows: SortedRows, stumps: Floats, cutoff: float, each: Callable[..., Iterable[Any]]
     ) -> Best:
         from hscop.problems.rules.tree.exact_kernel import search_root
 
@@ -164,7 +164,12 @@ class ExactSearch:
         return min(found, key=_loss)
 
     def _deeper(
-        self, rows: Rows, depth: int, cutoff: float, each: Callable[..., Iterable[Any]], batch: int
+        self,
+        rows: SortedRows,
+        depth: int,
+        cutoff: float,
+        each: Callable[..., Iterable[Any]],
+        batch: int,
     ) -> Best:
         """Stretches of cuts whose ends did well come first, so good trees are found early."""
         free, best = rows.without_leaf_sizes(), Best(np.inf)
@@ -212,7 +217,7 @@ class ExactSearch:
 class _Root:
     """One feature's cuts, from one with no row on its left to one with all."""
 
-    def __init__(self, rows: Rows, feature: int) -> None:
+    def __init__(self, rows: SortedRows, feature: int) -> None:
         ends = np.flatnonzero(np.diff(rows.ranks[feature], append=-1))
         self.ranks: Ints = np.append(-1, rows.ranks[feature, ends])
         sums = np.cumsum(rows.table[rows.orders[feature], rows.n_actions :], axis=0)[ends]
@@ -236,11 +241,11 @@ def _split(feature: int, rank: int) -> Node | None:
     return None if rank < 0 else Node(feature, rank)
 
 
-def _work_of_a_pass(rows: Rows) -> float:
+def _work_of_a_pass(rows: SortedRows) -> float:
     return 2e-4 + len(rows.table) * (3e-6 + 5e-7 * int(rows.table.shape[1]))
 
 
 @loaded_once
 def load_exact_kernel() -> None:
-    rows = Rows.of(np.arange(3.0)[:, None]).losing(np.eye(2)[[0, 1, 0]], None)
+    rows = SortedRows.of(np.arange(3.0)[:, None]).losing(np.eye(2)[[0, 1, 0]], None)
     ExactSearch(Meter(Clock.unlimited()), 0.0)._best(rows, 2, np.inf)

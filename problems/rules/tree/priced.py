@@ -1,4 +1,4 @@
-"""Candidates with one feature per split: exact subtrees, with prices on the constraints."""
+"""Candidates with one feature per split: exact subtrees, with multipliers on the constraints."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.method.searchable import Search
-from hscop.core.model.channels import Channels
+from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem, rank_of
-from hscop.problems.rules.smooth import Prices
+from hscop.problems.rules.smooth import Multipliers
 from hscop.problems.rules.tree.compiled import CompiledTree
 from hscop.problems.rules.tree.greedy import GreedyTrees
 from hscop.problems.rules.tree.subtrees import Subtrees
@@ -19,11 +19,11 @@ _MOST_SOLVES = 6
 
 
 class Priced(NamedTuple):
-    """The trees that the prices gave on their way, and where they ended."""
+    """The trees that the multipliers gave on their way, and where they ended."""
 
     subtrees: Subtrees
     points: list[Floats]
-    prices: Prices
+    multipliers: Multipliers
 
 
 def scouted(problem: HeavisideProblem, greedy: GreedyTrees, search: Search) -> Subtrees:
@@ -36,27 +36,31 @@ def scouted(problem: HeavisideProblem, greedy: GreedyTrees, search: Search) -> S
 
 
 def first_priced(problem: HeavisideProblem, greedy: GreedyTrees, search: Search) -> Priced:
-    prices = Prices.zeros(len(problem.floors) + len(problem.ginis))
-    return repriced(Priced(scouted(problem, greedy, search), [], prices), problem, search)
+    multipliers = Multipliers.zeros(len(problem.floors) + len(problem.ginis))
+    return repriced(Priced(scouted(problem, greedy, search), [], multipliers), problem, search)
 
 
 def repriced(start: Priced, problem: HeavisideProblem, search: Search) -> Priced:
     """Until two trees lie either side of a constraint."""
-    family, points, prices = start.subtrees.family, list(start.points), start.prices.loosened()
+    family, points, multipliers = (
+        start.subtrees.family,
+        list(start.points),
+        start.multipliers.loosened(),
+    )
     missed = None
     for _ in range(_MOST_SOLVES):
         actions = family.unpack(points[-1])[1][family.leaves(points[-1])] if points else None
-        channels = Channels.of(problem, actions)
+        payoffs = PayoffColumns.of(problem, actions)
         if actions is not None:
-            before, missed = missed, channels.missed(actions)
-            prices = prices.updated(missed)
+            before, missed = missed, payoffs.missed(actions)
+            multipliers = multipliers.updated(missed)
             has_crossed = before is not None and (before != missed).any()
-            if has_crossed or not prices.values.any() or search.meter.clock.expired:
+            if has_crossed or not multipliers.values.any() or search.meter.clock.expired:
                 break
-        gains = channels.payoff @ np.append(1.0, prices.values)
+        gains = payoffs.payoff @ np.append(1.0, multipliers.values)
         points.append(start.subtrees.looking_ahead(gains.ravel(), search.meter))
         search.meter.work += 1 + 2e-6 * family.features.size * family.n_splits
-    return Priced(start.subtrees, points[-2:], prices)
+    return Priced(start.subtrees, points[-2:], multipliers)
 
 
 def best_within_bounds(points: list[Floats], problem: HeavisideProblem, search: Search) -> Floats:

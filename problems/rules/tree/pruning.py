@@ -1,12 +1,12 @@
-"""The best tree with so many splits that a deeper one contains, with prices on the constraints."""
+"""The best tree with so many splits that a deeper one contains, by Lagrangian relaxation."""
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.model.channels import Channels
+from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
-from hscop.problems.rules.smooth import Prices
+from hscop.problems.rules.smooth import Multipliers
 from hscop.problems.rules.tree.compiled import CompiledTree
 
 _PRICE_STEPS = 14
@@ -44,24 +44,27 @@ def best_pruning(gains: Floats, is_held: Ints, most: int) -> tuple[Ints, Ints]:
 
 def pruned(
     problem: HeavisideProblem, x: Floats, most: int, meter: Meter
-) -> tuple[list[Floats], Prices]:
+) -> tuple[list[Floats], Multipliers]:
     """The best pruning of x that meets the constraints, and the nearest that misses them."""
     tree = problem.family
     assert isinstance(tree, CompiledTree)
     (weights, labels), leaves = tree.unpack(x), tree.leaves(x)
-    channels, held = Channels.of(problem, labels[leaves]), np.bincount(leaves, None, len(labels))
-    lines = channels.payoff.reshape(len(leaves), -1).T
+    payoffs, held = (
+        PayoffColumns.of(problem, labels[leaves]),
+        np.bincount(leaves, None, len(labels)),
+    )
+    lines = payoffs.payoff.reshape(len(leaves), -1).T
     by_leaf = np.column_stack([np.bincount(leaves, line, len(labels)) for line in lines])
     by_leaf = by_leaf.reshape(len(labels), tree.n_actions, -1)
-    prices, found = Prices.zeros(len(channels.floors) - 1), {}
-    meter.work += 1 + 2e-5 * channels.payoff.size + 1.5e-5 * len(leaves) * tree.n_splits
+    multipliers, found = Multipliers.zeros(len(payoffs.floors) - 1), {}
+    meter.work += 1 + 2e-5 * payoffs.payoff.size + 1.5e-5 * len(leaves) * tree.n_splits
     for _ in range(_PRICE_STEPS):
-        kept, labels = best_pruning(by_leaf @ np.append(1.0, prices.values), held, most)
+        kept, labels = best_pruning(by_leaf @ np.append(1.0, multipliers.values), held, most)
         totals = by_leaf[np.arange(len(labels)), labels].sum(axis=0)
-        lacking = np.maximum(channels.floors - totals, 0)[1:]
+        lacking = np.maximum(payoffs.floors - totals, 0)[1:]
         found[float(lacking.sum()), -float(totals[0])] = kept, labels
         meter.work += 0.08 * tree.depth
-        if not (prices := prices.updated(lacking > 0)).values.any():
+        if not (multipliers := multipliers.updated(lacking > 0)).values.any():
             break
 
     def point(kept: Ints, labels: Ints) -> Floats:
@@ -71,4 +74,4 @@ def pruned(
 
     ranked = sorted(found)
     ends = dict.fromkeys([ranked[0], *[rank for rank in ranked if rank[0]][:1]])
-    return [point(*found[rank]) for rank in ends], prices
+    return [point(*found[rank]) for rank in ends], multipliers

@@ -7,7 +7,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.method.searchable import Search
-from hscop.core.model.channels import Channels
+from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem, rank_of
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step, sizes_up_to
 from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
@@ -34,7 +34,7 @@ _ITERATIONS = 40
 _SOME_FEATURES, _FEW_FEATURES, _SPARSER_SHARE = 16, 4, 0.6
 # With one feature per split, this stage solves subtrees exactly, on up to so many terms.
 _EXACT_STAGE, _MOST_EXACT_TERMS = 1, 100_000
-# A large tree meets any constraint on its own rows at almost no price.
+# A large tree meets any constraint on its own rows at almost no cost.
 _PRICED_SPLITS = 8
 
 
@@ -125,16 +125,16 @@ class TreeFitter:
         yield "search", x
 
     def _deep_tree(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> Floats:
-        """One for all sizes. That which looks ahead does so at the prices of a small greedy one."""
+        """One for all sizes. That which looks ahead takes a small greedy one's multipliers."""
         family = problem.family
         assert isinstance(family, CompiledTree)
         if recipe.stage in self._deep:
             return self._deep[recipe.stage]
         if recipe.stage == _EXACT_STAGE and family.n_slopes:
             greedy = self._deep_tree(recipe.changed(stage=0), problem, search)
-            prices = pruned(problem, greedy, _PRICED_SPLITS, search.meter)[1]
+            multipliers = pruned(problem, greedy, _PRICED_SPLITS, search.meter)[1]
             actions = family.unpack(greedy)[1][family.leaves(greedy)]
-            gains = Channels.of(problem, actions).payoff @ np.append(1.0, prices.values)
+            gains = PayoffColumns.of(problem, actions).payoff @ np.append(1.0, multipliers.values)
             subtrees = scouted(problem, self._greedy_for(family), search)
             self._deep[recipe.stage] = subtrees.looking_ahead(gains.ravel(), search.meter)
         else:

@@ -8,7 +8,7 @@ from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.searchable import Optimum
 from hscop.core.runtime.work import Meter
 from hscop.problems.requirement import chosen
-from hscop.problems.rules.tree.exact import ExactSearch, Node, Rows
+from hscop.problems.rules.tree.exact import ExactSearch, Node, SortedRows
 
 if TYPE_CHECKING:
     from hscop.problems.rules.tree.compiled import CompiledTree
@@ -22,7 +22,7 @@ class Subtrees:
 
     def __init__(self, family: "CompiledTree", columns: Ints) -> None:
         self.family, self._columns = family, columns
-        self.rows = Rows.of(family.features[:, columns])
+        self.rows = SortedRows.of(family.features[:, columns])
 
     def looking_ahead(self, gains: Floats, meter: Meter) -> Floats:
         """From the root down, each split is that of the best tree of depth 2 in its place."""

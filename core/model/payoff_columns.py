@@ -1,4 +1,4 @@
-"""A decision problem as payoffs per row, action and channel, in units of a typical row."""
+"""A decision problem as payoffs per row, action and figure, in units of a typical row."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,10 @@ _ROUNDING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Channels:
-    """Channel 0 is the objective; each other channel's total must reach its floor.
+class PayoffColumns:
+    """Figure 0 is the objective; each other figure's total must reach its floor.
 
-    The last channels are tangents of the Gini caps. `units` converts back to the problem's scale.
+    The last payoffs are tangents of the Gini caps. `units` converts back to the problem's scale.
     """
 
     payoff: Floats
@@ -24,7 +24,7 @@ class Channels:
     units: Floats
 
     @classmethod
-    def of(cls, problem: HeavisideProblem, actions: Ints | None) -> "Channels":
+    def of(cls, problem: HeavisideProblem, actions: Ints | None) -> "PayoffColumns":
         """Take the tangents at `actions`, or at an even mix of all actions."""
         family = problem.family
         assert family is not None
@@ -37,29 +37,29 @@ class Channels:
             floors.append(gradient @ on.ravel() - slack)
         payoff = np.empty((*shape, len(lines)))
         units = np.ones(len(lines))
-        for channel, line in enumerate(lines):
+        for figure, line in enumerate(lines):
             table = line.reshape(shape)
             middle = table.mean(axis=1, keepdims=True)
             spread = np.ptp(table, axis=1)
-            units[channel] = spread[spread > 0].mean() if spread.any() else 1.0
-            payoff[:, :, channel] = (table - middle) / units[channel]
-            floors[channel] -= middle.sum()
+            units[figure] = spread[spread > 0].mean() if spread.any() else 1.0
+            payoff[:, :, figure] = (table - middle) / units[figure]
+            floors[figure] -= middle.sum()
         return cls(payoff, np.array(floors) / units, units)
 
-    def objective_alone(self) -> "Channels":
-        return Channels(self.payoff[:, :, :1], self.floors[:1], self.units[:1])
+    def objective_alone(self) -> "PayoffColumns":
+        return PayoffColumns(self.payoff[:, :, :1], self.floors[:1], self.units[:1])
 
     def totals(self, actions: Ints) -> Floats:
-        n_rows, n_actions, n_channels = self.payoff.shape
+        n_rows, n_actions, n_payoffs = self.payoff.shape
         terms = np.arange(n_rows) * n_actions + actions
-        return np.asarray(np.ones(n_rows) @ self.payoff.reshape(-1, n_channels).take(terms, axis=0))
+        return np.asarray(np.ones(n_rows) @ self.payoff.reshape(-1, n_payoffs).take(terms, axis=0))
 
     def missed(self, actions: Ints) -> Flags:
         """The constraints whose floors these actions do not reach."""
         return (self.totals(actions) < self.floors)[1:]
 
     def best_among(self, totals: Floats, is_barred: Flags | bool = False) -> Flags:
-        """For `totals` of channels x options: the least shortfall, then the most objective."""
+        """For `totals` of figures x options: the least shortfall, then the most objective."""
         floors = self.floors[1:].reshape(-1, *[1] * (totals.ndim - 1))
         missed = np.maximum(floors - totals[1:] - _ROUNDING, 0).sum(axis=0)
         missed = np.where(is_barred, np.inf, missed)

@@ -7,23 +7,23 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.method.searchable import Loads, searchable
-from hscop.core.model.channels import Channels, whitening
 from hscop.core.model.gini import GiniConstraint
+from hscop.core.model.payoff_columns import PayoffColumns, whitening
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 from hscop.strategies.kernel import needs_extras
-from hscop.strategies.kernel.burst import advance_full, advance_lean
 from hscop.strategies.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
     TOLERANCE,
     WORK,
     Boundary,
+    Breakpoints,
     Chain,
     Extras,
     Landscape,
-    Line,
 )
+from hscop.strategies.kernel.sweep import advance_full, advance_lean
 
 # The kernel counts work in steps, of which this many take about a millisecond.
 _STEPS_PER_UNIT = 7e5
@@ -37,7 +37,7 @@ _SPREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Terrain:
+class Layout:
     """A Landscape, and the maps between its weights and the problem's.
 
     One with `frozen` weights has a column for each line's score, and moves only intercepts and
@@ -52,7 +52,7 @@ class Terrain:
     frozen: Floats | None = None
 
     @classmethod
-    def of(cls, problem: HeavisideProblem, columns: Ints) -> "Terrain":
+    def of(cls, problem: HeavisideProblem, columns: Ints) -> "Layout":
         """Search on these features."""
         family = searchable(problem)
         most = min(family.max_features or len(columns), len(columns))
@@ -65,7 +65,7 @@ class Terrain:
         return cls(problem, *_landscape(problem, forward, most), forward, inverse)
 
     @classmethod
-    def along(cls, problem: HeavisideProblem, x: Floats) -> "Terrain":
+    def along(cls, problem: HeavisideProblem, x: Floats) -> "Layout":
         """Search among the rules with the slopes of x. The family must have an intercept."""
         family = searchable(problem)
         lines = family.unpack(x)[0]
@@ -100,11 +100,11 @@ def _landscape(
     family = searchable(problem)
     routing = family.routing
     loads = routing.loads or Loads(np.zeros((0, 0)), np.zeros(0))
-    channels = Channels.of(problem, None)
+    payoffs = PayoffColumns.of(problem, None)
     land = Landscape(
         columns=np.ascontiguousarray(forward.T @ family.features.T),
-        payoff=channels.payoff,
-        floors=np.append(channels.floors, 0.0),
+        payoff=payoffs.payoff,
+        floors=np.append(payoffs.floors, 0.0),
         base=np.array(routing.base_scores, dtype=float),
         loads=np.ascontiguousarray(loads.by_row, dtype=float),
         intercept=bool(family.intercept),
@@ -115,11 +115,11 @@ def _landscape(
     )
     if not needs_extras(problem):
         return land, None
-    return land, _extras(land, problem.ginis, channels.units)
+    return land, _extras(land, problem.ginis, payoffs.units)
 
 
 def _extras(land: Landscape, caps: Sequence[GiniConstraint], units: Floats) -> Extras:
-    """`units` are those of all channels, of which the caps' come last."""
+    """`units` are those of all payoffs, of which the caps' come last."""
     terms = np.zeros((len(caps), 5))
     for at, cap in enumerate(caps):
         terms[at] = [*cap.quadratic, units[at - len(caps)]]
@@ -136,19 +136,19 @@ def _extras(land: Landscape, caps: Sequence[GiniConstraint], units: Floats) -> E
     )
 
 
-class Walker:
+class Sampler:
     """One annealing chain with its own random numbers."""
 
-    def __init__(self, terrain: Terrain, x: Floats, seed: int, hurried: bool) -> None:
-        self._terrain, self._family = terrain, searchable(terrain.problem)
-        land = terrain.land
+    def __init__(self, layout: Layout, x: Floats, seed: int, hurried: bool) -> None:
+        self._layout, self._family = layout, searchable(layout.problem)
+        land = layout.land
         # The kernel rewrites the Gini tangents in place.
-        self._land = land._replace(payoff=land.payoff.copy()) if terrain.problem.ginis else land
-        extras = terrain.extras
+        self._land = land._replace(payoff=land.payoff.copy()) if layout.problem.ginis else land
+        extras = layout.extras
         self._extras = extras and extras._replace(
             sums=extras.sums.copy(), minima=extras.minima.copy()
         )
-        weights, labels = terrain.weights_at(x), self._family.unpack(x)[1]
+        weights, labels = layout.weights_at(x), self._family.unpack(x)[1]
         n_lines, n_rows, n_totals = len(weights), land.columns.shape[1], len(land.floors)
         labels = np.array(labels, dtype=np.int64)
         self._chain = Chain(
@@ -178,7 +178,7 @@ class Walker:
     @property
     def best_point(self) -> Floats:
         chain = self._chain
-        return self._family.pack(chain.best_weights @ self._terrain.forward.T, chain.best_labels)
+        return self._family.pack(chain.best_weights @ self._layout.forward.T, chain.best_labels)
 
     def cool(self, hot: float, cold: float, work: float | None, clock: Clock) -> None:
         """Cool geometrically over `work` units, or with None over the clock's remaining time."""
@@ -227,9 +227,9 @@ def _empty_boundary(land: Landscape, n_lines: int) -> Boundary:
     )
 
 
-def _empty_line(land: Landscape, chain: Chain) -> Line:
+def _empty_line(land: Landscape, chain: Chain) -> Breakpoints:
     capacity = min(land.columns.shape[1], _MOST_NEAR_ROWS) + 2
-    return Line(
+    return Breakpoints(
         reals=np.zeros((3, capacity), dtype=np.float32),
         indices=np.zeros((4, capacity), dtype=np.uint32),
         merits=np.zeros(capacity),

@@ -17,10 +17,10 @@ from hscop.strategies.kernel.state import (
     WORK,
     Array,
     Boundary,
+    Breakpoints,
     Chain,
     Extras,
     Landscape,
-    Line,
     assign,
     compiled,
     is_record,
@@ -34,7 +34,7 @@ _WIDE_SHARE_LINEAR = 0.05
 _WIDE_SHARE_TREE = 0.4
 _UPKEEP_SHARE = 0.12
 _PENALTY_STEP = 1.03
-# One burst seldom makes up for a kick in full, so it is judged at a higher temperature.
+# One sweep seldom makes up for a kick in full, so it is judged at a higher temperature.
 _KICK_HEAT = 5.0
 
 
@@ -43,7 +43,7 @@ def _advance(
     extras: Extras | None,
     chain: Chain,
     edge: Boundary,
-    scratch: Line,
+    scratch: Breakpoints,
     temperature: float,
     until: float,
     fresh: bool,
@@ -60,7 +60,7 @@ def _advance(
         began = notes[WORK]
         share = _WIDE_SHARE_TREE if land.depth > 0 else _WIDE_SHARE_LINEAR
         wide = notes[WIDE_WORK] < share * began and len(edge.gaps) <= len(edge.near_gaps)
-        _burst(land, extras, chain, edge, scratch, temperature, wide)
+        _sweep(land, extras, chain, edge, scratch, temperature, wide)
         if wide:
             notes[WIDE_WORK] += notes[WORK] - began
         _note_record(land, chain, extras)
@@ -73,10 +73,10 @@ def _advance(
             _note_record(land, chain, extras)
             notes[UPKEEP_WORK] += notes[WORK] - began
         # Each penalty settles where its constraint holds about half of the time.
-        for channel in range(1, len(chain.totals)):
-            missed = chain.totals[channel] < land.floors[channel] - TOLERANCE
-            penalty = chain.penalties[channel] * _PENALTY_STEP ** (1 if missed else -1)
-            chain.penalties[channel] = min(max(penalty, 0.02), 1e5)
+        for figure in range(1, len(chain.totals)):
+            missed = chain.totals[figure] < land.floors[figure] - TOLERANCE
+            penalty = chain.penalties[figure] * _PENALTY_STEP ** (1 if missed else -1)
+            chain.penalties[figure] = min(max(penalty, 0.02), 1e5)
 
 
 @compiled
@@ -95,12 +95,12 @@ def _note_record(land: Landscape, chain: Chain, extras: Extras | None) -> None:
 
 # Every level of calls optimises all below it once more, so this one is merged into its caller.
 @helper(fastmath=FAST, inline="always")
-def _burst(
+def _sweep(
     land: Landscape,
     extras: Extras | None,
     chain: Chain,
     edge: Boundary,
-    scratch: Line,
+    scratch: Breakpoints,
     temperature: float,
     wide: bool,
 ) -> None:
@@ -175,10 +175,8 @@ def _apply_shift(
         if (moved[row] > 0) != (gaps[row] > 0):
             sign = 1 if moved[row] > 0 else -1
             upper, lower = chain.labels[edge.above[row]], chain.labels[edge.below[row]]
-            for channel in range(payoff.shape[2]):
-                totals[channel] += sign * (
-                    payoff[row, upper, channel] - payoff[row, lower, channel]
-                )
+            for figure in range(payoff.shape[2]):
+                totals[figure] += sign * (payoff[row, upper, figure] - payoff[row, lower, figure])
             if extras is not None and len(sizes) > 0:
                 totals[-1] += resize(land, edge, row, sign, sizes)
 

@@ -8,14 +8,14 @@ import numpy as np
 from hscop.core.arrays import Flags, Floats, Ints, Sparse
 from hscop.core.mip.builder import Entries, one_per_row
 from hscop.core.mip.domain import Domain
-from hscop.core.mip.presolve import Known
+from hscop.core.mip.presolve import PieceRanges
 
 
-def add_ladders(
+def add_mixing_sets(
     domain: Domain,
     matrix: Sparse,
     offset: Floats,
-    known: Known,
+    known: PieceRanges,
     switches: Ints,
     is_alive: Flags,
 ) -> None:
@@ -27,20 +27,20 @@ def add_ladders(
     if not len(shared):
         return
     builder, heights = domain.builder, -offset / known.scale
-    _, firsts, ladder = np.unique(known.form[shared], return_index=True, return_inverse=True)
+    _, firsts, form_of = np.unique(known.form[shared], return_index=True, return_inverse=True)
     ground = np.full(len(firsts), np.inf)
-    np.minimum.at(ground, ladder, (known.least / known.scale + heights)[shared])
+    np.minimum.at(ground, form_of, (known.least / known.scale + heights)[shared])
     climbs = is_alive[shared] & (known.least[shared] < 0)
-    order = np.lexsort((heights[shared][climbs], ladder[climbs]))
-    pieces, ladder = shared[climbs][order], ladder[climbs][order]
+    order = np.lexsort((heights[shared][climbs], form_of[climbs]))
+    pieces, form_of = shared[climbs][order], form_of[climbs][order]
 
-    is_first = np.diff(ladder, prepend=-1) != 0
-    below = np.where(is_first, ground[ladder], np.roll(heights[pieces], 1))
+    is_first = np.diff(form_of, prepend=-1) != 0
+    below = np.where(is_first, ground[form_of], np.roll(heights[pieces], 1))
     is_reached = (matrix @ domain.around + offset >= 0)[pieces]
     rungs = builder.add_variables(len(pieces), start=is_reached)
     builder.add_rows(one_per_row(1.0, rungs), one_per_row(-1.0, switches[pieces]), lower=0)
     upper = np.flatnonzero(~is_first)
     builder.add_rows(one_per_row(1.0, rungs[upper - 1]), one_per_row(-1.0, rungs[upper]), lower=0)
     scale = known.scale[shared[firsts]]
-    steps = Entries((below - heights[pieces]) * scale[ladder], ladder, rungs, len(firsts))
+    steps = Entries((below - heights[pieces]) * scale[form_of], form_of, rungs, len(firsts))
     domain.add_rows(matrix[shared[firsts]], -ground * scale, steps)

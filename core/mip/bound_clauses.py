@@ -3,7 +3,7 @@
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, owners
-from hscop.core.model.box import Box
+from hscop.core.model.box import Bounds
 from hscop.core.model.pieces import Pieces
 
 
@@ -21,16 +21,16 @@ class BoundClauses:
         self._signs = np.sign(matrix.data[entries])
         self._offset = (pieces.offset / lengths)[self._pieces]
 
-    def box(self, whole: Box, held: Flags, needed: Floats) -> Box:
+    def box(self, whole: Bounds, held: Flags, needed: Floats) -> Bounds:
         """`needed` is what each piece must reach. The bounds may cross."""
         lower, upper = whole.lower.copy(), whole.upper.copy()
         limits, is_held = self._limits(needed), held[self._clause_of]
         for end, extreme, sign in ((lower, np.maximum, 1), (upper, np.minimum, -1)):
             own = is_held & (self._signs == sign)
             extreme.at(end, self._variables[own], limits[own])
-        return Box(lower, upper)
+        return Bounds(lower, upper)
 
-    def prices(self, held: Flags, needed: Floats, values: Floats, reduced_costs: Floats) -> Floats:
+    def duals(self, held: Flags, needed: Floats, values: Floats, reduced_costs: Floats) -> Floats:
         """Of each clause."""
         binds = held[self._clause_of] & (values[self._variables] == self._limits(needed))
         costs = np.maximum(self._signs * reduced_costs[self._variables], 0) * binds

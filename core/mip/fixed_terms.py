@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse, smallest
-from hscop.core.model.box import Box
+from hscop.core.model.box import Bounds
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
@@ -19,11 +19,11 @@ _MOST_PIECES = 2**24
 _ROWS_PER_VARIABLE, _MOST_COUNTED = 6, 300
 
 
-def rows_worth_holding(box: Box) -> int:
+def rows_worth_loading(box: Bounds) -> int:
     return _ROWS_PER_VARIABLE * min(box.n_free, _MOST_COUNTED)
 
 
-class Rows(NamedTuple):
+class FixedRows(NamedTuple):
     """`matrix @ x + offset` must reach zero, or pass it where `strict`. Each row has its term."""
 
     matrix: Sparse
@@ -32,23 +32,23 @@ class Rows(NamedTuple):
     terms: Ints
 
     @classmethod
-    def of(cls, problem: HeavisideProblem, terms: Ints, x: Floats) -> "Rows":
+    def of(cls, problem: HeavisideProblem, terms: Ints, x: Floats) -> "FixedRows":
         """Through each term's best clause at x."""
         pieces = problem.inner.pieces(terms).active_clauses(x)
         owners = terms[pieces.piece_terms()]
         return cls(pieces.matrix, pieces.offset, problem.strict[owners], owners)
 
     @classmethod
-    def none(cls, problem: HeavisideProblem) -> "Rows":
+    def none(cls, problem: HeavisideProblem) -> "FixedRows":
         return cls.of(problem, np.zeros(0, dtype=np.int64), problem.lower)
 
-    def take(self, rows: Ints) -> "Rows":
-        return Rows(self.matrix[rows], self.offset[rows], self.strict[rows], self.terms[rows])
+    def take(self, rows: Ints) -> "FixedRows":
+        return FixedRows(self.matrix[rows], self.offset[rows], self.strict[rows], self.terms[rows])
 
-    def joined(self, other: "Rows") -> "Rows":
+    def joined(self, other: "FixedRows") -> "FixedRows":
         matrix = sparse.vstack([self.matrix, other.matrix], format="csr")
         offset, strict = np.append(self.offset, other.offset), np.append(self.strict, other.strict)
-        return Rows(matrix, offset, strict, np.append(self.terms, other.terms))
+        return FixedRows(matrix, offset, strict, np.append(self.terms, other.terms))
 
 
 class Proposal(NamedTuple):
@@ -62,7 +62,7 @@ class Proposal(NamedTuple):
     is_void: bool = False
 
 
-class Held:
+class FixedTerms:
     """Keeps `terms` on, as x moves from `around` within the box. `batch` rows enter at a time.
 
     Of rows that move alike only the lowest can bind, unless each term `has_slack` of its own.
@@ -73,7 +73,7 @@ class Held:
         problem: HeavisideProblem,
         terms: Ints,
         around: Floats,
-        box: Box,
+        box: Bounds,
         batch: int,
         has_slack: bool = False,
     ) -> None:
@@ -90,7 +90,7 @@ class Held:
         self._rows = self._tightest(terms[nearest], around, np.inf)
 
     def solve_lazily(
-        self, propose: Callable[[Rows], Proposal | None], clock: Clock
+        self, propose: Callable[[FixedRows], Proposal | None], clock: Clock
     ) -> Floats | None:
         """Add the rows that each proposal breaks, up to the first x that breaks none.
 
@@ -114,8 +114,8 @@ class Held:
         self._rows = self._rows.joined(further)
         return bool(len(further.terms))
 
-    def _tightest(self, terms: Ints, x: Floats, least: float) -> Rows:
-        rows = Rows.of(self._problem, np.sort(terms), self._around)
+    def _tightest(self, terms: Ints, x: Floats, least: float) -> FixedRows:
+        rows = FixedRows.of(self._problem, np.sort(terms), self._around)
         values, reach = rows.matrix @ x + rows.offset, abs(rows.matrix) @ self._width
         motion, owner = rows.matrix @ self._probe, rows.terms * self._has_slack
         order = np.lexsort((~rows.strict, values, motion, owner))

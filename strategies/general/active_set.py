@@ -26,7 +26,7 @@ _MOST_REMEMBERED, _RECALL_WORK = 5e6, 0.15
 _EFFORT_JITTER, _GAIN_JITTER = 0.5, 0.1
 
 
-class Holding(NamedTuple):
+class ActiveSet(NamedTuple):
     """Some `held` clauses, at most one for each term, with the best point that holds them."""
 
     held: Flags
@@ -34,7 +34,7 @@ class Holding(NamedTuple):
     objective: float
 
 
-class Holder:
+class ActiveSetSolver:
     """`worth` is each clause's term's weight, plus something for the constraints that it serves.
 
     `meter` has the search's other work.
@@ -81,7 +81,7 @@ class Holder:
             self._known.clear()
             self.program.fix_whole(x)
 
-    def at(self, x: Floats) -> Steps[Holding | None]:
+    def at(self, x: Floats) -> Steps[ActiveSet | None]:
         """Hold the terms that are on at x, or all but on, and mend that."""
         program = self.program
         self.fix_whole(x)
@@ -92,7 +92,7 @@ class Holder:
 
     def mended(
         self, held: Flags, taken: Ints | None = None, barred: Ints | None = None
-    ) -> Steps[Holding | None]:
+    ) -> Steps[ActiveSet | None]:
         """Release what conflicts, hold what the constraints lack, and release what they can spare.
 
         The clauses in `taken` are held too, and those in `barred` are not held again.
@@ -120,11 +120,11 @@ class Holder:
                 if not len(released := self._spared(held & ~is_kept, vertex, spare)):
                     self._hold_free(held, vertex, np.ones_like(held))
                     objective = problem.constant + vertex.theta + self.weights @ held
-                    return Holding(held, vertex, float(objective))
+                    return ActiveSet(held, vertex, float(objective))
             held[released], is_barred[released] = False, True
         return None
 
-    def offer(self, holding: Holding | None) -> None:
+    def offer(self, holding: ActiveSet | None) -> None:
         run = self.run
         if holding is None:
             return
@@ -133,7 +133,7 @@ class Holder:
 
     def gains(self, vertex: Vertex) -> Floats:
         """Ranks the clauses by what releasing them promises."""
-        return np.asarray(vertex.prices / self._stiffness.at(vertex.x) / self.worth)
+        return np.asarray(vertex.duals / self._stiffness.at(vertex.x) / self.worth)
 
     def efforts(self, vertex: Vertex) -> Floats:
         """Ranks the clauses by what holding them would cost, their worth aside."""
@@ -171,7 +171,7 @@ class Holder:
 
     def _spared(self, held: Flags, vertex: Vertex, spare: Floats) -> Ints:
         """The dearest clauses that only serve constraints, up to about half of what is spare."""
-        is_dear = vertex.prices > _ROUNDING * self.program.unit
+        is_dear = vertex.duals > _ROUNDING * self.program.unit
         clauses = np.flatnonzero(held & is_dear & (self.weights == 0))
         if not len(clauses) or not (spare > self._slight).any():
             return clauses[:0]

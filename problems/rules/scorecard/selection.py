@@ -1,0 +1,165 @@
+"""Choosing a scorecard's terms: add the most useful one, and swap those that others outdo."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
+from hscop.core.model.payoff_columns import PayoffColumns
+from hscop.core.runtime.work import Meter
+from hscop.problems.rules.recipe import sizes_up_to
+from hscop.problems.rules.scorecard.conditions import Condition, Conditions
+from hscop.problems.rules.scorecard.logistic import RIDGE, Logistic, Targets
+from hscop.problems.rules.smooth import Multipliers
+
+if TYPE_CHECKING:
+    from hscop.problems.compiler import CompiledTask
+
+# Terms are chosen on a sample of so many cells, but of no fewer rows than this.
+_MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
+_MOST_SWAPS, _NEWTON_STEPS, _FIRST_PRICINGS = 8, 3, 12
+# What each action's best further term last promised. Only those that may still lead are redone.
+Hopes = dict[int, float]
+
+
+class Item(NamedTuple):
+    action: int
+    condition: Condition
+
+
+class RealFit(NamedTuple):
+    """`weights` are real-valued points: a constant for each action, then one for each term."""
+
+    terms: tuple[Item, ...]
+    weights: Floats
+    multipliers: Multipliers
+
+
+def contested_gains(compiled: "CompiledTask") -> tuple[Floats, float]:
+    """See `Targets`; and a typical row's gain. Both are in the problem's units."""
+    task, payoff = compiled.task, compiled.task.row_payoff()
+    gains = (payoff - payoff.min(axis=1, keepdims=True)) / task.weights.sum()
+    typical = float(task.weights @ gains.max(axis=1)) / task.n_rows
+    return (compiled.merge @ gains).min(axis=1), typical or 1.0
+
+
+class Sampled(NamedTuple):
+    """The profiles on which terms are chosen, and their conditions."""
+
+    rows: slice
+    features: Floats
+    conditions: Conditions
+
+    @classmethod
+    def of(cls, whole: "CompiledTask") -> "Sampled":
+        task, n_profiles = whole.task, len(whole.profiles.sizes)
+        firsts = np.zeros(n_profiles, dtype=np.int64)
+        firsts[whole.profiles.of_row] = np.arange(task.n_rows)
+        n_columns = task.features.shape[1] - sum(len(span) - 1 for span in task.categories)
+        affordable = max(_MOST_CELLS / (n_columns + len(task.actions)), _FEWEST_SAMPLED)
+        rows = slice(None, None, int(np.ceil(n_profiles / affordable)))
+        features = np.asfortranarray(task.features[firsts[rows]])
+        return cls(rows, features, Conditions(features, task.categories))
+
+
+class ForwardSelection:
+    """The fit of each size grows from that of the size before, so none depends on the order.
+
+    Unless it `heeds_constraints`, it heeds the objective alone.
+    """
+
+    def __init__(
+        self, whole: "CompiledTask", sampled: Sampled, most: int, heeds_constraints: bool
+    ) -> None:
+        self._problem, self._most_columns = whole.problem, whole.spec.max_features
+        self._n_actions = len(whole.task.actions)
+        self._sample, self._features, self._conditions = sampled
+        payoffs = PayoffColumns.of(self._problem, None)
+        payoffs = payoffs if heeds_constraints else payoffs.objective_alone()
+        self._targets = self._sampled(payoffs, *contested_gains(whole))
+        self._sizes, payoffs = sizes_up_to(most), self._targets.payoffs
+        # The first term is chosen at about the multipliers that turn a rule without terms.
+        multipliers = Multipliers.zeros(len(payoffs.floors) - 1)
+        by_action = payoffs.payoff.sum(axis=0)
+        for _ in range(_FIRST_PRICINGS):
+            best = (by_action @ np.append(1.0, multipliers.values)).argmax()
+            multipliers = multipliers.updated((by_action[best] < payoffs.floors)[1:])
+        self._fits = {0: RealFit((), np.zeros(self._n_actions), multipliers.loosened())}
+
+    def fit(self, size: int, meter: Meter) -> RealFit:
+        if size not in self._fits:
+            fit = self.fit(max(own for own in (0, *self._sizes) if own < size), meter)
+            meter.work += 1.5e-4 * self._conditions.n_cells * (not fit.terms)
+            # With two actions, points for one are points against the other.
+            hopes = dict.fromkeys(range(self._n_actions == 2, self._n_actions), np.inf)
+            for _ in range(size - len(fit.terms)):
+                if not fit.terms or not meter.clock.expired:
+                    fit = self._repriced(self._extended(fit, hopes, meter)[0])
+            self._fits[size] = self._swapped(fit, hopes, meter)
+        return self._fits[size]
+
+    def _sampled(self, payoffs: PayoffColumns, contested: Floats, unit: float) -> Targets:
+        """Payoffs are centred, so a sample's totals shrink as its floors do."""
+        payoff = payoffs.payoff[self._sample]
+        floors = payoffs.floors * len(payoff) / len(payoffs.payoff)
+        return Targets(PayoffColumns(payoff, floors, payoffs.units), contested[self._sample], unit)
+
+    def _model(self, fit: RealFit) -> Logistic:
+        marks = [term.condition.holds(self._features) for term in fit.terms]
+        owners = np.array([term.action for term in fit.terms], dtype=np.int64)
+        counts = self._targets.counts(fit.multipliers)
+        return Logistic.of(np.reshape(marks, (len(marks), len(self._features))), owners, counts)
+
+    def _fitted(self, fit: RealFit, meter: Meter) -> tuple[RealFit, float]:
+        model = self._model(fit)
+        meter.work += (1 + _NEWTON_STEPS) * model.work
+        weights, loss = model.fitted(fit.weights, _NEWTON_STEPS)
+        return fit._replace(weights=weights), loss
+
+    def _repriced(self, fit: RealFit) -> RealFit:
+        if not len(fit.multipliers.values):
+            return fit
+        actions = self._model(fit).scores(fit.weights).argmax(axis=0)
+        missed = self._targets.payoffs.missed(actions)
+        return fit._replace(multipliers=fit.multipliers.updated(missed))
+
+    def _extended(self, fit: RealFit, hopes: Hopes, meter: Meter) -> tuple[RealFit, float]:
+        """With the best further term, if there is one; and its loss."""
+        model, n_actions, found = self._model(fit), self._n_actions, list[tuple[float, Item]]()
+        weights = model.fitted(fit.weights, 2)[0]
+        shares, totals = model.shares(weights)[0], model.counts.sum(axis=0)
+        for action in sorted(hopes, key=lambda own: -hopes[own]):
+            if found and max(found)[0] >= hopes[action]:
+                break
+            chosen = model.marks[n_actions:][model.owners[n_actions:] == action].T
+            slopes = model.counts[action] - totals * shares[action]
+            curvatures = totals * shares[action] * (1 - shares[action]) + 1e-12
+            best = self._conditions.best(slopes, curvatures, chosen, RIDGE, self._columns(fit))
+            meter.work += 0.5 + 6e-7 * self._conditions.n_cells * (6 + chosen.shape[1])
+            hopes[action] = best[0] if best else -np.inf
+            found += [(best[0], Item(action, best[1]))] if best else []
+        if found:
+            terms = (*fit.terms, max(found)[1])
+            fit = RealFit(terms, np.append(weights, 0.0), fit.multipliers)
+        return self._fitted(fit, meter)
+
+    def _columns(self, fit: RealFit) -> Ints | None:
+        used = np.unique([term.condition.column for term in fit.terms])
+        return used if len(used) == self._most_columns else None
+
+    def _swapped(self, fit: RealFit, hopes: Hopes, meter: Meter) -> RealFit:
+        """The terms that would be missed least each make way, if another does better."""
+        (fit, loss), first = self._fitted(fit, meter), self._n_actions
+        model = self._model(fit)
+        variances = np.diag(np.linalg.inv(model.hessian(model.shares(fit.weights)[0])))
+        weakest = np.argsort((np.square(fit.weights) / variances)[first:])[:_MOST_SWAPS]
+        for term in [fit.terms[at] for at in weakest if len(weakest) > 1]:
+            if meter.clock.expired:
+                break
+            at = fit.terms.index(term)
+            others = fit.terms[:at] + fit.terms[at + 1 :]
+            fewer = RealFit(others, np.delete(fit.weights, first + at), fit.multipliers)
+            tried, tried_loss = self._extended(fewer, hopes | {term.action: np.inf}, meter)
+            if tried_loss < loss:
+                fit, loss = tried, tried_loss
+        return fit
