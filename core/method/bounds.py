@@ -10,7 +10,7 @@ from hscop.core.method.run import Run
 from hscop.core.mip import MipStatus
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.tangents import add_squares
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import FREE_CHOICE, LAGRANGIAN
 
@@ -110,7 +110,7 @@ def _theta_bound(run: Run) -> float:
         bound = float(np.minimum.reduceat(most, problem.theta.clause_starts[:-1]).sum())
     if not problem.has_theta and problem.polyhedron is None:
         return bound
-    domain = Domain(problem, Bounds(problem.lower, problem.upper), run.best.x)
+    domain = Domain(problem, BoxBounds(problem.lower, problem.upper), run.best.x)
     # With an objective, a solver may not tell an empty polyhedron from an endless one.
     is_in_doubt = problem.is_open.any() and problem.polyhedron_excess(run.best.x)
     if (

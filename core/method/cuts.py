@@ -17,7 +17,7 @@ from hscop.core.method.run import Run
 from hscop.core.mip import Mip, MipStatus
 from hscop.core.mip.builder import MipBuilder, dense, one_per_row, sums_by
 from hscop.core.mip.totals import Totals
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 
@@ -49,10 +49,10 @@ def tighten_with_cuts(run: Run, rounds: int, nodes: int | None) -> None:
         chosen = result.values[: problem.n_terms] > 0.5
         found = _disjoint_conflicts(run, system_of(np.flatnonzero(chosen)))
         if not found and problem.is_general:
-            repair(run, run.best.x, chosen, Bounds(problem.lower, problem.upper))
+            repair(run, run.best.x, chosen, BoxBounds(problem.lower, problem.upper))
             return
         if not found:
-            x = switch_on(run, chosen, run.best.x, Bounds(problem.lower, problem.upper))
+            x = switch_on(run, chosen, run.best.x, BoxBounds(problem.lower, problem.upper))
             if x is not None:
                 run.offer(x)
             return
@@ -75,7 +75,7 @@ def _system(run: Run) -> Callable[[Ints], System | None] | None:
 def _general_system(problem: HeavisideProblem, terms: Ints) -> System:
     """Offsets become the slopes of one more variable, which is positive.
 
-    Bounds and linear limits belong to no term. Terms with several clauses are left out.
+    BoxBounds and linear limits belong to no term. Terms with several clauses are left out.
     """
     assert isinstance(problem.inner, Pieces)
     terms = terms[np.diff(problem.inner.term_starts)[terms] == 1]

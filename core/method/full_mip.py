@@ -12,7 +12,7 @@ from hscop.core.method.run import Run
 from hscop.core.method.subproblem import MOST_ENTRIES
 from hscop.core.mip import MipResult
 from hscop.core.mip.restricted import Form, RestrictedMip
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
@@ -25,7 +25,7 @@ def has_full_mip(run: Run) -> bool:
     return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not run.problem.ginis
 
 
-def full_mip(run: Run, box: Bounds | None = None) -> RestrictedMip:
+def full_mip(run: Run, box: BoxBounds | None = None) -> RestrictedMip:
     """Without a `box` of its own it covers every point, but may lack rows for want of a big-M."""
     problem, presolved = run.problem, run.presolved
     assert presolved is not None

@@ -11,7 +11,7 @@ from hscop.core.mip.builder import one_per_row
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.fixed_terms import FixedRows, FixedTerms, Proposal, rows_worth_loading
 from hscop.core.mip.term_lp import HOLD, TermLp
-from hscop.core.model.box import Bounds, box_around
+from hscop.core.model.box import BoxBounds, box_around
 from hscop.core.model.problem import Point
 
 # A solver's zero can be slightly negative, so its rows ask for a little more.
@@ -33,7 +33,7 @@ def polish(run: Run, point: Point | None = None) -> None:
             run.offer(x, on_tie=True)
 
 
-def repair(run: Run, x: Floats, claimed: Flags, box: Bounds) -> None:
+def repair(run: Run, x: Floats, claimed: Flags, box: BoxBounds) -> None:
     """A solver's point sits on thresholds, within its tolerances; move it to the right side."""
     run.offer(np.round(x, 9))
     if run.problem.is_general:
@@ -58,7 +58,7 @@ def _finish(run: Run, wanted: Flags, around: Floats) -> None:
 
 
 def switch_on(
-    run: Run, wanted: Flags, around: Floats, box: Bounds, miss_cost: Floats | None = None
+    run: Run, wanted: Flags, around: Floats, box: BoxBounds, miss_cost: Floats | None = None
 ) -> Floats | None:
     """The best x in the box with the wanted terms on, through their best clauses at `around`.
 

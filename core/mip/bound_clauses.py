@@ -3,7 +3,7 @@
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, owners
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 
 
@@ -21,14 +21,14 @@ class BoundClauses:
         self._signs = np.sign(matrix.data[entries])
         self._offset = (pieces.offset / lengths)[self._pieces]
 
-    def box(self, whole: Bounds, held: Flags, needed: Floats) -> Bounds:
+    def box(self, whole: BoxBounds, held: Flags, needed: Floats) -> BoxBounds:
         """`needed` is what each piece must reach. The bounds may cross."""
         lower, upper = whole.lower.copy(), whole.upper.copy()
         limits, is_held = self._limits(needed), held[self._clause_of]
         for end, extreme, sign in ((lower, np.maximum, 1), (upper, np.minimum, -1)):
             own = is_held & (self._signs == sign)
             extreme.at(end, self._variables[own], limits[own])
-        return Bounds(lower, upper)
+        return BoxBounds(lower, upper)
 
     def duals(self, held: Flags, needed: Floats, values: Floats, reduced_costs: Floats) -> Floats:
         """Of each clause."""

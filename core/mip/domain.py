@@ -7,7 +7,7 @@ from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, owners, row_norms, scaled_matrix
 from hscop.core.mip.builder import Entries, MipBuilder, one_per_row
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import ranges
 from hscop.core.model.polyhedron import RangedRows
 from hscop.core.model.problem import HeavisideProblem
@@ -33,7 +33,7 @@ class Domain:
     """
 
     def __init__(
-        self, problem: HeavisideProblem, box: Bounds, around: Floats, as_stated: bool = False
+        self, problem: HeavisideProblem, box: BoxBounds, around: Floats, as_stated: bool = False
     ) -> None:
         self.problem, self.box, self.around = problem, box, around
         self.builder, self.theta_constant = MipBuilder(), 0.0

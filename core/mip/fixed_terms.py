@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse, smallest
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
@@ -19,7 +19,7 @@ _MOST_PIECES = 2**24
 _ROWS_PER_VARIABLE, _MOST_COUNTED = 6, 300
 
 
-def rows_worth_loading(box: Bounds) -> int:
+def rows_worth_loading(box: BoxBounds) -> int:
     return _ROWS_PER_VARIABLE * min(box.n_free, _MOST_COUNTED)
 
 
@@ -73,7 +73,7 @@ class FixedTerms:
         problem: HeavisideProblem,
         terms: Ints,
         around: Floats,
-        box: Bounds,
+        box: BoxBounds,
         batch: int,
         has_slack: bool = False,
     ) -> None:

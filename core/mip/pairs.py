@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse, owners, smallest
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
@@ -32,7 +32,7 @@ class Allowance(NamedTuple):
 class _Region:
     """The box or, for the variables of a budget, the simplex that this limit cuts from it."""
 
-    def __init__(self, problem: HeavisideProblem, box: Bounds) -> None:
+    def __init__(self, problem: HeavisideProblem, box: BoxBounds) -> None:
         self._lower, self._widths = box.lower, box.upper - box.lower
         self._corners, self._is_spent = np.zeros(len(box.lower)), False
         if problem.polyhedron is not None:
@@ -71,7 +71,7 @@ def _least(to_corners: Floats, across: Floats, origin: Floats) -> Floats:
 
 def floors_from_pairs(
     problem: HeavisideProblem,
-    box: Bounds,
+    box: BoxBounds,
     rows: Ints,
     is_implied: Flags,
     allowances: Sequence[Allowance],

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, owners
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 
 _MOST_PAIRS = 2e7
@@ -23,7 +23,7 @@ class Decided(NamedTuple):
     most: Floats
 
 
-def decided_rows(pieces: Pieces, box: Bounds, widths: Floats, matrix: Sparse) -> Decided:
+def decided_rows(pieces: Pieces, box: BoxBounds, widths: Floats, matrix: Sparse) -> Decided:
     """Each row whose variables are all pinned by one term, with one such term."""
     terms, variables, left = _pinned(pieces, box, widths)
     shape, uses = (matrix.shape[1], pieces.n_terms), (matrix != 0) * 1.0
@@ -40,7 +40,7 @@ def decided_rows(pieces: Pieces, box: Bounds, widths: Floats, matrix: Sparse) ->
     return Decided(rows, own[firsts], low.minimum(high).sum(axis=1), low.maximum(high).sum(axis=1))
 
 
-def _pinned(pieces: Pieces, box: Bounds, widths: Floats) -> tuple[Ints, Ints, Bounds]:
+def _pinned(pieces: Pieces, box: BoxBounds, widths: Floats) -> tuple[Ints, Ints, BoxBounds]:
     """Pairs of a term and a variable, with the bounds that the term's pieces leave to it."""
     matrix, owner, most = pieces.matrix, pieces.piece_terms(), pieces.ranges(*box)[1]
     piece, lengths = owners(matrix.indptr), np.diff(matrix.indptr)
@@ -57,4 +57,4 @@ def _pinned(pieces: Pieces, box: Bounds, widths: Floats) -> tuple[Ints, Ints, Bo
     np.maximum.at(lower, pair[slopes > 0], limits[slopes > 0])
     np.minimum.at(upper, pair[slopes < 0], limits[slopes < 0])
     kept = (lower <= upper) & (upper - lower <= _NARROW * widths[variables])
-    return terms[kept], variables[kept], Bounds(lower[kept], upper[kept])
+    return terms[kept], variables[kept], BoxBounds(lower[kept], upper[kept])

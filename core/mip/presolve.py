@@ -11,7 +11,7 @@ from hscop.core.arrays import Flags, Floats, Ints, Sparse, gather_segments, owne
 from hscop.core.mip.pairs import Allowance, floors_from_pairs
 from hscop.core.mip.row_bounds import closed_box, floors_by_lp
 from hscop.core.mip.tangents import Tangents
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.polyhedron import Polyhedron, RangedRows
 from hscop.core.model.problem import HeavisideProblem, Point
@@ -42,7 +42,7 @@ class Presolved:
     A MIP is exact only if it makes up bounds for the variables that are `unconfined`.
     """
 
-    box: Bounds
+    box: BoxBounds
     known: PieceRanges
     starts: Ints
     unconfined: Flags
@@ -81,10 +81,10 @@ def presolve(
     return Presolved(box, known, pieces.clause_starts[pieces.term_starts], unconfined)
 
 
-def _tightened(problem: HeavisideProblem) -> Bounds:
+def _tightened(problem: HeavisideProblem) -> BoxBounds:
     lower, upper = problem.lower, problem.upper
     if problem.polyhedron is None:
-        return Bounds(lower, upper)
+        return BoxBounds(lower, upper)
     low, high = problem.polyhedron.tightened(lower, upper)
     slight = _SLIGHT * problem.widths
     # A variable that is all but fixed keeps some room, or the limits' tolerance would be lost.
@@ -92,7 +92,7 @@ def _tightened(problem: HeavisideProblem) -> Bounds:
     low = np.where(low - room > lower + slight, low - room, lower)
     high = np.where(high + room < upper - slight, high + room, upper)
     low, high = problem.on_grid(low, np.ceil), problem.on_grid(high, np.floor)
-    return Bounds(low, high) if (low <= high).all() else Bounds(lower, upper)
+    return BoxBounds(low, high) if (low <= high).all() else BoxBounds(lower, upper)
 
 
 def _floors_from_parallel_limits(pieces: Pieces, polyhedron: Polyhedron) -> Floats:
@@ -107,7 +107,7 @@ def _floors_from_parallel_limits(pieces: Pieces, polyhedron: Polyhedron) -> Floa
 def _floors_by_lp(
     limits: RangedRows,
     pieces: Pieces,
-    box: Bounds,
+    box: BoxBounds,
     least: Floats,
     form: Ints,
     scale: Floats,

@@ -15,7 +15,7 @@ from hscop.core.mip.presolve import Presolved
 from hscop.core.mip.stock_cuts import add_stock_cuts
 from hscop.core.mip.tangents import Tangents, add_squares
 from hscop.core.mip.totals import RESIDUAL_UNIT, Totals
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.gini import GiniConstraint
 from hscop.core.model.leaders import earning_part, leading_part
 from hscop.core.model.problem import HeavisideProblem, Point
@@ -54,7 +54,7 @@ class RestrictedMip:
         point: Point,
         terms: Ints,
         held: FixedRows,
-        box: Bounds,
+        box: BoxBounds,
         form: Form,
     ) -> None:
         self._problem, self._point, self._terms, self._form = problem, point, terms, form
@@ -85,7 +85,7 @@ class RestrictedMip:
         self.mip = self._builder.build(with_start=point.feasible or not seeks)
 
     @classmethod
-    def full(cls, problem: HeavisideProblem, point: Point, box: Bounds, form: Form) -> Self:
+    def full(cls, problem: HeavisideProblem, point: Point, box: BoxBounds, form: Form) -> Self:
         return cls(problem, point, np.arange(problem.n_terms), FixedRows.none(problem), box, form)
 
     def decode(self, values: Floats) -> tuple[Floats, Flags]:

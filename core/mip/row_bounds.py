@@ -8,7 +8,7 @@ from hscop.core.mip.builder import dense
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.live_lp import LiveLp
 from hscop.core.mip.tangents import Tangents, add_squares
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces, ranges
 from hscop.core.model.polyhedron import RangedRows
 from hscop.core.model.problem import HeavisideProblem, Point
@@ -23,7 +23,7 @@ _SPARE = 1e-6
 
 
 def floors_by_lp(
-    rows: RangedRows, box: Bounds, matrix: Sparse, offset: Floats, least: Floats, clock: Clock
+    rows: RangedRows, box: BoxBounds, matrix: Sparse, offset: Floats, least: Floats, clock: Clock
 ) -> Floats:
     """Raise the `least` values of the rows that may be negative, for as long as that pays.
 
@@ -55,7 +55,7 @@ def _dual_bound(
     by_variable: Sparse,
     floors: Floats,
     ceilings: Floats,
-    box: Bounds,
+    box: BoxBounds,
     slopes: Floats,
     duals: Floats,
 ) -> float:
@@ -69,8 +69,8 @@ def _dual_bound(
 
 
 def closed_box(
-    problem: HeavisideProblem, box: Bounds, best: Point, tangents: Tangents | None, clock: Clock
-) -> Bounds:
+    problem: HeavisideProblem, box: BoxBounds, best: Point, tangents: Tangents | None, clock: Clock
+) -> BoxBounds:
     """Bound the variables that leave a piece without a big-M, at the points that rival the best."""
     assert isinstance(problem.inner, Pieces)
     matrix, rivals = problem.inner.matrix, best.feasible and problem.has_theta
@@ -96,10 +96,10 @@ def closed_box(
     rows = RangedRows(mip.matrix, mip.row_lower, mip.row_upper, np.zeros(0, dtype=np.int64))
     least = np.full(len(ends), -np.inf)
     least = floors_by_lp(
-        rows, Bounds(mip.lower, mip.upper), picks, np.zeros(len(ends)), least, clock
+        rows, BoxBounds(mip.lower, mip.upper), picks, np.zeros(len(ends)), least, clock
     )
     least -= _SPARE * (np.abs(least) + problem.magnitudes[ends])
     lower, upper = box.lower.copy(), box.upper.copy()
     lower[falling], upper[rising] = least[: len(falling)], -least[len(falling) :]
     lower, upper = problem.on_grid(lower, np.ceil), problem.on_grid(upper, np.floor)
-    return Bounds(lower, upper) if (lower <= upper).all() else box
+    return BoxBounds(lower, upper) if (lower <= upper).all() else box

@@ -22,7 +22,7 @@ from hscop.core.arrays import (
 from hscop.core.mip.bound_clauses import BoundClauses
 from hscop.core.mip.live_lp import FEASIBILITY, LiveLp
 from hscop.core.mip.lp_domain import add_polyhedron, add_soft_rows, add_theta
-from hscop.core.model.box import FARTHEST, Bounds, typical_box
+from hscop.core.model.box import FARTHEST, BoxBounds, typical_box
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem, Point
 from hscop.core.model.snapping import on_equations, snapped
@@ -72,7 +72,7 @@ class TermLp:
         self._bound_clauses = BoundClauses(pieces, self._lengths)
         # Where theta rises without end, only held clauses would keep the LP bounded.
         self._bounds = (
-            Bounds(problem.lower, problem.upper)
+            BoxBounds(problem.lower, problem.upper)
             if problem.ascent is None
             else typical_box(problem, FARTHEST)
         )
@@ -97,7 +97,7 @@ class TermLp:
         problem, ends = self.problem, list(self._bounds)
         if x is not None:
             ends = [np.where(problem.is_whole, problem.on_grid(x), end) for end in ends]
-        self._whole_box: Bounds = Bounds(*(end / self.scale for end in ends))
+        self._whole_box: BoxBounds = BoxBounds(*(end / self.scale for end in ends))
 
     def distances(self, x: Floats) -> Floats:
         """Of each clause from holding; negative where it holds with room to spare."""

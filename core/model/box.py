@@ -12,7 +12,7 @@ NEARBY, FARTHEST = 10.0, 1e6
 _BEYOND = 4.0
 
 
-class Bounds(NamedTuple):
+class BoxBounds(NamedTuple):
     lower: Floats
     upper: Floats
 
@@ -20,13 +20,15 @@ class Bounds(NamedTuple):
     def n_free(self) -> int:
         return int((self.upper > self.lower).sum())
 
-    def around(self, x: Floats) -> "Bounds":
+    def around(self, x: Floats) -> "BoxBounds":
         """Widened, if need be, to hold x."""
-        return Bounds(np.minimum(self.lower, x), np.maximum(self.upper, x))
+        return BoxBounds(np.minimum(self.lower, x), np.maximum(self.upper, x))
 
-    def within(self, other: "Bounds", variables: Flags | bool = True) -> "Bounds":
+    def within(self, other: "BoxBounds", variables: Flags | bool = True) -> "BoxBounds":
         lower = np.where(variables, np.maximum(self.lower, other.lower), self.lower)
-        return Bounds(lower, np.where(variables, np.minimum(self.upper, other.upper), self.upper))
+        return BoxBounds(
+            lower, np.where(variables, np.minimum(self.upper, other.upper), self.upper)
+        )
 
 
 def box_around(
@@ -35,7 +37,7 @@ def box_around(
     radius: float | None = None,
     variables: Ints | None = None,
     keep_support: bool = True,
-) -> Bounds:
+) -> BoxBounds:
     """Let `variables` move by `radius` times their half range; None means no such limit."""
     reach = np.full(len(x), np.inf)
     if radius is not None:
@@ -46,13 +48,15 @@ def box_around(
         for limit in problem.sparsity:
             reach[limit.variables[~limit.used(x)]] = 0
     lower, upper = np.maximum(problem.lower, x - reach), np.minimum(problem.upper, x + reach)
-    return Bounds(problem.on_grid(lower, np.floor), problem.on_grid(upper, np.ceil))
+    return BoxBounds(problem.on_grid(lower, np.floor), problem.on_grid(upper, np.ceil))
 
 
-def typical_box(problem: HeavisideProblem, factor: float = 1.0, x: Floats | None = None) -> Bounds:
+def typical_box(
+    problem: HeavisideProblem, factor: float = 1.0, x: Floats | None = None
+) -> BoxBounds:
     """The bounds, with each missing one at `factor` typical sizes, or well beyond x."""
     if not problem.is_open.any():
-        return Bounds(problem.lower, problem.upper)
+        return BoxBounds(problem.lower, problem.upper)
     centre = np.clip(0, problem.lower, problem.upper)
     if x is not None:
         factor = max(
@@ -65,4 +69,4 @@ def typical_box(problem: HeavisideProblem, factor: float = 1.0, x: Floats | None
     upper = np.where(
         np.isinf(problem.upper), problem.on_grid(centre + reach, np.ceil), problem.upper
     )
-    return Bounds(lower, upper) if x is None else Bounds(lower, upper).around(x)
+    return BoxBounds(lower, upper) if x is None else BoxBounds(lower, upper).around(x)

@@ -5,7 +5,7 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.method.run import Run
 from hscop.core.mip.domain import Domain
-from hscop.core.model.box import Bounds
+from hscop.core.model.box import BoxBounds
 
 _ENTRY_SHARE, _ROUNDING_NODES = 0.3, 20
 
@@ -13,7 +13,7 @@ _ENTRY_SHARE, _ROUNDING_NODES = 0.3, 20
 def enter_polyhedron(run: Run) -> None:
     problem = run.problem
     if problem.is_whole.any() and problem.polyhedron_excess(run.best.x):
-        domain = Domain(problem, Bounds(problem.lower, problem.upper), run.best.x)
+        domain = Domain(problem, BoxBounds(problem.lower, problem.upper), run.best.x)
         clock = run.share(_ENTRY_SHARE)
         if (values := run.solve_mip(domain.builder.build, clock).values) is not None:
             run.offer(domain.decode(values))
@@ -25,7 +25,7 @@ def rounded(run: Run, x: Floats) -> Floats:
     if not problem.is_whole.any() or not problem.polyhedron_excess(nearest):
         return nearest
     down, up = problem.on_grid(x, np.floor), problem.on_grid(x, np.ceil)
-    box = Bounds(
+    box = BoxBounds(
         *(
             np.where(problem.is_whole, *ends)
             for ends in ((down, problem.lower), (up, problem.upper))
