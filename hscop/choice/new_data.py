@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from hscop.candidates.effort import LEAST_ROWS, MOST_ROWS
@@ -14,7 +13,7 @@ from hscop.choice.fit import Fit, outlook_of, with_overtime
 from hscop.choice.full_search import counted_search, estimate_counted_search, first_recipe
 from hscop.choice.ranking import Candidate, best_of, contenders, luck_in_choosing
 from hscop.choice.selection import Selection, select
-from hscop.choice.tightening import Forecast, as_tight_as_its_rules
+from hscop.choice.tightening import Forecast
 from hscop.core.runtime.clock import Clock
 
 logger = logging.getLogger("hscop")
@@ -58,7 +57,6 @@ class _Refit(NamedTuple):
     objective trails that of its folds' rules."""
 
     fitted: Fitted
-    tightening: tuple[float, ...]
     forecast: Forecast
     pool: list[Candidate]
     lag: float
@@ -79,22 +77,18 @@ def _refitted(fitter: RecipeFitter, selection: Selection, kind: str, clock: Cloc
         is_step_down = not winner.forecast.is_kept or winner.trial.recipe == CONSTANT
         if is_step_down and any(refit.fitted.result.feasible for refit in refits):
             break
-        refit = partial(_refit, fitter, folds, pool, winner, overtime)
-        refits.append(refit(winner.trial.tightening))
-        if winner.forecast.is_kept and not refits[-1].forecast.is_kept:
-            # The folds' rules left room that their bounds did not ask for, and this one used it.
-            refits.append(refit(as_tight_as_its_rules(fitter.task, *winner)))
+        refits.append(_refit(fitter, folds, pool, winner, overtime))
         if not any(refits[-1].faults) or overtime.expired:
             break
         left = [candidate for candidate in left if candidate is not winner]
-    fitted, tightening, forecast, pool, _ = min(refits, key=lambda refit: refit.faults)
+    fitted, forecast, pool, _ = min(refits, key=lambda refit: refit.faults)
     trial = best_of(pool, folds.unit_weights).trial
     others = (own.trial for own in contenders(selection.candidates) if own.trial is not trial)
     chosen = [own.changed(is_chosen=True) for own in alternatives([trial], folds, kind)]
     return Fit(
         fitted,
         out_of_sample(trial, folds, fitted.rule, luck_in_choosing(pool, folds)),
-        outlook_of(fitter.task, tightening, forecast.likely),
+        outlook_of(fitter.task, trial.tightening, forecast.likely),
         cut_short=selection.cut_short or overtime.expired,
         alternatives=chosen + alternatives(others, folds, kind),
     )
@@ -106,9 +100,8 @@ def _refit(
     pool: list[Candidate],
     winner: Candidate,
     clock: Clock,
-    tightening: tuple[float, ...],
 ) -> _Refit:
-    fitted = fitter.follow(winner.trial.recipe, tightening, clock)
+    fitted = fitter.follow(winner.trial.recipe, winner.trial.tightening, clock)
     slacks = fitter.task.slacks(fitted.rule.predict(fitter.task.features))
     lag = lag_behind_folds(winner.trial, folds, fitted.rule)
-    return _Refit(fitted, tightening, winner.forecast.for_refit(slacks), pool, lag)
+    return _Refit(fitted, winner.forecast.for_refit(slacks), pool, lag)

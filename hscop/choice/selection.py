@@ -12,9 +12,8 @@ from hscop.candidates.effort import Folding, planned_work
 from hscop.candidates.fitter import CONSTANT
 from hscop.candidates.method import Method
 from hscop.choice.cross_validation import CrossValidation
-from hscop.choice.ranking import Candidate, constraint_to_give_up, preferred
+from hscop.choice.ranking import Candidate, best_of, constraint_to_give_up
 from hscop.choice.tightening import Forecast, next_rung
-from hscop.core.arrays import Floats
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
 from hscop.parallel import Workers
@@ -65,8 +64,6 @@ class _Race:
         self._ladders: dict[Recipe, list[Candidate]] = {}
         self._pursued = np.ones(len(folds.sample.requirements), dtype=bool)
         self.spent, self.cut_short = 0.0, False
-        # What tightening has cost so far: objective lost, against slack gained.
-        self._lost = self._gained = 0.0
 
     @property
     def candidates(self) -> list[Candidate]:
@@ -118,10 +115,8 @@ class _Race:
             )
             if not is_needed and self.spent >= self._work:
                 return
-            before = self._top(rung[0])
             if not self._try(rung, self._clock.without_limit() if is_needed else self._clock):
                 return
-            self._note_price(before, self._ladders[rung[0]][-1])
             climbed += 1
 
     def _try(self, rung: _Rung, clock: Clock) -> bool:
@@ -139,9 +134,6 @@ class _Race:
         ladder = self._ladders[recipe]
         return [c for c in ladder if not np.array(c.trial.tightening)[~self._pursued].any()]
 
-    def _top(self, recipe: Recipe) -> Candidate:
-        return self._rungs(recipe)[-1]
-
     def _next(self, recipe: Recipe) -> _Rung | None:
         rungs = self._rungs(recipe)
         if recipe == CONSTANT or len(rungs) == _LONGEST_LADDER:
@@ -154,36 +146,10 @@ class _Race:
         """The rung that is expected to beat all trials, of that family, that keep the bounds."""
         recipes = [recipe for recipe in self._ladders if family in (None, recipe.family)]
         tried = (candidate for recipe in recipes for candidate in self._ladders[recipe])
-        entries: list[tuple[Candidate, float, _Rung | None]] = [
-            (c, 0.0, None) for c in tried if c.forecast.is_kept and c.trial.feasible
+        entries: list[tuple[Candidate, _Rung | None]] = [
+            (c, None) for c in tried if c.forecast.is_kept and c.trial.feasible
         ]
-        for rung in filter(None, map(self._next, recipes)):
-            entries.append((top := self._top(rung[0]), self._expected_cost(top), rung))
+        entries += [(self._rungs(r[0])[-1], r) for r in filter(None, map(self._next, recipes))]
         if not entries:
             return None
-        expected = np.array([candidate.trial.earned - cost for candidate, cost, _ in entries])
-        return entries[
-            preferred([entry[0] for entry in entries], expected, self._folds.unit_weights)
-        ][2]
-
-    @property
-    def _scale(self) -> Floats:
-        """Puts the constraints on one footing: their errors in the first trial that has them."""
-        errors = (c.forecast.error for c in self.candidates if c.forecast.is_defined)
-        return np.maximum(next(errors), 1e-9)
-
-    def _note_price(self, before: Candidate, after: Candidate) -> None:
-        if after.trial.feasible and after.forecast.is_defined:
-            moved = np.not_equal(after.trial.tightening, before.trial.tightening)
-            gained = ((after.forecast.slack - before.forecast.slack) / self._scale)[moved].sum()
-            lost = np.average(
-                before.trial.earned - after.trial.earned, weights=self._folds.unit_weights
-            )
-            self._lost += float(lost * np.sign(gained))
-            self._gained += abs(float(gained))
-
-    def _expected_cost(self, rung: Candidate) -> float:
-        """Of bringing the rung to where it just keeps the constraints."""
-        lacking = rung.forecast.shortfall * rung.forecast.error
-        needed = np.maximum(lacking, -np.array(rung.trial.tightening)) / self._scale
-        return max(self._lost, 0.0) / (self._gained or 1.0) * float(needed.sum())
+        return dict(entries)[best_of([entry[0] for entry in entries], self._folds.unit_weights)]

@@ -13,8 +13,8 @@ from hscop.problems.decision_task import DecisionTask
 
 # That all constraints hold together: four times in five, or 0.84 standard errors for one alone.
 _CHANCE = 0.8
-# In standard errors: a rung aims this far past its target, and is good if it is this near to it.
-_OVERSHOOT, _NEAR_ENOUGH = 0.1, 0.35
+# A tighter bound aims this many standard errors past its target.
+_OVERSHOOT = 0.1
 # A constraint with this many standard errors to spare takes no share of the risk.
 _SAFE = 2.5
 # One rung takes at most this share of the way to the figure's limit.
@@ -107,34 +107,18 @@ class Forecast:
 def next_rung(
     task: DecisionTask, trial: FoldResults, forecast: Forecast
 ) -> tuple[float, ...] | None:
-    """Tighter where a constraint falls short, looser if it has much to spare; else None."""
-    if not trial.feasible or not forecast.is_defined:
+    """Tighter where a constraint falls short; None if that is needless or hopeless."""
+    if not trial.feasible or not forecast.is_defined or forecast.is_kept:
         return None
     amounts, shortfall = np.array(trial.tightening), forecast.shortfall
-    strides = (shortfall + _OVERSHOOT) * forecast.error
-    reached = amounts
-    if forecast.is_kept:
-        wanted = np.maximum(
-            amounts + np.where(shortfall < -_NEAR_ENOUGH, strides, 0) * _LONGEST_STRIDE, 0
-        )
-    else:
-        # A bound that does not bind must first come up to where the rules already are.
-        reached = np.maximum(amounts, forecast.training_slack)
-        left = np.maximum([r.headroom for r in task.requirements] - reached, 0)
-        tighter = reached + np.minimum(strides, _LONGEST_STRIDE * left)
-        wanted = np.where(shortfall > -_OVERSHOOT, tighter, amounts) * forecast.pursued
-    changes = np.where(wanted > amounts, wanted - reached, amounts - wanted)
-    has_moved = (changes > _OVERSHOOT / 4 * forecast.error).any()
-    return tuple(wanted.tolist()) if has_moved else None
-
-
-def as_tight_as_its_rules(
-    task: DecisionTask, trial: FoldResults, forecast: Forecast
-) -> tuple[float, ...]:
-    """The trial's tightening, or what its rules kept in training where that is needed and more."""
-    needed = forecast.training_slack + np.minimum(forecast.shortfall * forecast.error, 0)
-    reached = np.minimum(needed, [requirement.headroom for requirement in task.requirements])
-    return tuple(np.maximum(trial.tightening, reached).tolist())
+    # A bound that does not bind must first come up to where the rules already are.
+    reached = np.maximum(amounts, forecast.training_slack)
+    left = np.maximum([r.headroom for r in task.requirements] - reached, 0)
+    strides = np.minimum((shortfall + _OVERSHOOT) * forecast.error, _LONGEST_STRIDE * left)
+    moves = (shortfall > -_OVERSHOOT) & forecast.pursued
+    if not (strides > _OVERSHOOT / 4 * forecast.error)[moves].any():
+        return None
+    return tuple((np.where(moves, reached + strides, amounts) * forecast.pursued).tolist())
 
 
 def _is_certain(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:
