@@ -19,8 +19,8 @@ def kernels_of_fit(
     """Those that are worth loading ahead. The slowest to compile comes first."""
     has_gini = any(isinstance(own, GiniRequirement) for own in task.requirements)
     annealed = {family.annealed for family in families} - {None}
-    if for_new_data and task.kind == "policy":
-        # Such scores are searched only if no thresholds meet the constraints, which loads it then.
+    if for_new_data:
+        # Scores are searched only if no thresholds meet the constraints, which loads it then.
         annealed -= {"scores"}
     with_extras = sorted({own == "splits" or has_gini for own in annealed}, reverse=True)
     searches: list[Loader] = [load_full_kernel if own else load_lean_kernel for own in with_extras]

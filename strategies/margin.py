@@ -26,7 +26,7 @@ def restore_margin(run: Run, x: Floats, thorough: bool = True) -> None:
     problem, family = run.problem, run.problem.family
     if family is None or not (lead := family.required_lead):
         return
-    points = [x, *([] if problem.theta is None else [_at_best_scale(problem, x, lead)])]
+    points = [x]
     if not problem.evaluate(x).feasible:
         # A step towards "all get this action" lifts each row that gets it out of the margin.
         constants = (family.constant_point(action) for action in range(family.n_actions))
@@ -38,17 +38,6 @@ def restore_margin(run: Run, x: Floats, thorough: bool = True) -> None:
         wanted = winners(problem, x) & (price > 0)
         if (found := switch_on(run, wanted, x, box_around(problem, x), price / lead)) is not None:
             run.offer(found)
-
-
-def _at_best_scale(problem: HeavisideProblem, x: Floats, lead: float) -> Floats:
-    """Smaller weights pay less L1, and let the rows with the least lead slip into the margin."""
-    assert problem.theta is not None
-    point = problem.evaluate(x)
-    leads = point.inner[point.on] + lead
-    order = np.argsort(-leads)
-    scales = np.minimum(_CLEARANCE * lead / leads[order], 1)
-    merits = np.cumsum(problem.weights[point.on][order]) + scales * problem.theta.values(x).sum()
-    return x * scales[merits.argmax()] if len(scales) else x
 
 
 def _worth(problem: HeavisideProblem) -> Floats:

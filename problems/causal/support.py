@@ -90,8 +90,8 @@ def find_holes(ground: Ground, seed: int) -> tuple[list[Hole], list[int]]:
     features where they can say it, since those name a kind; else by the chances.
     """
     holes: list[Hole] = []
-    trees = list(_arm_trees(ground, seed))
-    for arm, sides in chain(*map(_suspects, trees), _least_likely(ground)):
+    tree = _arm_tree(ground, seed) if ground.features.shape[1] else None
+    for arm, sides in chain(() if tree is None else _suspects(tree), _least_likely(ground)):
         rows = ground.on(sides)
         covered = np.any([hole.rows for hole in holes if hole.arm == arm], axis=0)
         if not ground.is_hole(rows & ~covered, arm) or not ground.is_hole(rows, arm):
@@ -102,9 +102,9 @@ def find_holes(ground: Ground, seed: int) -> tuple[list[Hole], list[int]]:
         is_sharp = all(_is_sharp(ground, arm, sides, side, rows) for side in sides)
         if is_sharp or rows.mean() >= _FRINGE_SHARE:
             holes.append(Hole(arm, sides, rows, ground.evidence(rows, arm), is_sharp))
-    if not trees or ground.clusters is not None:
+    if tree is None or ground.clusters is not None:
         return holes, []
-    blocks = _columns_of_blocks(ground, trees[0].feature_importances_, holes)
+    blocks = _columns_of_blocks(ground, tree.feature_importances_, holes)
     return [hole for hole in holes if not blocks or hole.rows.mean() >= _PATCH_SHARE], blocks
 
 
@@ -141,23 +141,20 @@ def _columns_of_blocks(ground: Ground, importances: Floats, holes: list[Hole]) -
     return []
 
 
-def _arm_trees(ground: Ground, seed: int) -> Iterator[DecisionTreeClassifier]:
-    """A second tree is rid of the trends that the chances know, so it splits on what they miss."""
-    if not (n_features := ground.features.shape[1]):
-        return
-    most = max(_MOST_CELLS // n_features, _FEWEST_SAMPLED)
+def _arm_tree(ground: Ground, seed: int) -> DecisionTreeClassifier:
+    """Weights rid it of the trends that the chances know, so it splits on what they miss."""
+    most = max(_MOST_CELLS // ground.features.shape[1], _FEWEST_SAMPLED)
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(ground.counted))[:most]
-    shown, chances, weightings = ground.shown[rows], ground.chances[rows], [np.ones(len(rows))]
+    shown, chances, weights = ground.shown[rows], ground.chances[rows], None
     if np.ptp(chances, axis=0).any():
         odds = chances.mean(axis=0)[shown] / np.maximum(chances[np.arange(len(rows)), shown], 1e-9)
-        weightings.append(np.where(shown >= 0, np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS), 1.0))
+        weights = np.where(shown >= 0, np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS), 1.0)
     # A split must gain more than noise usually does, in bits.
     noise = (2 + len(np.unique(ground.shown))) / len(rows)
-    for weights in weightings:
-        yield DecisionTreeClassifier(
-            criterion="entropy", max_leaf_nodes=_MOST_LEAVES, min_samples_leaf=_LEAST_LEAF,
-            min_impurity_decrease=noise, random_state=seed,
-        ).fit(np.clip(ground.features[rows], -1e30, 1e30), shown, weights)  # fmt: skip
+    return DecisionTreeClassifier(
+        criterion="entropy", max_leaf_nodes=_MOST_LEAVES, min_samples_leaf=_LEAST_LEAF,
+        min_impurity_decrease=noise, random_state=seed,
+    ).fit(np.clip(ground.features[rows], -1e30, 1e30), shown, weights)  # fmt: skip
 
 
 def _suspects(fit: DecisionTreeClassifier) -> Iterator[tuple[int, tuple[Side, ...]]]:

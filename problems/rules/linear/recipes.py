@@ -1,7 +1,4 @@
-"""The candidates among linear rules: smooth fits with ever fewer features and other ridges.
-
-For a classifier, a few of them are also followed by a brief search.
-"""
+"""The candidates among linear rules: smooth fits with ever fewer features and other ridges."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,7 +12,7 @@ from hscop.core.runtime.work import Meter
 from hscop.problems.rules.linear.compiled import CompiledLinear
 from hscop.problems.rules.linear.elimination import idle_categories, sparser_sizes, strongest
 from hscop.problems.rules.linear.softmax import Softmax
-from hscop.problems.rules.recipe import Effort, Loss, Recipe, Size, Step
+from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
 from hscop.problems.rules.smooth import SmoothFit, Smoothing, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 
@@ -28,7 +25,6 @@ _RIDGE_STEP, _USUAL_STAGE = 4.0, 3
 # begins however many rows there are, because sharper scores can starve an action for good.
 _REGRESSION_RIDGE = 0.5
 _ITERATIONS = 20
-_MOST_SEARCH_WORK = 500
 # Whitening alone would let noise along the slightest axes pass for signal.
 _VARIANCE_FLOOR = 0.5
 # From this many cells on, single precision is worth its rounding.
@@ -47,21 +43,10 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     later += [
         (count, loss, stage) for stage in (3, 2, 4, 1, 5, 7) for loss in losses for count in sparser
     ]
-    # A search fits noise unless a rule has few weights, or its rows can nearly be separated.
-    # A policy's scores are too noisy for either to help.
-    searched = [(count, *ranking) for count in (most, *sparser) if count in (most, 2, 4, 6)]
-    wanted: list[tuple[Effort, list[_Key]]] = [
-        ("smooth", first),
-        ("brief", searched if size.is_classifier else []),
-        ("smooth", later),
+    return [
+        Recipe(effort="smooth", features=count, loss=loss, stage=stage)
+        for count, loss, stage in dict.fromkeys(first + later)
     ]
-    return list(
-        dict.fromkeys(
-            Recipe(effort=effort, features=count, loss=loss, stage=stage)
-            for effort, keys in wanted
-            for count, loss, stage in keys
-        )
-    )
 
 
 def _sparser(n_features: int) -> list[int]:
@@ -102,12 +87,7 @@ class LinearFitter:
             .point
         )
         yield "smooth", x
-        columns = self._surrogates[key[0]][0]
-        if recipe.effort == "brief":
-            work = self._size.actions * min(5 + self._size.profiles / 150, _MOST_SEARCH_WORK)
-            yield "search", search.anneal(stricter, x, work, columns=columns)
-        else:
-            yield "search", search.meet_constraints(stricter, x, columns)
+        yield "search", search.meet_constraints(stricter, x, self._surrogates[key[0]][0])
 
     def _stage(self, key: _Key) -> Smoothing:
         _, loss, stage = key
