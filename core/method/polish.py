@@ -62,7 +62,7 @@ def switch_on(
 ) -> Floats | None:
     """The best x in the box with the wanted terms on, through their best clauses at `around`.
 
-    With `miss_cost`, a term may stay off at that cost per unit of shortfall. FixedRows enter lazily.
+    With `miss_cost`, a term may stay off at that cost per unit of shortfall.
     """
     problem = run.problem
     is_too_wide = problem.family is not None and box.n_free > _MOST_VARIABLES

@@ -50,7 +50,7 @@ class Forecast:
         # A fold without any row that counts leaves a figure undefined, and tells nothing.
         training_slack = np.ma.masked_invalid(training).mean(axis=0).filled(-_HUGE)
         optimism = training_slack - np.maximum(tested.slacks(trial.held_out), -_HUGE)
-        # FixedTerms-out rows can be lucky, and among many trials some will be. So they are not believed
+        # Held-out rows can be lucky, and among many trials some will be. So they are not believed
         # where they show less optimism than the recipe's trials do on average, or less than none.
         usual = np.mean([optimism, *(forecast.optimism for forecast in earlier)], axis=0)
         slack = training_slack - np.maximum(np.maximum(optimism, usual), 0)

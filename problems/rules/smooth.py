@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.method.multipliers import Multipliers, dual_ascent
 from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
@@ -22,11 +23,9 @@ from hscop.problems.rules.recipe import Loss, Size
 SAMPLE_ROWS = 50_000
 # Exponents stop here, which keeps products clear of slow denormal numbers.
 LEAST_EXPONENT = -300
-_FIRST_PRICE_STEP = 0.3
 # The most refits in search of the multipliers, from those of a like fit and from afar.
-_NEAR_PRICE_FITS, _FAR_PRICE_FITS = 2, 7
-_REPRICING_ITERATIONS = 8
-_BLENDS = 7
+_NEAR_REFITS, _FAR_REFITS = 2, 7
+_REFIT_ITERATIONS = 8
 # Per unit of aversion: the regret of noisy scores is nearly flat around its least.
 _TOLERANCE = 2e-7
 # Each loss's aversion, and its usual ridge at one feature per row.
@@ -80,69 +79,80 @@ class Surrogate(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Multipliers:
-    """Lagrange multipliers that rise while their constraint is missed, by self-adjusting steps."""
-
-    values: Floats
-    steps: Floats
-
-    @classmethod
-    def zeros(cls, count: int) -> "Multipliers":
-        return cls(np.zeros(count), np.zeros(count))
-
-    @property
-    def mix(self) -> Floats:
-        """Each figure's weight in a smooth fit."""
-        return np.asarray(np.append(1.0, self.values) / (1 + self.values.sum()) ** 0.5)
-
-    def updated(self, missed: Flags) -> "Multipliers":
-        sizes = np.where(self.steps == 0, _FIRST_PRICE_STEP, np.abs(self.steps))
-        sizes *= np.where((self.steps > 0) == missed, 1.4, 0.5)
-        sizes = np.clip(sizes, 0.02 * self.values, _FIRST_PRICE_STEP + self.values)
-        steps = np.where(missed, sizes, -sizes * (self.values > 0))
-        return Multipliers(np.clip(self.values + steps, 0, 1e3), steps)
-
-    def loosened(self) -> "Multipliers":
-        """Ready to move again, after the steps have shrunk around an old balance."""
-        return Multipliers(self.values, np.maximum(np.abs(self.steps), 0.2 * self.values))
-
-
-@dataclass(frozen=True, eq=False)
 class SmoothFit:
-    """Where a fit stands. `missed` marks the constraints that its hard rule misses."""
+    """Where a fit stands. A Gini cap's payoffs are its tangent at the fit's hard rule."""
 
     problem: HeavisideProblem
     surrogate: Surrogate
     weights: Floats
     payoffs: PayoffColumns
     multipliers: Multipliers
-    missed: Flags
 
     @classmethod
     def at(cls, problem: HeavisideProblem, surrogate: Surrogate, weights: Floats) -> "SmoothFit":
         payoffs = PayoffColumns.of(problem, None)
-        multipliers = Multipliers.zeros(len(payoffs.floors) - 1)
-        return cls(problem, surrogate, weights, payoffs, multipliers, multipliers.values > 0)
+        return cls(problem, surrogate, weights, payoffs, Multipliers.zeros(len(payoffs.floors) - 1))
 
     @property
     def point(self) -> Floats:
         return self.surrogate.point(self.weights)
 
-    @property
-    def is_priced(self) -> bool:
-        return bool(self.multipliers.values.any())
-
-    def rescaled(self) -> "SmoothFit":
-        return replace(self, surrogate=self.surrogate.rescaled(self.weights))
-
-    def refitted(
-        self, stage: Smoothing, iterations: int, meter: Meter, all_rows: bool = False
+    def settled(
+        self, stage: Smoothing, iterations: int, meter: Meter, refits: int | None = None
     ) -> "SmoothFit":
-        """One fit at the present multipliers, which then move by what its hard rule misses."""
-        n_rows = len(self.payoffs.payoff)
-        rows = slice(None, None, 1 if all_rows else -(-n_rows // SAMPLE_ROWS))
-        multipliers = self.multipliers.values
-        payoff = np.ascontiguousarray((self.payoffs.payoff[rows] @ self.multipliers.mix).T)
+        """Fit, and refit until two fits lie either side of a constraint."""
+        if refits is None:
+            refits = _NEAR_REFITS if self.multipliers.values.any() else _FAR_REFITS
+        fit = replace(self, surrogate=self.surrogate.rescaled(self.weights))
+        counts = [iterations, *[_REFIT_ITERATIONS] * refits]
+        return fit._ascended(self.multipliers.loosened(), stage, counts, meter)
+
+    def under(self, problem: HeavisideProblem, stage: Smoothing, meter: Meter) -> "SmoothFit":
+        """The same stage, settled for a problem with other bounds and on all of its rows."""
+        fit = self
+        if problem is not self.problem:
+            actions = self.surrogate.actions(self.weights)
+            fit = replace(self, problem=problem, payoffs=PayoffColumns.of(problem, actions))
+            if (missed := fit.payoffs.missed(actions)).any():
+                raised = self.multipliers.loosened().updated(missed)
+                fit = fit._ascended(raised, stage, [_REFIT_ITERATIONS] * _FAR_REFITS, meter, missed)
+        if len(fit.payoffs.payoff) > SAMPLE_ROWS:
+            weights = fit._refitted(fit.multipliers, stage, 3 * _REFIT_ITERATIONS, meter, 1)
+            fit = replace(fit, weights=weights)
+        return fit
+
+    def _ascended(
+        self,
+        multipliers: Multipliers,
+        stage: Smoothing,
+        iterations: list[int],
+        meter: Meter,
+        missed: Flags | None = None,
+    ) -> "SmoothFit":
+        """With at most one fit for each number of `iterations`."""
+        fit, counts, stride = self, iter(iterations), -(-len(self.payoffs.payoff) // SAMPLE_ROWS)
+
+        def solve(multipliers: Multipliers) -> tuple[None, Flags]:
+            nonlocal fit
+            fit = replace(
+                fit, weights=fit._refitted(multipliers, stage, next(counts), meter, stride)
+            )
+            if not len(multipliers.values):
+                return None, np.zeros(0, dtype=bool)
+            actions = fit.surrogate.actions(fit.weights)
+            if fit.problem.ginis:
+                fit = replace(fit, payoffs=PayoffColumns.of(fit.problem, actions))
+            return None, fit.payoffs.missed(actions)
+
+        _, last = dual_ascent(solve, multipliers, len(iterations), meter.clock, missed=missed)
+        return replace(fit, multipliers=last)
+
+    def _refitted(
+        self, multipliers: Multipliers, stage: Smoothing, iterations: int, meter: Meter, stride: int
+    ) -> Floats:
+        """The weights that minimise the Lagrangian's loss on every so many rows."""
+        rows = slice(None, None, stride)
+        payoff = np.ascontiguousarray((self.payoffs.payoff[rows] @ multipliers.damped_weights).T)
         regret, counts = payoff.max(axis=0) - payoff, np.ones(payoff.shape[1])
         if stage.weighted and (largest := regret.max(axis=0)).any():
             regret, counts = regret / np.maximum(largest, 1e-300), largest / largest.mean()
@@ -166,57 +176,7 @@ class SmoothFit:
         tolerance = 1e-9 if self.surrogate.features.dtype == np.float64 else 1e-6
         if stage.weighted:
             tolerance = _TOLERANCE * stage.aversion
-        fitted = replace(self, weights=_minimised(loss, self.weights, iterations, tolerance, meter))
-        return (
-            fitted._repriced(self.problem)
-            if len(multipliers) and not meter.clock.expired
-            else fitted
-        )
-
-    def settled(self, stage: Smoothing, iterations: int, meter: Meter) -> "SmoothFit":
-        """Refit until two fits lie either side of a constraint, and take the best between them."""
-        fit = replace(self.rescaled(), multipliers=self.multipliers.loosened())
-        fit = fit.refitted(stage, iterations, meter)
-        if not (self.is_priced or fit.is_priced):
-            return fit
-        return fit._balanced(stage, meter, _NEAR_PRICE_FITS if self.is_priced else _FAR_PRICE_FITS)
-
-    def under(self, problem: HeavisideProblem, stage: Smoothing, meter: Meter) -> "SmoothFit":
-        """The same stage, settled for a problem with other bounds and on all of its rows."""
-        fit = self
-        if problem is not self.problem:
-            fit = replace(self, multipliers=self.multipliers.loosened())._repriced(problem)
-            fit = fit._balanced(stage, meter, _FAR_PRICE_FITS) if fit.missed.any() else fit
-        if len(fit.payoffs.payoff) > SAMPLE_ROWS:
-            fit = fit.refitted(stage, 3 * _REPRICING_ITERATIONS, meter, all_rows=True)
-        return fit
-
-    def _repriced(self, problem: HeavisideProblem) -> "SmoothFit":
-        actions, payoffs = self.surrogate.actions(self.weights), self.payoffs
-        if problem.ginis or problem is not self.problem:
-            payoffs = PayoffColumns.of(problem, actions)
-        missed = payoffs.missed(actions)
-        multipliers = self.multipliers.updated(missed)
-        return replace(
-            self, problem=problem, payoffs=payoffs, multipliers=multipliers, missed=missed
-        )
-
-    def _balanced(self, stage: Smoothing, meter: Meter, most_fits: int) -> "SmoothFit":
-        fit = self
-        for _ in range(most_fits):
-            before, fit = fit, fit.refitted(stage, _REPRICING_ITERATIONS, meter)
-            if (before.missed != fit.missed).any():
-                return fit._blended(before.weights)
-            if meter.clock.expired or not fit.is_priced:
-                break
-        return fit
-
-    def _blended(self, other: Floats) -> "SmoothFit":
-        def rank(weights: Floats) -> tuple[float, float]:
-            totals = self.payoffs.totals(self.surrogate.actions(weights))
-            return float(np.maximum(self.payoffs.floors - totals, 0)[1:].sum()), -float(totals[0])
-
-        return replace(self, weights=min(np.linspace(self.weights, other, _BLENDS), key=rank))
+        return _minimised(loss, self.weights, iterations, tolerance, meter)
 
 
 def _minimised(

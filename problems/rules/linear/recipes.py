@@ -129,7 +129,7 @@ class LinearFitter:
                 ranking = self._fit(problem, (larger, *_ranking(self._size)), meter)
                 lines = family.unpack(ranking.point)[0]
                 if larger == self._all:
-                    gains = ranking.payoffs.payoff @ ranking.multipliers.mix
+                    gains = ranking.payoffs.payoff @ ranking.multipliers.damped_weights
                     self._idle = idle_categories(family, family.categories, gains)
                 columns = strongest(lines, self._surrogates[larger][0], count, self._idle)
             meter.work += 0.3 + 1e-7 * family.features.size * (30 + len(columns))

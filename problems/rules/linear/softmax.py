@@ -27,7 +27,6 @@ _REGRET = [Smoothing(0.05, 0.1 / 3.5**step) for step in range(8)]
 _RANKING = _REGRET[:4]
 # From the logistic loss towards the step function: the closest fit to the training rows.
 _SHARPENING = list(map(Smoothing, np.geomspace(30, 1, 10), np.geomspace(1e-4, 1e-7, 10)))
-_PRICE_UPDATES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,15 +127,10 @@ def _path(
     family = searchable(problem)
     softmax = Softmax.on(family, columns, single=family.features.size > 1e6)
     fit = SmoothFit.at(problem, softmax, softmax.zeros())
-    for step, stage in enumerate(stages):
-        fit = fit.rescaled()
-        n_fits = _PRICE_UPDATES if fit.is_priced or (len(fit.missed) and not step) else 1
-        for left in reversed(range(n_fits)):
-            fit = fit.refitted(
-                stage, iterations, Meter(clock), not left and step == len(stages) - 1
-            )
-            if clock.expired:
-                break
+    meter = Meter(clock)
+    for stage in stages:
+        fit = fit.settled(stage, iterations, meter, refits=0)
+        fit = fit.under(problem, stage, meter) if stage is stages[-1] else fit
         yield fit.point
         if clock.expired:
             return

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.method.multipliers import Multipliers
 from hscop.core.method.run import Run
 from hscop.core.method.searchable import GridFamily
 from hscop.core.model.pieces import Pieces
@@ -17,7 +18,6 @@ from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.scorecard.points import rounded_fit, shake_and_descend
 from hscop.problems.rules.scorecard.rule import MOST_POINTS
 from hscop.problems.rules.scorecard.selection import RealFit, contested_gains
-from hscop.problems.rules.smooth import Multipliers
 from hscop.problems.rules.spec import RuleSpec
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.method.multipliers import Multipliers
 from hscop.core.model.payoff_columns import PayoffColumns
-from hscop.problems.rules.smooth import LEAST_EXPONENT, Multipliers
+from hscop.problems.rules.smooth import LEAST_EXPONENT
 
 # In rows. It shrinks the points of conditions that few rows meet; at 1, small tables overfit.
 RIDGE = 5.0
@@ -28,7 +29,8 @@ class Targets(NamedTuple):
     def counts(self, multipliers: Multipliers) -> Floats:
         """Actions x profiles."""
         lagrangian = (
-            np.ascontiguousarray((self.payoffs.payoff @ multipliers.mix).T) * self.payoffs.units[0]
+            np.ascontiguousarray((self.payoffs.payoff @ multipliers.damped_weights).T)
+            * self.payoffs.units[0]
         )
         return np.asarray((lagrangian - lagrangian.min(axis=0) + self.contested) / self.unit)
 

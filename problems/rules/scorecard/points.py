@@ -4,51 +4,45 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hscop.core.arrays import Floats
+from hscop.core.arrays import Flags, Floats
+from hscop.core.method.multipliers import Multipliers, dual_ascent
 from hscop.core.method.run import Run
 from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem, Point, rank_of
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.scorecard.logistic import Logistic, Targets
-from hscop.problems.rules.smooth import Multipliers
 
 if TYPE_CHECKING:
     from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 
-_PRICE_FITS, _MOST_SWEEPS = 8, 6
+_MOST_FITS, _MOST_SWEEPS = 8, 6
 # The search ends after so many shakes in a row, for each variable, that gained nothing.
 _IDLE_SHAKES, _SHAKEN_TERMS = 25, 3
 
 
 def rounded_fit(problem: HeavisideProblem, scorecard: "CompiledScorecard", meter: Meter) -> Floats:
-    """Multipliers move until fits lie either side of the constraints. The best of those is kept.
+    """The best of the fits that dual ascent passes through.
 
-    A fit without multipliers gets one fit, and only its constants heed the constraints.
+    Where the terms were chosen without multipliers, only the constants heed the constraints.
     """
     weights, multipliers = scorecard.fit.weights, scorecard.fit.multipliers.loosened()
-    payoffs, crossings, found = PayoffColumns.of(problem, None), 0, list[Point]()
-    missed, most_fits = np.zeros(len(payoffs.floors) - 1, dtype=bool), _PRICE_FITS
+    payoffs, most = PayoffColumns.of(problem, None), _MOST_FITS
     if not len(multipliers.values):
-        multipliers, most_fits = Multipliers.zeros(len(missed)), 1
-    while crossings < 2 and len(found) < most_fits:
+        multipliers, most = Multipliers.zeros(len(payoffs.floors) - 1), 1
+
+    def solve(multipliers: Multipliers) -> tuple[Point, Flags]:
+        nonlocal weights, payoffs
         counts = Targets(payoffs, scorecard.contested, scorecard.unit).counts(multipliers)
         model = Logistic.of(scorecard.marks, scorecard.owners, counts)
         weights = model.fitted(weights, 3)[0]
         meter.work += 4 * model.work
-        actions = model.scores(weights).argmax(axis=0)
+        actions, limits = model.scores(weights).argmax(axis=0), scorecard.limits
         payoffs = PayoffColumns.of(problem, actions) if problem.ginis else payoffs
-        before, missed = missed, payoffs.missed(actions)
-        crossings += bool(found and (before != missed).any())
-        multipliers = multipliers.updated(missed)
         largest = np.abs(weights[scorecard.n_actions :]).max(initial=0) or 1.0
-        points = np.clip(
-            np.rint(weights * scorecard.limits[-1] / largest), -scorecard.limits, scorecard.limits
-        )
-        found.append(
-            descended(problem, scorecard, points / scorecard.limits, meter, False, payoffs)
-        )
-        if not multipliers.values.any() or meter.clock.expired:
-            break
+        x = np.clip(np.rint(weights * limits[-1] / largest), -limits, limits) / limits
+        return descended(problem, scorecard, x, meter, False, payoffs), payoffs.missed(actions)
+
+    found, _ = dual_ascent(solve, multipliers, most, meter.clock, crossings=2)
     best = min(found, key=rank_of)
     return best.x if best.feasible else descended(problem, scorecard, best.x, meter).x
 

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.method.multipliers import Multipliers
 from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.recipe import sizes_up_to
 from hscop.problems.rules.scorecard.conditions import Condition, Conditions
 from hscop.problems.rules.scorecard.logistic import RIDGE, Logistic, Targets
-from hscop.problems.rules.smooth import Multipliers
 
 if TYPE_CHECKING:
     from hscop.problems.compiler import CompiledTask
 
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
-_MOST_SWAPS, _NEWTON_STEPS, _FIRST_PRICINGS = 8, 3, 12
+_MOST_SWAPS, _NEWTON_STEPS = 8, 3
 # What each action's best further term last promised. Only those that may still lead are redone.
 Hopes = dict[int, float]
 
@@ -77,14 +77,8 @@ class ForwardSelection:
         payoffs = PayoffColumns.of(self._problem, None)
         payoffs = payoffs if heeds_constraints else payoffs.objective_alone()
         self._targets = self._sampled(payoffs, *contested_gains(whole))
-        self._sizes, payoffs = sizes_up_to(most), self._targets.payoffs
-        # The first term is chosen at about the multipliers that turn a rule without terms.
-        multipliers = Multipliers.zeros(len(payoffs.floors) - 1)
-        by_action = payoffs.payoff.sum(axis=0)
-        for _ in range(_FIRST_PRICINGS):
-            best = (by_action @ np.append(1.0, multipliers.values)).argmax()
-            multipliers = multipliers.updated((by_action[best] < payoffs.floors)[1:])
-        self._fits = {0: RealFit((), np.zeros(self._n_actions), multipliers.loosened())}
+        self._sizes, zeros = sizes_up_to(most), Multipliers.zeros(len(payoffs.floors) - 1)
+        self._fits = {0: RealFit((), np.zeros(self._n_actions), zeros)}
 
     def fit(self, size: int, meter: Meter) -> RealFit:
         if size not in self._fits:
@@ -94,7 +88,7 @@ class ForwardSelection:
             hopes = dict.fromkeys(range(self._n_actions == 2, self._n_actions), np.inf)
             for _ in range(size - len(fit.terms)):
                 if not fit.terms or not meter.clock.expired:
-                    fit = self._repriced(self._extended(fit, hopes, meter)[0])
+                    fit = self._with_moved_multipliers(self._extended(fit, hopes, meter)[0])
             self._fits[size] = self._swapped(fit, hopes, meter)
         return self._fits[size]
 
@@ -116,7 +110,7 @@ class ForwardSelection:
         weights, loss = model.fitted(fit.weights, _NEWTON_STEPS)
         return fit._replace(weights=weights), loss
 
-    def _repriced(self, fit: RealFit) -> RealFit:
+    def _with_moved_multipliers(self, fit: RealFit) -> RealFit:
         if not len(fit.multipliers.values):
             return fit
         actions = self._model(fit).scores(fit.weights).argmax(axis=0)

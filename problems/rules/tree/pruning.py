@@ -1,28 +1,31 @@
 """The best tree with so many splits that a deeper one contains, by Lagrangian relaxation."""
 
+from typing import Any
+
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.method.multipliers import Multipliers, dual_ascent
 from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
-from hscop.problems.rules.smooth import Multipliers
 from hscop.problems.rules.tree.compiled import CompiledTree
 
-_PRICE_STEPS = 14
+_MOST_SOLVES = 14
 
 
-def best_pruning(gains: Floats, is_held: Ints, most: int) -> tuple[Ints, Ints]:
+def best_pruning(gains: Floats, n_rows: Ints, most: int) -> tuple[Ints, Ints]:
     """The splits to keep, in heap order, and each leaf's action. `gains` is leaves x actions.
 
-    A split with no row on one side (see `is_held`, per leaf) is kept free of charge.
+    A split with no row on one side (see `n_rows`, per leaf) is kept free of charge.
     """
     best = np.repeat(gains.max(axis=1, keepdims=True), most + 1, axis=1)
     levels = [(gains.argmax(axis=1), np.full(best.shape, -1), np.zeros(len(gains), dtype=int))]
     counts = np.arange(most + 1)
     while len(gains) > 1:
-        cost = ((is_held[::2] > 0) & (is_held[1::2] > 0)).astype(int)
-        gains, is_held = gains[::2] + gains[1::2], is_held[::2] + is_held[1::2]
+        cost = ((n_rows[::2] > 0) & (n_rows[1::2] > 0)).astype(int)
+        gains, n_rows = gains[::2] + gains[1::2], n_rows[::2] + n_rows[1::2]
         # Nodes x the splits allowed there x those of them that go to its left.
         rest = counts[:, None] - counts - cost[:, None, None]
         right = best[1::2][np.arange(len(gains))[:, None, None], np.maximum(rest, 0)]
@@ -49,23 +52,25 @@ def pruned(
     tree = problem.family
     assert isinstance(tree, CompiledTree)
     (weights, labels), leaves = tree.unpack(x), tree.leaves(x)
-    payoffs, held = (
+    payoffs, n_rows = (
         PayoffColumns.of(problem, labels[leaves]),
         np.bincount(leaves, None, len(labels)),
     )
     lines = payoffs.payoff.reshape(len(leaves), -1).T
     by_leaf = np.column_stack([np.bincount(leaves, line, len(labels)) for line in lines])
     by_leaf = by_leaf.reshape(len(labels), tree.n_actions, -1)
-    multipliers, found = Multipliers.zeros(len(payoffs.floors) - 1), {}
     meter.work += 1 + 2e-5 * payoffs.payoff.size + 1.5e-5 * len(leaves) * tree.n_splits
-    for _ in range(_PRICE_STEPS):
-        kept, labels = best_pruning(by_leaf @ np.append(1.0, multipliers.values), held, most)
+
+    def solve(multipliers: Multipliers) -> tuple[Any, Flags]:
+        kept, labels = best_pruning(by_leaf @ multipliers.weights, n_rows, most)
         totals = by_leaf[np.arange(len(labels)), labels].sum(axis=0)
         lacking = np.maximum(payoffs.floors - totals, 0)[1:]
-        found[float(lacking.sum()), -float(totals[0])] = kept, labels
         meter.work += 0.08 * tree.depth
-        if not (multipliers := multipliers.updated(lacking > 0)).values.any():
-            break
+        return ((float(lacking.sum()), -float(totals[0])), (kept, labels)), lacking > 0
+
+    zeros = Multipliers.zeros(len(payoffs.floors) - 1)
+    answers, multipliers = dual_ascent(solve, zeros, _MOST_SOLVES, Clock.unlimited(), _MOST_SOLVES)
+    found = dict(answers)
 
     def point(kept: Ints, labels: Ints) -> Floats:
         own = np.zeros(weights.shape)

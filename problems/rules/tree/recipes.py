@@ -14,16 +14,10 @@ from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.compiled import CompiledTree
 from hscop.problems.rules.tree.greedy import GreedyTrees
-from hscop.problems.rules.tree.priced import (
-    Priced,
-    best_within_bounds,
-    first_priced,
-    repriced,
-    scouted,
-)
 from hscop.problems.rules.tree.pruning import pruned
 from hscop.problems.rules.tree.shapes import full_shape
 from hscop.problems.rules.tree.soft import SoftTree
+from hscop.problems.rules.tree.subtrees import Subtrees
 
 # Multiples of the usual ridge. Soft trees need steeper splits than linear rules to harden well.
 _RIDGES = (8.0, 1.0, 1 / 8, 1 / 64)
@@ -35,7 +29,9 @@ _SOME_FEATURES, _FEW_FEATURES, _SPARSER_SHARE = 16, 4, 0.6
 # With one feature per split, this stage solves subtrees exactly, on up to so many terms.
 _EXACT_STAGE, _MOST_EXACT_TERMS = 1, 100_000
 # A large tree meets any constraint on its own rows at almost no cost.
-_PRICED_SPLITS = 8
+_SPLITS_FOR_MULTIPLIERS = 8
+# The exact search grows with the square of the features, so it gets a greedy tree's first ones.
+_MOST_FEATURES, _SCOUTING_DEPTH = 8, 5
 
 
 def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
@@ -57,7 +53,8 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     def searches(depth: int) -> list[Recipe]:
         oblique = [recipe.changed(effort="brief") for recipe in soft(depth, _SEARCHED_STAGE)]
         plain = Recipe(effort="brief", depth=depth, features=1)
-        return [*oblique, *[plain.changed(stage=_EXACT_STAGE)] * affords_exact, plain]
+        exact = plain.changed(stage=_EXACT_STAGE, splits=2**depth - 1)
+        return [*oblique, *[exact] * affords_exact, plain]
 
     # Under a limit on the terms, a deep tree that is pruned spends them best.
     prunings = _prunings(spec, affords_exact) if size.features else []
@@ -96,9 +93,8 @@ class TreeFitter:
         self._greedy: dict[int, GreedyTrees] = {}
         self._columns: Floats | None = None
         self._soft: dict[Recipe, SmoothFit] = {}
-        self._priced: dict[Recipe, Priced] = {}
         self._searched: dict[Recipe, Floats] = {}
-        self._deep: dict[int, Floats] = {}
+        self._deep: dict[tuple[int, int], Floats] = {}
 
     def __call__(
         self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
@@ -106,7 +102,8 @@ class TreeFitter:
         if recipe.splits is not None:
             deep = self._deep_tree(recipe, problem, search)
             points = pruned(stricter, deep, recipe.splits, search.meter)[0]
-            yield "search", best_within_bounds(points, stricter, search)
+            ends = (stricter.evaluate(search.meet_constraints(stricter, x)) for x in points)
+            yield "search", min(ends, key=rank_of).x
             return
         if recipe.effort == "smooth":
             x = self._smooth(recipe, problem, stricter, search)
@@ -114,9 +111,6 @@ class TreeFitter:
             # A soft tree has weighed its thresholds already, and shifting them would fit noise.
             if recipe.features == 1 or not stricter.evaluate(x).feasible:
                 yield "search", search.meet_constraints(stricter, x)
-            return
-        if recipe.features == 1 and recipe.stage == _EXACT_STAGE:
-            yield "exact", self._exact(recipe, problem, stricter, search)
             return
         x = self._search(recipe, problem, search)
         if stricter is not problem:
@@ -128,31 +122,20 @@ class TreeFitter:
         """One for all sizes. That which looks ahead takes a small greedy one's multipliers."""
         family = problem.family
         assert isinstance(family, CompiledTree)
-        if recipe.stage in self._deep:
-            return self._deep[recipe.stage]
+        if (key := (family.depth, recipe.stage)) in self._deep:
+            return self._deep[key]
+        x = self._grown(problem, search)
         if recipe.stage == _EXACT_STAGE and family.n_slopes:
-            greedy = self._deep_tree(recipe.changed(stage=0), problem, search)
-            multipliers = pruned(problem, greedy, _PRICED_SPLITS, search.meter)[1]
-            actions = family.unpack(greedy)[1][family.leaves(greedy)]
-            gains = PayoffColumns.of(problem, actions).payoff @ np.append(1.0, multipliers.values)
-            subtrees = scouted(problem, self._greedy_for(family), search)
-            self._deep[recipe.stage] = subtrees.looking_ahead(gains.ravel(), search.meter)
-        else:
-            self._deep[recipe.stage] = self._grown(problem, search)
-        return self._deep[recipe.stage]
-
-    def _exact(
-        self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
-    ) -> Floats:
-        family = problem.family
-        assert isinstance(family, CompiledTree)
-        if not family.n_slopes:
-            return self._grown(problem, search)
-        if recipe not in self._priced:
-            self._priced[recipe] = first_priced(problem, self._greedy_for(family), search)
-        found = self._priced[recipe]
-        found = found if stricter is problem else repriced(found, stricter, search)
-        return best_within_bounds(found.points, stricter, search)
+            multipliers = pruned(problem, x, _SPLITS_FOR_MULTIPLIERS, search.meter)[1]
+            actions = family.unpack(x)[1][family.leaves(x)]
+            gains = PayoffColumns.of(problem, actions).payoff @ multipliers.weights
+            scouts = np.abs(self._greedy_for(family).grow(problem, _SCOUTING_DEPTH)[0][:, :-1])
+            search.meter.work += 12 + 5e-5 * family.features.size
+            first_uses = np.where(scouts.any(axis=0), scouts.argmax(axis=0), len(scouts))
+            subtrees = Subtrees(family, np.argsort(first_uses, kind="stable")[:_MOST_FEATURES])
+            x = subtrees.looking_ahead(gains.ravel(), search.meter)
+        self._deep[key] = x
+        return x
 
     def _search(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> Floats:
         if recipe in self._searched:
