@@ -1,7 +1,7 @@
 """From a decision task to a Heaviside problem, and from its solution back to a rule."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -16,13 +16,20 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirement import Requirement
 from hscop.problems.row_constraints import GiniRequirement
-from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
 
 _MOST_PAYOFFS = 1.5e8
 _ROUNDING = 1e-14
+
+
+class Compilable(Protocol):
+    """The part of a `RuleFamily` that leads to a problem and back."""
+
+    def compile(self, profiles: Profiles, spec: RuleSpec) -> CompiledFamily: ...
+
+    def rule(self, compiled: Any, x: Floats, profiles: Profiles) -> Rule: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +40,7 @@ class CompiledTask:
     """
 
     task: DecisionTask
-    family: RuleFamily
+    family: Compilable
     spec: RuleSpec
     profiles: Profiles
     merge: Sparse
@@ -58,7 +65,7 @@ class CompiledTask:
         return replace(self.problem, **fields)
 
 
-def compile_task(task: DecisionTask, family: RuleFamily, spec: RuleSpec) -> CompiledTask:
+def compile_task(task: DecisionTask, family: Compilable, spec: RuleSpec) -> CompiledTask:
     profiles = Profiles.of(task.features, task.weights, len(task.actions), spec)
     profiles = profiles.with_columns(task.categories, task.flags)
     if spec.min_leaf_per_arm and task.evidence is not None:

@@ -58,6 +58,13 @@ class Routing(NamedTuple):
     loads: Loads | None = None
     free_labels: bool = False
 
+    def leaves(self, scores: Floats, top: int = 0) -> Ints:
+        """The leaf that each row reaches from the node `top`, given rows x splits of scores."""
+        nodes, rows = np.full(len(scores), top), np.arange(len(scores))
+        for _ in range(self.levels + 1 - int(top + 1).bit_length()):
+            nodes = 2 * nodes + 1 + (scores[rows, nodes] > 0)
+        return np.asarray(nodes - len(self.base_scores))
+
 
 class Cooling(NamedTuple):
     """What suits a family when it is annealed; temperatures are in a typical row's payoff.

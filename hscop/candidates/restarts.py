@@ -4,10 +4,9 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from hscop.api import Solver
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
-from hscop.core.model.problem import rank_of
+from hscop.core.model.problem import HeavisideProblem, rank_of
 from hscop.core.model.result import Result, Status, StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.parallel import Workers
@@ -27,7 +26,7 @@ def solve_with_restarts(
         return solver.solve(compiled.problem, clock, initial)
     labellings: list[tuple[int, ...] | None] = [None]
     if restarting.decompose:
-        labellings = [*compiled.family.labellings(compiled.spec, len(compiled.task.actions))]
+        labellings = [*method.family.labellings(compiled.spec, len(compiled.task.actions))]
     with Workers(solver.options.threads, restarting.scheduler) as workers:
         restarts = (
             restarting.restarts
@@ -36,7 +35,7 @@ def solve_with_restarts(
         )
         shares = [(restart, labels) for restart in range(restarts) for labels in labellings]
         seconds = _SOLVING_SHARE * clock.remaining / math.ceil(len(shares) / workers.count)
-        work = partial(_solve_share, compiled, solver, clock, max(seconds, 1e-3))
+        work = partial(_solve_share, compiled.problem, method, clock, max(seconds, 1e-3))
         results = workers.all(work, shares, clock)
     if not results:
         return solver.solve(compiled.problem, clock, initial)
@@ -85,14 +84,11 @@ def _source_of_bound(
 
 
 def _solve_share(
-    compiled: CompiledTask, solver: Solver, clock: Clock, seconds: float, share: Share
+    problem: HeavisideProblem, method: Method, clock: Clock, seconds: float, share: Share
 ) -> Result:
-    restart, labels = share
-    problem = (
-        compiled.problem
-        if labels is None
-        else compiled.family.with_labelling(compiled.problem, labels)
-    )
+    (restart, labels), solver = share, method.solver
+    if labels is not None:
+        problem = method.family.with_labelling(problem, labels)
     seed = (solver.options.seed + restart) % 2**32
-    own = solver.with_options(seed=seed, jobs=1, time_limit=seconds)
-    return own.solve(problem, clock.within(seconds))
+    solver = solver.with_options(seed=seed, jobs=1, time_limit=seconds)
+    return solver.solve(problem, clock.within(seconds))

@@ -247,6 +247,9 @@ def as_array(value: Any) -> Array:
     return _of_forms(Forms.constant(_numbers(cells, "Expected numbers or expressions.")))
 
 
+Expression.as_array = as_array
+
+
 def cells_of(array: Array) -> Any:
     """An object array of expressions."""
     if array._pieces is None:

@@ -1,10 +1,10 @@
 """Piecewise-affine expressions and steps, built with Python's operators."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import reduce
 from numbers import Real
-from typing import Any, NamedTuple, Union
+from typing import Any, ClassVar, NamedTuple, Union
 
 import numpy as np
 
@@ -67,6 +67,8 @@ class Expression:
     steps: tuple[Term, ...] = ()
     step_sums: tuple[StepSum, ...] = ()
     squares: tuple[tuple[float, tuple[Line, ...]], ...] = ()
+    # Arrays build on expressions, so their module supplies this.
+    as_array: ClassVar[Callable[["Expression"], Any]]
 
     @property
     def is_affine(self) -> bool:
@@ -78,7 +80,7 @@ class Expression:
 
     def __add__(self, other: Operand) -> "Expression":
         if _is_array(other):
-            return _as_array(self).__add__(other)  # type: ignore[no-any-return]
+            return self.as_array().__add__(other)  # type: ignore[no-any-return]
         addend = as_expression(other)
         return Expression(
             _added(self.line, addend.line),
@@ -91,7 +93,7 @@ class Expression:
 
     def __mul__(self, factor: float) -> "Expression":
         if _is_array(factor):
-            return _as_array(self).__mul__(factor)  # type: ignore[no-any-return]
+            return self.as_array().__mul__(factor)  # type: ignore[no-any-return]
         if not isinstance(factor, Real):
             raise InputError(
                 "An expression can only be multiplied by a number. For squares, use sum_squares; "
@@ -181,12 +183,6 @@ def as_expression(value: object) -> Expression:
 
 def _is_array(value: object) -> bool:
     return hasattr(value, "shape") and not isinstance(value, np.generic)
-
-
-def _as_array(scalar: Expression) -> Any:
-    from hscop.problems.general.array import as_array
-
-    return as_array(scalar)
 
 
 def _checked(value: Any) -> Any:

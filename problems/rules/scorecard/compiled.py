@@ -1,24 +1,17 @@
 """The points of a scorecard as inner functions, once its terms are chosen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.method.multipliers import Multipliers
-from hscop.core.method.run import Run
 from hscop.core.method.searchable import GridFamily
 from hscop.core.model.pieces import Pieces
-from hscop.core.runtime.work import Meter
-from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
-from hscop.problems.rules.profiles import Profiles
-from hscop.problems.rules.scorecard.points import rounded_fit, shake_and_descend
 from hscop.problems.rules.scorecard.rule import MOST_POINTS
-from hscop.problems.rules.scorecard.selection import RealFit, contested_gains
-from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.rules.scorecard.selection import RealFit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,41 +78,7 @@ class CompiledScorecard(GridFamily):
     def constant_point(self, action: int) -> Floats:
         return np.asarray((np.arange(self.n_variables) == action) / self.limits)
 
-    def smooth_point(self, run: Run) -> Floats:
-        return rounded_fit(run.problem, self, Meter(run.clock))
-
-    def search(self, run: Run) -> None:
-        shake_and_descend(run, self)
-
     @cached_property
     def _tie_breaks(self) -> Floats:
         """Less than a point, so that the earlier action wins a tie and nothing else."""
         return -np.arange(self.n_actions) / self.n_actions
-
-
-def without_terms(profiles: Profiles, spec: RuleSpec) -> CompiledScorecard:
-    n_profiles = len(profiles.sizes)
-    return CompiledScorecard(
-        fit=RealFit((), np.zeros(profiles.n_actions), Multipliers.zeros(0)),
-        marks=np.zeros((0, n_profiles)),
-        contested=np.zeros(n_profiles),
-        unit=1.0,
-        **profiles.fields(spec),
-    )
-
-
-def with_terms(whole: CompiledTask, fit: RealFit) -> CompiledTask:
-    """Rows that agree in every condition merge into one profile."""
-    features = whole.task.features
-    holding = [term.condition.holds(features) for term in fit.terms]
-    marks = np.reshape(holding, (len(holding), len(features))).T
-    task = whole.task.with_features(marks * 1.0)
-    merged = compile_task(task, whole.family, whole.spec.changed(standardise=False))
-    by_profile = np.zeros((marks.shape[1], len(merged.profiles.sizes)))
-    by_profile[:, merged.profiles.of_row] = marks.T
-    scorecard = merged.problem.family
-    assert isinstance(scorecard, CompiledScorecard)
-    contested, unit = contested_gains(merged)
-    return merged.with_inner(
-        replace(scorecard, fit=fit, marks=by_profile, contested=contested, unit=unit)
-    )

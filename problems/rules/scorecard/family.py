@@ -35,7 +35,7 @@ class Scorecards(RuleFamily):
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledScorecard":
         """Without terms; the drafter brings those."""
-        from hscop.problems.rules.scorecard.compiled import without_terms
+        from hscop.problems.rules.scorecard.building import without_terms
 
         if not spec.intercept or spec.base_scores is not None or spec.required_lead:
             raise InputError(
@@ -69,7 +69,7 @@ class Scorecards(RuleFamily):
         return spec
 
     def drafter(self, whole: "CompiledTask") -> Drafter:
-        from hscop.problems.rules.scorecard.compiled import with_terms
+        from hscop.problems.rules.scorecard.building import with_terms
         from hscop.problems.rules.scorecard.selection import ForwardSelection, Sampled
 
         most = whole.spec.max_terms or readable_size(len(whole.task.actions))

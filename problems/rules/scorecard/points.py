@@ -1,7 +1,5 @@
 """Whole-number points: rounded from a smooth fit, and then moved on the true objective."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats
@@ -10,17 +8,15 @@ from hscop.core.method.run import Run
 from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem, Point, rank_of
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 from hscop.problems.rules.scorecard.logistic import Logistic, Targets
-
-if TYPE_CHECKING:
-    from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 
 _MOST_FITS, _MOST_SWEEPS = 8, 6
 # The search ends after so many shakes in a row, for each variable, that gained nothing.
 _IDLE_SHAKES, _SHAKEN_TERMS = 25, 3
 
 
-def rounded_fit(problem: HeavisideProblem, scorecard: "CompiledScorecard", meter: Meter) -> Floats:
+def rounded_fit(problem: HeavisideProblem, scorecard: CompiledScorecard, meter: Meter) -> Floats:
     """The best of the fits that dual ascent passes through.
 
     Where the terms were chosen without multipliers, only the constants heed the constraints.
@@ -49,7 +45,7 @@ def rounded_fit(problem: HeavisideProblem, scorecard: "CompiledScorecard", meter
 
 def descended(
     problem: HeavisideProblem,
-    scorecard: "CompiledScorecard",
+    scorecard: CompiledScorecard,
     x: Floats,
     meter: Meter,
     moves_terms: bool = True,
@@ -78,7 +74,7 @@ def descended(
 
 
 def _best_move(
-    scorecard: "CompiledScorecard",
+    scorecard: CompiledScorecard,
     payoffs: PayoffColumns,
     points: Floats,
     scores: Floats,
@@ -115,7 +111,7 @@ def _best_move(
     return moved
 
 
-def shake_and_descend(run: Run, scorecard: "CompiledScorecard") -> None:
+def shake_and_descend(run: Run, scorecard: CompiledScorecard) -> None:
     """Shake a few terms, descend, and go on from there unless it is worse."""
     problem, meter, idle = run.problem, Meter(run.clock), 0
     here = descended(problem, scorecard, run.best.x, meter)

@@ -150,14 +150,14 @@ class CompiledTree(SearchableFamily):
         above = self._paths[0][:, level]
         split = above[leaves[rng.integers(len(leaves))]]
         rows = np.flatnonzero(above[leaves] == split)
-        sides = [labels[self.descend(scores[rows], 2 * split + side)] for side in (1, 2)]
+        sides = [labels[self.routing.leaves(scores[rows], 2 * split + side)] for side in (1, 2)]
         differing = np.flatnonzero(sides[0] != sides[1])
         nearest = differing[smallest(np.abs(scores[rows[differing], split]), size // 2)]
         terms = rows[nearest, None] * self.n_actions + np.stack(sides, axis=1)[nearest]
         return Block(self.parts()[split], terms.ravel())
 
     def leaves(self, x: Floats) -> Ints:
-        return self.descend(self.features @ self.unpack(x)[0].T)
+        return self.routing.leaves(self.features @ self.unpack(x)[0].T)
 
     def shape_residual(self, x: Floats) -> float:
         return 0.0 if self.loads is None else self.loads.shortfall(self.leaves(x))
@@ -181,10 +181,3 @@ class CompiledTree(SearchableFamily):
         if self.most_splits is not None and self.most_splits < self.n_splits:
             limits.append(Sparsity(slopes, self.most_splits))
         return tuple(limits)
-
-    def descend(self, scores: Floats, top: int = 0) -> Ints:
-        """The leaf that each row reaches from the node `top`, given rows x splits of scores."""
-        nodes, rows = np.full(len(scores), top), np.arange(len(scores))
-        for _ in range(self.depth + 1 - int(top + 1).bit_length()):
-            nodes = 2 * nodes + 1 + (scores[rows, nodes] > 0)
-        return np.asarray(nodes - self.n_splits)

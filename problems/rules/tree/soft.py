@@ -85,7 +85,7 @@ class SoftTree:
     def actions(self, weights: Floats) -> Ints:
         splits, logits = self._parts(weights)
         scores = splits.astype(self.features.dtype) @ self.features
-        actions: Ints = logits.argmax(axis=1)[self.family.descend(scores.T)]
+        actions: Ints = logits.argmax(axis=1)[self.family.routing.leaves(scores.T)]
         return actions
 
     def point(self, weights: Floats) -> Floats:

@@ -1,17 +1,12 @@
 """Improving a tree with one feature per split, by solving its subtrees exactly."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.method.searchable import Optimum
+from hscop.core.method.searchable import Optimum, SearchableFamily
 from hscop.core.runtime.work import Meter
 from hscop.problems.requirement import chosen
 from hscop.problems.rules.tree.exact import ExactSearch, Node, SortedRows
-
-if TYPE_CHECKING:
-    from hscop.problems.rules.tree.compiled import CompiledTree
 
 # Of the total loss, for each row that is summed.
 _ROUNDING = 2e-16
@@ -20,7 +15,7 @@ _ROUNDING = 2e-16
 class Subtrees:
     """Trees on the family's `columns`. The rows are sorted once, for any number of payoffs."""
 
-    def __init__(self, family: "CompiledTree", columns: Ints) -> None:
+    def __init__(self, family: SearchableFamily, columns: Ints) -> None:
         self.family, self._columns = family, columns
         self.rows = SortedRows.of(family.features[:, columns])
 
@@ -34,7 +29,7 @@ class Subtrees:
         self, gains: Floats, x: Floats, meter: Meter, most_work: float, slack: float, threads: int
     ) -> Optimum:
         """Ever higher subtrees of x, or of a better tree, up to the whole if the work allows."""
-        family, depth = self.family, self.family.depth
+        family, depth = self.family, self.family.routing.levels
         search = ExactSearch(meter, slack / 2**depth, most_work)
         work = _Work(self, gains, search, threads)
         work.look_ahead()
@@ -72,7 +67,7 @@ class _Work:
         self._search, self._threads = search, threads
         family, table = self._family, gains.reshape(-1, trees.family.n_actions)
         self.losses: Floats = table.max(axis=1, keepdims=True) - table
-        self._rows, self.has_skipped = trees.rows.losing(self.losses, family.loads), False
+        self._rows, self.has_skipped = trees.rows.losing(self.losses, family.routing.loads), False
         start = family.constant_point(int(self.losses.sum(axis=0).argmin())) if x is None else x
         assert start is not None
         self._weights, self._labels = family.unpack(start.copy())
@@ -85,13 +80,13 @@ class _Work:
         return float(self._row_losses(self._leaves()).sum())
 
     def look_ahead(self) -> None:
-        for level in range(max(self._family.depth - 1, 1)):
-            self.solve_level(level, min(self._family.depth, 2))
+        for level in range(max(self._family.routing.levels - 1, 1)):
+            self.solve_level(level, min(self._family.routing.levels, 2))
 
     def solve_level(self, level: int, height: int) -> None:
         """Give each node of this level its best subtree of that height, if that is better."""
         leaves = self._leaves()
-        places, losses = leaves >> (self._family.depth - level), self._row_losses(leaves)
+        places, losses = leaves >> (self._family.routing.levels - level), self._row_losses(leaves)
         for place in np.unique(places).tolist():
             if level and self._search.is_over:
                 self.has_skipped = True
@@ -103,7 +98,7 @@ class _Work:
                 self._plant(found.tree, 2**level - 1 + place, rows)
 
     def _leaves(self) -> Ints:
-        return self._family.descend(self._family.features @ self._weights.T)
+        return self._family.routing.leaves(self._family.features @ self._weights.T)
 
     def _row_losses(self, leaves: Ints) -> Floats:
         return chosen(self.losses, self._labels[leaves])
