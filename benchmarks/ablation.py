@@ -1,6 +1,5 @@
 """What each stage adds, and what PIP adds to the search at equal total time."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from hscop.problems.compiler import compile_task
 from hscop.study.inputs import Inputs
 from hscop.study.preparation import prepare
 from hscop.tables import read_table
+from hscop.workflows.given import Given
 from hscop.workflows.plan import Plan
 
 STAGES = ("smooth", "search", "polish", "cuts", "pip")
@@ -24,7 +24,7 @@ SHARES = (1.0, 0.85, 0.5)
 
 def problems(folder: Path) -> dict[str, list[Any]]:
     def compiled(path: Path, kind: Any, roles: dict[str, str], **settings: Any) -> Any:
-        plan = Plan.of(kind, settings)
+        plan = Plan.of(kind, Given(settings))
         return compile_task(
             prepare(
                 Inputs.of(read_table(path), **roles), plan.design, plan.method.spec.intercept
@@ -73,7 +73,7 @@ def run(folder: Path, seconds: float = 5) -> None:
         results = {}
         for share in SHARES:
             solver = Solver(options=SolveOptions(time_limit=seconds, start_share=share))
-            solver = replace(solver, strategy="none") if share == 1 else solver
+            solver = solver.changed(strategy="none") if share == 1 else solver
             results[share] = [solver.solve(problem, Clock(seconds)) for problem in group]
         alone = np.array([result.objective for result in results[1.0]])
         for share, found in results.items():

@@ -4,7 +4,6 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
@@ -16,9 +15,10 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
 from hscop import PolicyLearner
-from hscop.problems.causal import nuisance
-from hscop.problems.causal.treatment import Trial, treatment_task
+from hscop.problems.causal.cross_fitting import CrossFitting
+from hscop.problems.causal.treatment import Trial
 from hscop.problems.synthetic import N_COVARIATES, paper_mean_outcomes
+from hscop.scorers import DoublyRobust, Observations
 
 ROWS, TEST_ROWS = 5000, 100_000
 RULES, PEERS = ("auto", "linear"), ("DRPolicyTree", "boosted", "pystreed", "best single arm")
@@ -89,10 +89,9 @@ def peer_regrets(design: str, seed: int) -> dict[str, float]:
             tree = DRPolicyTree(max_depth=3, model_regression=model, random_state=seed)
             found[name] = tree.fit(outcome, arm, X=x).predict(test)
         # pystreed estimates nothing itself, so it gets hscop's doubly robust scores.
-        plan = nuisance.CrossFitting(2.5, seed, 1, None, np.zeros(ROWS, dtype=bool))
-        chances, _ = nuisance.chances(x, arm, trial.weights, None, plan)
-        trial = replace(trial, propensity=np.maximum(chances[np.arange(ROWS), arm], 0.01))
-        scores = treatment_task(trial, nuisance.expected_outcomes(trial, None, plan), False).payoff
+        plan = CrossFitting(5.0, seed, 1, None, np.zeros(ROWS, dtype=bool))
+        rows = Observations(trial.arms, arm, x, trial.weights, {}.__getitem__, plan)
+        scores = DoublyRobust().score(rows, outcome).payoff
     optimal = STreeDInstanceCostSensitiveClassifier(max_depth=2, n_thresholds=9, time_limit=20)
     found["pystreed"] = optimal.fit(x, scores.max(axis=1, keepdims=True) - scores).predict(test)
     return {name: regret(design, test, arms) for name, arms in found.items()}

@@ -111,3 +111,13 @@ class HookSpecifications:
     def hscop_constraints(self) -> Iterable[Component[type[Any]]]:
         """Constraint classes, by the `kind` under which model files store them."""
         return ()
+
+    @hookspec
+    def hscop_metrics(self) -> Iterable[Component[type[Any]]]:
+        """Subclasses of `hscop.metrics.Metric`, by their `name`."""
+        return ()
+
+    @hookspec
+    def hscop_scorers(self) -> Iterable[Component[type[Any]]]:
+        """Subclasses of `hscop.scorers.Scorer`, by their `name`."""
+        return ()

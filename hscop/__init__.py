@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hscop.core.method.run import Run
     from hscop.core.model.problem import HeavisideProblem
     from hscop.core.model.result import Result, Status, StopReason
+    from hscop.core.options import setting
     from hscop.estimators import ConstrainedClassifier, PolicyLearner, load
     from hscop.plugins.mlflow_tracker import MlflowTracker
 
@@ -34,6 +35,7 @@ __all__ = [
     "StopReason",
     "hookimpl",
     "load",
+    "setting",
     "solve",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     "core.model.problem": ["HeavisideProblem"],
     "core.model.result": ["Result", "Status", "StopReason"],
     "core.method.run": ["Run"],
+    "core.options": ["setting"],
     "estimators": ["ConstrainedClassifier", "PolicyLearner", "load"],
     "plugins.mlflow_tracker": ["MlflowTracker"],
 }
@@ -55,6 +58,6 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"hscop.{module}"), name)
-    if name in ("constraints", "modelling", "plots", "report", "rules"):
+    if name in ("constraints", "metrics", "modelling", "plots", "report", "rules", "scorers"):
         return import_module(f"hscop.{name}")
     raise AttributeError(f"module 'hscop' has no attribute {name!r}")

@@ -1,6 +1,5 @@
 """Solving any Heaviside problem."""
 
-from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -13,7 +12,7 @@ from hscop.core.method.solver import run_stages
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import Result
-from hscop.core.options import SolveOptions
+from hscop.core.options import Settings, SolveOptions, setting
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import timed_phase
 from hscop.problems.general.builder import Builder
@@ -22,15 +21,14 @@ from hscop.registry import name_of, resolve
 from hscop.tracking import tracked
 
 
-@dataclass(frozen=True)
-class Solver:
-    """The parts of a solve. Names stay names, so that it can travel to another machine."""
+class Solver(Settings):
+    """The parts of a solve, by name or as callables. Names can travel to another machine."""
 
-    strategy: Strategy | str = "adaptive"
-    start: Start | str = "search"
-    backend: Backend | str = "highs"
-    options: SolveOptions = field(default_factory=SolveOptions)
-    neighbourhood: Neighbourhood | str = "local"
+    strategy: Any = setting("adaptive", "how PIP's band grows and shrinks", "NAME")
+    neighbourhood: Any = setting("local", "what a restricted MIP may move", "NAME")
+    start: Any = setting("search", "what finds the point from which PIP sets out", "NAME")
+    backend: Any = setting("highs", "the MIP solver", "NAME")
+    options: SolveOptions = SolveOptions()
 
     def parts(self) -> tuple[Strategy, Start, Backend]:
         """Raises InputError for any unknown name."""
@@ -42,7 +40,7 @@ class Solver:
         )
 
     def with_options(self, **changes: Any) -> "Solver":
-        return replace(self, options=self.options.changed(**changes))
+        return self.changed(options=self.options.changed(**changes))
 
     def parameters(self) -> dict[str, Any]:
         parts = ("strategy", "neighbourhood", "start", "backend")
@@ -84,7 +82,13 @@ def solve(
     options = SolveOptions.checked(
         time_limit=time_limit, seed=seed, jobs=jobs, work_budget=work_budget, max_stalls=max_stalls
     )
-    solver = Solver(strategy, start, backend, options, neighbourhood)
+    solver = Solver(
+        strategy=strategy,
+        neighbourhood=neighbourhood,
+        start=start,
+        backend=backend,
+        options=options,
+    )
     solver.parts()
     building = Clock(time_limit)
     source: GeneralProblem | None = None

@@ -6,7 +6,6 @@ from hscop.core.method.searchable import SearchableFamily
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.compiling import Loader, load_all
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import GiniRequirement
 from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.tree.exact import load_exact_kernel
 from hscop.strategies.general.annealing import load_steps_kernel
@@ -17,12 +16,12 @@ def kernels_of_fit(
     task: DecisionTask, families: Sequence[RuleFamily], for_new_data: bool
 ) -> list[Loader]:
     """Those that are worth loading ahead. The slowest to compile comes first."""
-    has_gini = any(isinstance(own, GiniRequirement) for own in task.requirements)
+    is_quadratic = any(requirement.is_quadratic for requirement in task.requirements)
     annealed = {family.annealed for family in families} - {None}
     if for_new_data:
         # Scores are searched only if no thresholds meet the constraints, which loads it then.
         annealed -= {"scores"}
-    with_extras = sorted({own == "splits" or has_gini for own in annealed}, reverse=True)
+    with_extras = sorted({own == "splits" or is_quadratic for own in annealed}, reverse=True)
     searches: list[Loader] = [load_full_kernel if own else load_lean_kernel for own in with_extras]
     return searches + [own.load for own in families if type(own).load is not RuleFamily.load]
 

@@ -15,7 +15,7 @@ from hscop.problems.rules.family import RuleFamily
 
 Kind = Literal[
     "rules", "problems", "backends", "strategies", "neighbourhoods", "starts", "trackers",
-    "constraints",
+    "constraints", "metrics", "scorers",
 ]  # fmt: skip
 NOUNS: dict[Kind, str] = {
     "rules": "rule",
@@ -26,6 +26,8 @@ NOUNS: dict[Kind, str] = {
     "starts": "start",
     "trackers": "tracker",
     "constraints": "constraint",
+    "metrics": "metric",
+    "scorers": "scorer",
 }
 _BUILT_IN_RULES = "hscop.problems.rules.plugin"
 _BUILT_IN = (

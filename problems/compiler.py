@@ -10,12 +10,10 @@ from hscop.core.arrays import Floats, Sparse
 from hscop.core.errors import InputError
 from hscop.core.method.searchable import GridFamily
 from hscop.core.model.family import CompiledFamily
-from hscop.core.model.gini import GiniConstraint
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirement import Requirement
-from hscop.problems.row_constraints import GiniRequirement
+from hscop.problems.requirements.base import Requirement
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
@@ -108,13 +106,8 @@ def _constraint_fields(
 ) -> dict[str, Any]:
     owners, tables, floors = _conditions(task, merge, has_margin)
     shares = task.weights / task.weights.sum()
-    ginis = tuple(
-        GiniConstraint(
-            r.outcomes.levels, r.outcomes.by_term(profiles.of_row, shares), r.bound, r.form
-        )
-        for r in task.requirements
-        if isinstance(r, GiniRequirement)
-    )
+    quadratics = (r.quadratic(profiles.of_row, shares) for r in task.requirements)
+    ginis = tuple(filter(None, quadratics))
     by_leader = [not owner.counts_errors for owner in owners]
     # Only the paper's form rises with every indicator, so that a row left out counts against it.
     by_leader += [gini.form != "paper" or gini.masses.min() < 0 for gini in ginis]

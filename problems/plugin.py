@@ -1,4 +1,4 @@
-"""Registers the problems of `hscop experiment`, and the built-in constraints."""
+"""Registers the built-in problems of `hscop experiment`, metrics, constraints and scorers."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from hscop.core.hooks import Component, Instance, ProblemGenerator, hookimpl
-from hscop.problems import constraints
+from hscop.core.options import NamedSettings
+from hscop.problems import constraints, metrics
+from hscop.problems.causal.scorers import DoublyRobust, InverseWeighting, ReadyScores
 from hscop.problems.causal.treatment import treatment_task
-from hscop.problems.classification import Objective, classification_task
+from hscop.problems.classification import classification_task
 from hscop.problems.compiler import CompiledTask, compile_task
-from hscop.problems.constraints import Constraint, MaxGini, MaxWeightedError, Sample
+from hscop.problems.constraints import Constraint, MaxGini, MaxWeightedError
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.metrics.base import Metric, Sample
 from hscop.problems.rules.linear.family import LinearRules
 from hscop.problems.rules.spec import PAPER_MARGIN, RuleSpec
 from hscop.problems.rules.tree.family import Trees
@@ -24,26 +27,30 @@ _TREE = RuleSpec(rule="tree", max_depth=2)
 _SEVERE_ERRORS = {(2, 0): 1.0, (2, 1): 0.5}
 
 
-def _compiled(task: DecisionTask, spec: RuleSpec, *limits: Constraint) -> CompiledTask:
-    requirements = tuple(limit.requirement(Sample(task)) for limit in limits)
-    return compile_task(replace(task, requirements=requirements), _FAMILIES[spec.rule], spec)
+def _compiled(
+    task: DecisionTask, spec: RuleSpec, goal: Metric, *limits: Constraint
+) -> CompiledTask:
+    task = replace(task, requirements=tuple(limit.requirement(Sample(task)) for limit in limits))
+    return compile_task(replace(task, goal=goal.on(Sample(task))), _FAMILIES[spec.rule], spec)
 
 
 def _treatment(instance: Instance, spec: RuleSpec | None = None) -> CompiledTask:
     trial = paper_trial(max(instance.integers // N_ARMS, 1), instance.dataset)
     paper = RuleSpec(intercept=False, standardise=False, margin=PAPER_MARGIN, l1=_PAPER_L1)
     return _compiled(
-        treatment_task(trial), spec or paper, MaxGini(instance.gini, instance.gini_form)
+        treatment_task(trial),
+        spec or paper,
+        metrics.Welfare(),
+        MaxGini(instance.gini, instance.gini_form),
     )
 
 
-def _classification(instance: Instance, objective: Objective, spec: RuleSpec) -> CompiledTask:
+def _classification(
+    instance: Instance, goal: Metric, spec: RuleSpec, limits: tuple[Constraint, ...] = ()
+) -> CompiledTask:
     features, classes = overlapping_classes(max(instance.integers // 3, 3), instance.dataset)
-    task = classification_task(
-        features, classes, (0, 1, 2), np.ones(len(classes)), objective, None, _SEVERE_ERRORS
-    )
-    limits = [MaxWeightedError(0.1, _SEVERE_ERRORS)] if objective == "neyman-pearson" else []
-    return _compiled(task, spec, *limits)
+    task = classification_task(features, classes, (0, 1, 2), np.ones(len(classes)))
+    return _compiled(task, spec, goal, *limits)
 
 
 def _problem(name: str, summary: str, generate: Any, **fixed: Any) -> Component[ProblemGenerator]:
@@ -53,16 +60,15 @@ def _problem(name: str, summary: str, generate: Any, **fixed: Any) -> Component[
 @hookimpl
 def hscop_problems() -> list[Component[ProblemGenerator]]:
     linear, margins = RuleSpec(), RuleSpec(margin=PAPER_MARGIN)
-    classify = partial(_problem, generate=_classification)
+    classify = partial(_problem, generate=_classification, goal=metrics.Accuracy(), spec=linear)
+    capped = {"goal": metrics.NeymanPearson(), "limits": (MaxWeightedError(0.1, _SEVERE_ERRORS),)}
     return [
         _problem("treatment", "the paper's welfare problem with a Gini cap", _treatment),
         _problem("treatment-tree", "the same with a tree of depth 2", _treatment, spec=_TREE),
-        classify("classification", "accuracy on three classes", objective="accuracy", spec=linear),
-        classify("balanced", "class-balanced accuracy", objective="balanced", spec=linear),
-        classify(
-            "neyman-pearson", "severe errors capped", objective="neyman-pearson", spec=margins
-        ),
-        classify("tree", "accuracy with a tree of depth 2", objective="accuracy", spec=_TREE),
+        classify("classification", "accuracy on three classes"),
+        classify("balanced", "class-balanced accuracy", goal=metrics.BalancedAccuracy()),
+        classify("neyman-pearson", "severe errors capped", spec=margins, **capped),
+        classify("tree", "accuracy with a tree of depth 2", spec=_TREE),
         _problem("chance", "a portfolio with a chance constraint", _portfolio),
     ]
 
@@ -75,5 +81,18 @@ def _portfolio(instance: Instance) -> Any:
 
 @hookimpl
 def hscop_constraints() -> list[Component[type[Any]]]:
-    names = set(constraints.__all__) - {"Constraint", "Sample"}
-    return [Component(name, partial(getattr, constraints)) for name in sorted(names)]
+    return [Component(name, partial(getattr, constraints)) for name in constraints.__all__]
+
+
+def _of_class(named: type[NamedSettings]) -> Component[type[Any]]:
+    return Component(named.name, lambda _: named, (named.__doc__ or "").splitlines()[0])
+
+
+@hookimpl
+def hscop_metrics() -> list[Component[type[Any]]]:
+    return [_of_class(getattr(metrics, name)) for name in metrics.__all__]
+
+
+@hookimpl
+def hscop_scorers() -> list[Component[type[Any]]]:
+    return [_of_class(scorer) for scorer in (DoublyRobust, InverseWeighting, ReadyScores)]

@@ -4,21 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.run import Run
 from hscop.core.method.searchable import searchable
 from hscop.core.mip import Backend
-from hscop.core.model.problem import HeavisideProblem
+from hscop.core.model.problem import HeavisideProblem, Point
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.strategies import starts
-from hscop.strategies.margin import restore_margin
+from hscop.strategies.margin import restore_margin, winners
 from hscop.strategies.offsets import with_best_offsets
 from hscop.strategies.search import Annealer
 
 # Turning a rule takes this many times the work of shifting it.
 _TURNING_WORK = 4
+# A rule that gives all but this share of the rows one action may have stopped deciding.
+_SLIGHT_SHARE = 0.15
 # On more rows than this, a linear program takes long and moves the rule little.
 _FEW_ROWS = 1000
 
@@ -46,7 +48,7 @@ class CountedSearch:
     def meet_constraints(
         self, problem: HeavisideProblem, x: Floats, columns: Ints | None = None
     ) -> Floats:
-        family = searchable(problem)
+        family, before = searchable(problem), x
         work = (1 + len(family.features) / 4000) * len(family.routing.base_scores) ** 0.5
         is_constrained = bool(len(problem.floors) or problem.ginis)
         by_sorting = is_constrained and family.intercept and not family.routing.levels
@@ -62,6 +64,8 @@ class CountedSearch:
             x = self._cooled(run, Annealer(run, x, frozen=True, hurried=True), work)
         if not run.best.feasible:
             self._cooled(run, Annealer(run, x, columns, hurried=True), _TURNING_WORK * work)
+        elif _has_collapsed(problem, before, run.best):
+            self._cooled(run, Annealer(run, before, columns, hurried=True), _TURNING_WORK * work)
         return run.best.x
 
     def anneal(
@@ -96,3 +100,15 @@ class CountedSearch:
             thorough = len(family.features) <= _FEW_ROWS
             restore_margin(run, x, thorough)
             self.meter.work += 1e-3 * len(family.features) + thorough * (20 + len(x) ** 1.5 / 10)
+
+
+def _has_collapsed(problem: HeavisideProblem, before: Floats, shifted: Point) -> bool:
+    """Thresholds can meet some constraints, such as parity, only by treating all rows alike."""
+    family = searchable(problem)
+
+    def minority(on: Flags) -> float:
+        sizes = family.row_sizes @ on.reshape(-1, family.n_actions)
+        return float(1 - sizes.max() / family.row_sizes.sum())
+
+    after = minority(shifted.on)
+    return after < _SLIGHT_SHARE and after < minority(winners(problem, before)) / 2

@@ -67,7 +67,7 @@ def store(in_empty_folder, empty_database):
 @pytest.fixture
 def no_estimate(monkeypatch):
     """Under the aim 'training', the estimate for new rows refits six times and changes no rule."""
-    monkeypatch.setattr("hscop.choice.full_search._estimate", lambda *_: None)
+    monkeypatch.setattr("hscop.choice.pipeline._estimate", lambda *_: None)
 
 
 @pytest.fixture

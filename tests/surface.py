@@ -10,7 +10,17 @@ import pydantic
 
 from hscop.cli.parser import build_parser
 
-MODULES = ("", ".constraints", ".modelling", ".plots", ".report", ".rules", ".testing")
+MODULES = (
+    "",
+    ".constraints",
+    ".metrics",
+    ".modelling",
+    ".plots",
+    ".report",
+    ".rules",
+    ".scorers",
+    ".testing",
+)
 CORE_NAMES = {
     "hscop.core.hooks": (
         "Component", "HasProblem", "HookSpecifications", "Instance", "ProblemGenerator",

@@ -6,7 +6,7 @@ from scipy.stats import binom, norm
 
 from hscop import ConstrainedClassifier, PolicyLearner
 from hscop import constraints as c
-from hscop.problems.row_constraints import GapRequirement
+from hscop.problems.requirements.gaps import GapRequirement
 from hscop.problems.statistics.intervals import rate_of
 from hscop.problems.statistics.sampling import Sampling
 

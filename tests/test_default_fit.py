@@ -20,7 +20,7 @@ from hscop.core.runtime import clock
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.classification import classification_task
-from hscop.problems.constraints import Sample
+from hscop.problems.metrics.base import Sample
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import with_fewest_digits
 
@@ -190,10 +190,10 @@ def test_a_recipe_gives_the_same_rule_in_a_fold_as_in_the_final_fit(rule):
     method = Method(RuleSpec(rule=rule))
     shared = RecipeFitter(task, method)
     for position, recipe in enumerate(shared.recipes()[0]):
-        shared.trial(recipe, [0.1], Meter(Clock.unlimited()))
+        shared.fit_fold(recipe, [0.1], Meter(Clock.unlimited()))
         if position % 4 == 3:
-            in_fold, _ = shared.trial(recipe, [0.05], Meter(Clock.unlimited()))
-            alone = RecipeFitter(task, method).follow(recipe, [0.05], Clock.unlimited())
+            in_fold, _ = shared.fit_fold(recipe, [0.05], Meter(Clock.unlimited()))
+            alone = RecipeFitter(task, method).fit(recipe, Clock.unlimited(), [0.05])
             assert with_fewest_digits(in_fold, x) == alone.rule
 
 

@@ -73,7 +73,7 @@ def test_under_a_constraint_the_bound_knows_the_family():
     x, y = noisy_classes(300, 3)
     model = ConstrainedClassifier([c.MinRecall(1, 0.9)], work_budget=500, **EXACT).fit(x, y)
     free = ConstrainedClassifier(work_budget=500, **EXACT).fit(x, y).result_
-    assert model.result_.feasible and "prices" in model.result_.bound_source
+    assert model.result_.feasible and "multipliers" in model.result_.bound_source
     assert model.result_.objective <= model.result_.bound < free.objective < 0.95
 
 

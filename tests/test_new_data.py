@@ -7,6 +7,7 @@ from sklearn.dummy import DummyRegressor
 
 from hscop import ConstrainedClassifier, PolicyLearner, plots
 from hscop import constraints as c
+from hscop.metrics import Sample, Welfare
 from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.statistics.intervals import rate_of
 
@@ -83,7 +84,7 @@ def test_welfare_and_gini_intervals_cover(doubly_robust):
         )
         task = treatment_task(trial, np.full((n, 2), 0.8) if doubly_robust else None)
         actions = rng.integers(2, size=n)
-        welfare = task.objective(actions)
+        welfare = Welfare().on(Sample(task)).figure(actions, task.weights, 0.025)
         gini = task.outcomes.gini(actions, task.weights, "normalized", 0.025)
         covered.append([welfare.low < 1 < welfare.high, gini.low < 1 / 3 < gini.high])
     assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.035)

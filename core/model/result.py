@@ -14,6 +14,7 @@ from hscop.core.errors import unknown_name
 
 # The sources of the bounds that let each row have its own best action.
 LAGRANGIAN, FREE_CHOICE = "Lagrangian relaxation", "best choice for each row"
+RANGE_OF_METRIC = "the range of the metric"
 
 
 def _vector_schema(*_: Any) -> core_schema.CoreSchema:

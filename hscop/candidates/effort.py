@@ -7,6 +7,7 @@ measured. So it is the same on every run, and one core can finish it within the 
 import math
 from dataclasses import dataclass
 
+from hscop.core.runtime.clock import Clock
 from hscop.problems.decision_task import DecisionTask
 
 # Fewer rows than this leave nothing to hold out.
@@ -22,6 +23,10 @@ _USUAL_ROWS, _GROWTH, _USUAL_CELLS = 600, 1.5, 1e6
 _FOR_ALL_FAMILIES, _FOR_ALL_UNDER_CONSTRAINTS = 2.0, 1.6
 # The rest of a time limit is for the scores, and for a machine that is slower than planned for.
 _SHARE_OF_LIMIT = 0.5
+# A full search that must repeat gets this much work.
+_SEARCH_WORK, _SEARCH_WORK_PER_ROW, _MOST_SEARCH_WORK = 100, 0.5, 3000
+# A last fit may overrun the time limit by this long, and an interruption by this long.
+_OVERTIME, _LAST_MOMENT = 2.0, 0.25
 
 
 def planned_work(task: DecisionTask, time_limit: float | None, is_auto: bool = False) -> float:
@@ -31,6 +36,17 @@ def planned_work(task: DecisionTask, time_limit: float | None, is_auto: bool = F
     if is_auto:
         work *= _FOR_ALL_UNDER_CONSTRAINTS if task.requirements else _FOR_ALL_FAMILIES
     return work if time_limit is None else min(work, _SHARE_OF_LIMIT * 1000 * time_limit)
+
+
+def counted_work(n_profiles: int) -> int:
+    return int(min(_SEARCH_WORK + _SEARCH_WORK_PER_ROW * n_profiles, _MOST_SEARCH_WORK))
+
+
+def with_overtime(clock: Clock) -> Clock:
+    """For the fit whose rule is saved, which is worth a little more time than is left."""
+    if clock.interrupted:
+        return Clock(_LAST_MOMENT)
+    return clock.without_limit().within(clock.remaining + _OVERTIME)
 
 
 @dataclass(frozen=True)

@@ -25,16 +25,20 @@ from hscop.problems.rules.stored import Rule, with_fewest_digits
 from hscop.strategies.counted import CountedSearch
 
 CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
-_DRAFTING_SHARE = 0.5
+_FORM_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A rule with its digits shortened, and the solver's account of it."""
+    """A rule with its digits shortened, and the solver's account of it.
+
+    `cut_short` says that the clock ended a search that was not meant to run by it.
+    """
 
     rule: Rule
     result: Result
     recipe: Recipe
+    cut_short: bool = False
 
 
 class FamilyFitter:
@@ -58,7 +62,7 @@ class FamilyFitter:
         family = self.whole.problem.family
         return family is not None and family.constant_point(0) is not None
 
-    def trial(
+    def fit_fold(
         self, recipe: Recipe, tightening: Sequence[float], meter: Meter
     ) -> tuple[Rule, Point]:
         """The rule, and how it fares on these rows under the user's own bounds.
@@ -71,8 +75,8 @@ class FamilyFitter:
         return compiled.rule(x), compiled.problem.evaluate(x)
 
     def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
-        """The rule of `trial`. No MIP runs, so the bound holds for every rule that the user's own
-        bounds allow."""
+        """The rule of `fit_fold`. No MIP runs, so the bound holds for every rule that the user's
+        own bounds allow."""
         solver, meter = self._method.solver, Meter(clock)
         with phase("fitting the rule"):
             compiled = self._compiled_for(recipe, meter)
@@ -88,16 +92,16 @@ class FamilyFitter:
         tightening: Sequence[float] = (),
     ) -> Fitted:
         """The full search with PIP."""
-        compiled = self._compiled_for(FULL, Meter(clock.share(_DRAFTING_SHARE)))
+        compiled = self._compiled_for(FULL, Meter(clock.share(_FORM_SHARE)))
         compiled = replace(compiled, problem=_stricter(compiled, tightening))
         if compiled.scope or (initial is not None and len(initial) != len(compiled.problem.lower)):
-            initial = None  # It belongs to another draft.
+            initial = None  # It belongs to other conditions or features.
         result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
         return self._fitted(compiled, result, FULL)
 
     @property
     def _measuring_work(self) -> float:
-        """Of compiling a trial's bounds, and of measuring its rule on all rows."""
+        """Of compiling a candidate's bounds, and of measuring its rule on all rows."""
         problem, size = self.whole.problem, self.size
         n_conditions = len(problem.floors) + 8 * len(problem.ginis)
         per_row = 1e-4 * size.actions * (1 + n_conditions) + 5e-6 * size.features

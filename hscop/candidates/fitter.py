@@ -1,76 +1,124 @@
-"""Fitting one training set by the recipes of every family that may supply the rule."""
+"""Fitting one training set by any recipe of the families that may supply the rule."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 from hscop.api import Solver
+from hscop.candidates.effort import counted_work, with_overtime
 from hscop.candidates.family_fitter import CONSTANT, FULL, FamilyFitter, Fitted
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
+from hscop.core.method.band import Step
+from hscop.core.method.run import Run, Strategy
 from hscop.core.model.problem import rank_of
+from hscop.core.model.result import StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
+from hscop.registry import resolve
 
 __all__ = ["CONSTANT", "FULL", "Fitted", "RecipeFitter"]
 
+# In less time than this, a search does next to nothing.
+A_MOMENT = 0.02
+# On so few terms, a search that must repeat also gets this many short MIPs.
+_FEW_TERMS, _MIPS, _NODES = 200, 2, 100
+# No count of work bounds a MIP's time, so it is guarded even without a time limit.
+_MIP_GUARD_SECONDS = 60.0
+
 
 class RecipeFitter:
-    """The methods are those of `FamilyFitter`. In the full search, the families share the time."""
+    """`tightening` says by how much each requirement's bound is made stricter."""
 
     def __init__(self, task: DecisionTask, method: Method) -> None:
-        self.task, members = task, method.members(len(task.actions))
-        self._methods = {own.spec.rule if method.is_auto else None: own for own in members}
+        self.task, self.method, members = task, method, method.members(len(task.actions))
+        self._methods = {member.spec.rule if method.is_auto else None: member for member in members}
         self._fitters: dict[str | None, FamilyFitter] = {}
-        self._first = self._fitter(next(iter(self._methods)))
-        self.size, self.has_constant_rules = self._first.size, self._first.has_constant_rules
+        first = self._fitter(None)
+        self.size, self.has_constant_rules = first.size, first.has_constant_rules
 
     def recipes(self) -> list[list[Recipe]]:
         """Each family's, the most useful first."""
         return [
-            [recipe.changed(family=name) for recipe in own.family.recipes(self.size, own.spec)]
-            for name, own in self._methods.items()
+            [recipe.changed(family=name) for recipe in one.family.recipes(self.size, one.spec)]
+            for name, one in self._methods.items()
         ]
 
-    def trial(self, recipe: Recipe, tightening: Sequence[float], meter: Meter) -> tuple[Rule, bool]:
+    def fit_fold(
+        self, recipe: Recipe, tightening: Sequence[float], meter: Meter
+    ) -> tuple[Rule, bool]:
         """The rule, and whether it meets the user's own bounds on these rows."""
-        if recipe != FULL:
-            rule, point = self._fitter_of(recipe).trial(recipe, tightening, meter)
-            return rule, point.feasible
-        found = []
-        for done, name in enumerate(self._methods):
-            own = Meter(self._share(meter.clock, done))
-            found.append(self._fitter(name).trial(recipe, tightening, own))
-            meter.work += own.work
+        found, names = [], list(self._methods) if recipe == FULL else [recipe.family]
+        for done, name in enumerate(names):
+            share = Meter(_share(meter.clock, len(names) - done))
+            found.append(self._fitter(name).fit_fold(recipe, tightening, share))
+            meter.work += share.work
         rule, point = min(found, key=lambda f: (rank_of(f[1]), f[0].size))
         return rule, point.feasible
 
-    def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
-        return self._fitter_of(recipe).follow(recipe, tightening, clock)
-
-    def search(
+    def fit(
         self,
-        solver: Solver,
+        recipe: Recipe,
         clock: Clock,
-        initial: Floats | None = None,
         tightening: Sequence[float] = (),
+        initial: Floats | None = None,
     ) -> Fitted:
-        initial = initial if len(self._methods) == 1 else None
+        """In the full search the families share the time. A lone one sets out from `initial`."""
+        if recipe != FULL:
+            return self._fitter(recipe.family).follow(recipe, tightening, clock)
+        solver, names = self.searcher(), list(self._methods)
+        guard = clock.within(_MIP_GUARD_SECONDS) if self.method.for_new_data else clock
+        initial = initial if len(names) == 1 and not self.method.for_new_data else None
         found = [
-            self._fitter(name).search(solver, self._share(clock, done), initial, tightening)
-            for done, name in enumerate(self._methods)
+            self._fitter(name).search(solver, _share(guard, len(names) - done), initial, tightening)
+            for done, name in enumerate(names)
         ]
-        return min(found, key=lambda f: (rank_of(f.result), f.rule.size))
+        best = min(found, key=lambda f: (rank_of(f.result), f.rule.size))
+        return self._at_least_fitted(best, tightening, clock)
 
-    def _share(self, clock: Clock, done: int) -> Clock:
-        left = len(self._methods) - done
-        return clock if left == 1 else clock.share(1 / left)
+    def fit_quickly(self, clock: Clock, tightening: Sequence[float] = ()) -> Fitted:
+        """By the most useful recipe, even if the time is over."""
+        return self.fit(self.recipes()[0][0], with_overtime(clock), tightening)
 
-    def _fitter_of(self, recipe: Recipe) -> FamilyFitter:
-        return self._first if recipe.family is None else self._fitter(recipe.family)
+    def searcher(self) -> Solver:
+        """For new data, the full search has counted work and one chain, so that it repeats."""
+        solver = self.method.solver
+        if not self.method.for_new_data:
+            return solver
+        is_small = self.size.profiles * self.size.actions <= _FEW_TERMS
+        strategy = partial(_few_short_mips, solver.strategy) if is_small else "none"
+        work = solver.options.work_budget or counted_work(self.size.profiles)
+        return solver.changed(strategy=strategy).with_options(work_budget=work, jobs=1)
+
+    def _at_least_fitted(
+        self, searched: Fitted, tightening: Sequence[float], clock: Clock
+    ) -> Fitted:
+        """A search whose time was over before it began has a point that was never fitted."""
+        result, reason = searched.result, searched.result.stop_reason
+        stages = [stage for stage in result.stages if stage.name in ("search", "exact", "pip")]
+        is_late = reason == StopReason.TIME_LIMIT and self.method.for_new_data
+        is_cut = reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
+        if not is_cut or any(stage.gain for stage in stages):
+            return replace(searched, cut_short=is_late)
+        quick = self.fit_quickly(clock, tightening)
+        best = min(searched, quick, key=lambda fit: rank_of(fit.result))
+        is_late |= best is quick or all(stage.seconds <= A_MOMENT for stage in stages)
+        return replace(best, result=replace(best.result, stop_reason=reason), cut_short=is_late)
 
     def _fitter(self, name: str | None) -> FamilyFitter:
+        name = name or next(iter(self._methods))
         if name not in self._fitters:
             self._fitters[name] = FamilyFitter(self.task, self._methods[name])
         return self._fitters[name]
+
+
+def _share(clock: Clock, left: int) -> Clock:
+    return clock if left == 1 else clock.share(1 / left)
+
+
+def _few_short_mips(strategy: Strategy | str, run: Run) -> Step | None:
+    step = resolve("strategies", strategy)(run) if len(run.history) < _MIPS else None
+    return step and replace(step, nodes=min(step.nodes or _NODES, _NODES))

@@ -6,18 +6,15 @@ from hscop.problems.decision_task import DecisionTask
 
 
 def check_leaf_sizes(task: DecisionTask, method: Method) -> None:
-    spec, heeded = method.spec, method.settings
-    if "min_leaf" in heeded and spec.min_leaf > (n_rows := task.weights.sum()):
+    spec = method.spec
+    if spec.min_leaf > (n_rows := task.weights.sum()):
         raise InputError(
             f"The least leaf size {spec.min_leaf:g} exceeds the {n_rows:g} rows. Lower it."
         )
     if not spec.min_leaf_per_arm:
         return
-    if "min_leaf_per_arm" not in heeded or task.evidence is None:
-        raise InputError(
-            "A least number of rows per arm in each leaf needs a tree (--rule tree), and each "
-            "row's treatment."
-        )
+    if task.evidence is None:
+        raise InputError("A least number of rows per arm needs the scores 'dr' or 'ipw'.")
     if (counts := task.evidence.sum(axis=0)).min() < spec.min_leaf_per_arm:
         raise InputError(
             f"Each leaf is to hold {spec.min_leaf_per_arm:,} rows of each arm, but the arm "

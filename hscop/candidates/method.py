@@ -2,24 +2,24 @@
 
 from dataclasses import dataclass, field, replace
 
-from pydantic import Field
-
 from hscop.api import Solver
-from hscop.core.options import Settings
+from hscop.core.options import Settings, setting
 from hscop.problems.rules.family import RuleFamily, readable_size
 from hscop.problems.rules.spec import RuleSpec
 from hscop.registry import rule_family
 
 AUTO = "auto"
 _DEEPEST_READABLE = 5
+# Only the families that name these among their `settings` heed them.
+TREE_SETTINGS = ("max_depth", "min_leaf", "min_leaf_per_arm")
 
 
 class Restarts(Settings):
     """Independent solves that share the time: restarts, or one per labelling of the leaves."""
 
-    restarts: int = Field(default=1, ge=1, le=10_000)
-    decompose: bool = False
-    scheduler: str | None = None
+    restarts: int = setting(1, "independent solves that share the time", "N", ge=1, le=10_000)
+    decompose: bool = setting(False, "one solve per labelling of a tree's leaves")
+    scheduler: str | None = setting(None, "a Dask scheduler", "ADDRESS")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Method:
     solver: Solver = field(default_factory=Solver)
     restarting: Restarts = field(default_factory=Restarts)
     time_limit: float | None = None
+    for_new_data: bool = True
 
     @property
     def family(self) -> RuleFamily:
@@ -43,16 +44,19 @@ class Method:
     @property
     def settings(self) -> tuple[str, ...]:
         """See `RuleFamily.settings`."""
-        return () if self.is_auto else self.family.settings
+        return TREE_SETTINGS if self.is_auto else self.family.settings
 
     def members(self, n_actions: int) -> "list[Method]":
         """One for each family that may supply the rule, in a shape within the limit on terms."""
         spec, specs = self.spec, [self.spec]
         if self.is_auto:
             spec = spec.changed(max_terms=spec.max_terms or readable_size(n_actions))
-            tree = spec.changed(rule="tree", max_depth=_DEEPEST_READABLE, max_features=1)
-            specs = [spec.changed(rule="scorecard"), tree]
-            specs += [spec.changed(rule="linear")] * ((spec.max_terms or 0) >= n_actions - 1)
+            depth = spec.max_depth if "max_depth" in spec.model_fields_set else _DEEPEST_READABLE
+            specs = [spec.changed(rule="tree", max_depth=depth, max_features=1)]
+            # Only a tree can give each of its leaves so many rows.
+            if not (spec.min_leaf or spec.min_leaf_per_arm):
+                specs.insert(0, spec.changed(rule="scorecard"))
+                specs += [spec.changed(rule="linear")] * ((spec.max_terms or 0) >= n_actions - 1)
         if spec.max_terms is not None:
             specs = [rule_family(own.rule).within_terms(own, n_actions) for own in specs]
         return [replace(self, spec=own) for own in specs]

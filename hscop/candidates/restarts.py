@@ -44,7 +44,7 @@ def solve_with_restarts(
     tolerance = compiled.problem.tolerance
     source = _source_of_bound(results, restarting.decompose, complete, best, tolerance)
     if source is None:
-        source = replace(solver, strategy="none", start="plain").solve(compiled.problem, Clock(0.1))
+        source = solver.changed(strategy="none", start="plain").solve(compiled.problem, Clock(0.1))
     proven = (
         best.feasible and source.bound is not None and source.bound <= best.objective + tolerance
     )

@@ -1,19 +1,17 @@
 """Every reported figure, recomputed from the actions that a rule gives."""
 
 from dataclasses import asdict
-from typing import TypeVar
 
 import numpy as np
 
-from hscop.choice.lottery import best_lottery
-from hscop.choice.records import Assessment, Baseline, Figure, Lottery, class_rates
+from hscop.choice.lottery import best_lottery, gain_over
+from hscop.choice.records import Assessment, Baseline, Figure, class_rates
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirement import Requirement
+from hscop.problems.requirements.base import Requirement
 from hscop.problems.statistics.intervals import effective_size
 
 _LORENZ_STEPS = 50
-Rival = TypeVar("Rival", Baseline, Lottery)
 
 
 def constraint_figure(
@@ -34,7 +32,7 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
     tail, weights, n_actions = (1 - level) / 2, task.weights, len(task.actions)
 
     def figures(decided: Ints) -> tuple[Figure, list[Figure]]:
-        objective = Figure(name=task.objective_name, **asdict(task.objective(decided, tail)))
+        objective = Figure(name=task.goal.name, **asdict(task.goal.figure(decided, weights, tail)))
         return objective, [constraint_figure(r, decided, weights, tail) for r in task.requirements]
 
     (objective, constraints), clusters = figures(actions), task.sampling.clusters
@@ -61,7 +59,7 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
     baselines = []
     for arm, everyone in enumerate(alike):
         objective, constraints = figures(everyone)
-        gain = Figure(name="gain", **asdict(task.gain(actions, np.eye(n_actions)[arm], tail)))
+        gain = Figure(name="gain", **asdict(gain_over(task, actions, np.eye(n_actions)[arm], tail)))
         if not is_known[arm]:
             objective, gain = (Figure(name=f.name, value=None) for f in (objective, gain))
         baselines.append(Baseline(objective=objective, constraints=constraints, gain=gain))
@@ -77,21 +75,6 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
             o.value if known else None for o, known in zip(others, is_known, strict=True)
         ],
         lorenz=_lorenz(outcomes.levels, outcomes.histogram(actions, weights)),
-    )
-
-
-def in_own_sign(found: Assessment, task: DecisionTask) -> Assessment:
-    """All steps before the model maximise; this turns their figures into the user's."""
-    if not task.is_minimised:
-        return found
-
-    def negated(rival: Rival) -> Rival:
-        return rival.changed(objective=rival.objective.negated(), gain=rival.gain.negated())
-
-    return found.changed(
-        objective=found.objective.negated(),
-        baselines=[negated(baseline) for baseline in found.baselines],
-        lottery=found.lottery and negated(found.lottery),
     )
 
 

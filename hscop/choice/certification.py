@@ -6,29 +6,25 @@ constraint that it breaks, so no correction is needed for the number of rules or
 """
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
+from hscop.candidates.effort import with_overtime
 from hscop.candidates.fitter import FULL, Fitted, RecipeFitter
 from hscop.candidates.method import Method
 from hscop.choice.assessment import assess, constraint_figure
-from hscop.choice.fit import Fit, with_overtime
-from hscop.choice.full_search import counted_search, fit_for_training
-from hscop.choice.new_data import fit_for_new_data
+from hscop.choice.fit import Fit
+from hscop.choice.pipeline import choose
 from hscop.choice.records import Certificate, Figure
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError
 from hscop.core.runtime.clock import Clock
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirement import Requirement, chosen
-from hscop.problems.row_constraints import GiniRequirement, RateRequirement
-from hscop.problems.rules.recipe import Recipe
+from hscop.problems.requirements.base import Requirement
 from hscop.problems.statistics.folds import count_units, reserved_half
-from hscop.problems.statistics.intervals import binomial_interval, effective_size
+from hscop.problems.statistics.intervals import effective_size
 
 # How far each rule's bounds are tightened, in widths of the test's own one-sided interval.
 _TIGHTENINGS = (3.2, 2.5, 1.9, 1.4, 0.9)
@@ -40,36 +36,32 @@ _LEAST_EFFECTIVE_ROWS, _LEAST_CLUSTERS = 100, 10
 
 
 def fit_certified(
-    task: DecisionTask, method: Method, for_new_data: bool, confidence: float, clock: Clock
+    task: DecisionTask, method: Method, confidence: float, n_certificates: int, clock: Clock
 ) -> Fit:
+    """`n_certificates` are tested on the same rows, so they share the chance of an error."""
     if not task.requirements:
         raise InputError("A confidence applies to constraints. Add one, or drop the confidence.")
-    tail = 1 - confidence
+    tail = (1 - confidence) / n_certificates
     reserved = reserved_half(task.n_rows, method.solver.options.seed, task.sampling.clusters)
     fitting, testing = (task.take(np.flatnonzero(half)) for half in (~reserved, reserved))
     if task.n_rows < _LEAST_ROWS:
         fitting, testing = task, task.take(np.arange(0))
-    fitter = RecipeFitter(fitting, method)
-    if for_new_data:
-        nominal = fit_for_new_data(fitter, method, clock)
-        clock = with_overtime(clock)
-        stricter = partial(_refitted_stricter, fitter, method, clock, nominal.fitted.recipe)
-    else:
-        nominal = fit_for_training(fitter, method, clock.share(_NOMINAL_SHARE))
-        stricter = partial(_searched_stricter, fitter, method, clock)
-    ladder = _ladder(_wary(fitting), nominal, stricter, tail) if testing.n_rows else []
-    cut_short = nominal.cut_short or (for_new_data and clock.expired)
-
+    # Every choice is made here, on the fitting rows, so the others are tested in one order alone.
+    nominal = choose(fitting, method, clock if method.for_new_data else clock.share(_NOMINAL_SHARE))
+    clock = with_overtime(clock) if method.for_new_data else clock
+    task = task if nominal.task.forbidden is not None else replace(task, forbidden=None)
+    ordered = _in_testing_order(nominal, method, tail, clock) if testing.n_rows else []
+    cut_short = nominal.cut_short or (method.for_new_data and clock.expired)
     certified = None
-    for fit in ladder:
+    for fit in ordered:
         if not _passes(_wary(testing), fit, tail):
             break
         if task.is_met_by(fit.rule.predict(task.features)):
             certified = fit
-    fit = certified or (ladder[0] if ladder else nominal.fitted)
+    fit = certified or (ordered[0] if ordered else nominal.fitted)
     tested = fit.rule.predict(testing.features)
     refusal = _refusal(testing, tested) if testing.n_rows and not certified else None
-    candidates = [*ladder, nominal.fitted]
+    candidates = [*ordered, nominal.fitted]
     certificate = Certificate(
         confidence=confidence,
         certified=certified is not None,
@@ -77,37 +69,10 @@ def fit_certified(
         constraints=_tests(_wary(testing), tested, tail) if testing.n_rows and not refusal else [],
         rows_needed=None if certified or refusal else _rows_needed(_wary(task), candidates, tail),
         refusal=refusal,
+        shared_by=n_certificates,
     )
     validation = assess(testing, tested) if testing.n_rows else None
-    return Fit(fit, validation, certificate=certificate, cut_short=cut_short)
-
-
-def _searched_stricter(
-    fitter: RecipeFitter, method: Method, clock: Clock, tightenings: list[list[float]]
-) -> Iterator[Fitted]:
-    """The searches share the time left, and each starts from the stricter rule before it."""
-    initial = None
-    for position, tightening in enumerate(tightenings):
-        if not clock.expired:
-            share = clock.share(1 / (len(tightenings) - position))
-            yield (fitted := fitter.search(method.solver, share, initial, tightening))
-            initial = fitted.result.x
-
-
-def _refitted_stricter(
-    fitter: RecipeFitter,
-    method: Method,
-    clock: Clock,
-    recipe: Recipe,
-    tightenings: list[list[float]],
-) -> Iterator[Fitted]:
-    for tightening in tightenings:
-        if clock.expired:
-            return
-        if recipe == FULL:
-            yield counted_search(fitter, method, clock, tightening).fitted
-        else:
-            yield fitter.follow(recipe, tightening, clock)
+    return Fit(task, fit, validation, certificate=certificate, cut_short=cut_short)
 
 
 def _tests(task: DecisionTask, actions: Ints, tail: float) -> list[Figure]:
@@ -151,25 +116,26 @@ def _obstacle(task: DecisionTask, requirement: Requirement, actions: Ints) -> st
         return f"they come from {count} clusters, and it takes {_LEAST_CLUSTERS}"
     if not found.exact and (size := effective_size(weights)) < _LEAST_EFFECTIVE_ROWS:
         return f"they count as {size:.0f} rows, and it takes {_LEAST_EFFECTIVE_ROWS}"
-    if isinstance(requirement, GiniRequirement) and task.guessed(actions).any():
-        return "some get an arm for which their kind has next to no evidence"
     return None
 
 
-def _ladder(
-    task: DecisionTask,
-    nominal: Fit,
-    stricter: Callable[[list[list[float]]], Iterator[Fitted]],
-    tail: float,
-) -> list[Fitted]:
+def _in_testing_order(nominal: Fit, method: Method, tail: float, clock: Clock) -> list[Fitted]:
     """The rules to test, likeliest to pass first. Only the fitting rows decide this."""
+    task, fitter = _wary(nominal.task), RecipeFitter(nominal.task, method)
     actions = nominal.fitted.rule.predict(task.features)
     widths = np.array([_width(r, actions, task, tail) for r in task.requirements])
     # Cross-validation may have found that the recipe's figures are kinder on its own rows.
     pairs = zip(task.requirements, nominal.outlook, strict=False)
     needed = np.array([r.slack(outlook.fitted_bound) for r, outlook in pairs] or 0.0)
     optimism = np.maximum(needed - widths, 0)
-    fits = [nominal.fitted, *stricter([(optimism + by * widths).tolist() for by in _TIGHTENINGS])]
+    fits, initial = [nominal.fitted], None
+    recipe = nominal.fitted.recipe if method.for_new_data else FULL
+    for done, by in enumerate(_TIGHTENINGS):
+        if not clock.expired:
+            # Timed searches share the time left, and each starts from the stricter rule before it.
+            share = clock if method.for_new_data else clock.share(1 / (len(_TIGHTENINGS) - done))
+            fits.append(fitter.fit(recipe, share, (optimism + by * widths).tolist(), initial))
+            initial = fits[-1].result.x
 
     def room(fit: Fitted) -> float:
         tests = _tests(task, fit.rule.predict(task.features), tail)
@@ -202,22 +168,15 @@ def _rows_needed(task: DecisionTask, fits: list[Fitted], tail: float) -> int | N
 
 def _growth(requirement: Requirement, actions: Ints, task: DecisionTask, tail: float) -> float:
     """By what factor all rows would have to grow to serve as this requirement's test."""
-    value = requirement.figure(actions, task.weights).value
-    slack, headroom = requirement.slack(value), requirement.headroom
-    if value is None or headroom <= 0:
+    found, headroom = requirement.figure(actions, task.weights), requirement.headroom
+    if found.value is None or headroom <= 0:
         return math.inf
     # A rule that sits on its bound would be refitted with some room to spare.
-    is_rate = isinstance(requirement, RateRequirement)
-    slack = max(slack, headroom / 2 if is_rate else 0.1 * (abs(requirement.bound) or 1.0))
-    normal = NormalDist().inv_cdf
+    room = headroom / 2 if found.exact else 0.1 * (abs(requirement.bound) or 1.0)
+    normal, slack = NormalDist().inv_cdf, max(requirement.slack(found.value), room)
     power = 1 + normal(0.8) / max(normal(1 - tail), 0.1)
-    if not isinstance(requirement, RateRequirement) or task.sampling.clusters is not None:
-        return (power * _width(requirement, actions, task, tail) / slack) ** 2
-    counted = effective_size(task.weights * chosen(requirement.counted, actions))
-    rate = float(np.clip(requirement.tightened(slack / power).bound, 0, 1))
-    if slack >= headroom:
-        rate = value
-    trials = 1.0
-    while requirement.slack(binomial_interval(rate, trials, tail)[requirement.at_most]) < 0:
-        trials *= 1.1
-    return trials / counted
+    growth = (power * _width(requirement, actions, task, tail) / slack) ** 2
+    if found.exact and requirement.slack(found.value) < 0 and 0 < found.value < 1:
+        # A rate's variance would be that at its bound.
+        growth *= requirement.bound * (1 - requirement.bound) / found.value / (1 - found.value)
+    return growth

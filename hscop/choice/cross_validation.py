@@ -1,4 +1,4 @@
-"""Trying a recipe on every fold."""
+"""Fitting a recipe on every fold."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -13,7 +13,7 @@ from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirement import chosen
+from hscop.problems.requirements.base import chosen
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.statistics.folds import count_units, stratified_folds
 
@@ -23,7 +23,7 @@ class FoldResults:
     """One recipe under one tightening of the bounds, fitted once for each held-out fold.
 
     `actions` is folds x all rows of the sample. `held_out` has each tested row's action from the
-    rule that did not see it, and `earned` each tested unit's mean payoff. The trial is `feasible`
+    rule that did not see it, and `earned` each tested unit's part in their merit. It is `feasible`
     if most of its rules met the user's bounds on their own training rows. `size` and `work` are
     means over the folds.
     """
@@ -58,6 +58,7 @@ class CrossValidation:
         self.unit_weights: Floats = np.bincount(self._units, self.tested.weights).astype(float)
         self.unit_folds = self._folds[tested[firsts]]
         self._fitters: dict[int, RecipeFitter] = {}
+        self._is_linear = sample.goal.is_linear
 
     def fitter(self, fold: int) -> RecipeFitter:
         if fold not in self._fitters:
@@ -68,7 +69,7 @@ class CrossValidation:
     def training_rows(self, fold: int) -> Ints:
         return np.flatnonzero(self._folds != fold)
 
-    def trial(
+    def fit(
         self,
         recipe: Recipe,
         tightening: tuple[float, ...],
@@ -83,7 +84,8 @@ class CrossValidation:
             return None
         actions, feasible, sizes, work = map(np.array, zip(*folds, strict=True))
         held_out = actions[self._folds[self._tested_rows], self._tested_rows]
-        totals = np.bincount(self._units, self.tested.weights * chosen(self._payoff, held_out))
+        payoff = self._payoff if self._is_linear else self.tested.row_payoff(held_out)
+        totals = np.bincount(self._units, self.tested.weights * chosen(payoff, held_out))
         earned = totals / self.unit_weights
         return FoldResults(
             recipe,
@@ -104,5 +106,5 @@ class CrossValidation:
         self, recipe: Recipe, tightening: tuple[float, ...], clock: Clock, seconds: float, fold: int
     ) -> tuple[Ints, bool, int, float]:
         meter = Meter(clock.within(seconds))
-        rule, feasible = self.fitter(fold).trial(recipe, tightening, meter)
+        rule, feasible = self.fitter(fold).fit_fold(recipe, tightening, meter)
         return rule.predict(self.sample.features).astype(np.int16), feasible, rule.size, meter.work

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field
 
 from hscop.candidates.fitter import Fitted
 from hscop.choice.records import Alternative, Assessment, Certificate, Outlook
-from hscop.core.runtime.clock import Clock
 from hscop.problems.decision_task import DecisionTask
-
-# A last fit may overrun the time limit by this long, and an interruption by this long.
-_OVERTIME, _LAST_MOMENT = 2.0, 0.25
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`cut_short` says that the clock or an interruption ended the work before its plan did."""
+    """The `task` is the one that was fitted, with its last tangent and any bans that it kept.
 
+    `cut_short` says that the clock or an interruption ended the work before its plan did.
+    """
+
+    task: DecisionTask
     fitted: Fitted
     validation: Assessment | None = None
     outlook: list[Outlook] = field(default_factory=list)
@@ -29,10 +29,3 @@ def outlook_of(
     fitted_under = task.tightened(tightening) if tightening else task.requirements
     pairs = zip(fitted_under, likely or [False] * len(fitted_under), strict=True)
     return [Outlook(name=r.name, fitted_bound=r.bound, likely=holds) for r, holds in pairs]
-
-
-def with_overtime(clock: Clock) -> Clock:
-    """For the fit whose rule is saved, which is worth a little more time than is left."""
-    if clock.interrupted:
-        return Clock(_LAST_MOMENT)
-    return clock.without_limit().within(clock.remaining + _OVERTIME)

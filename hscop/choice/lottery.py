@@ -7,20 +7,50 @@ import numpy as np
 from hscop.choice.records import Figure, Lottery
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import GiniRequirement
+from hscop.problems.requirements.base import chosen
 from hscop.problems.statistics.intervals import Estimate
+
+# Of successive linearisation, for an objective that is not linear in the chances.
+_ROUNDS = 3
 
 
 def best_lottery(task: DecisionTask, actions: Ints, tail: float) -> Lottery:
-    if task.ratio is not None:
-        return _against_the_base_rate(task, actions, tail)
-    shares, payoff = task.weights / task.weights.sum(), task.row_payoff()
-    given = _given_by_lot(task, shares @ payoff)
-    means = shares @ np.take_along_axis(payoff, given, axis=1)
-    if (chances := _best_chances(task, given, means)) is None:
-        return _lottery([], Estimate(None), Estimate(None))
-    gain = task.gain(actions, chances, tail, given)
-    return _lottery(chances.tolist(), Estimate(float(means @ chances)), gain)
+    shares, payoff = task.weights / task.weights.sum(), task.row_payoff(actions)
+    given, found = _given_by_lot(task, shares @ payoff), []
+    for _ in range(1 if task.goal.is_linear else _ROUNDS):
+        means = shares @ np.take_along_axis(payoff, given, axis=1)
+        if (chances := _best_chances(task, given, means)) is None:
+            return _lottery([], Estimate(None), Estimate(None))
+        payoff = task.sign * _tangent_at_lottery(task, given, chances)
+        found.append((float(shares @ np.take_along_axis(payoff, given, axis=1) @ chances), chances))
+    merit, chances = max(found, key=lambda pair: pair[0])
+    gain = gain_over(task, actions, chances, tail, given)
+    return _lottery(chances.tolist(), Estimate(task.sign * merit), gain)
+
+
+def gain_over(
+    task: DecisionTask, actions: Ints, chances: Floats, tail: float, given: Ints | None = None
+) -> Estimate:
+    """The objective less that of lots with these chances. `given` is rows x lots, of actions."""
+    goal, payoff = task.goal, task.goal.linearised(actions, task.weights)
+    if given is None:
+        given = np.broadcast_to(np.arange(len(chances)), payoff.shape)
+    values, reach = chosen(payoff, actions), 0.0
+    drawn = np.take_along_axis(_tangent_at_lottery(task, given, chances), given, axis=1) @ chances
+    if ((given == actions[:, None]) @ chances < 1).any():
+        reach = float(np.abs(np.subtract(goal.span(values, payoff), values.mean())).max())
+    found = task.sampling.mean(values - drawn, task.weights, tail, (-reach, reach))
+    return goal.with_guesses(found, actions, task.weights)
+
+
+def _tangent_at_lottery(task: DecisionTask, given: Ints, chances: Floats) -> Floats:
+    """A lottery is a rule on copies of the rows, one for each lot, weighted by its chance."""
+    if task.goal.is_linear:
+        return task.goal.linearised(given[:, 0], task.weights)
+    lots = np.flatnonzero(chances)
+    copies = task.goal.take(np.tile(np.arange(task.n_rows), len(lots)))
+    weights = np.outer(chances[lots], task.weights).ravel()
+    return copies.linearised(given[:, lots].T.ravel(), weights)[: task.n_rows]
 
 
 def _given_by_lot(task: DecisionTask, means: Floats) -> Ints:
@@ -42,10 +72,10 @@ def _lottery(chances: list[float], objective: Estimate, gain: Estimate) -> Lotte
 
 
 def _best_chances(task: DecisionTask, given: Ints, means: Floats) -> Floats | None:
-    """The Gini index is not linear in the chances, so under a cap everyone gets one arm."""
+    """Under a constraint that is not linear in the chances, everyone gets one arm."""
     from scipy.optimize import linprog
 
-    if any(isinstance(requirement, GiniRequirement) for requirement in task.requirements):
+    if any(requirement.is_quadratic for requirement in task.requirements):
         is_allowed = np.array([task.is_met_by(everyone) for everyone in given.T])
         best = np.where(is_allowed, means, -np.inf).argmax()
         return np.eye(len(means))[best] if is_allowed.any() else None
@@ -62,14 +92,3 @@ def _best_chances(task: DecisionTask, given: Ints, means: Floats) -> Floats | No
         b_eq=[1],
     )
     return np.abs(np.round(found.x, 12)) if found.success else None
-
-
-def _against_the_base_rate(task: DecisionTask, actions: Ints, tail: float) -> Lottery:
-    """Any lottery has the precision of predicting that class for all."""
-    assert task.ratio is not None
-    positive = int(task.ratio.counted.any(axis=0).argmax())
-    own, base = (task.objective(a, tail / 2) for a in (actions, np.full(task.n_rows, positive)))
-    pairs = ((own.value, base.value), (own.low, base.high), (own.high, base.low))
-    value, low, high = (None if a is None or b is None else a - b for a, b in pairs)
-    chances = np.bincount(actions, task.weights, len(task.actions)) / task.weights.sum()
-    return _lottery(chances.tolist(), Estimate(base.value), Estimate(value, low, high))

@@ -1,4 +1,4 @@
-"""Which of several trials is best, by what they earned on held-out rows."""
+"""Which of several candidates is best, by what they earned on held-out rows."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,16 +18,21 @@ _WORTH_A_RISK = 1.65
 
 
 class Candidate(NamedTuple):
-    trial: FoldResults
+    results: FoldResults
     forecast: Forecast
 
     @property
     def preference(self) -> tuple[float, ...]:
         """Sorts equally good candidates: the simplest first or, where a constraint could not be
         kept, the one that comes nearest."""
-        trial, forecast = self
+        results, forecast = self
         risk = 0.0 if forecast.pursued.all() else -float(log_ndtr(forecast.room).sum())
-        return risk, trial.recipe != CONSTANT, round(trial.size), trial.recipe.effort != "smooth"
+        return (
+            risk,
+            results.recipe != CONSTANT,
+            round(results.size),
+            results.recipe.effort != "smooth",
+        )
 
 
 def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) -> int:
@@ -39,7 +44,7 @@ def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) 
 
 def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Those that keep the constraints. Only they are compared, if there are any."""
-    feasible = [c for c in candidates if c.trial.feasible] or list(candidates)
+    feasible = [c for c in candidates if c.results.feasible] or list(candidates)
     return [c for c in feasible if c.forecast.is_kept] or feasible
 
 
@@ -49,34 +54,36 @@ def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> i
     One action for all keeps many constraints by deciding nothing. That is no success where some
     rule that meets them on its training rows is clearly better.
     """
-    feasible = [c for c in candidates if c.trial.feasible]
+    feasible = [c for c in candidates if c.results.feasible]
     if not feasible or (best := best_of(feasible, weights)).forecast.is_kept:
         return None
     safest = best_of(contenders(feasible), weights)
-    lead, error = _behind(best.trial.earned, safest.trial.earned, weights)
-    if safest.forecast.is_kept and (np.ptp(safest.trial.held_out) or lead <= _WORTH_A_RISK * error):
+    lead, error = _behind(best.results.earned, safest.results.earned, weights)
+    if safest.forecast.is_kept and (
+        np.ptp(safest.results.held_out) or lead <= _WORTH_A_RISK * error
+    ):
         return None
-    useful = [c.forecast for c in feasible if np.ptp(c.trial.held_out)] or [best.forecast]
+    useful = [c.forecast for c in feasible if np.ptp(c.results.held_out)] or [best.forecast]
     most_room = np.max([forecast.room for forecast in useful], axis=0)
     return int(np.where(best.forecast.pursued, most_room, np.inf).argmin())
 
 
 def best_of(pool: Sequence[Candidate], weights: Floats) -> Candidate:
-    return pool[preferred(pool, np.array([c.trial.earned for c in pool]), weights)]
+    return pool[preferred(pool, np.array([c.results.earned for c in pool]), weights)]
 
 
-def luck_in_choosing(pool: Sequence[Candidate], folds: CrossValidation) -> float:
-    """How much less the choice earns when each fold gets the trial that the others chose."""
-    weights, earned = folds.unit_weights, np.array([c.trial.earned for c in pool])
+def selection_bias(pool: Sequence[Candidate], folds: CrossValidation) -> float:
+    """How much less the choice earns when each fold gets the results that the others chose."""
+    weights, earned = folds.unit_weights, np.array([c.results.earned for c in pool])
     winner = preferred(pool, earned, weights)
-    if not np.ptp(pool[winner].trial.held_out):
+    if not np.ptp(pool[winner].results.held_out):
         return 0.0
-    luck = 0.0
+    bias = 0.0
     for fold in range(folds.folding.n_held_out):
         own = folds.unit_folds == fold
         others_choice = preferred(pool, earned[:, ~own], weights[~own])
-        luck += (earned[winner, own] - earned[others_choice, own]) @ weights[own]
-    return max(float(luck / weights.sum()), 0.0)
+        bias += (earned[winner, own] - earned[others_choice, own]) @ weights[own]
+    return max(float(bias / weights.sum()), 0.0)
 
 
 def _behind(leader: Floats, earned: Floats, weights: Floats) -> tuple[Floats, Floats]:

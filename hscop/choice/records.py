@@ -1,7 +1,5 @@
 """What a fit or an evaluation found."""
 
-from typing import Self
-
 from hscop.core.options import Settings
 
 BOOSTED = "boosted"
@@ -19,12 +17,6 @@ class Figure(Settings):
     bound: float | None = None
     at_most: bool = True
     met: bool = True
-
-    def negated(self) -> Self:
-        value, low, high = (
-            None if v is None else 0.0 - v for v in (self.value, self.high, self.low)
-        )
-        return self.changed(value=value, low=low, high=high)
 
 
 class Baseline(Settings):
@@ -91,7 +83,7 @@ class Outlook(Settings):
 class Alternative(Settings):
     """The best held-out objective of the candidates of one kind with so many terms.
 
-    The one that `is_chosen` gave the rule; unlike the rule's own figure, no luck is taken off it.
+    The one that `is_chosen` gave the rule; unlike the rule's own figure, it keeps its optimism.
     The terms of the kind `BOOSTED` are not counted.
     """
 
@@ -104,7 +96,8 @@ class Alternative(Settings):
 class Certificate(Settings):
     """The test on rows that the fit never saw; its intervals are one-sided at `confidence`.
 
-    `refusal` says why those rows can give no sound bound, if they cannot.
+    `refusal` says why those rows can give no sound bound, if they cannot. The certificates of a
+    frontier hold together, so the chance of an error is `shared_by` its points.
     """
 
     confidence: float
@@ -113,6 +106,7 @@ class Certificate(Settings):
     constraints: list[Figure]
     rows_needed: int | None = None
     refusal: str | None = None
+    shared_by: int = 1
 
 
 def class_rates(confusion: list[list[float]]) -> list[tuple[float | None, float | None]]:

@@ -1,7 +1,7 @@
 """Cross-validating the candidates, each under the bounds that it needs in order to keep the user's.
 
-Every recipe is first tried under the user's own bounds. From there it has a ladder of tighter
-ones, and the next rung always goes to the recipe that would win if it kept the constraints.
+Every recipe is first tried under the user's own bounds, and then at ever tighter levels. The next
+level always goes to the recipe that would win if it kept the constraints.
 """
 
 from dataclasses import dataclass
@@ -12,26 +12,27 @@ from hscop.candidates.effort import Folding, planned_work
 from hscop.candidates.fitter import CONSTANT
 from hscop.candidates.method import Method
 from hscop.choice.cross_validation import CrossValidation
-from hscop.choice.ranking import Candidate, best_of, constraint_to_give_up
-from hscop.choice.tightening import Forecast, next_rung
+from hscop.choice.ranking import Candidate, constraint_to_give_up, preferred
+from hscop.choice.tightening import Forecast, next_tightening
+from hscop.core.arrays import Floats
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.recipe import Recipe
 
-# Under constraints, the rest of the work goes to the ladders.
+# Under constraints, the rest of the work goes to tightening.
 _SCREENING_SHARE = 0.6
-# The ladders get this share even if the last recipe overran. The work that went to a hopeless
+# Tightening gets this share even if the last recipe overran. The work that went to a hopeless
 # constraint is made up for by as much, at first.
 _SECOND_CHANCE_SHARE = 0.25
-# So many rungs are climbed however little work or time is left, while no trial keeps the bounds.
-_LEAST_RUNGS = 3
-_LONGEST_LADDER = 5
+# So many levels are tried however little work or time is left, while none keeps the bounds.
+_LEAST_LEVELS = 3
+_MOST_LEVELS = 5
 # Below this many cells, a second thread would only wait for Python's lock.
 _CELLS_FOR_THREADS = 10_000
 
-_Rung = tuple[Recipe, tuple[float, ...]]
+_Level = tuple[Recipe, tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
     n_folds, work = folds.folding.n_held_out, folds.folding.work_per_fold(whole)
     threads = method.solver.options.threads if task.features.size > _CELLS_FOR_THREADS else 1
     with Workers(min(threads, n_folds)) as workers:
-        race = _Race(folds, workers, work, clock)
+        race = _Search(folds, workers, work, clock)
         with phase("cross-validating", lambda: race.spent / work):
             race.screen(folds.fitter(0).recipes())
             race.tighten()
@@ -58,16 +59,18 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
     return Selection(folds, race.candidates, race.cut_short) if race.candidates else None
 
 
-class _Race:
+class _Search:
     def __init__(self, folds: CrossValidation, workers: Workers, work: float, clock: Clock) -> None:
         self._folds, self._workers, self._work, self._clock = folds, workers, work, clock
-        self._ladders: dict[Recipe, list[Candidate]] = {}
+        self._paths: dict[Recipe, list[Candidate]] = {}
         self._pursued = np.ones(len(folds.sample.requirements), dtype=bool)
         self.spent, self.cut_short = 0.0, False
+        # What tightening has cost so far: objective lost, against slack gained.
+        self._lost = self._gained = 0.0
 
     @property
     def candidates(self) -> list[Candidate]:
-        return [rung for ladder in self._ladders.values() for rung in ladder]
+        return [level for path in self._paths.values() for level in path]
 
     def screen(self, families: list[list[Recipe]]) -> None:
         """Try recipes under the user's own bounds, for as long as the work allows.
@@ -86,70 +89,94 @@ class _Race:
             had[turn] += self.spent - sum(had)
 
     def tighten(self) -> None:
-        """Climb the ladders. A constraint that cannot be kept is left at the user's own bound."""
+        """A constraint that cannot be kept is left at the user's own bound."""
         extra = self._work * _SECOND_CHANCE_SHARE
         self._work = max(self._work, self.spent + extra)
         while self._pursued.any() and self.candidates:
-            self._climb()
+            self._tighten_the_best()
             hopeless = constraint_to_give_up(self.candidates, self._folds.unit_weights)
             if hopeless is None:
                 return
             self._pursued = self._pursued & (np.arange(len(self._pursued)) != hopeless)
-            for ladder in self._ladders.values():
-                ladder[:] = [Candidate(t, s.pursuing(self._pursued)) for t, s in ladder]
+            for path in self._paths.values():
+                path[:] = [Candidate(t, s.pursuing(self._pursued)) for t, s in path]
             self._work, extra = max(self._work, self.spent + extra), extra / 2
 
     def tighten_runners_up(self) -> None:
         """Each family's best is to be known at bounds that it keeps, whether or not it can win."""
-        families = {recipe.family for recipe in self._ladders} - {None}
-        for family in sorted(map(str, families)) * _LEAST_RUNGS:
-            rung = self._most_promising(family) if self._pursued.any() else None
-            if rung is not None and not self._try(rung, self._clock):
+        families = {recipe.family for recipe in self._paths} - {None}
+        for family in sorted(map(str, families)) * _LEAST_LEVELS:
+            level = self._most_promising(family) if self._pursued.any() else None
+            if level is not None and not self._try(level, self._clock):
                 return
 
-    def _climb(self) -> None:
-        climbed = 0
-        while (rung := self._most_promising()) is not None:
-            is_needed = climbed < _LEAST_RUNGS and not any(
-                c.forecast.is_kept and c.trial.recipe != CONSTANT for c in self.candidates
+    def _tighten_the_best(self) -> None:
+        n_tried = 0
+        while (level := self._most_promising()) is not None:
+            is_needed = n_tried < _LEAST_LEVELS and not any(
+                c.forecast.is_kept and c.results.recipe != CONSTANT for c in self.candidates
             )
             if not is_needed and self.spent >= self._work:
                 return
-            if not self._try(rung, self._clock.without_limit() if is_needed else self._clock):
+            if not self._try(level, self._clock.without_limit() if is_needed else self._clock):
                 return
-            climbed += 1
+            self._note_cost(*self._levels(level[0])[-2:])
+            n_tried += 1
 
-    def _try(self, rung: _Rung, clock: Clock) -> bool:
-        if (trial := self._folds.trial(*rung, self._workers, clock)) is None:
+    def _try(self, level: _Level, clock: Clock) -> bool:
+        if (results := self._folds.fit(*level, self._workers, clock)) is None:
             self.cut_short = True
             return False
-        self.spent += trial.work
-        ladder = self._ladders.setdefault(trial.recipe, [])
-        forecast = Forecast.of(trial, self._folds, [earlier.forecast for earlier in ladder])
-        ladder.append(Candidate(trial, forecast.pursuing(self._pursued)))
+        self.spent += results.work
+        path = self._paths.setdefault(results.recipe, [])
+        forecast = Forecast.of(results, self._folds, [earlier.forecast for earlier in path])
+        path.append(Candidate(results, forecast.pursuing(self._pursued)))
         return True
 
-    def _rungs(self, recipe: Recipe) -> list[Candidate]:
+    def _levels(self, recipe: Recipe) -> list[Candidate]:
         """Those that tighten no constraint that has been given up."""
-        ladder = self._ladders[recipe]
-        return [c for c in ladder if not np.array(c.trial.tightening)[~self._pursued].any()]
+        path = self._paths[recipe]
+        return [c for c in path if not np.array(c.results.tightening)[~self._pursued].any()]
 
-    def _next(self, recipe: Recipe) -> _Rung | None:
-        rungs = self._rungs(recipe)
-        if recipe == CONSTANT or len(rungs) == _LONGEST_LADDER:
+    def _next(self, recipe: Recipe) -> _Level | None:
+        levels = self._levels(recipe)
+        if recipe == CONSTANT or len(levels) == _MOST_LEVELS:
             return None
-        tightening = next_rung(self._folds.sample, *rungs[-1])
-        is_new = all(tightening != rung.trial.tightening for rung in rungs)
+        tightening = next_tightening(self._folds.sample, *levels[-1])
+        is_new = all(tightening != level.results.tightening for level in levels)
         return (recipe, tightening) if tightening is not None and is_new else None
 
-    def _most_promising(self, family: str | None = None) -> _Rung | None:
-        """The rung that is expected to beat all trials, of that family, that keep the bounds."""
-        recipes = [recipe for recipe in self._ladders if family in (None, recipe.family)]
-        tried = (candidate for recipe in recipes for candidate in self._ladders[recipe])
-        entries: list[tuple[Candidate, _Rung | None]] = [
-            (c, None) for c in tried if c.forecast.is_kept and c.trial.feasible
+    def _most_promising(self, family: str | None = None) -> _Level | None:
+        """The level that is expected to beat all that keep the bounds, within that family."""
+        recipes = [recipe for recipe in self._paths if family in (None, recipe.family)]
+        tried = (candidate for recipe in recipes for candidate in self._paths[recipe])
+        entries: list[tuple[Candidate, float, _Level | None]] = [
+            (c, 0.0, None) for c in tried if c.forecast.is_kept and c.results.feasible
         ]
-        entries += [(self._rungs(r[0])[-1], r) for r in filter(None, map(self._next, recipes))]
+        for level in filter(None, map(self._next, recipes)):
+            entries.append((last := self._levels(level[0])[-1], self._expected_cost(last), level))
         if not entries:
             return None
-        return dict(entries)[best_of([entry[0] for entry in entries], self._folds.unit_weights)]
+        expected = np.array([candidate.results.earned - cost for candidate, cost, _ in entries])
+        best = preferred([entry[0] for entry in entries], expected, self._folds.unit_weights)
+        return entries[best][2]
+
+    @property
+    def _scale(self) -> Floats:
+        """Puts the constraints on one footing: their errors in the first fit that has them."""
+        errors = (c.forecast.error for c in self.candidates if c.forecast.is_defined)
+        return np.maximum(next(errors), 1e-9)
+
+    def _note_cost(self, before: Candidate, after: Candidate) -> None:
+        if after.results.feasible and after.forecast.is_defined:
+            moved = np.not_equal(after.results.tightening, before.results.tightening)
+            gained = ((after.forecast.slack - before.forecast.slack) / self._scale)[moved].sum()
+            lost = before.results.earned - after.results.earned
+            self._lost += np.average(lost, weights=self._folds.unit_weights) * np.sign(gained)
+            self._gained += abs(float(gained))
+
+    def _expected_cost(self, level: Candidate) -> float:
+        """Of bringing the candidate to where it just keeps the constraints."""
+        lacking = level.forecast.shortfall * level.forecast.error
+        needed = np.maximum(lacking, -np.array(level.results.tightening)) / self._scale
+        return max(self._lost, 0.0) / (self._gained or 1.0) * float(needed.sum())

@@ -1,4 +1,4 @@
-"""Whether a trial keeps the constraints on new rows, and which bounds to try next if not."""
+"""Whether a results keeps the constraints on new rows, and which bounds to try next if not."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ _CHANCE = 0.8
 _OVERSHOOT = 0.1
 # A constraint with this many standard errors to spare takes no share of the risk.
 _SAFE = 2.5
-# One rung takes at most this share of the way to the figure's limit.
+# One level takes at most this share of the way to the figure's limit.
 _LONGEST_STRIDE = 0.7
 # A figure that cannot vary still needs a scale, and an undefined one a finite one.
 _TINY, _HUGE = 1e-12, 1e100
@@ -27,7 +27,7 @@ _TINY, _HUGE = 1e-12, 1e100
 class Forecast:
     """For each requirement: the slack to expect on new rows, its error, and that in training.
 
-    `optimism` is the slack that the trial lost on its held-out rows. Only the requirements that
+    `optimism` is the slack that the results lost on its held-out rows. Only the requirements that
     are still `pursued` count in whether it keeps the constraints.
     """
 
@@ -39,27 +39,27 @@ class Forecast:
 
     @classmethod
     def of(
-        cls, trial: FoldResults, folds: CrossValidation, earlier: Sequence["Forecast"]
+        cls, results: FoldResults, folds: CrossValidation, earlier: Sequence["Forecast"]
     ) -> "Forecast":
         """`earlier` are those of the same recipe under other bounds."""
         tested, sample = folds.tested, folds.sample
         training = [
             folds.fitter(fold).task.slacks(actions[folds.training_rows(fold)])
-            for fold, actions in enumerate(trial.actions)
+            for fold, actions in enumerate(results.actions)
         ]
         # A fold without any row that counts leaves a figure undefined, and tells nothing.
         training_slack = np.ma.masked_invalid(training).mean(axis=0).filled(-_HUGE)
-        optimism = training_slack - np.maximum(tested.slacks(trial.held_out), -_HUGE)
-        # Held-out rows can be lucky, and among many trials some will be. So they are not believed
-        # where they show less optimism than the recipe's trials do on average, or less than none.
+        optimism = training_slack - np.maximum(tested.slacks(results.held_out), -_HUGE)
+        # Among many candidates, some will do well on held-out rows by chance. So those rows are
+        # not believed where they show less optimism than the recipe usually does, or none.
         usual = np.mean([optimism, *(forecast.optimism for forecast in earlier)], axis=0)
         slack = training_slack - np.maximum(np.maximum(optimism, usual), 0)
 
-        overall = np.ma.masked_invalid([sample.slacks(actions) for actions in trial.actions])
+        overall = np.ma.masked_invalid([sample.slacks(actions) for actions in results.actions])
         between_fits = overall.std(axis=0, ddof=1).filled(0.0)
-        sampling = [r.error(trial.held_out, tested.weights) for r in tested.requirements]
+        sampling = [r.error(results.held_out, tested.weights) for r in tested.requirements]
         error = np.hypot(sampling, between_fits)
-        error[_is_certain(tested, trial.held_out, slack)] = 0
+        error[_is_certain(tested, results.held_out, slack)] = 0
         pursued = np.ones(len(slack), dtype=bool)
         return cls(slack, np.clip(error, _TINY, _HUGE), training_slack, optimism, pursued)
 
@@ -67,7 +67,7 @@ class Forecast:
         return replace(self, pursued=pursued)
 
     def for_refit(self, training_slack: Floats) -> "Forecast":
-        """For a rule of the same trial that has this slack on its own training rows."""
+        """For a rule of the same results that has this slack on its own training rows."""
         lost = self.training_slack - np.maximum(training_slack, -_HUGE)
         # The error already allows for fits that differ a little.
         return replace(self, slack=self.slack - np.maximum(lost - self.error / 2, 0))
@@ -104,13 +104,13 @@ class Forecast:
         return np.where(self.pursued, lacking, -_HUGE)
 
 
-def next_rung(
-    task: DecisionTask, trial: FoldResults, forecast: Forecast
+def next_tightening(
+    task: DecisionTask, results: FoldResults, forecast: Forecast
 ) -> tuple[float, ...] | None:
     """Tighter where a constraint falls short; None if that is needless or hopeless."""
-    if not trial.feasible or not forecast.is_defined or forecast.is_kept:
+    if not results.feasible or not forecast.is_defined or forecast.is_kept:
         return None
-    amounts, shortfall = np.array(trial.tightening), forecast.shortfall
+    amounts, shortfall = np.array(results.tightening), forecast.shortfall
     # A bound that does not bind must first come up to where the rules already are.
     reached = np.maximum(amounts, forecast.training_slack)
     left = np.maximum([r.headroom for r in task.requirements] - reached, 0)
@@ -119,6 +119,15 @@ def next_rung(
     if not (strides > _OVERSHOOT / 4 * forecast.error)[moves].any():
         return None
     return tuple((np.where(moves, reached + strides, amounts) * forecast.pursued).tolist())
+
+
+def as_tight_as_its_rules(
+    task: DecisionTask, results: FoldResults, forecast: Forecast
+) -> tuple[float, ...]:
+    """Its tightening, or what its rules kept in training where that is needed and more."""
+    needed = forecast.training_slack + np.minimum(forecast.shortfall * forecast.error, 0)
+    reached = np.minimum(needed, [requirement.headroom for requirement in task.requirements])
+    return tuple(np.maximum(results.tightening, reached).tolist())
 
 
 def _is_certain(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:

@@ -19,7 +19,6 @@ from hscop.core.runtime.clock import Clock, uncounted
 from hscop.core.runtime.threads import openmp_pools
 from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.row_constraints import GapRequirement
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.statistics.folds import count_units, stratified_folds
 
@@ -58,9 +57,10 @@ def boosted_alternative(task: DecisionTask, method: Method, clock: Clock) -> lis
     selection = select(task.with_features(scores), linear, clock)
     if selection is None or selection.cut_short:
         return []
-    trials = [candidate.trial for candidate in contenders(selection.candidates)]
-    found = alternatives(trials, selection.folds, BOOSTED)
-    return [own.changed(terms=0) for own in sorted(found, key=lambda own: own.objective)[-1:]]
+    candidates = [candidate.results for candidate in contenders(selection.candidates)]
+    found = alternatives(candidates, selection.folds, BOOSTED)
+    found.sort(key=lambda alternative: task.sign * alternative.objective)
+    return [best.changed(terms=0) for best in found[-1:]]
 
 
 def _rounds(n_targets: int) -> int:
@@ -76,14 +76,15 @@ def _affordable_rows(task: DecisionTask, seconds: float) -> int:
 
 
 def _targets(task: DecisionTask) -> Floats:
-    """Each class, or each arm's lead over the mean; and the groups that parity compares."""
+    """Each class, or each arm's lead over the mean; and any other sets that a metric compares."""
     if task.kind == "classifier":
         columns = [task.observed[:, None] == np.arange(len(task.actions))]
     else:
-        columns = [task.payoff - task.payoff.mean(axis=1, keepdims=True)]
-    for requirement in task.requirements:
-        if isinstance(requirement, GapRequirement):
-            strata = requirement.strata(task.n_rows)
+        payoff = task.row_payoff()
+        columns = [payoff - payoff.mean(axis=1, keepdims=True)]
+    for figure in (task.goal, *task.requirements):
+        strata, n_actions = figure.strata(task.n_rows), len(task.actions)
+        if len(np.unique(strata * n_actions + task.observed)) > len(np.unique(task.observed)):
             columns.append(strata[:, None] == np.unique(strata))
     # The first of each set follows from the others.
     return np.hstack([own[:, 1:] for own in columns]).astype(float)

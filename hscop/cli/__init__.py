@@ -1,34 +1,34 @@
-"""The command line. Parsing imports nothing heavy; each command imports what it needs."""
+"""The command line. Each command imports only what it needs."""
 
 import gc
 import os
 import signal
 import stat
 import sys
-from argparse import Namespace
+from argparse import ArgumentError, ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import NoReturn
 
-from hscop.cli.parser import build_parser
+from hscop.cli.parser import build_parser, tracker_flags
 
 DONE, FAULT, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
 _POOL_SIZES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "ARROW_IO_THREADS")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command, and return its exit code."""
-    return _execute(build_parser().parse_args(arguments))
-
-
-def _execute(args: Namespace) -> int:
+def main(arguments: Sequence[str] | None = None, mlflow: object = None) -> int:
+    """Run one command, and return its exit code. `mlflow` stands in for that tracker."""
     from hscop.cli.console import bar_on_a_terminal, messages_on_stderr, say
     from hscop.core.errors import InputError
 
-    quiet = getattr(args, "quiet", None)
-    with messages_on_stderr(quiet=bool(quiet)), bar_on_a_terminal(wanted=quiet is False):
+    words = sys.argv[1:] if arguments is None else list(arguments)
+    with messages_on_stderr(quiet="--quiet" in words), ExitStack() as showing:
         try:
+            args = build_parser(words[0] if words else "").parse_args(words)
+            showing.enter_context(bar_on_a_terminal(getattr(args, "quiet", None) is False))
+            if mlflow is not None and args.tracker == "mlflow":
+                args.tracker = mlflow
             module, function = args.handler.split(":")
             code: int = getattr(import_module(f"hscop.cli.{module}"), function)(args)
             sys.stdout.flush()
@@ -51,22 +51,27 @@ def _execute(args: Namespace) -> int:
             return FAULT
 
 
-def _size_thread_pools(jobs: int | None) -> None:
-    """Native libraries read these once, as they load. Arrow follows OpenMP's."""
-    if jobs is not None and jobs > 0:
-        os.environ.update(dict.fromkeys(_POOL_SIZES, str(jobs)))
-
-
 @contextmanager
-def _tracker_beside_the_fit(args: Namespace) -> Iterator[None]:
-    """MLflow takes longer to load than a small table to fit, so it loads on another core."""
-    if args.handler != "fitting:fit" or args.tracker != "mlflow" or args.jobs == 1:
-        yield
+def _before_any_import(words: list[str]) -> Iterator[object]:
+    """Native libraries size their thread pools as they load, and Arrow follows OpenMP's.
+
+    MLflow takes longer to load than a small table to fit, so it loads on another core.
+    """
+    early = ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    early.add_argument("--jobs", type=int, default=0)
+    tracker_flags(early)
+    args = Namespace(jobs=0, tracker=None)
+    with suppress(ArgumentError):
+        args = early.parse_known_args(words)[0]
+    if args.jobs > 0:
+        os.environ.update(dict.fromkeys(_POOL_SIZES, str(args.jobs)))
+    if words[:1] != ["fit"] or args.tracker != "mlflow" or args.jobs == 1:
+        yield None
         return
     from hscop.plugins.mlflow_process import MlflowProcess
 
-    with MlflowProcess() as args.tracker:
-        yield
+    with MlflowProcess() as tracker:
+        yield tracker
 
 
 def _on_hangup(*_: object) -> None:
@@ -88,12 +93,10 @@ def run() -> NoReturn:
         # Files and pipes get UTF-8, whatever the locale.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    args = build_parser().parse_args()
-    _size_thread_pools(getattr(args, "jobs", None))
     # Start-up makes many objects and little garbage; the usual collections add a fifth to its time.
     gc.set_threshold(100_000)
-    with _tracker_beside_the_fit(args):
-        code = _execute(args)
+    with _before_any_import(sys.argv[1:]) as tracker:
+        code = main(mlflow=tracker)
     from hscop.core.runtime.clock import has_abandoned_work
 
     if has_abandoned_work():

@@ -14,9 +14,16 @@ from hscop.model.file import Model
 from hscop.study.records import Overlap
 from hscop.tables import ReadOptions, Table, read_table
 
+_WITHOUT_A_COLUMN = {
+    "propensity": "they are estimated",
+    "weight": "all rows count alike",
+    "counts": "each row is one person",
+}
+
 
 def read_data(args: Namespace) -> Table:
-    return read_table(args.data, ReadOptions(args.encoding, args.decimal, args.sheet))
+    options = ReadOptions(**{name: getattr(args, name) for name in ReadOptions.model_fields})
+    return read_table(args.data, options)
 
 
 def _data_for(model: Model, args: Namespace) -> Table:
@@ -85,33 +92,34 @@ def export(args: Namespace) -> int:
 
 
 def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None]:
-    from hscop.cli.flags import column_list
+    from hscop.cli.parser.settings import values_of
     from hscop.study.inputs import Inputs, Names
     from hscop.workflows import evaluate as evaluation
-    from hscop.workflows.plan import Plan
+    from hscop.workflows.given import Given
+    from hscop.workflows.plan import design_of
 
-    data = _data_for(model, args)
-    roles = {role: getattr(args, role) or name for role, name in model.roles}
-    for role, meaning in (("propensity", "they are estimated"), ("weight", "all rows count alike")):
-        if roles[role] and not getattr(args, role) and not data.find(roles[role]):
+    values = values_of(args, data := _data_for(model, args)) | {"target": args.target}
+    roles = {role: values.get(role) or name for role, name in model.roles}
+    for role, meaning in _WITHOUT_A_COLUMN.items():
+        if roles[role] and role not in values and not data.find(roles[role]):
             warn(f"The table has no column {roles[role]!r} with the {role} values, so {meaning}.")
             roles[role] = None
     if roles["target"] is None:
         raise InputError("The model names no outcome column. Give --outcome and --treatment.")
-    parameters = evaluation.stored_parameters(model)
-    parameters |= {k: getattr(args, k) for k in ("scores", "propensity_of") if getattr(args, k)}
-    parameters["missing"] = (*(parameters.get("missing") or ()), *(args.missing or ()))
-    if controls := column_list(args, "controls", data):
-        parameters["controls"] = controls
+    given = Given(evaluation.stored_parameters(model))
     if roles["propensity"] is None:
-        parameters["propensity_of"] = args.propensity_of
-    groups = column_list(args, "group", data) or model.roles.group or ()
+        given.values.pop("propensity_of", None)
+    if args.propensity:
+        given.values.pop("randomised", None)
+    given.values |= {name: value for name, value in values.items() if value is not None}
+    given.values["missing"] = (*model.missing_codes, *(args.missing or ()))
+    groups = roles["group"] or ()
     roles |= {
         "group": groups if isinstance(groups, str) else Names(groups),
         "cluster": args.cluster,
     }
     inputs = Inputs.of(data, **roles)
-    return evaluation.evaluate(model, inputs, Plan.of(model.kind, parameters).design, args.level)
+    return evaluation.evaluate(model, inputs, design_of(model.kind, given), args.level)
 
 
 def evaluate(args: Namespace) -> int:

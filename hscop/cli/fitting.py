@@ -4,29 +4,34 @@ import json
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from hscop.cli import DONE, NOT_MET, flags
 from hscop.cli.applying import read_data
 from hscop.cli.console import say
+from hscop.cli.parser.constraints import constraints_of, varied_constraint
+from hscop.cli.parser.settings import column_list, values_of
 from hscop.core.errors import InputError
 from hscop.core.text import number, table
 from hscop.display.basis import goal_line, objective_label
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.display.summary import describe_model, with_interval
 from hscop.files import check_writable, write_atomically
+from hscop.problems.constraints import Constraint
 from hscop.problems.labels import position_of
 from hscop.study.inputs import Inputs, Names
-from hscop.study.records import Roles
+from hscop.study.settings import Roles
+from hscop.tables import ReadOptions
 from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
+from hscop.workflows.given import Given
 from hscop.workflows.plan import Plan
-
-_COLUMN_LISTS = ("features", "categorical", "controls")
 
 
 def fit(args: Namespace) -> int:
     check_writable(args.out, args.data)
-    model = learn(*_inputs_and_plan(args), args.tracker)
+    inputs, plan, _ = _inputs_and_plan(args)
+    model = learn(inputs, plan, args.tracker)
     out = Path(args.out)
     if not model.acceptable and out.is_file():
         say(f"Left {out} as it was, since this fit did not succeed.")
@@ -46,8 +51,9 @@ def frontier(args: Namespace) -> int:
     picture = flags.picture_format(args.plot)
     for path in filter(None, (args.plot, args.out)):
         check_writable(path, args.data)
-    varied, bounds = flags.varied_constraint(args), flags.bounds_from(args.bounds)
-    found = trace_frontier(*_inputs_and_plan(args), varied, bounds, args.tracker)
+    bounds = flags.bounds_from(args.bounds)
+    inputs, plan, (varied,) = _inputs_and_plan(args)
+    found = trace_frontier(inputs, plan, varied, bounds, args.tracker)
     records = _frontier_records(found)
     print(json.dumps(records, indent=1) if args.json else _describe_frontier(found))
     if args.out:
@@ -95,29 +101,31 @@ def _describe_frontier(found: Frontier) -> str:
     return f"{goal_line(first)}\n\n{table(header, rows, left=(5,))}"
 
 
-def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan]:
-    given = flags.given(args) | dict.fromkeys(_COLUMN_LISTS)
-    given |= {"constraints": flags.constraints_from(args)}
-    given |= {"error_weights": flags.error_weights(args, "error-weight") or None}
-    given |= {"error_costs": flags.error_weights(args, "error-cost") or None}
-    plan = Plan.of(args.kind, given)
-    if {"max_depth", "min_leaf"}.intersection(given).difference(plan.method.settings):
-        raise InputError("--depth and --min-leaf describe a tree. Add --rule tree.")
-    plan.method.solver.parts()
-
-    data = read_data(args)
-    roles = {role: given.get(role) for role in Roles.model_fields}
-    inputs = Inputs.of(data, **roles | {"group": Names(flags.column_list(args, "group", data))})
-    lists = {flag: flags.column_list(args, flag, data) or None for flag in _COLUMN_LISTS}
-    ignored = flags.column_list(args, "ignore", data)
-    if lists["features"]:
-        lists["features"] = tuple(name for name in lists["features"] if name not in ignored)
-    plan = plan.with_design(goal=plan.design.goal.changed(**lists))
-    inputs = replace(inputs, role_columns=inputs.role_columns | set(ignored))
-    if (scores := flags.numbers_by_label(args, "base-score")) and inputs.treatment:
+def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:
+    """And any constraint to vary. The flags are checked before a large file is read."""
+    plan, _ = _plan(args, values_of(args) | {"max_depth": None})
+    if args.max_depth and "max_depth" not in plan.method.settings:
+        raise InputError("--depth describes a tree. Add --rule tree.")
+    values = values_of(args, data := read_data(args))
+    roles = {role: values.get(role) for role in Roles.model_fields} | {"target": args.target}
+    inputs = Inputs.of(data, **roles | {"group": Names(roles["group"] or ())})
+    ignored = column_list(args.ignore or [], data)
+    if values.get("features"):
+        values["features"] = tuple(name for name in values["features"] if name not in ignored)
+    base_scores = None
+    if "base_scores" in values and inputs.treatment:
         arms = inputs.treatment.with_missing(args.missing or ()).labels()[1]
-        by_arm = {position_of(label, arms, "arm"): score for label, score in scores.items()}
+        by_arm = {position_of(arm, arms, "arm"): b for arm, b in values["base_scores"].items()}
         base_scores = tuple(by_arm.get(arm, 0.0) for arm in range(len(arms)))
-        spec = plan.method.spec
-        plan = plan.with_method(spec=spec.checked(**dict(spec) | {"base_scores": base_scores}))
-    return inputs, plan
+    inputs = replace(inputs, role_columns=inputs.role_columns | set(ignored))
+    return inputs, *_plan(args, values, base_scores)
+
+
+def _plan(
+    args: Namespace, values: dict[str, Any], base_scores: tuple[float, ...] | None = None
+) -> tuple[Plan, list[Constraint]]:
+    given = Given(values | {"base_scores": base_scores})
+    given.taken |= {*Roles.model_fields, *ReadOptions.model_fields}
+    given.values["constraints"] = constraints_of(args, given)
+    varied = [varied_constraint(args, given)] if hasattr(args, "vary") else []
+    return Plan.of(args.kind, given), varied

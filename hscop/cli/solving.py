@@ -6,7 +6,8 @@ from argparse import Namespace
 from hscop import api
 from hscop.cli import DONE, FAULT, INTERRUPTED, NOT_MET
 from hscop.cli.console import say
-from hscop.cli.flags import given, picture_format
+from hscop.cli.flags import picture_format
+from hscop.cli.parser.settings import values_of
 from hscop.core.hooks import Tracker
 from hscop.core.model.result import Status
 from hscop.display.status import describe_solution
@@ -19,18 +20,6 @@ from hscop.modelling import Problem
 from hscop.registry import resolve
 from hscop.tracking import tracked
 
-_SOLVE_FLAGS = (
-    "strategy",
-    "neighbourhood",
-    "start",
-    "backend",
-    "time_limit",
-    "work_budget",
-    "seed",
-    "jobs",
-    "tracker",
-)
-
 
 def solve(args: Namespace) -> int:
     if args.out:
@@ -41,8 +30,7 @@ def solve(args: Namespace) -> int:
     if args.write_mip:
         problem.write_mip(args.write_mip)
         say(f"Saved {args.write_mip}.")
-    options = {name: value for name, value in given(args).items() if name in _SOLVE_FLAGS}
-    result = api.solve(problem, **options)
+    result = api.solve(problem, tracker=args.tracker, **values_of(args))
     print(api.result_as_json(result) if args.json else describe_solution(result))
     if args.out:
         write_atomically(args.out, api.result_as_json(result) + "\n")
@@ -55,9 +43,7 @@ def solve(args: Namespace) -> int:
 def experiment(args: Namespace) -> int:
     settings = {} if args.config is None else read_toml(args.config, version=2)
     Experiment.checked(f"{args.config} is no valid experiment", **settings)
-    settings |= {
-        name: value for name, value in given(args).items() if name in Experiment.model_fields
-    }
+    settings |= {name: value for name, value in values_of(args).items() if name != "scheduler"}
     if args.time_limit is not None:
         settings["time_limits"] = {}
     tracker = None if args.tracker is None else resolve("trackers", args.tracker)

@@ -11,14 +11,17 @@ _MOST_NAMES = 12
 
 def outcome_name(model: Model) -> str:
     """Values that came without a name are called by their role."""
-    return "outcome" if model.roles.target == "target" else model.roles.target or "score"
+    name = "outcome" if model.roles.target == "target" else model.roles.target or "score"
+    horizon = model.parameters.get("horizon")
+    return f"{name} up to {number(horizon)}" if isinstance(horizon, int | float) else name
 
 
 def goal_line(model: Model) -> str:
     name = model.training.objective.name
     extreme, direction = ("lowest", "lower") if model.is_minimised else ("highest", "higher")
     if model.kind == "policy":
-        return printable(f"Goal: the {extreme} mean {outcome_name(model)}; {direction} is better.")
+        name = f"mean {outcome_name(model)}" if name == "welfare" else name
+        return printable(f"Goal: the {extreme} {name}; {direction} is better.")
     if name.startswith("minus "):
         extreme, name = "lowest", f"{name.removeprefix('minus ')} rates, summed over classes"
     return printable(f"Goal: predict {model.roles.target} with the {extreme} {name}.")
@@ -40,8 +43,8 @@ def basis_lines(model: Model, overlap: Overlap | None) -> list[str]:
         lines.append(f"The scores adjust for those, and for: {_names(further, len(further))}.")
     elif overlap.adjusted_for:
         lines.append("The scores adjust for those, and for nothing else.")
-    if overlap.source == "given" and model.parameters.get("scores") == "ipw":
-        lines[1:] = ["The scores adjust for nothing but the given propensities."]
+    if overlap.source in ("given", "randomised") and model.parameters.get("scores") == "ipw":
+        lines[1:] = ["The scores adjust for nothing but the known propensities."]
     pairs = zip(model.actions, overlap.effective_rows, strict=True)
     sizes = ", ".join(f"{size:,.0f} for {arm}" for arm, size in pairs)
     lines.append(

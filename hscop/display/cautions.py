@@ -12,6 +12,7 @@ from hscop.model.file import Model
 _IDLE = {
     "strategy": ("adaptive", "none"),
     "start": ("search",),
+    "neighbourhood": ("local", None),
     "restarts": (1,),
     "decompose": (False,),
 }
@@ -28,8 +29,8 @@ def cautions(model: Model) -> list[str]:
         found.append("The constraints are not certified.")
     if unused := _unused_settings(model):
         found.append(
-            f"Cross-validation chose a recipe without the full search, so {listed(unused)} had no "
-            "effect. The aim 'training' always runs that search."
+            f"Cross-validation chose a candidate without the full search, so {listed(unused)} had "
+            "no effect. The aim 'training' always runs that search."
         )
     return [*found, *reservations(model)]
 
@@ -51,7 +52,7 @@ def guess_lines(found: Assessment) -> list[str]:
 def _unused_settings(model: Model) -> list[str]:
     if model.parameters["aim"] != "new-data" or model.recipe.effort == "full":
         return []
-    return [name for name, idle in _IDLE.items() if model.parameters[name] not in idle]
+    return [name for name, idle in _IDLE.items() if model.parameters.get(name) not in idle]
 
 
 def cut_short_lines(model: Model) -> list[str]:

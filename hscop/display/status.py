@@ -2,11 +2,18 @@
 
 import textwrap
 
-from hscop.core.model.result import FREE_CHOICE, LAGRANGIAN, ConstraintValue, Result, Status
+from hscop.core.model.result import (
+    FREE_CHOICE,
+    LAGRANGIAN,
+    RANGE_OF_METRIC,
+    ConstraintValue,
+    Result,
+    Status,
+)
 from hscop.core.text import number, printable, table
 
 # No rule comes near these.
-_IDLE_BOUNDS = (LAGRANGIAN, FREE_CHOICE)
+_IDLE_BOUNDS = (LAGRANGIAN, FREE_CHOICE, RANGE_OF_METRIC)
 # Of more variables than this, the zeros are left out.
 _MOST_LISTED = 30
 

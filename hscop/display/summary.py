@@ -12,7 +12,6 @@ from hscop.display.basis import (
     goal_line,
     margin_lines,
     objective_label,
-    outcome_name,
 )
 from hscop.display.rule_text import describe_rule, wording_of
 from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
@@ -35,12 +34,9 @@ def with_interval(figure: Figure) -> str:
 
 
 def _figures(found: Assessment) -> list[Figure]:
-    capped = any(constraint.name == "Gini" for constraint in found.constraints)
-    return [
-        found.objective,
-        *found.constraints,
-        *([found.gini] if found.gini and not capped else []),
-    ]
+    figures = [found.objective, *found.constraints]
+    is_new = found.gini and all(figure.name != found.gini.name for figure in figures)
+    return [*figures, found.gini] if found.gini and is_new else figures
 
 
 def figure_cells(
@@ -78,7 +74,7 @@ def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, ti
         for a, b in zip(model.actions, found.baselines, strict=True)
     ]
     columns: dict[str, list[str]] = {}
-    if found.gini is not None and found.baseline_ginis:
+    if found.gini is not None and found.baseline_ginis and found.gini.name != found.objective.name:
         columns["Gini"] = [number(gini, 4) for gini in (found.gini.value, *found.baseline_ginis)]
     if found.constraints:
         met = [found.met, *(all(c.met for c in b.constraints) for b in found.baselines)]
@@ -90,7 +86,7 @@ def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, ti
             *differences,
         ]
     rows = [[*row, *(column[at] for column in columns.values())] for at, row in enumerate(rows)]
-    name = f"mean {outcome_name(model)}" if model.is_minimised else "welfare"
+    name = objective_label(model, found.objective.name).partition(": ")[0]
     return Cells(["policy" if gains is found else "policy (training)", name, *columns], rows)
 
 
@@ -156,7 +152,8 @@ def note_lines(model: Model, found: Assessment, overlap: Overlap | None) -> list
 
 def describe_model(model: Model, verbose: bool = False) -> str:
     training, scores = model.training, model.parameters.get("scores")
-    basis = f", {'doubly robust' if scores == 'dr' else 'IPW'} scores" if model.overlap else ""
+    words = {"dr": "doubly robust", "ipw": "IPW"}.get(str(scores), printable(scores))
+    basis = f", {words} scores" if model.kind == "policy" and model.roles.treatment else ""
     verdict = verdict_lines(model)
     parts = [
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",

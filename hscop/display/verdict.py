@@ -17,7 +17,7 @@ def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[st
     lines = [
         *comparison_lines(model, model.validation),
         *comparison_lines(model, evaluation, "On the evaluation rows"),
-        *_price_lines(model),
+        *_alternative_lines(model),
         *status_lines(model.result, "On the training rows", is_brief=True),
         *([] if model.certificate is None else _certificate_lines(model.certificate)),
         *_outlook_lines(model),
@@ -34,7 +34,7 @@ def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool
     def is_convincing(found: Assessment | None) -> bool:
         if found is None or found.lottery is None:
             return False
-        return found.met and (not found.lottery.chances or _standing(model, found.lottery) > 0)
+        return found.met and (not found.lottery.chances or _comparison(model, found.lottery) > 0)
 
     is_shown = is_convincing(model.validation) and is_convincing(evaluation or model.validation)
     return is_shown and not reservations(model) and not model.caveats
@@ -63,19 +63,19 @@ def comparison_lines(
         return ["No rule that tells rows apart did clearly better than one action for all."]
     if (gain := lottery.gain).value is None:
         return []
-    finding = ("is worse than", "is not shown to beat", "beats")[_standing(model, lottery) + 1]
+    finding = ("is worse than", "is not shown to beat", "beats")[_comparison(model, lottery) + 1]
     difference = f"{gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
     rival = _lottery_name(model, lottery, unseen.baselines)
     return [f"{rows} the rule {finding} {rival}: {difference}."]
 
 
-def _standing(model: Model, lottery: Lottery) -> int:
+def _comparison(model: Model, lottery: Lottery) -> int:
     """1 if the rule is surely better, -1 if it is surely worse, and else 0."""
-    gain = lottery.gain.negated() if model.is_minimised else lottery.gain
-    return int((gain.low or 0) > 0) - int((gain.high or 0) < 0)
+    side = int((lottery.gain.low or 0) > 0) - int((lottery.gain.high or 0) < 0)
+    return -side if model.is_minimised else side
 
 
-def _price_lines(model: Model) -> list[str]:
+def _alternative_lines(model: Model) -> list[str]:
     """What an automatic choice passed over."""
     if model.parameters.get("rule") != "auto":
         return []
@@ -96,7 +96,8 @@ def _price_lines(model: Model) -> list[str]:
 
 def _certificate_lines(certificate: Certificate) -> list[str]:
     level = f"{100 * certificate.confidence:g}%"
-    lines = [f"Certified at {level}: all constraints hold together on the population."]
+    points = f", at all {certificate.shared_by} points at once" * (certificate.shared_by > 1)
+    lines = [f"Certified at {level}: all constraints hold together on the population{points}."]
     if not certificate.certified:
         needed = certificate.rows_needed
         remedy = "More rows alone are unlikely to help; loosen the bounds."

@@ -1,7 +1,9 @@
 """What the two estimators share."""
 
+import inspect
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,6 +15,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.model.result import Result
+from hscop.core.options import usages
 from hscop.deployment.explanation import explain
 from hscop.deployment.python import to_python
 from hscop.deployment.sql import to_sql
@@ -20,7 +23,10 @@ from hscop.display.summary import describe_model
 from hscop.estimators.alignment import note_disagreeing_indexes
 from hscop.files import PathLike
 from hscop.model.file import Model
+from hscop.problems.causal.scorers import DoublyRobust
 from hscop.problems.constraints import Constraint
+from hscop.problems.metrics import ErrorCost, NeymanPearson
+from hscop.problems.metrics.base import ClassMetric
 from hscop.study.inputs import Inputs
 from hscop.tables import Table, as_table
 from hscop.tables.frames import is_frame
@@ -28,13 +34,28 @@ from hscop.tables.table import MOST_CELLS
 from hscop.workflows.evaluate import evaluate, stored_parameters
 from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
-from hscop.workflows.plan import Plan
+from hscop.workflows.given import Given
+from hscop.workflows.plan import SETTINGS, Plan, design_of, with_its_metric
 
 
 class RuleEstimator(BaseEstimator):  # type: ignore[misc]
     _kind: ClassVar[Literal["classifier", "policy"]]
     model_: Model
     tracker: Any
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """The parameters are described where they are declared."""
+        super().__init_subclass__(**options)
+        if cls.__doc__ and "{settings}" in cls.__doc__:
+            parts: Any = (*SETTINGS, NeymanPearson, ErrorCost, ClassMetric, DoublyRobust)
+            known = {name: usage for part in parts for name, usage in usages(part).items()}
+            names = (name for name in inspect.signature(cls.__init__).parameters if name in known)
+            lines = (f"{name} : {known[name].meaning}" for name in names)
+            cls.__doc__ = inspect.cleandoc(cls.__doc__).replace("{settings}", "\n".join(lines))
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        for name in arguments.keys() - {"self"}:
+            setattr(self, name, arguments[name])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -56,7 +77,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         return self.model_.result
 
     def predict(self, X: Any) -> NDArray[Any]:
-        """The label of each row's class or arm."""
+        """The label of each row's class or arm, for a frame or an array of rows x columns."""
         table = self._known_table(X)
         return self._labels()[self.model_.decide(table)]
 
@@ -92,28 +113,43 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
     def evaluate(self, X: Any, y: Any = None, *, level: float = 0.95, **roles: Any) -> Assessment:
         """The objective and each constraint on these rows, with intervals. `roles` as in `fit`."""
         inputs = self._rows(self._known_table(X), X, y, roles)
-        return evaluate(self.model_, inputs, self._plan().design, level)[0]
+        return evaluate(self.model_, inputs, design_of(self._kind, self._given()), level)[0]
 
     def frontier(
         self, X: Any, y: Any = None, *, vary: Constraint, bounds: Sequence[float], **roles: Any
     ) -> Frontier:
         """Fit once for each bound of `vary`, on top of the estimator's own constraints."""
         inputs = self._rows(self._table(X), X, y, roles)
-        return trace_frontier(inputs, self._plan(), vary, bounds, self.tracker)
+        vary = with_its_metric(vary, given := self._given())
+        return trace_frontier(inputs, Plan.of(self._kind, given), vary, bounds, self.tracker)
 
     def _rows(self, table: Table, X: Any, y: Any, roles: dict[str, Any]) -> Inputs:
         note_disagreeing_indexes({"X": X, "y": y, **roles})
+        roles = {**roles, "weight": roles.get("sample_weight")}
+        roles.pop("sample_weight", None)
         return self._inputs(table, y, **roles)
 
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:
         raise NotImplementedError
 
     def _fit(self, X: Any, y: Any, **roles: Any) -> Self:
-        plan = self._plan()
+        plan = Plan.of(self._kind, self._given())
         return self._adopt(learn(self._rows(self._table(X), X, y, roles), plan, self.tracker))
 
-    def _plan(self) -> Plan:
-        return Plan.of(self._kind, self.get_params(deep=False))
+    def _score(self, X: Any, y: Any, **roles: Any) -> float:
+        design = design_of(self._kind, self._given())
+        # Caps on errors can shape an objective. Any other constraint may need more columns.
+        kept = tuple(c for c in design.constraints if any(m.counts_errors for m in c.metrics()))
+        inputs = self._rows(self._known_table(X), X, y, roles)
+        found, _ = evaluate(self.model_, inputs, replace(design, constraints=kept))
+        return (found.objective.value or 0.0) * (-1 if self.model_.is_minimised else 1)
+
+    def _given(self) -> Given:
+        """The parameters that are not at the library's defaults."""
+        library = next(c for c in type(self).__mro__[::-1] if "_kind" in vars(c))
+        defaults = inspect.signature(library).parameters
+        values = {name: getattr(self, name) for name in defaults if name != "tracker"}
+        return Given({k: v for k, v in values.items() if not _is(v, defaults[k].default)})
 
     def _adopt(self, model: Model) -> Self:
         self.model_, self.n_features_in_ = model, len(model.columns)
@@ -149,6 +185,10 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
                 f"{self.n_features_in_} features as input."
             )
         return table.renamed(self.model_.columns)
+
+
+def _is(value: Any, default: Any) -> bool:
+    return default is not None and isinstance(value, str | int | float) and value == default
 
 
 def _dense(matrix: Any) -> NDArray[Any]:

@@ -1,7 +1,6 @@
 """Treatment policies under hard constraints."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,41 +8,46 @@ from numpy.typing import NDArray
 
 from hscop.core.errors import InputError
 from hscop.core.hooks import Tracker
-from hscop.core.method.run import Start, Strategy
+from hscop.core.method.run import Neighbourhood, Start, Strategy
 from hscop.core.mip import Backend
 from hscop.estimators.base import RuleEstimator
+from hscop.problems.causal.scorers import Scorer
 from hscop.problems.constraints import Constraint
 from hscop.problems.labels import Label
+from hscop.problems.metrics.base import Metric
 from hscop.study.inputs import Inputs
 from hscop.tables import Table, as_table
 from hscop.tables.frames import is_frame
-from hscop.workflows.evaluate import evaluate
 
 _ROUTED = dict.fromkeys(
-    ("treatment", "propensity", "arm_scores", "group", "cluster", "controls"), True
+    ("treatment", "propensity", "arm_scores", "group", "cluster", "controls", "event", "counts"),
+    True,
 )
 
 
 class PolicyLearner(RuleEstimator):
     """Whom to give which arm, for the highest mean outcome under hard constraints.
 
-    It takes the parameters of `ConstrainedClassifier`, with these in place of the objective:
-
     Parameters
     ----------
-    minimise : whether a lower outcome is better; figures stay in the outcome's own sign
-    controls : columns of X that the scores adjust for, and that the rule never reads
-    propensity_of : with two arms, the arm whose probability `propensity` is for every row
-    min_leaf_per_arm : the least rows of each arm, with an outcome, in a tree's leaf
-    scores : "dr" (doubly robust) or "ipw" (inverse-probability weighting)
-    outcome_model : a scikit-learn regressor or classifier, cross-fitted for each arm
-    propensity_model : a scikit-learn classifier, cross-fitted, instead of the default
-    base_scores : a fixed score for each arm, in sorted order (the paper's b)
+    constraints : a list of objects from `hscop.constraints`
+    {settings}
+    settings : a mapping with the settings of a plugin's metric, scorer or rule family
+    tracker : "mlflow" or a tracker, to log each fit
 
     Attributes
     ----------
     result_, model_ : as for `ConstrainedClassifier`
     arms_ : the labels, sorted
+
+    Examples
+    --------
+    >>> from hscop.constraints import MaxShare
+    >>> rng = np.random.default_rng(0)
+    >>> X, arm = rng.normal(size=(200, 1)), rng.integers(2, size=200)
+    >>> policy = PolicyLearner([MaxShare(1, 0.3)], randomised=True).fit(X, arm * X[:, 0], arm)
+    >>> policy.predict([[-2], [2]]).tolist()
+    [0, 1]
     """
 
     _kind = "policy"
@@ -55,18 +59,22 @@ class PolicyLearner(RuleEstimator):
         constraints: Sequence[Constraint] | None = None,
         *,
         rule: str = "linear",
-        max_depth: int = 2,
+        max_depth: int | None = None,
         max_features: int | None = None,
         max_terms: int | None = None,
         min_leaf: float = 0,
         intercept: bool = True,
         margin: float | None = None,
         l1: float = 0.0,
+        objective: Metric | str = "welfare",
         minimise: bool = False,
+        positive: Label | None = None,
+        randomised: bool = False,
+        horizon: float | None = None,
         controls: Sequence[str] | None = None,
         propensity_of: Label | None = None,
         min_leaf_per_arm: int = 0,
-        scores: str = "dr",
+        scores: Scorer | str = "dr",
         outcome_model: Any = None,
         propensity_model: Any = None,
         base_scores: Sequence[float] | None = None,
@@ -76,6 +84,7 @@ class PolicyLearner(RuleEstimator):
         aim: str = "new-data",
         confidence: float | None = None,
         strategy: Strategy | str = "adaptive",
+        neighbourhood: Neighbourhood | str = "local",
         start: Start | str = "search",
         backend: Backend | str = "highs",
         time_limit: float | None = None,
@@ -85,41 +94,10 @@ class PolicyLearner(RuleEstimator):
         restarts: int = 1,
         decompose: bool = False,
         scheduler: str | None = None,
+        settings: Mapping[str, Any] | None = None,
         tracker: Tracker | str | None = None,
     ) -> None:
-        self.constraints = constraints
-        self.rule = rule
-        self.max_depth = max_depth
-        self.max_features = max_features
-        self.max_terms = max_terms
-        self.min_leaf = min_leaf
-        self.intercept = intercept
-        self.margin = margin
-        self.l1 = l1
-        self.minimise = minimise
-        self.controls = controls
-        self.propensity_of = propensity_of
-        self.min_leaf_per_arm = min_leaf_per_arm
-        self.scores = scores
-        self.outcome_model = outcome_model
-        self.propensity_model = propensity_model
-        self.base_scores = base_scores
-        self.features = features
-        self.categorical = categorical
-        self.missing = missing
-        self.aim = aim
-        self.confidence = confidence
-        self.strategy = strategy
-        self.start = start
-        self.backend = backend
-        self.time_limit = time_limit
-        self.work_budget = work_budget
-        self.seed = seed
-        self.jobs = jobs
-        self.restarts = restarts
-        self.decompose = decompose
-        self.scheduler = scheduler
-        self.tracker = tracker
+        self._store(locals())
 
     @property
     def arms_(self) -> NDArray[Any]:
@@ -136,18 +114,22 @@ class PolicyLearner(RuleEstimator):
         arm_scores: Any = None,
         cluster: Any = None,
         controls: Any = None,
+        event: Any = None,
+        counts: Any = None,
     ) -> Self:
-        """Each argument after X holds one value per row, or names a column of X.
+        """X is rows x columns. Each argument after it holds one value per row, or names a column.
 
         `y` is the outcome, or a table of outcome, treatment and, optionally, propensity, which is
         how to pass them through `GridSearchCV`. `propensity` is that of the arm received, or has a
         column per arm; without it, it is estimated. `arm_scores`, with a column per arm, are ready
         estimates of each row's outcomes, in place of all three. Rows of one `cluster` belong
-        together. `group` and `controls` may each be several columns.
+        together. `group` and `controls` may each be several columns. Where `event` is 0, `y` is a
+        censored time. `counts` says for how many people a row stands.
         """
         return self._fit(
             X, y, treatment=treatment, propensity=propensity, sample_weight=sample_weight,
-            group=group, arm_scores=arm_scores, cluster=cluster, controls=controls,
+            group=group, arm_scores=arm_scores, cluster=cluster, controls=controls, event=event,
+            counts=counts,
         )  # fmt: skip
 
     def score(
@@ -161,22 +143,21 @@ class PolicyLearner(RuleEstimator):
         group: Any = None,
         cluster: Any = None,
         controls: Any = None,
+        event: Any = None,
+        counts: Any = None,
     ) -> float:
-        """The estimated mean outcome if these rows followed the policy.
+        """The objective, by default the estimated mean outcome, if these rows followed the policy.
 
-        Under `minimise` it is negated, since scikit-learn takes a higher score for a better one.
+        A minimised one is negated, since scikit-learn takes a higher score for a better one.
         """
-        roles = {
-            "treatment": treatment, "propensity": propensity, "sample_weight": sample_weight,
-            "arm_scores": arm_scores, "group": group, "cluster": cluster, "controls": controls,
-        }  # fmt: skip
-        inputs = self._rows(self._known_table(X), X, y, roles)
-        found, _ = evaluate(self.model_, inputs, replace(self._plan().design, constraints=()))
-        return (found.objective.value or 0.0) * (-1 if self.model_.is_minimised else 1)
+        return self._score(
+            X, y, treatment=treatment, propensity=propensity, sample_weight=sample_weight,
+            group=group, arm_scores=arm_scores, cluster=cluster, controls=controls, event=event,
+            counts=counts,
+        )  # fmt: skip
 
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:
-        roles = {**roles, "target": y, "weight": roles.get("sample_weight")}
-        roles.pop("sample_weight", None)
+        roles["target"] = y
         if roles.get("arm_scores") is not None:
             roles["arm_scores"] = as_table(roles["arm_scores"])
         elif y is None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from hscop.api import result_as_json
 from hscop.candidates.fitter import FULL, Fitted
-from hscop.candidates.method import Method
+from hscop.candidates.method import Method, Restarts
 from hscop.choice.fit import Fit
 from hscop.core.arrays import finite
 from hscop.core.model.problem import HeavisideProblem
@@ -15,13 +15,14 @@ from hscop.core.runtime.clock import Clock
 from hscop.experiment.grid import Cell
 from hscop.model.assembly import build_model
 from hscop.modelling import Problem
+from hscop.problems.causal.scorers import InverseWeighting
 from hscop.problems.compiler import CompiledTask
 from hscop.registry import resolve
-from hscop.study.design import Design, Goal
+from hscop.study.design import Design
 from hscop.study.encoding import Encoder, NumberColumn
 from hscop.study.preparation import Study
-from hscop.study.records import Roles
-from hscop.workflows.plan import Assurance, Plan
+from hscop.study.settings import Roles
+from hscop.workflows.plan import Plan, default_objective
 
 
 class Row(Settings):
@@ -84,9 +85,9 @@ def run_cell(whole: Clock, cell: Cell, generated: Any = None) -> Outcome:
         encoders: list[Encoder] = [
             NumberColumn(name=n, fill=0.0, flag_missing=False) for n in names
         ]
-        method = Method(generated.spec, cell.solver, time_limit=cell.options.time_limit)
-        plan = Plan(Design(task.kind, Goal(scores="ipw")), method, Assurance(aim="training"))
-        fit = Fit(Fitted(generated.rule(result.x), result, FULL))
+        method = Method(generated.spec, cell.solver, Restarts(), cell.options.time_limit, False)
+        design = Design(task.kind, default_objective(task.kind), scorer=InverseWeighting())
+        plan, fit = Plan(design, method), Fit(task, Fitted(generated.rule(result.x), result, FULL))
         study = Study(task, encoders, names, True, Roles())
         model = build_model(study, fit, method, (), plan.parameters(), clock)
         result, found = model.result, model.training

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from hscop.api import Solver
 from hscop.core.hooks import Instance
 from hscop.core.model.gini import GiniForm
-from hscop.core.options import Settings, SolveOptions
+from hscop.core.options import Settings, SolveOptions, setting
 
 MOST_CELLS = 100_000
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
@@ -49,7 +49,7 @@ class Cell(Settings):
 
     @property
     def solver(self) -> Solver:
-        return Solver(self.strategy, self.start, self.backend, self.options, self.neighbourhood)
+        return Solver(**{name: getattr(self, name) for name in Solver.model_fields})
 
     @property
     def method(self) -> str:
@@ -66,20 +66,32 @@ class Experiment(Settings):
     """
 
     version: Literal[1, 2] = 2
-    problem: str | Annotated[list[str], Field(min_length=1)] = "treatment"
-    neighbourhoods: list[str] = Field(default=["local"], min_length=1)
-    strategies: list[str] = Field(default=["capped40"], min_length=1)
-    starts: list[str] | None = Field(default=None, min_length=1)
-    backend: str = "highs"
-    integers: list[Annotated[int, Field(ge=4, le=100_000)]] = Field(default=[300], min_length=1)
-    datasets: int = Field(default=1, ge=1)
-    gini: list[Annotated[float, Field(ge=0, le=1)]] = Field(default=[0.7], min_length=1)
-    gini_form: GiniForm = "paper"
-    time_limit: Seconds = 20.0
+    problem: str | Annotated[list[str], Field(min_length=1)] = setting(
+        "treatment", "a generator, or a problem's FILE.json", "NAME"
+    )
+    neighbourhoods: list[str] = setting(
+        ["local"], "whole is the paper's program", "NAME", flag="--neighbourhood", min_length=1
+    )
+    strategies: list[str] = setting(["capped40"], "PIP's", "NAME", flag="--strategy", min_length=1)
+    starts: list[str] | None = setting(
+        None, "(plain and search, beside the full MIP)", "NAME", flag="--start", min_length=1
+    )
+    backend: str = setting("highs", "the MIP solver", "NAME")
+    integers: list[Annotated[int, Field(ge=4, le=100_000)]] = setting(
+        [300], "the problem's size", "N", min_length=1
+    )
+    datasets: int = setting(1, "how many to draw", "K", ge=1)
+    gini: list[Annotated[float, Field(ge=0, le=1)]] = setting(
+        [0.7], "the cap", "ALPHA", min_length=1
+    )
+    gini_form: GiniForm = setting("paper", "the paper's pairwise form, or a true index")
+    time_limit: Seconds = setting(20.0, "per run", "S")
     time_limits: dict[int, Seconds] = {}
     max_stalls: int = Field(default=10, ge=1)
-    seed: int = Field(default=0, ge=0, lt=2**32)
-    jobs: int | None = Field(default=None, ge=1, le=4096)
+    seed: int = setting(0, "of all random numbers", "N", ge=0, lt=2**32)
+    jobs: int | None = setting(
+        None, "runs at once, on one core each (all cores)", "N", ge=1, le=4096
+    )
 
     @model_validator(mode="after")
     def _is_not_too_large(self) -> Self:

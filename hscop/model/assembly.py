@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hscop.candidates.method import Method
-from hscop.choice.assessment import assess, in_own_sign
+from hscop.choice.assessment import assess
 from hscop.choice.fit import Fit
 from hscop.core.runtime.clock import Clock
 from hscop.model.file import Model
 from hscop.model.portrait import portrait
 from hscop.model.recount import recounted
-from hscop.model.storage import store, to_json
+from hscop.model.storage import storable, store
 from hscop.problems.constraints import Constraint
 from hscop.study.preparation import Study
 
@@ -24,10 +24,10 @@ def build_model(
     clock: Clock,
 ) -> Model:
     """All figures come from the rule as it is saved."""
-    task, rule = study.task, fit.fitted.rule
+    task, rule = fit.task, fit.fitted.rule
     actions, lead = rule.predict(task.features), method.spec.required_lead
-    training, sign = assess(task, actions), -1 if task.is_minimised else 1
-    result = recounted(task, method, fit, actions, training, clock)
+    training = assess(task, actions)
+    result = recounted(fit, method, actions, training, clock)
     return Model(
         kind=task.kind,
         actions=list(task.actions),
@@ -36,11 +36,11 @@ def build_model(
         columns=study.columns,
         named=study.named,
         roles=study.roles,
-        parameters={k: to_json(value) for k, value in parameters.items() if k != "scheduler"},
+        parameters=storable(parameters),
         constraints=[store(constraint) for constraint in constraints],
         recipe=fit.fitted.recipe,
-        training=in_own_sign(training, task),
-        validation=fit.validation and in_own_sign(fit.validation, task),
+        training=training,
+        validation=fit.validation,
         outlook=fit.outlook,
         certificate=fit.certificate,
         overlap=study.overlap,
@@ -48,7 +48,8 @@ def build_model(
         groups=study.groups,
         caveats=study.caveats,
         rows_inside_margin=int((rule.leads(task.features) < lead).sum()) if lead else None,
-        alternatives=[own.changed(objective=sign * own.objective) for own in fit.alternatives],
+        alternatives=fit.alternatives,
         portrait=portrait(task, actions, rule.used_features()),
-        result=result.negated() if task.is_minimised else result,
+        result=result.negated() if task.goal.at_most else result,
+        minimised=task.goal.at_most,
     )

@@ -1,4 +1,4 @@
-"""The model file, version 3. Defaults stand in for what earlier versions lack."""
+"""The model file, version 4. Defaults stand in for what earlier versions lack."""
 
 from typing import Any, Literal, Self, cast
 
@@ -16,7 +16,8 @@ from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
 from hscop.registry import rule_family
 from hscop.study.encoding import Encoder, encode, feature_names
-from hscop.study.records import MOST_ACTIONS, Overlap, Roles
+from hscop.study.records import MOST_ACTIONS, Overlap
+from hscop.study.settings import Roles
 from hscop.tables import Table
 
 
@@ -33,10 +34,11 @@ class Model(Settings):
     `outlook` has an entry for each constraint of a fit for new data without a certificate.
     `cut_short` says that the time limit or an interruption ended the fit before its plan did.
     `groups` has the labels of each group column, and `caveats` the doubts about the rows.
+    `minimised` says whether a lower objective is better.
     """
 
     format: Literal["hscop-model"] = "hscop-model"
-    version: Literal[1, 2, 3] = 3
+    version: Literal[1, 2, 3, 4] = 4
     kind: Literal["classifier", "policy"]
     actions: list[Label] = Field(min_length=2, max_length=MOST_ACTIONS)
     rule: SerializeAsAny[Rule]
@@ -59,6 +61,7 @@ class Model(Settings):
     alternatives: list[Alternative] = []
     portrait: list[Trait] = []
     result: Result
+    minimised: bool | None = None
     _is_read: bool = PrivateAttr(default=False)
     _has_notes: bool = PrivateAttr(default=True)
 
@@ -107,6 +110,8 @@ class Model(Settings):
 
     @property
     def is_minimised(self) -> bool:
+        if self.minimised is not None:
+            return self.minimised
         return bool(self.parameters.get("minimise")) or self.parameters.get("objective") == "cost"
 
     @property
@@ -134,7 +139,7 @@ class Model(Settings):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        document = read_document(path, "hscop-model", version=3)
+        document = read_document(path, "hscop-model", version=4)
         model = cls.checked(f"{path} is no valid model", **document)
         model._is_read, model._has_notes = True, "notes" in document["result"]
         return model

@@ -1,39 +1,45 @@
 """The solver's result, recounted for the saved rule on all training rows."""
 
 import math
+import sys
 from dataclasses import replace
 
 from hscop.candidates.method import Method
 from hscop.choice.fit import Fit
 from hscop.choice.records import Assessment
 from hscop.core.arrays import Ints
-from hscop.core.model.result import ConstraintValue, Result, Status, StopReason
+from hscop.core.model.result import RANGE_OF_METRIC, ConstraintValue, Result, Status, StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.problems.compiler import compile_task
 from hscop.problems.decision_task import DecisionTask
 
 
 def recounted(
-    task: DecisionTask, method: Method, fit: Fit, actions: Ints, training: Assessment, clock: Clock
+    fit: Fit, method: Method, actions: Ints, training: Assessment, clock: Clock
 ) -> Result:
     """A claim of optimality survives only if the saved rule scores what the solver's point did."""
-    result, spec, value = fit.fitted.result, method.spec, training.objective.value or 0.0
+    result, spec, goal = fit.fitted.result, method.spec, fit.task.goal
+    task, value = replace(fit.task, is_confined=False), training.objective.value or 0.0
     # With a margin, the problem's objective is not the rule's plain one.
-    is_plain = not spec.required_lead or fit.certificate is not None or task.ratio is not None
-    objective = value if is_plain else result.objective
+    is_plain = not spec.required_lead or fit.certificate is not None or not goal.is_linear
+    objective = task.sign * value if is_plain else result.objective
     is_shaped = bool(spec.min_leaf or spec.min_leaf_per_arm or spec.margin)
     is_certified = fit.certificate is not None and fit.certificate.certified
     is_met = task.is_met_by(actions) and (result.feasible or is_certified or not is_shaped)
-
     # Under a certificate the solver saw half of the rows, so its bound says nothing here.
     is_void = fit.certificate is not None or (is_plain and spec.required_lead > 0)
-    if is_void or (is_met and _refutes(objective, _bound(result, task), task)):
+    is_void |= not (goal.is_linear or goal.tangent_proves)
+    is_same = math.isclose(objective, result.objective, rel_tol=1e-9, abs_tol=1e-12)
+    if is_void or (is_met and (goal.is_linear or is_same) and _refutes(objective, result, task)):
         result, is_void = _with_plain_bound(result, task, method), True
-    bound = _bound(result, task)
-    is_same = math.isclose(objective, result.objective, rel_tol=1e-9, abs_tol=1e-12) and not is_void
-    if task.ratio is not None and result.feasible:
-        is_same &= math.isclose(objective, task.ratio.touching, rel_tol=1e-9) or objective == 1
-
+    is_same &= not is_void
+    if not goal.is_linear and not result.proven_infeasible:
+        # A tangent's bound is the goal's only where no rule beats it at the point of contact.
+        is_same &= task.anchor is not None and math.isclose(objective, task.merit(task.anchor))
+        if not is_same or result.status != Status.GLOBALLY_OPTIMAL:
+            best = min(task.sign * goal.limits[not goal.at_most], sys.float_info.max)
+            result, is_same = replace(result, bound=best, bound_source=RANGE_OF_METRIC), False
+    bound = result.bound
     status = result.status if is_same and result.feasible else Status.FEASIBLE
     reason = result.stop_reason
     if clock.interrupted:
@@ -61,16 +67,8 @@ def recounted(
     )
 
 
-def _bound(result: Result, task: DecisionTask) -> float | None:
-    """A ratio's tangent bounds it only beyond where they touch, and given its least share."""
-    if result.bound is None or task.ratio is None:
-        return result.bound
-    if task.sampling.observed is not None and result.bound > task.ratio.touching + 1e-12:
-        return 1.0
-    return min(max(result.bound, task.ratio.touching), 1.0)
-
-
-def _refutes(objective: float, bound: float | None, task: DecisionTask) -> bool:
+def _refutes(objective: float, result: Result, task: DecisionTask) -> bool:
+    bound = result.bound
     return bound is None or objective > bound + 1e-12 * max(abs(bound), task.payoff.std())
 
 
@@ -78,5 +76,5 @@ def _with_plain_bound(result: Result, task: DecisionTask, method: Method) -> Res
     """The bound that lets each row choose freely."""
     method = method.members(len(task.actions))[0]
     problem = compile_task(task, method.family, method.spec.changed(l1=0.0, margin=None)).problem
-    found = replace(method.solver, strategy="none", start="plain").solve(problem, Clock.unlimited())
+    found = method.solver.changed(strategy="none", start="plain").solve(problem, Clock.unlimited())
     return replace(result, bound=found.bound, bound_source=found.bound_source)

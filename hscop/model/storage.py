@@ -1,6 +1,7 @@
 """Constraints and parameters as JSON, without pickle."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from hscop.core.errors import InputError, warn
 from hscop.model.file import StoredConstraint
 from hscop.problems.constraints import Constraint
+from hscop.problems.metrics.base import Metric
 from hscop.registry import installed
 
 
@@ -21,6 +23,8 @@ def to_json(value: object) -> Any:
         return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, Metric):
+        return {"metric": value.name, **to_json(dict(value))}
     if isinstance(value, Mapping):
         return {"pairs": [[to_json(key), to_json(item)] for key, item in value.items()]}
     if isinstance(value, tuple):
@@ -31,10 +35,22 @@ def to_json(value: object) -> Any:
 def from_json(value: Any) -> Any:
     if isinstance(value, dict):
         try:
-            return {from_json(key): from_json(item) for key, item in value["pairs"]}
+            found = {from_json(key): from_json(item) for key, item in value["pairs"]}
         except (KeyError, TypeError, ValueError):
             raise InputError("The model holds a damaged mapping. Fit the model again.") from None
+        if "metric" in value:
+            return installed().create("metrics", str(value["metric"]))(**found)
+        return found
     return tuple(from_json(item) for item in value) if isinstance(value, list) else value
+
+
+def storable(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """An array belongs to the training rows, and a scheduler to their machine."""
+    found = {}
+    for name, value in parameters.items():
+        with suppress(TypeError):
+            found[name] = to_json(value)
+    return {name: value for name, value in found.items() if name != "scheduler"}
 
 
 def store(constraint: Constraint) -> StoredConstraint:

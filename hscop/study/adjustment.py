@@ -1,111 +1,133 @@
 """What a policy's scores adjust for, which is more than its rule may read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.errors import InputError, listed
-from hscop.study.association import bands, chance_of_imbalance, ranks, sample_of
-from hscop.study.design import Design
-from hscop.study.encoding import Encoder, encode, feature_origins, learn_encoders
-from hscop.study.inputs import Inputs
+from hscop.core.errors import InputError
+from hscop.study.association import are_alike, chance_of_level_effects, ranks, sample_of
+from hscop.study.dates import holds_dates, in_days
+from hscop.study.encoding import (
+    MOST_LEVELS,
+    Encoder,
+    encode,
+    feature_origins,
+    is_numeric,
+    learn_encoders,
+)
 from hscop.study.records import Caveats
-from hscop.study.screening import note_codes, note_leaks, role_copied_by
-from hscop.tables import Column, Table, as_column
+from hscop.tables import Column, Table
 
-# Of wrongly suspecting any column of a randomised trial.
-_FALSE_ALARMS = 1e-3
+# A control with more levels than this gets fixed effects, which a ridge would shrink away.
+_MANY_LEVELS = 20
+# So does any other column whose levels differ in their arms this far beyond chance.
+_LEVELS_DIFFER = 1e-3
+# With fewer rows for each level, fixed effects take up a notable part of the noise.
+_THIN_LEVELS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """The rule's own features come first, and there are `n_readable` of them."""
+    """The rule's own features come first, and there are `n_readable` of them.
 
+    Of all its `columns`, some are `controls`. Those that are `dates` are encoded as days.
+    """
+
+    columns: dict[str, Column]
+    controls: frozenset[str]
+    dates: frozenset[str]
     encoders: list[Encoder]
     features: Floats
     n_readable: int
 
-    @property
-    def names(self) -> list[str]:
-        return [encoder.name for encoder in self.encoders]
+    def fixed_effects(
+        self, received: Ints, units: Ints | None, are_known: bool, caveats: Caveats
+    ) -> dict[str, Ints]:
+        """Each row's level, for the columns that need an effect for each.
+
+        The `units` got their arm as a whole, and the propensities may be `known`.
+        """
+        rows, found = sample_of(received >= 0), {}
+        got, clusters = received[rows], None if units is None else units[rows]
+        for name, column in self.columns.items():
+            if not (is_control := name in self.controls) and are_known:
+                continue
+            places = ranks(column, rows)
+            is_many = is_control and places.max() >= _MANY_LEVELS and not is_numeric(column)
+            # Cross-fitting holds out whole clusters, so no model could learn their own effects.
+            is_cluster = is_control and clusters is not None and are_alike(places, clusters)
+            differ = chance_of_level_effects(places, got, clusters) < _LEVELS_DIFFER
+            if is_many or is_cluster or differ:
+                levels = ranks(column, np.arange(len(received)))
+                if _can_compare(name, levels, received, caveats if is_control else None):
+                    found[name] = levels
+        return found
 
     def column_of(self, feature: int) -> str:
         return feature_origins(self.encoders)[feature][0].name
 
     def describe(self, feature: int, threshold: float, is_above: bool) -> str:
         encoder, position = feature_origins(self.encoders)[feature]
+        if encoder.name in self.dates and not position:
+            day = np.datetime64(int(threshold), "D")
+            return f"{encoder.name} is {'after' if is_above else 'up to'} {day}"
         return encoder.describe(position, threshold, is_above)
 
 
 def adjustment_of(
-    inputs: Inputs, encoders: list[Encoder], features: Floats, design: Design, caveats: Caveats
+    readable: Sequence[Column],
+    encoders: list[Encoder],
+    features: Floats,
+    controls: Sequence[Column],
 ) -> Adjustment:
-    columns = {encoder.name: inputs.table[encoder.name] for encoder in encoders}
-    added: dict[str, Column] = {}
-    for column in _further_columns(inputs, design):
-        name, known = column.name, columns | added
-        if name in known and np.array_equal(known[name].values, column.values, equal_nan=True):
-            continue
-        added[name if name not in known else f"{name} {len(known)}"] = column
-    if not added:
-        return Adjustment(encoders, features, features.shape[1])
-    table = Table({name: replace(c, name=name) for name, c in added.items()}, len(features))
-    categorical = {column.name for column in inputs.groups}
-    categorical |= {inputs.table.resolve(name) for name in design.goal.categorical or ()}
-    further = learn_encoders(
-        table, table.names, chosen=True, categorical=categorical, intercept=True
-    )
-    if inputs.target is not None:
-        note_leaks([table[encoder.name] for encoder in further], inputs.target, True, caveats)
-    for encoder in further:
-        if encoder.kind == "number":
-            note_codes(table[encoder.name], caveats)
-    joined = np.hstack([features, encode(further, table)])
-    return Adjustment([*encoders, *further], joined, features.shape[1])
-
-
-def _further_columns(inputs: Inputs, design: Design) -> Iterator[Column]:
-    controls = [inputs.table[name] for name in design.goal.controls or ()]
-    if inputs.controls is not None:
-        controls += [inputs.controls[name] for name in inputs.controls.names]
+    """A control has none of a feature's limits."""
+    columns, added, dates = {column.name: column for column in readable}, {}, set()
     for column in controls:
-        if role := role_copied_by(column, inputs, is_policy=True):
-            raise InputError(f"The control {column.name!r} is the {role}. Leave it out.")
-    yield from controls
-    others = [*inputs.groups]
-    for constraint in design.constraints:
-        others += [inputs.table[name] for name in constraint.columns()]
-        others += [as_column(line, "costs") for line in _varying(constraint.arrays(), inputs)]
-    yield from (c for c in others if not role_copied_by(c, inputs, is_policy=True))
+        name = column.name
+        if name in columns and np.array_equal(columns[name].values, column.values, equal_nan=True):
+            continue
+        name = name if name not in columns else f"{name} {len(columns)}"
+        if holds_dates(column) and not column.categorical:
+            column = _as_days(column)
+            dates.add(name)
+        columns[name] = added[name] = replace(column, name=name)
+    categorical = {name for name, column in added.items() if not is_numeric(column)}
+    # Fixed effects stand in for so many levels.
+    many = {name for name in categorical if len(added[name].labels()[1]) > MOST_LEVELS}
+    table, names = Table(added, len(features)), [name for name in added if name not in many]
+    further = learn_encoders(table, names, chosen=True, categorical=categorical, intercept=True)
+    joined = np.hstack([features, encode(further, table)]) if further else features
+    used = many.union(encoder.name for encoder in (*encoders, *further))
+    columns = {name: column for name, column in columns.items() if name in used}
+    return Adjustment(
+        columns, frozenset(added), frozenset(dates), encoders + further, joined, features.shape[1]
+    )
 
 
-def _varying(arrays: Sequence[object], inputs: Inputs) -> Iterator[Floats]:
-    """Faulty arrays are left for their constraint to explain."""
-    kept = np.ones(inputs.table.n_rows, dtype=bool) if inputs.kept is None else inputs.kept
-    for array in map(np.asarray, arrays):
-        if array.dtype.kind in "biuf" and len(array) == len(kept) and np.isfinite(array).all():
-            lines = array[kept].reshape(kept.sum(), -1).T.astype(float)
-            yield from (line for line in lines if np.ptp(line) > 0)
-
-
-def note_unused_predictors(
-    columns: Sequence[Column], received: Ints, chances: Floats, units: Ints | None, caveats: Caveats
-) -> None:
-    """Columns that predict the arm beyond the `chances` that the scores assume."""
-    rows, suspects = sample_of(received >= 0), []
-    chances, clusters = chances[rows], None if units is None else units[rows]
-    for column in columns:
-        sets = bands(ranks(column, rows))
-        least = min(
-            chance_of_imbalance(sets, (received[rows] == arm) - own, own * (1 - own), clusters)
-            for arm, own in enumerate(chances.T)
+def _as_days(column: Column) -> Column:
+    if (days := in_days(column)) is None:
+        raise InputError(
+            f"The control {column.name!r} holds dates that no one format reads. Write them as "
+            "2024-12-31, or make each a level of its own (--categorical)."
         )
-        if least < _FALSE_ALARMS / len(columns) / chances.shape[1]:
-            suspects.append(column.name)
-    if suspects:
+    return days
+
+
+def _can_compare(name: str, levels: Ints, received: Ints, caveats: Caveats | None) -> bool:
+    """Whether most rows share their level with another arm."""
+    n_arms = sum(np.bincount(levels, received == arm) > 0 for arm in range(received.max() + 1))
+    can_compare = bool(np.mean(np.asarray(n_arms)[levels] > 1) >= 0.5)
+    if caveats is not None and not can_compare:
         caveats.add(
-            f"The scores do not adjust for {listed(suspects, 5)}, which predicts the treatment. If "
-            "it was known beforehand, it may confound the effects: make it a control (--controls)."
+            f"Most levels of the control {name!r} got only one arm, so the scores cannot compare "
+            "arms within them, and it may still confound the effects. Use a coarser column, or "
+            "name it only as the cluster (--cluster)."
         )
+    elif caveats is not None and len(levels) < _THIN_LEVELS * levels.max():
+        caveats.add(
+            f"The scores adjust for {levels.max() + 1:,} levels of {name!r} with few rows each, so "
+            "the intervals are rough. A coarser column would be safer."
+        )
+    return can_compare

@@ -4,10 +4,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.study.dates import holds_dates, in_days
 from hscop.tables import Column
 
 _MOST_ROWS = 20_000
 _BANDS = 8
+# Rows for each level, below which a column's levels are not told apart.
+ROWS_PER_LEVEL = 3
 
 
 def sample_of(rows: Flags) -> Ints:
@@ -18,6 +21,7 @@ def sample_of(rows: Flags) -> Ints:
 
 def ranks(column: Column, rows: Ints) -> Ints:
     """Each row's place among the column's distinct values, of which a missing one is one."""
+    column = (holds_dates(column) and in_days(column)) or column
     values = column.values[rows]
     if column.levels is not None:
         numbers = column.readable_numbers()[rows]
@@ -68,3 +72,17 @@ def chance_of_imbalance(
     spread = np.maximum(spread, np.bincount(set_of_cell, np.bincount(cells, residuals) ** 2))
     used = spread > 0
     return float(chdtrc(used.sum(), (sums[used] ** 2 / spread[used]).sum())) if used.any() else 1.0
+
+
+def chance_of_level_effects(places: Ints, arms: Ints, clusters: Ints | None) -> float:
+    """The p-value that levels share their arms' chances with the levels next to them."""
+    if places.max() < 2 * _BANDS or len(places) < ROWS_PER_LEVEL * places.max():
+        return 1.0
+    sizes, least = np.bincount(places), 1.0
+    near = (np.cumsum(sizes) - sizes)[places] * min(4 * _BANDS, len(sizes) // 4) // len(places)
+    for arm in range(arms.max() + 1):
+        chances = (np.bincount(near, arms == arm) / np.maximum(np.bincount(near), 1))[near]
+        residuals = (arms == arm) - chances
+        found = chance_of_imbalance(places, residuals, chances * (1 - chances), clusters)
+        least = min(least, found * (arms.max() + 1))
+    return least

@@ -10,7 +10,6 @@ from hscop.core.arrays import Ints
 from hscop.core.errors import InputError, listed, warn
 from hscop.study.association import chance_of_differing, ranks, sample_of
 from hscop.study.encoding import is_named_as_identifier
-from hscop.study.inputs import Inputs
 from hscop.study.records import Caveats
 from hscop.tables import Column
 
@@ -30,10 +29,9 @@ class Assignment(NamedTuple):
     identifiers: list[str]
 
 
-def checked_clusters(inputs: Inputs, caveats: Caveats) -> Ints | None:
-    if inputs.cluster is None or (clusters := inputs.clusters()) is None:
-        return None
-    found = f"The column {inputs.cluster.name!r} has only {clusters.max() + 1} cluster(s)"
+def named_clusters(column: Column, caveats: Caveats) -> Ints:
+    clusters = column.complete().labels()[0]
+    found = f"The column {column.name!r} has only {clusters.max() + 1} cluster(s)"
     if clusters.max() + 1 < _LEAST_CLUSTERS:
         raise InputError(
             f"{found}, and folds and intervals need {_LEAST_CLUSTERS}. Use smaller clusters, or "
@@ -44,12 +42,13 @@ def checked_clusters(inputs: Inputs, caveats: Caveats) -> Ints | None:
     return clusters
 
 
-def assignment(inputs: Inputs, columns: Sequence[Column], caveats: Caveats) -> Assignment:
+def assignment(
+    treatment: Column | None, columns: Sequence[Column], clusters: Ints | None, caveats: Caveats
+) -> Assignment:
     """Look for columns within whose levels the treatment is constant."""
-    clusters = inputs.clusters()
-    if inputs.treatment is None or not len(rows := sample_of(~inputs.treatment.missing)):
+    if treatment is None or not len(rows := sample_of(~treatment.missing)):
         return Assignment(clusters, [])
-    arms = ranks(inputs.treatment, rows)
+    arms = ranks(treatment, rows)
     found = [column for column in columns if _fixes_the_arm(column, rows, arms)]
     named = [column for column in found if _names_units(column)]
     if clusters is not None:
@@ -58,11 +57,11 @@ def assignment(inputs: Inputs, columns: Sequence[Column], caveats: Caveats) -> A
         named = [c for c in named if c in found or ranks(c, rows).max() + 1 >= 0.9 * len(firsts)]
     elif not named:
         sizes = {column: len(rows) / (ranks(column, rows).max() + 1) for column in found}
-        named = [c for c in found if _is_whole(c) and sizes[c] >= _ROWS_PER_IDENTIFIER]
+        named = [c for c in found if is_whole(c) and sizes[c] >= _ROWS_PER_IDENTIFIER]
     if not found:
         return Assignment(clusters, [column.name for column in named])
     coarsest = min(found, key=lambda column: (column not in named, ranks(column, rows).max()))
-    units = ranks(coarsest, np.arange(inputs.table.n_rows))
+    units = ranks(coarsest, np.arange(len(treatment.values)))
     caveats.add(
         f"The treatment is constant within each of the {units.max() + 1:,} values of "
         f"{coarsest.name!r}, as if whole clusters were assigned. Then these intervals are too "
@@ -90,7 +89,7 @@ def _fixes_the_arm(column: Column, rows: Ints, arms: Ints) -> bool:
     return bool(is_constant and (not is_threshold or _names_units(column)))
 
 
-def _is_whole(column: Column) -> bool:
+def is_whole(column: Column) -> bool:
     return not (column.readable_numbers()[~column.missing] % 1).any()
 
 
@@ -101,4 +100,4 @@ def _names_units(column: Column) -> bool:
     counts_up = len(numbers) >= 2 * _LEAST_CLUSTERS and numbers[0] in (0, 1)
     counts_up = counts_up and bool((np.diff(numbers) == 1).all())
     is_named = is_named_as_identifier(column) or bool(_PLACES.fullmatch(column.name.strip()))
-    return _is_whole(column) and (counts_up or is_named)
+    return is_whole(column) and (counts_up or is_named)

@@ -1,54 +1,21 @@
 """What the user wants from the rows: the objective, the constraints and the columns to use."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
 
-from hscop.core.arrays import Flags, Ints
-from hscop.core.options import Settings
-from hscop.problems.classification import Objective
+from hscop.core.arrays import Floats, Ints
+from hscop.problems.causal.cross_fitting import CrossFitting
+from hscop.problems.causal.scorers import DoublyRobust, Scorer
 from hscop.problems.constraints import Constraint
-from hscop.problems.labels import Label
+from hscop.problems.decision_task import Kind
+from hscop.problems.metrics.base import Metric
 from hscop.problems.statistics.folds import reserved_half
+from hscop.study.settings import Reading
 
-
-class Goal(Settings):
-    """What counts as a good rule, and what it may read."""
-
-    objective: Objective = "accuracy"
-    error_weights: dict[tuple[Any, Any], float] | None = None
-    scores: Literal["dr", "ipw"] = "dr"
-    features: tuple[str, ...] | None = None
-    categorical: tuple[str, ...] | None = None
-    error_costs: dict[tuple[Any, Any], float] | None = None
-    positive: Label | None = None
-    minimise: bool = False
-    controls: tuple[str, ...] | None = None
-    propensity_of: Label | None = None
-    missing: tuple[Label, ...] | None = None
-
-    @field_validator("controls", "missing", mode="before")
-    @classmethod
-    def _one_or_more(cls, given: Any) -> Any:
-        return None if given is None else tuple(np.array(given, dtype=object).ravel())
-
-    @field_validator("positive", "propensity_of", mode="before")
-    @classmethod
-    def _plain(cls, label: Any) -> Any:
-        return label.item() if isinstance(label, np.generic) else label
-
-    @model_validator(mode="after")
-    def _suits_the_objective(self) -> Self:
-        for objective, given, noun, is_needed in (
-            ("neyman-pearson", self.error_weights or None, "Error weights", False),
-            ("cost", self.error_costs or None, "Error costs (--error-cost)", True),
-            ("precision", self.positive, "A positive class (--positive)", True),
-        ):
-            if (given is None) == (self.objective == objective) and (is_needed or given):
-                raise ValueError(f"{noun} and the objective {objective!r} go together")
-        return self
+# The models behind the scores are sized for this long on a table of up to so many cells, for
+# longer on a larger one, and never for more than this share of a time limit.
+_SCORING_SECONDS, _MOST_SCORING_SECONDS, _SCORING_CELLS, _SCORING_SHARE = 5.0, 25.0, 1e6, 0.25
 
 
 @dataclass(frozen=True)
@@ -58,17 +25,25 @@ class Design:
     If it `reserves_half` of the rows to test a certificate, nothing is learned from those.
     """
 
-    kind: Literal["classifier", "policy"]
-    goal: Goal = field(default_factory=Goal)
+    kind: Kind
+    objective: Metric
+    minimise: bool = False
     constraints: tuple[Constraint, ...] = ()
-    outcome_model: Any = None
-    propensity_model: Any = None
+    reading: Reading = field(default_factory=Reading)
+    scorer: Scorer = field(default_factory=DoublyRobust)
     time_limit: float | None = None
     seed: int = 0
     jobs: int = 1
     reserves_half: bool = False
 
-    def reserved(self, n_rows: int, clusters: Ints | None) -> Flags:
+    @property
+    def metrics(self) -> list[Metric]:
+        return [self.objective, *(metric for c in self.constraints for metric in c.metrics())]
+
+    def cross_fitting(self, features: Floats, clusters: Ints | None) -> CrossFitting:
+        planned = _SCORING_SECONDS * max(features.size / _SCORING_CELLS, 1) ** 0.5
+        seconds = min(planned, _MOST_SCORING_SECONDS, _SCORING_SHARE * (self.time_limit or np.inf))
+        reserved = np.zeros(len(features), dtype=bool)
         if self.reserves_half:
-            return reserved_half(n_rows, self.seed, clusters)
-        return np.zeros(n_rows, dtype=bool)
+            reserved = reserved_half(len(features), self.seed, clusters)
+        return CrossFitting(seconds, self.seed, self.jobs, clusters, reserved)

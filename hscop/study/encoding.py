@@ -13,17 +13,13 @@ from hscop.core.errors import InputError, listed, warn
 from hscop.core.options import Settings
 from hscop.core.text import number
 from hscop.problems.labels import Label, label_key
+from hscop.study.dates import holds_dates
 from hscop.tables import Column, Table
 
 MOST_LEVELS = 100
 MOST_FEATURES = 5000
 _IDENTIFIER = re.compile(
     r"(^|[\W_])(id|index|row|rownames|key|no|nr|unnamed)($|[\W_])", re.IGNORECASE
-)
-_DATE = re.compile(
-    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ]+(\d\d?|[a-z]{3,9})[-/. ]+\d{2,4}"
-    r"|[a-z]{3,9}\.? \d\d?,? \d{4})($|[ T]\d)",
-    re.IGNORECASE,
 )
 
 
@@ -146,7 +142,7 @@ def learn_encoders(
     seen: dict[int, str] = {}
     for name in names:
         column = table[name]
-        is_category = name in categorical or not _is_numeric(column)
+        is_category = name in categorical or not is_numeric(column)
         content = hash((column.values.tobytes(), column.levels))
         reason = _reason_to_skip(
             column, is_category, chosen or not table.named, name in categorical, intercept
@@ -168,7 +164,7 @@ def is_named_as_identifier(column: Column) -> bool:
     return bool(_IDENTIFIER.search(re.sub("(?<=[a-z])(?=I[Dd])", " ", column.name)))
 
 
-def _is_numeric(column: Column) -> bool:
+def is_numeric(column: Column) -> bool:
     if column.categorical or column.levels is None:
         return not column.categorical
     present, numbers = ~column.missing, column.readable_numbers()
@@ -200,7 +196,7 @@ def _reason_to_skip(
         return "it is constant"
     if declared:
         return None
-    if is_category and column.levels and all(_DATE.match(str(v)) for v in column.levels[:200]):
+    if is_category and holds_dates(column):
         return "it holds dates; turn them into a number, such as an age, to use them"
     if trusted or not (is_category or is_named_as_identifier(column)):
         return None

@@ -8,11 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.errors import InputError
+from hscop.core.errors import InputError, warn
 from hscop.problems.labels import Label
-from hscop.study.records import Roles
+from hscop.study.settings import Roles
 from hscop.tables import Column, Table, as_column, as_table
 from hscop.tables.frames import is_frame
+
+_CODED = ("table", "target", "treatment", "event", "controls")
+# Counts are written out up to so many rows. Beyond that, each copy stands for several people.
+_MOST_COPIES = 1_000_000
 
 
 class Names(tuple[str, ...]):
@@ -24,14 +28,16 @@ class Inputs:
     """`arm_scores` are ready scores, and `arm_propensities` those of all arms, one column per arm.
 
     `controls` are values to adjust for that are not in the table. `kept` marks these rows among
-    those that the user passed.
+    those that the user passed, and `copies` has each row's place among the kept ones.
     """
 
     table: Table
     target: Column | None = None
     treatment: Column | None = None
     propensity: Column | None = None
+    event: Column | None = None
     weight: Column | None = None
+    counts: Column | None = None
     cluster: Column | None = None
     groups: tuple[Column, ...] = ()
     controls: Table | None = None
@@ -39,6 +45,7 @@ class Inputs:
     arm_propensities: Table | None = None
     role_columns: frozenset[str] = frozenset()
     kept: Flags | None = None
+    copies: Ints | None = None
 
     @classmethod
     def of(cls, table: Table, group: Any = None, controls: Any = None, **roles: Any) -> Self:
@@ -70,14 +77,11 @@ class Inputs:
             group=groups[0] if len(groups) == 1 else groups or None,
         )
 
-    def clusters(self) -> Ints | None:
-        return None if self.cluster is None else self.cluster.complete().labels()[0]
-
     def with_missing(self, codes: Sequence[Label] | None) -> Self:
         """A group or a cluster may be called "unknown", so those stay as they are."""
         if not codes:
             return self
-        parts = {name: getattr(self, name) for name in ("table", "target", "treatment", "controls")}
+        parts = {name: getattr(self, name) for name in _CODED}
         return replace(self, **{n: p and p.with_missing(codes) for n, p in parts.items()})
 
     def weights(self) -> Floats:
@@ -88,12 +92,31 @@ class Inputs:
             raise self.weight.fault(weights < 0, "the weight is negative. Use zero or more.")
         return weights
 
-    def weighted_rows(self) -> Self:
-        """Without the rows of weight zero."""
-        rows = self.weights() > 0
-        if not rows.any():
+    def people(self) -> Self:
+        """Without the rows of weight zero, and with one row for each person who was counted."""
+        weights, counts = self.weights(), self._counts()
+        if not (kept := weights * counts > 0).any():
             raise InputError("All sample weights are zero. Give some rows a positive weight.")
-        return self._take(rows)
+        if kept.all() and self.counts is None:
+            return self
+        rows, thinning = np.flatnonzero(kept), min(_MOST_COPIES / counts[kept].sum(), 1)
+        n_copies = np.ceil(counts[kept] * thinning).astype(int)
+        copies = np.repeat(np.arange(len(rows)), n_copies)
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        taken: dict[str, Any] = {
+            name: part.take(rows[copies])
+            for name, part in parts.items()
+            if isinstance(part, Column | Table)
+        }
+        if (n_copies < counts[kept]).any():
+            warn(
+                f"The counts add up to {counts.sum():,.0f} people. Every figure is exact, but the "
+                f"intervals are as wide as for {len(copies):,}."
+            )
+            scaled = (weights * counts)[kept] / n_copies
+            taken["weight"] = Column("weight", scaled[copies], taken["counts"].row_numbers)
+        groups = tuple(column.take(rows[copies]) for column in self.groups)
+        return replace(self, kept=kept, copies=copies, groups=groups, **taken)
 
     def fingerprint(self, feature_columns: list[str]) -> str:
         digest = hashlib.sha256()
@@ -103,19 +126,14 @@ class Inputs:
             digest.update(np.ascontiguousarray(column.values).data)
         return digest.hexdigest()[:16]
 
-    def _take(self, rows: Flags) -> Self:
-        if rows.all():
-            return self
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        cut: dict[str, Any] = {
-            name: part.take(rows)
-            for name, part in parts.items()
-            if isinstance(part, Column | Table)
-        }
-        cut["groups"] = tuple(column.take(rows) for column in self.groups)
-        kept = np.ones(len(rows), dtype=bool) if self.kept is None else self.kept.copy()
-        kept[np.flatnonzero(kept)] = rows
-        return replace(self, kept=kept, **cut)
+    def _counts(self) -> Floats:
+        if self.counts is None:
+            return np.ones(self.table.n_rows)
+        counts = self.counts.complete().numbers()
+        if (wrong := (counts < 0) | (counts % 1 != 0)).any():
+            cause = "a count must be a whole number, zero or more. For weights, use --weight."
+            raise self.counts.fault(wrong, cause)
+        return counts
 
 
 def several(given: Any, n_rows: int) -> list[Any]:

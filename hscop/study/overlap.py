@@ -5,19 +5,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import listed
+from hscop.core.runtime.clock import uncounted
 from hscop.core.text import number
+from hscop.problems.causal.cross_fitting import CrossFitting
+from hscop.problems.causal.observations import Propensities
 from hscop.problems.causal.treatment import Trial
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.statistics.intervals import effective_size
 from hscop.study.adjustment import Adjustment
-from hscop.study.propensity import Propensities
 from hscop.study.records import Caveats, Overlap, Unsupported
 
 if TYPE_CHECKING:
-    from hscop.problems.causal.nuisance import CrossFitting
-    from hscop.problems.causal.support import Side
+    from hscop.problems.causal.support import Blocks, Side
 
 _POOR_PROPENSITY = 0.02
 _FEWEST_EVENTS = 10
@@ -29,7 +30,7 @@ def overlap_of(
 ) -> Overlap:
     inverse = trial.inverse_weights() * trial.weights[:, None] / trial.weights.sum()
     sizes, rows = [effective_size(column) for column in inverse.T], (inverse > 0).sum(axis=0)
-    least = float(found.own[trial.is_seen].min())
+    least = float(found.received[trial.is_seen].min())
     if found.of_all is not None:
         least = min(least, float(found.of_all[trial.is_seen].min()))
     if least < min(_POOR_PROPENSITY, 0.4 / len(rows)) or (np.array(sizes) < 0.3 * rows).any():
@@ -42,7 +43,7 @@ def overlap_of(
         source=found.source,
         least_propensity=least,
         effective_rows=sizes,
-        adjusted_for=adjustment.names,
+        adjusted_for=list(adjustment.columns),
     )
 
 
@@ -60,29 +61,38 @@ def note_rare_events(trial: Trial, name: str, caveats: Caveats) -> None:
         )
 
 
+def blocks_in(
+    features: Floats, received: Ints, units: Ints | None, plan: CrossFitting
+) -> "Blocks | None":
+    with uncounted():
+        from hscop.problems.causal.support import Ground, find_blocks
+    no_chances = np.zeros((len(received), 0))
+    return find_blocks(Ground(features, no_chances, received, units, ~plan.reserved), plan.seed)
+
+
 def with_support(
     task: DecisionTask,
     adjustment: Adjustment,
     chances: Floats | None,
     units: Ints | None,
-    plan: "CrossFitting",
+    blocks: "Blocks | None",
+    plan: CrossFitting,
     caveats: Caveats,
 ) -> tuple[DecisionTask, list[Unsupported]]:
     """Forbid each arm to the kinds of rows that lack evidence for it.
 
     Where an arm only fades out, along a column that the rule cannot read, a ban would deny it to
-    everyone. It is then merely made to look worse than the others.
+    everyone. Each metric then merely makes it look worse than the others.
     """
     from hscop.problems.causal.support import Ground, find_holes
 
     assert task.evidence is not None
     shown = np.where(task.evidence.any(axis=1), task.evidence.argmax(axis=1), -1)
     chances = np.zeros((task.n_rows, 0)) if chances is None else chances
-    holes, blocks = find_holes(
-        Ground(adjustment.features, chances, shown, units, ~plan.reserved), plan.seed
-    )
-    if blocks:
-        names = list(dict.fromkeys(adjustment.column_of(feature) for feature in blocks))
+    ground = Ground(adjustment.features, chances, shown, units, ~plan.reserved)
+    holes, are_clusters = find_holes(ground, plan.seed, blocks)
+    if blocks and are_clusters:
+        names = list(dict.fromkeys(adjustment.column_of(feature) for feature in blocks.columns))
         caveats.add(
             f"Rows that agree in {listed(names)} often all got the same arm, as if whole clusters "
             "were assigned. Then these intervals are too narrow. Name the cluster (--cluster)."
@@ -112,19 +122,11 @@ def with_support(
         )
     # A row with no evidence at all must still get some arm.
     forbidden[unsupported.all(axis=1)] = False
-    payoff = _discouraged(task.payoff, unsupported)
     is_banned = forbidden if forbidden.any() else None
-    return replace(task, payoff=payoff, unsupported=unsupported, forbidden=is_banned), found
+    return replace(task, unsupported=unsupported, forbidden=is_banned), found
 
 
 def _describe(side: "Side", adjustment: Adjustment) -> str:
     if side.column < adjustment.features.shape[1]:
         return adjustment.describe(*side)
     return f"its propensity is at most {number(side.threshold, 2)}"
-
-
-def _discouraged(payoff: Floats, unsupported: Flags) -> Floats:
-    """An arm without evidence trails the row's others, by what arms typically differ."""
-    least = payoff.min(axis=1, where=~unsupported, initial=np.inf)[:, None]
-    behind = least - np.median(np.ptp(payoff, axis=1)) - 0.1 * payoff.std()
-    return np.where(unsupported & np.isfinite(least), behind, payoff)

@@ -1,27 +1,28 @@
 """From a table to a study."""
 
-import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, repeat
 from typing import NamedTuple
 
-from hscop.core.arrays import Floats, Ints
-from hscop.core.errors import InputError, warn
+from hscop.core.arrays import Ints
+from hscop.core.errors import InputError
 from hscop.core.runtime.threads import single_threaded_blas
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label
-from hscop.problems.statistics.sampling import Sampling
-from hscop.study.adjustment import adjustment_of
 from hscop.study.classifier_task import from_classes
-from hscop.study.clustering import Assignment, assignment, checked_clusters, without_identifiers
+from hscop.study.clustering import Assignment, assignment, named_clusters, without_identifiers
 from hscop.study.design import Design
 from hscop.study.encoding import Encoder, category_spans, encode, learn_encoders, missing_flags
 from hscop.study.inputs import Inputs
 from hscop.study.policy_task import from_ready_scores, from_treatments
-from hscop.study.records import Caveats, Overlap, Roles
+from hscop.study.records import Caveats, Overlap
+from hscop.study.repeats import copies_of_rows, note_counts, people_behind
 from hscop.study.requirements import Grouping, requirements_of
-from hscop.study.screening import note_codes, note_leaks, without_copies
-from hscop.tables import Column, Table
+from hscop.study.roles import ColumnRoles, column_roles, feature_names, readable, without_copies
+from hscop.study.rows import Rows
+from hscop.study.screening import note_codes, note_leaks
+from hscop.study.settings import Roles
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,116 +49,109 @@ class Study:
         return replace(self, task=task, sources=[self.sources[at] for at in kept])
 
 
-class Known(NamedTuple):
-    """What an existing model brings to other rows."""
+class Remembered(NamedTuple):
+    """What a model brings to other rows. Only the columns behind the `needed` features are read."""
 
-    actions: Sequence[Label] | None = None
-    groups: Sequence[Sequence[Label]] = ()
-
-
-def feature_columns(inputs: Inputs, design: Design) -> list[str]:
-    table = inputs.table
-    controls = {table.resolve(name) for name in design.goal.controls or ()}
-    if design.goal.features is not None:
-        names = list(dict.fromkeys(table.resolve(name) for name in design.goal.features))
-        barred = dict.fromkeys(controls, "a control, which the rule never reads")
-        for column in (inputs.target, inputs.treatment):
-            if column and column.name in inputs.role_columns:
-                barred[column.name] = "what the rule learns from"
-        if leaked := [name for name in names if name in barred]:
-            raise InputError(
-                f"The column {leaked[0]!r} is {barred[leaked[0]]}; it cannot be a feature."
-            )
-        return names
-    costs = {
-        table.resolve(name) for constraint in design.constraints for name in constraint.columns()
-    }
-    return [name for name in table.names if name not in inputs.role_columns | costs | controls]
+    encoders: list[Encoder]
+    needed: Ints | None
+    actions: Sequence[Label]
+    groups: Sequence[Sequence[Label]]
 
 
 def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
     """Under a rule without an `intercept`, constant columns and every category count."""
-    inputs, caveats = inputs.with_missing(design.goal.missing).weighted_rows(), Caveats()
-    table, given, is_policy = inputs.table, feature_columns(inputs, design), design.kind == "policy"
-    names = without_copies(inputs, given, is_policy)
-    is_chosen = design.goal.features is not None
-    assigned = _assignment(inputs, caveats)
-    names = names if is_chosen else without_identifiers(names, assigned)
-    categorical = {table.resolve(name) for name in design.goal.categorical or ()}
-    encoders = learn_encoders(
-        table, names, chosen=is_chosen, categorical=categorical, intercept=intercept
-    )
-    if not names:
+    roles, inputs = inputs.roles(), inputs.with_missing(design.reading.missing).people()
+    table, given, caveats = inputs.table, feature_names(inputs, design), Caveats()
+    columns, is_chosen = column_roles(inputs, design, given), design.reading.features is not None
+    names = without_copies(table, columns, inputs.cluster)
+    clusters, assigned = _named_and_assigned(inputs, columns, caveats)
+    kept = names if is_chosen else without_identifiers(names, assigned)
+    if not kept:
         raise InputError("No column is left to serve as a feature. Add one, or ignore fewer.")
-    if inputs.target is not None:
-        note_leaks([table[e.name] for e in encoders], inputs.target, is_policy, caveats)
+    categorical = {table.resolve(name) for name in design.reading.categorical or ()}
+    encoders = learn_encoders(
+        table, kept, chosen=is_chosen, categorical=categorical, intercept=intercept
+    )
+    read, is_policy = {encoder.name for encoder in encoders}, design.kind == "policy"
     numeric = [table[encoder.name] for encoder in encoders if encoder.kind == "number"]
     for column in numeric + ([inputs.target] if is_policy and inputs.target else []):
         note_codes(column, caveats)
-    suspects = [name for name in table.names if name in names or name not in given]
-    study = _study(
-        inputs,
-        design,
-        encoders,
-        encode(encoders, table),
-        Known(),
-        assigned.units,
-        suspects,
-        caveats,
-    )
-    columns = [name for name in table.names if name in given or name not in inputs.role_columns]
-    return replace(study, columns=columns)
+    left_out = [*columns.unused, *(table[name] for name in names if name not in read)]
+    features, weights = encode(encoders, table), inputs.weights()
+    rows = Rows(table, columns, encoders, features, weights, clusters, assigned.units, left_out)
+    rows = _with_repeats(inputs, rows, caveats)
+    if inputs.target is not None:
+        # Any column tells one person's repeated rows from the others.
+        repeats = None if rows.clusters is clusters else rows.clusters
+        note_leaks(rows.readable, inputs.target, is_policy, caveats, repeats)
+    study = _study(inputs, rows, design, None, caveats)
+    passed = [name for name in table.names if name in given or name not in inputs.role_columns]
+    return replace(study, columns=passed, roles=roles)
 
 
-def prepare_again(
-    inputs: Inputs, design: Design, encoders: list[Encoder], needed: Ints | None, known: Known
-) -> Study:
-    """For an existing model. Only the columns behind the `needed` features are read."""
-    inputs, caveats = inputs.with_missing(design.goal.missing).weighted_rows(), Caveats()
-    units, features = _assignment(inputs, caveats).units, encode(encoders, inputs.table, needed)
-    return _study(inputs, design, encoders, features, known, units, [], caveats)
+def prepare_again(inputs: Inputs, design: Design, model: Remembered) -> Study:
+    inputs, caveats = inputs.with_missing(design.reading.missing).people(), Caveats()
+    columns = column_roles(inputs, design, [encoder.name for encoder in model.encoders])
+    clusters, (units, _) = _named_and_assigned(inputs, columns, caveats)
+    features, weights = encode(model.encoders, inputs.table, model.needed), inputs.weights()
+    rows = Rows(inputs.table, columns, model.encoders, features, weights, clusters, units, [])
+    return _study(inputs, _with_repeats(inputs, rows, caveats), design, model, caveats)
+
+
+def _named_and_assigned(
+    inputs: Inputs, roles: ColumnRoles, caveats: Caveats
+) -> tuple[Ints | None, Assignment]:
+    """A column that is left out can still show the clusters."""
+    clusters = None if inputs.cluster is None else named_clusters(inputs.cluster, caveats)
+    columns = [*readable(inputs.table, roles.features), *roles.controls, *roles.unused]
+    others = [column for column in columns if column is not inputs.cluster]
+    return clusters, assignment(inputs.treatment, others, clusters, caveats)
+
+
+def _with_repeats(inputs: Inputs, rows: Rows, caveats: Caveats) -> Rows:
+    """Where the user has not said which rows are one person, the rows may show it."""
+    if rows.clusters is not None or inputs.counts is not None or inputs.target is None:
+        return rows
+    features, answers = rows.readable, [column for _, column in rows.roles.later]
+    if inputs.weight is not None:
+        note_counts(features, answers, inputs.weight)
+    clusters = people_behind(features, rows.left_out or rows.roles.unused, inputs.target, caveats)
+    clusters = copies_of_rows(features, answers) if clusters is None else clusters
+    return replace(rows, clusters=clusters, units=clusters if rows.units is None else rows.units)
 
 
 def _study(
-    inputs: Inputs,
-    design: Design,
-    encoders: list[Encoder],
-    features: Floats,
-    known: Known,
-    units: Ints | None,
-    suspects: list[str],
-    caveats: Caveats,
+    inputs: Inputs, rows: Rows, design: Design, model: Remembered | None, caveats: Caveats
 ) -> Study:
-    """Any of the `suspects` that the scores leave out is checked for predicting the treatment."""
-    clusters, overlap = checked_clusters(inputs, caveats), None
+    actions, overlap = model and model.actions, None
     with single_threaded_blas():
         if design.kind == "classifier":
-            task = from_classes(inputs, features, design, known.actions, caveats)
+            assert inputs.target is not None
+            sample = from_classes(inputs.target, rows, design, actions, caveats)
         elif inputs.arm_scores is not None:
-            task = from_ready_scores(inputs.arm_scores, features, inputs.weights(), design)
-            if design.goal.controls or inputs.controls:
-                warn("The scores are ready, so nothing was adjusted for the controls.")
+            sample = from_ready_scores(inputs.arm_scores, rows, design)
         else:
-            adjustment = adjustment_of(inputs, encoders, features, design, caveats)
-            unused = _free(inputs, (name for name in suspects if name not in adjustment.names))
-            task, overlap = from_treatments(
-                inputs,
-                adjustment,
-                design,
-                known.actions,
-                units,
-                _readable(inputs.table, unused),
-                caveats,
-            )
-    sampling = Sampling(clusters, task.sampling.observed)
-    task = task.with_features(features, category_spans(encoders), missing_flags(encoders))
-    task = replace(task, sampling=sampling)
-    before = known.groups if len(known.groups) == len(inputs.groups) else [()] * len(inputs.groups)
-    groupings = [Grouping.of(*pair) for pair in zip(inputs.groups, before, strict=True)]
-    found = [requirements_of(c, task, inputs, groupings, caveats) for c in design.constraints]
+            sample, overlap = from_treatments(inputs, rows, design, actions, caveats)
+        task = replace(sample.task, sampling=replace(sample.task.sampling, clusters=rows.clusters))
+        task = task.with_features(
+            rows.features, category_spans(rows.encoders), missing_flags(rows.encoders)
+        )
+        sample = replace(sample, task=task, column=rows.numbers)
+        sample = replace(sample, kept=inputs.kept, copies=inputs.copies)
+        known = model.groups if model and len(model.groups) == len(inputs.groups) else repeat(())
+        groupings = list(map(Grouping.of, inputs.groups, known))
+        found = [
+            requirements_of(c.requirement, sample, groupings, caveats) for c in design.constraints
+        ]
+        task = replace(task, requirements=tuple(chain(*found)))
+        sample = replace(sample, task=task)
+        goal, *others = requirements_of(design.objective.on, sample, groupings, caveats)
+    if others:
+        raise InputError("An objective compares the groups of one column. Give only one.")
+    goal = goal.bounded(0.0, design.minimise or design.objective.lower_is_better)
     return Study(
-        replace(task, requirements=tuple(own for several in found for own in several)),
-        encoders,
+        replace(task, goal=goal),
+        rows.encoders,
         inputs.table.names,
         inputs.table.named,
         inputs.roles(),
@@ -166,24 +160,3 @@ def _study(
         groups=[list(grouping.labels) for grouping in groupings],
         caveats=list(caveats),
     )
-
-
-def _assignment(inputs: Inputs, caveats: Caveats) -> Assignment:
-    """A column that is left out can still show the clusters."""
-    names = _free(inputs, inputs.table.names) if inputs.treatment else []
-    return assignment(inputs, _readable(inputs.table, names), caveats)
-
-
-def _free(inputs: Inputs, names: Iterable[str]) -> list[str]:
-    """Those that are not the outcome, the treatment, the propensity, the weight or the cluster."""
-    taken = {column.name for column in inputs.columns().values()}
-    return [name for name in names if name not in taken]
-
-
-def _readable(table: Table, names: Iterable[str]) -> list[Column]:
-    """A fault in a column that nothing uses does no harm."""
-    columns = []
-    for name in names:
-        with contextlib.suppress(InputError):
-            columns.append(table[name])
-    return columns

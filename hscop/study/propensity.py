@@ -1,11 +1,10 @@
 """Propensities that the user gives, and whether they can be what they are said to be."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError, listed
+from hscop.problems.causal.observations import Propensities
 from hscop.problems.labels import Label, position_of
 from hscop.study.association import bands, chance_of_imbalance
 from hscop.study.inputs import Inputs
@@ -14,14 +13,6 @@ from hscop.tables import Column
 
 # P-values: below the first a reading is ruled out, and above the second it fits.
 _RULED_OUT, _FITS = 1e-5, 1e-3
-
-
-class Propensities(NamedTuple):
-    """Of the arm that each row received and, where that is known, of all arms."""
-
-    own: Floats
-    of_all: Floats | None
-    source: str = "given"
 
 
 def given_propensities(
@@ -44,19 +35,23 @@ def given_propensities(
         )
     if column is None:
         return None
-    own = np.full(len(received), 1 / len(arms))
-    own[known] = column.take(known).complete().numbers()
+    of_received = np.full(len(received), 1 / len(arms))
+    of_received[known] = column.take(known).complete().numbers()
     if of_arm is not None:
-        own = np.where(received == position_of(of_arm, arms, "arm"), own, 1 - own)
-    if (outside := (own <= 0) | (own > 1)).any():
+        of_received = np.where(
+            received == position_of(of_arm, arms, "arm"), of_received, 1 - of_received
+        )
+    if (outside := (of_received <= 0) | (of_received > 1)).any():
         raise column.fault(
             outside,
             "a propensity must be above 0 and at most 1. Give the probability of the arm received, "
             "or say whose it is (--propensity-of).",
         )
     if table is None and len(arms) == 2:
-        table = np.where(received[:, None] == np.arange(2), own[:, None], 1 - own[:, None])
-    return Propensities(own, table)
+        table = np.where(
+            received[:, None] == np.arange(2), of_received[:, None], 1 - of_received[:, None]
+        )
+    return Propensities(of_received, table)
 
 
 def check_reading(
@@ -69,7 +64,7 @@ def check_reading(
 ) -> None:
     """Among rows of like chance, an arm should occur about that often."""
     known = received >= 0
-    own, got, weights = given.own[known], received[known], inputs.weights()[known]
+    of_received, got, weights = given.received[known], received[known], inputs.weights()[known]
     clusters = None if units is None else units[known]
 
     def fit(chances: Floats, arm: int) -> float:
@@ -78,7 +73,10 @@ def check_reading(
         return chance_of_imbalance(sets, residuals, weights**2 * chances * (1 - chances), clusters)
 
     def balance(arm: int) -> float:
-        residuals, one_set = weights * ((got == arm) / own - 1), np.zeros(len(own), dtype=np.int64)
+        residuals, one_set = (
+            weights * ((got == arm) / of_received - 1),
+            np.zeros(len(of_received), dtype=np.int64),
+        )
         return chance_of_imbalance(one_set, residuals, weights**2 * (len(arms) - 1), clusters)
 
     table = given.of_all

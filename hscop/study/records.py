@@ -7,17 +7,6 @@ from hscop.problems.labels import Label
 MOST_ACTIONS = 200
 
 
-class Roles(Settings):
-    """The columns that are no features, by name."""
-
-    target: str | None = None
-    treatment: str | None = None
-    propensity: str | None = None
-    weight: str | None = None
-    group: str | list[str] | None = None
-    cluster: str | None = None
-
-
 class Unsupported(Settings):
     """So many `rows` of one `kind`, of which only `evidence` show what the `arm` does."""
 

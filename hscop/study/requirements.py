@@ -1,19 +1,15 @@
-"""The user's constraints on a task's rows."""
+"""The user's objective and constraints on a task's rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hscop.core.arrays import Ints
-from hscop.core.errors import listed
-from hscop.problems.constraints import Constraint, Sample
-from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label, find_label
-from hscop.problems.requirement import Requirement
-from hscop.problems.row_constraints import GapRequirement
-from hscop.study.inputs import Inputs
+from hscop.problems.metrics.base import Sample
+from hscop.problems.requirements.base import Requirement
 from hscop.study.records import Caveats
 from hscop.tables import Column
 
@@ -32,38 +28,33 @@ class Grouping(NamedTuple):
 
 
 def requirements_of(
-    constraint: Constraint,
-    task: DecisionTask,
-    inputs: Inputs,
+    build: Callable[[Sample], Requirement],
+    sample: Sample,
     groupings: Sequence[Grouping],
     caveats: Caveats,
 ) -> list[Requirement]:
     """One, or one for each group column.
 
-    A constraint from a plugin does not say whether it reads the groups or the classes. So it is
-    built with other ones, to see whether that changes it.
+    A metric need not say whether it reads the groups or the classes. It is built with other ones,
+    to see whether that changes it.
     """
-    plain = Sample(task, None, lambda name: inputs.table[name].complete().numbers(), inputs.kept)
-    samples = [replace(plain, groups=g.codes, group_names=g.labels) for g in groupings] or [plain]
-    found = [constraint.requirement(sample) for sample in samples]
+    samples = [replace(sample, groups=g.codes, group_names=g.labels) for g in groupings] or [sample]
+    found, task = [build(one) for one in samples], sample.task
     sampling = task.sampling
     if sampling.observed is not None:
-        shifted = replace(task, observed=(task.observed + 1) % len(task.actions))
-        if _are_equal(found[0], constraint.requirement(replace(samples[0], task=shifted))):
+        others = (task.observed + 1) % len(task.actions)
+        shifted = replace(task, observed=others, payoff=np.roll(task.payoff, 1, axis=1))
+        if _are_equal(found[0], build(replace(samples[0], task=shifted))):
             sampling = replace(sampling, observed=None)
     if all(_are_equal(found[0], other) for other in found[1:]):
         found = found[:1]
     else:
         pairs = zip(found, groupings, strict=True)
         found = [replace(own, name=f"{own.name} by {group.name}") for own, group in pairs]
-    weights = sampling.weighed(task.weights)
-    for own in found:
-        if isinstance(own, GapRequirement) and (absent := own.absent_groups(weights)):
-            caveats.add(
-                f"The group {listed(absent)} lacks rows that count towards the {own.name}, so its "
-                "gap is unknown and may be any size. Merge it with another group, or add rows."
-            )
-    return [own.sampled(sampling, task.weights) for own in found]
+    for requirement in found:
+        if caveat := requirement.caveat(sampling.weighed(task.weights)):
+            caveats.add(caveat)
+    return [requirement.sampled(sampling, task.weights) for requirement in found]
 
 
 def _are_equal(first: Requirement, second: Requirement) -> bool:

@@ -1,18 +1,18 @@
-"""Columns that would mislead a fit: copies of the answer, leaks, and codes for "unknown"."""
+"""Columns that would mislead a fit: leaks, and codes for "unknown"."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from hscop.core.errors import listed, warn
-from hscop.study.association import are_alike, left_unexplained, ranks, sample_of
-from hscop.study.inputs import Inputs
+from hscop.core.arrays import Ints
+from hscop.core.errors import listed
+from hscop.study.association import left_unexplained, ranks, sample_of
 from hscop.study.records import Caveats
 from hscop.tables import Column
 
-# On fewer rows than these, columns agree by chance.
-_ROWS_FOR_A_COPY, _ROWS_FOR_A_LEAK = 20, 50
+# On fewer rows than this, columns agree by chance.
+_ROWS_FOR_A_LEAK = 50
 _LEAKING = 0.05
 _CODE = re.compile(r"-?9+[6789](\.9+)?|-?(77+|88+)|-[1-9]")
 # A code lies beyond the other values by this share of their range, and by so many of their
@@ -20,40 +20,16 @@ _CODE = re.compile(r"-?9+[6789](\.9+)?|-?(77+|88+)|-[1-9]")
 _APART, _STEPS, _FAR = 0.15, 5, 100
 
 
-def role_copied_by(column: Column, inputs: Inputs, is_policy: bool) -> str | None:
-    """Values that were passed apart from the table may still be among its columns."""
-    for role, other in (
-        ("outcome" if is_policy else "class", inputs.target),
-        ("treatment", inputs.treatment),
-        ("cluster", inputs.cluster),
-    ):
-        if other is None or not len(rows := sample_of(~other.missing)):
-            continue
-        own, theirs = ranks(column, rows), ranks(other, rows)
-        is_same = np.array_equal(own, theirs) and column.name == other.name
-        if role == "outcome" and len(rows) >= _ROWS_FOR_A_COPY and theirs.any():
-            is_same |= np.array_equal(own, theirs) or np.array_equal(own.max() - own, theirs)
-        elif role == "treatment" and len(rows) >= _ROWS_FOR_A_COPY:
-            is_same |= are_alike(own, theirs)
-        elif role == "cluster":
-            is_same |= np.array_equal(column.values, other.values)
-        if is_same:
-            return role
-    return None
-
-
-def without_copies(inputs: Inputs, names: Sequence[str], is_policy: bool) -> list[str]:
-    roles = {name: role_copied_by(inputs.table[name], inputs, is_policy) for name in names}
-    for name, role in roles.items():
-        if role:
-            warn(f"Left out the column {name!r}: it is the {role}, so it cannot be a feature.")
-    return [name for name in names if not roles[name]]
-
-
 def note_leaks(
-    columns: Sequence[Column], target: Column, is_policy: bool, caveats: Caveats
+    columns: Sequence[Column],
+    target: Column,
+    is_policy: bool,
+    caveats: Caveats,
+    people: Ints | None = None,
 ) -> None:
-    if len(rows := sample_of(~target.missing)) < _ROWS_FOR_A_LEAK:
+    rows = sample_of(~target.missing)
+    rows = rows if people is None else rows[np.sort(np.unique(people[rows], return_index=True)[1])]
+    if len(rows) < _ROWS_FOR_A_LEAK:
         return
     answers = ranks(target, rows)
     rests = {c.name: left_unexplained(ranks(c, rows), answers, is_policy) for c in columns}

@@ -3,10 +3,10 @@
 import gzip
 import io
 import zlib
-from dataclasses import dataclass
 from pathlib import Path
 
 from hscop.core.errors import InputError
+from hscop.core.options import Settings, setting
 from hscop.files import PathLike, read_bytes, too_large
 from hscop.tables.cells import DecimalMark
 from hscop.tables.frames import as_table
@@ -19,13 +19,12 @@ MOST_BYTES = 2**31
 _MOST_EXPANSION = 500
 
 
-@dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(Settings):
     """Answers for what a file leaves ambiguous."""
 
-    encoding: str | None = None
-    decimal: DecimalMark | None = None
-    sheet: str | None = None
+    encoding: str | None = setting(None, "of a text file", "NAME")
+    decimal: DecimalMark | None = setting(None, "the decimal mark, . or ,", "MARK")
+    sheet: str | None = setting(None, "of a workbook (the first)", "NAME")
 
 
 def read_table(path: PathLike, options: ReadOptions | None = None) -> Table:

@@ -44,7 +44,7 @@ class Column:
     def missing(self) -> Flags:
         return np.isnan(self.values) if self.levels is None else self.values < 0
 
-    def take(self, rows: Flags) -> "Column":
+    def take(self, rows: Flags | Ints) -> "Column":
         return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
 
     def with_missing(self, codes: Sequence[Label]) -> "Column":
@@ -139,12 +139,12 @@ class Table:
             column = self._columns[own] = column()
         return column
 
-    def take(self, rows: Flags) -> "Table":
+    def take(self, rows: Ints) -> "Table":
         def taken(name: str) -> Column:
             return self[name].take(rows)
 
         columns = {name: partial(taken, name) for name in self._columns}
-        return self if rows.all() else Table(columns, int(rows.sum()), self.named)
+        return Table(columns, len(rows), self.named)
 
     def with_missing(self, codes: Sequence[Label]) -> "Table":
         def recoded(name: str) -> Column:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from hscop.choice.assessment import assess, in_own_sign
+from hscop.choice.assessment import assess
 from hscop.choice.records import Assessment
 from hscop.core.errors import InputError, listed, warn
 from hscop.display.cautions import guess_lines
@@ -11,12 +11,18 @@ from hscop.model.file import Model
 from hscop.model.storage import from_json, restore
 from hscop.study.design import Design
 from hscop.study.inputs import Inputs
-from hscop.study.preparation import Known, prepare_again
+from hscop.study.preparation import Remembered, prepare_again
 from hscop.study.records import Overlap
+
+_WITHOUT_DEPTH = ("linear", "scorecard", "auto")
 
 
 def stored_parameters(model: Model) -> dict[str, Any]:
     parameters = {name: from_json(value) for name, value in model.parameters.items()}
+    if model.version < 4:
+        # Those stored the defaults of settings that did not apply.
+        parameters |= {"objective": "welfare"} if model.kind == "policy" else {}
+        parameters |= {"max_depth": None} if parameters.get("rule") in _WITHOUT_DEPTH else {}
     return parameters | {"constraints": restore(model.constraints)}
 
 
@@ -28,12 +34,11 @@ def evaluate(
         raise InputError(f"The level is {level}. Give a number from 0.5 to below 1, such as 0.95.")
     needed = None if model.kind == "policy" else model.rule.used_features()
     inputs, design = _as_in_the_fit(model, inputs, replace(design, reserves_half=False))
-    study = prepare_again(
-        inputs, design, model.encoders, needed, Known(model.actions, model.groups)
-    )
+    remembered = Remembered(model.encoders, needed, model.actions, model.groups)
+    study = prepare_again(inputs, design, remembered)
     if list((task := study.task).actions) != model.actions:
         raise InputError(f"The scores need one column for each arm, in the order {model.actions}.")
-    found = in_own_sign(assess(task, model.rule.predict(task.features), level), task)
+    found = assess(task, model.rule.predict(task.features), level)
     for caution in guess_lines(found):
         warn(caution)
     return found, study.overlap
@@ -62,6 +67,6 @@ def _as_in_the_fit(model: Model, inputs: Inputs, design: Design) -> tuple[Inputs
             f"The fit adjusted for {listed(absent)}, which these rows lack, so the figures may be "
             "confounded. Add that column, or pass its values as a group or a control."
         )
-    asked = [name for name in design.goal.controls or () if name not in [*absent, *own]]
+    asked = [name for name in design.reading.controls or () if name not in [*absent, *own]]
     controls = tuple(dict.fromkeys([*asked, *(name for name in wanted if name not in absent)]))
-    return inputs, replace(design, goal=design.goal.changed(controls=controls))
+    return inputs, replace(design, reading=design.reading.changed(controls=controls))

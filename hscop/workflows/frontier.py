@@ -18,7 +18,7 @@ from hscop.parallel import Workers
 from hscop.problems.constraints import Constraint
 from hscop.study.inputs import Inputs
 from hscop.study.preparation import Study
-from hscop.workflows.fit import clock_for, fit_study, get_ready, log_model, logged, prepared
+from hscop.workflows.fit import clock_for, fit_study, log_model, logged, prepared
 from hscop.workflows.plan import Plan
 
 logger = logging.getLogger("hscop")
@@ -52,22 +52,20 @@ def trace_frontier(
 ) -> Frontier:
     """Each point is a fit of its own, with the plan's time limit.
 
-    Under the aim 'training', its search starts from the stricter point before it.
+    Under the aim 'training', its search starts from the stricter point before it. Certificates
+    share their test rows, and the user picks among them, so they hold together (Bonferroni).
     """
     if not 1 <= len(bounds) <= MOST_POINTS:
         raise InputError(f"Give 1 to {MOST_POINTS} bounds.")
-    get_ready(plan)
     varied = tuple(_with_bound(vary, bound) for bound in sorted(set(map(float, bounds))))
     fixed, restarting = plan.design.constraints, plan.method.restarting
-    # All bounds share one preparation, unless the objective relies on their floor.
-    is_shared = plan.design.goal.objective != "precision"
     study = prepared(inputs, plan.with_design(constraints=fixed + varied))
     local = plan.with_method(restarting=restarting.changed(scheduler=None))
+    local = replace(local, n_certificates=len(varied))
     points = []
     for at, constraint in enumerate(varied, start=len(fixed)):
         own_plan = local.with_design(constraints=(*fixed, constraint))
-        own = study.keeping([*range(len(fixed)), at]) if is_shared else prepared(inputs, own_plan)
-        points.append((own, own_plan))
+        points.append((study.keeping([*range(len(fixed)), at]), own_plan))
     last, n_figures = study.task.requirements[-1], study.sources.count(study.sources[-1])
     title = last.name if n_figures == 1 else f"widest {last.name.partition(' by ')[0]}"
     points = points if last.at_most else points[::-1]

@@ -1,38 +1,56 @@
-"""The default model of each arm's expected outcome."""
+"""Cross-fitted models of each arm's expected outcome."""
 
-from collections.abc import Callable
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
+from sklearn.base import ClassifierMixin
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import Ridge, RidgeCV
 
 from hscop.core.arrays import Floats, Ints
-from hscop.problems.causal.fitting import fitted, standardiser
+from hscop.core.errors import InputError
+from hscop.problems.causal.cross_fitting import CrossFitting, Predictor
+from hscop.problems.causal.fitting import expander, fitted, standardiser
 from hscop.problems.causal.treatment import Trial
 from hscop.problems.statistics.folds import stratified_folds
 
-_STRONG_FEATURES = 5
+_MOST_CLASSES = 50
 _RIDGES = np.logspace(-2, 6, 17)
 # Early stopping holds out rows, not clusters, so it cannot be trusted to stop there.
 _PARTS, _TREES_FOR_CLUSTERS = 4, 30
 
 
-def affordable_trees(trial: Trial, n_train: int, n_held_out: int, seconds: float) -> int:
+def expected_outcomes(trial: Trial, model: Any, plan: CrossFitting) -> Floats:
+    """Rows x arms. A user's `model` is fitted once for each arm."""
+    n_features = trial.features.shape[1] if model is None else None
+    splits = plan.splits(trial.received, trial.is_seen, n_features)
+
+    def learn(train: Ints) -> Predictor:
+        if model is not None:
+            return _model_per_arm(trial, train, model)
+        n_trees = _affordable_trees(
+            trial, len(train), len(splits[0][1]), plan.seconds / len(splits)
+        )
+        return _default_model(trial, train, n_trees, plan.seed, plan.clusters)
+
+    expected = np.empty((len(trial.outcome), len(trial.arms)))
+    return plan.predict(learn, trial.features, splits, expected, model is not None)
+
+
+def _affordable_trees(trial: Trial, n_train: int, n_held_out: int, seconds: float) -> int:
     n_features, n_arms = trial.features.shape[1], len(trial.arms)
     setup = 0.02 + n_features * (1e-3 + 2e-7 * n_train + 4e-9 * n_held_out * n_arms)
     per_tree = 1e-3 + n_features * (4e-5 + 2e-9 * n_train) + 3e-8 * n_held_out * n_arms
     return min(int((0.6 * seconds - setup) / per_tree), 200)
 
 
-def default_model(
+def _default_model(
     trial: Trial, train: Ints, n_trees: int, seed: int, clusters: Ints | None
-) -> Callable[[Floats], Floats]:
+) -> Predictor:
     """Three layers, each fitted to what the last left: a shared ridge, one per arm, and boosting.
 
     The ridges see the features, and the products of the few that matter most. With `clusters`,
-    each layer is judged on other clusters, or it would learn their luck by heart.
+    each layer is judged on other clusters, or it would learn their noise by heart.
     """
     n_arms, received, weights = len(trial.arms), trial.received[train], trial.weights[train]
     standardise = standardiser(trial.features[train])
@@ -40,15 +58,7 @@ def default_model(
     rest = (trial.outcome[train] - centre) / spread
     if len(train) < 10:
         return lambda rows: np.full((len(rows), n_arms), centre)
-    strong = _strongest(standardise(trial.features[train]), rest)
-    degrees = (2, 3) if len(train) >= 1000 else (2,)
-    products = [list(c) for d in degrees for c in combinations_with_replacement(strong, d)]
-
-    def expand(rows: Floats) -> Floats:
-        plain = standardise(rows)
-        terms = (plain[:, product].prod(axis=1) / len(product) for product in products)
-        return np.column_stack([plain, *terms, np.zeros(len(rows))])
-
+    expand = expander(trial.features[train], rest)
     parts = None
     if clusters is not None:
         parts = stratified_folds(received, _PARTS, seed, clusters[train])
@@ -118,10 +128,25 @@ def _booster(
     return booster if weights[~seen] @ gains > 0 else None
 
 
-def _strongest(features: Floats, outcome: Floats) -> list[int]:
-    """The features whose bands explain most of the outcome's variance."""
-    explained = []
-    for column in features.T:
-        bands = np.round(column + 4).astype(int)
-        explained.append((np.bincount(bands, outcome) ** 2 / (np.bincount(bands) + 5)).sum())
-    return [int(feature) for feature in np.argsort(explained)[::-1][:_STRONG_FEATURES]]
+def _model_per_arm(trial: Trial, train: Ints, model: Any) -> Predictor:
+    by_arm = [train[trial.received[train] == arm] for arm in range(len(trial.arms))]
+    fits = [_predictor(trial, rows if len(rows) else train, model) for rows in by_arm]
+    return lambda rows: np.column_stack([predict(rows) for predict in fits])
+
+
+def _predictor(trial: Trial, rows: Ints, model: Any) -> Predictor:
+    """A classifier's expected outcome comes from its probabilities, not from its verdicts."""
+    features, outcome, weights = trial.features[rows], trial.outcome[rows], trial.weights[rows]
+    if not (hasattr(model, "predict_proba") or isinstance(model, ClassifierMixin)):
+        predict: Predictor = fitted(model, features, outcome, weights).predict
+        return predict
+    values, classes = np.unique(outcome, return_inverse=True)
+    if not hasattr(model, "predict_proba") or len(values) > _MOST_CLASSES:
+        raise InputError(
+            f"The outcome model {type(model).__name__} is a classifier, which needs probabilities "
+            f"(predict_proba) and at most {_MOST_CLASSES} different outcomes. Pass a regressor."
+        )
+    if len(values) == 1:
+        return lambda new: np.full(len(new), values[0])
+    fit = fitted(model, features, classes, weights)
+    return lambda new: np.asarray(fit.predict_proba(new) @ values)

@@ -13,11 +13,12 @@ from hscop.problems.statistics.sampling import Sampling
 
 
 class Linearised(NamedTuple):
-    """The arguments of `from_influence`."""
+    """The arguments of `from_influence`, and the slope in the mass at each outcome."""
 
     value: float
     influence: Floats
     one_more: tuple[float, float]
+    slopes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Outcomes:
         """The normalized index, or the least alpha at which the paper's form holds."""
         if (found := self.linearised_gini(actions, weights, form)) is None:
             return Estimate(None)
-        value, influence, one_more = found
+        value, influence, one_more, _ = found
         estimate = (sampling or Sampling()).interval(value, influence, tail, one_more)
         return estimate.within(0, 1) if form == "normalized" else estimate
 
@@ -72,7 +73,7 @@ class Outcomes:
         if mass <= 0 or total < 0 or (total == 0 and form == "paper"):
             return None
         if total == 0:
-            return Linearised(0.0, np.zeros(len(weights)), (0.0, 1.0))
+            return Linearised(0.0, np.zeros(len(weights)), (0.0, 1.0), np.zeros(len(levels)))
         if form == "normalized":
             value = 1 - pairs / (mass * total)
             slopes = (pairs * (1 / mass + levels / total) - 2 * minima) / (mass * total)
@@ -86,7 +87,8 @@ class Outcomes:
         # One more row might have any outcome in the whole table, with the usual weight of one.
         own = masses[:, 0]
         usual = float(own @ own / own.sum()) if own.any() else 1.0
-        return Linearised(float(value), influence, (usual * slopes.min(), usual * slopes.max()))
+        one_more = usual * slopes.min(), usual * slopes.max()
+        return Linearised(float(value), influence, one_more, slopes)
 
     def _chosen(self, actions: Ints, weights: Floats) -> tuple[Ints, Floats]:
         rows = np.arange(len(actions))

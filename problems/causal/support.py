@@ -10,6 +10,7 @@ from scipy.special import bdtr
 from sklearn.tree import DecisionTreeClassifier
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.problems.statistics.equal_rows import equal_rows
 
 # Next to no evidence: this share of what the arm's overall rate would give, and so few rows.
 _RARITY, _MOST_EVIDENCE = 0.03, 30
@@ -83,10 +84,29 @@ class Ground:
         return bool(bdtr(found, size, rate) < _CHANCE)
 
 
-def find_holes(ground: Ground, seed: int) -> tuple[list[Hole], list[int]]:
-    """The holes, and any columns whose values mark clusters that nobody named.
+class Blocks(NamedTuple):
+    """Rows that agree in these `columns`, and so share one of the `cells`, often got one arm."""
 
-    Chance leaves small holes among such clusters, so those do not count. A hole is told by the
+    columns: list[int]
+    cells: Ints
+
+
+def find_blocks(ground: Ground, seed: int) -> Blocks | None:
+    """Clusters that nobody named, such as the pupils of one teacher."""
+    if ground.clusters is not None or not ground.features.shape[1]:
+        return None
+    importances = _arm_tree(ground, seed).feature_importances_
+    ranked = np.argsort(-importances)[: min(_MOST_BLOCK_COLUMNS, np.count_nonzero(importances))]
+    for columns in (ranked[: count + 1].tolist() for count in range(len(ranked))):
+        if _are_blocks(ground, cells := equal_rows(ground.features[:, columns])[1], []):
+            return Blocks(columns, cells)
+    return None
+
+
+def find_holes(ground: Ground, seed: int, blocks: Blocks | None = None) -> tuple[list[Hole], bool]:
+    """The holes, and whether the `blocks` are more than those.
+
+    Chance leaves small holes among blocks, so those do not count. A hole is told by the
     features where they can say it, since those name a kind; else by the chances.
     """
     holes: list[Hole] = []
@@ -102,10 +122,9 @@ def find_holes(ground: Ground, seed: int) -> tuple[list[Hole], list[int]]:
         is_sharp = all(_is_sharp(ground, arm, sides, side, rows) for side in sides)
         if is_sharp or rows.mean() >= _FRINGE_SHARE:
             holes.append(Hole(arm, sides, rows, ground.evidence(rows, arm), is_sharp))
-    if tree is None or ground.clusters is not None:
-        return holes, []
-    blocks = _columns_of_blocks(ground, tree.feature_importances_, holes)
-    return [hole for hole in holes if not blocks or hole.rows.mean() >= _PATCH_SHARE], blocks
+    if blocks is None or not _are_blocks(ground, blocks.cells, holes):
+        return holes, False
+    return [hole for hole in holes if hole.rows.mean() >= _PATCH_SHARE], True
 
 
 def _telling(ground: Ground, arm: int, sides: tuple[Side, ...]) -> tuple[Side, ...]:
@@ -123,22 +142,14 @@ def _telling(ground: Ground, arm: int, sides: tuple[Side, ...]) -> tuple[Side, .
     return sides
 
 
-def _columns_of_blocks(ground: Ground, importances: Floats, holes: list[Hole]) -> list[int]:
-    """Rows that agree in these often all got one arm, as the pupils of one teacher would."""
+def _are_blocks(ground: Ground, cells: Ints, holes: list[Hole]) -> bool:
     rest = ground.counted & (ground.shown >= 0) & ~np.any([hole.rows for hole in holes], axis=0)
-    rows = np.flatnonzero(rest)[:_MOST_CELLS]
-    ranked = np.argsort(-importances)[: min(_MOST_BLOCK_COLUMNS, np.count_nonzero(importances))]
-    cells, shown = np.zeros(len(rows), dtype=np.int64), ground.shown[rows]
-    for count, column in enumerate(ranked, start=1):
-        places = np.unique(ground.features[rows, column], return_inverse=True)[1]
-        cells = np.unique(cells * len(rows) + places, return_inverse=True)[1]
-        sizes, n_full = np.bincount(cells), []
-        for arm in np.unique(shown):
-            is_full = np.bincount(cells, shown == arm) == sizes
-            n_full.append((is_full & ((shown == arm).mean() ** sizes < _CHANCE_OF_FULL)).sum())
-        if sum(n_full) >= _LEAST_FULL_CELLS and np.count_nonzero(n_full) > 1:
-            return [int(own) for own in ranked[:count]]
-    return []
+    cells, shown = cells[rest], ground.shown[rest]
+    sizes, n_full = np.bincount(cells), []
+    for arm in np.unique(shown):
+        is_full = np.bincount(cells, shown == arm) == sizes
+        n_full.append((is_full & ((shown == arm).mean() ** sizes < _CHANCE_OF_FULL)).sum())
+    return sum(n_full) >= _LEAST_FULL_CELLS and bool(np.count_nonzero(n_full) > 1)
 
 
 def _arm_tree(ground: Ground, seed: int) -> DecisionTreeClassifier:

@@ -8,6 +8,7 @@ from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label
+from hscop.problems.requirements.means import MeanScore
 
 _MOST_ATOMS = 1.6e7
 _ATOMS_PER_MODEL = 8
@@ -36,40 +37,43 @@ class Trial:
         """Rows x arms: one over the propensity for the arm received, else zero."""
         return np.eye(len(self.arms))[self.received] / self.propensity[:, None]
 
+    def scores(self, expected: Floats | None = None) -> Floats:
+        """Doubly robust given `expected` outcomes (rows x arms), else plain IPW."""
+        inverse = self.inverse_weights()
+        payoff = inverse * self.outcome[:, None]
+        return payoff if expected is None else payoff + (1 - inverse) * expected
 
-def treatment_task(
-    trial: Trial, expected: Floats | None = None, with_outcomes: bool = True
+
+def policy_task(
+    arms: tuple[Label, ...], features: Floats, weights: Floats, received: Ints, payoff: Floats
 ) -> DecisionTask:
-    """Scores are doubly robust given `expected` outcomes (rows x arms), else plain IPW."""
-    inverse = trial.inverse_weights()
-    payoff = inverse * trial.outcome[:, None]
-    if expected is not None:
-        payoff += (1 - inverse) * expected
+    """Its goal is the mean payoff, until a metric replaces it."""
     return DecisionTask(
         kind="policy",
-        actions=trial.arms,
-        features=trial.features,
-        weights=trial.weights,
-        observed=trial.received,
-        objective_name="welfare",
+        actions=arms,
+        features=features,
+        weights=weights,
+        observed=received,
         payoff=payoff,
-        span=(float(trial.outcome.min()), float(trial.outcome.max())),
-        evidence=inverse > 0,
-        outcomes=_outcomes(trial, inverse, expected) if with_outcomes else None,
+        goal=MeanScore("welfare", 0.0, False, payoff),
     )
 
 
-def minimised(task: DecisionTask) -> DecisionTask:
-    span = task.span and (-task.span[1], -task.span[0])
-    return replace(task, payoff=-task.payoff, span=span, is_minimised=True)
+def treatment_task(trial: Trial, expected: Floats | None = None) -> DecisionTask:
+    task = policy_task(
+        trial.arms, trial.features, trial.weights, trial.received, trial.scores(expected)
+    )
+    span = float(trial.outcome.min()), float(trial.outcome.max())
+    return replace(task, span=span, outcomes=distribution(trial, expected))
 
 
-def _outcomes(trial: Trial, inverse: Floats, expected: Floats | None) -> Outcomes:
+def distribution(trial: Trial, expected: Floats | None) -> Outcomes:
     """The doubly robust distribution is `model + inverse * (observed - model)`.
 
     The model is the expected outcome plus a few means of the residuals' quantile bands, moved to
     the nearest observed outcome. With true propensities, any model gives a consistent estimate.
     """
+    inverse = trial.inverse_weights()
     levels, observed = np.unique(trial.outcome, return_inverse=True)
     n_atoms = (
         0

@@ -26,12 +26,13 @@ Drafter = Callable[[Recipe, "Meter"], "CompiledTask"]
 class RuleFamily(ABC):
     """`hscop predict` loads a family too, so it should import what is heavy inside its methods.
 
-    `stored` is the class of its rules. `settings` names those of `max_depth`, `min_leaf` and
-    `min_leaf_per_arm` that it heeds. `annealed` says what the line search moves in its rules, if
-    anything, so that the right kernel is compiled before a fit begins.
+    `stored` is the class of its rules, and `spec` that of its settings. `settings` names those of
+    `max_depth`, `min_leaf` and `min_leaf_per_arm` that it heeds. `annealed` says what the line
+    search moves in its rules, if anything, so that the right kernel is compiled ahead.
     """
 
     stored: ClassVar[type[Rule]]
+    spec: ClassVar[type[RuleSpec]] = RuleSpec
     settings: ClassVar[tuple[str, ...]] = ()
     annealed: ClassVar[Literal["scores", "splits"] | None] = None
 

@@ -9,6 +9,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.problems.rules.spec import RuleSpec
+from hscop.problems.statistics.equal_rows import equal_rows
 from hscop.problems.statistics.outliers import usual_range
 
 # Sums of such values still fit in single precision.
@@ -42,7 +43,7 @@ class Profiles:
 
     @classmethod
     def of(cls, features: Floats, weights: Floats, n_actions: int, spec: RuleSpec) -> "Profiles":
-        firsts, of_row = _equal_rows(features)
+        firsts, of_row = equal_rows(features)
         sizes = np.bincount(of_row, weights).astype(float)
         table, clipped, varying, centre, scale = _standardised(features, firsts, sizes, spec)
         return cls(
@@ -80,20 +81,6 @@ class Profiles:
 def levels_of(features: Floats, marks: Ints) -> Ints:
     """Each profile's level in a category, from 1 on; 0 stands for those without a feature."""
     return np.asarray((features[:, marks] > 0) @ np.arange(1, len(marks) + 1))
-
-
-def _equal_rows(features: Floats) -> tuple[Ints, Ints]:
-    """One row of each profile, and each row's profile; their order ignores the rows' order."""
-    keys = np.zeros(len(features), dtype=np.uint64)
-    for first in range(0, len(features), 8192):
-        block = keys[first : first + 8192]
-        for column in (features[first : first + 8192] + 0.0).T:
-            block ^= column.view(np.uint64)
-            block ^= block >> np.uint64(32)
-            block *= np.uint64(0x9E3779B97F4A7C15)
-            block ^= block >> np.uint64(29)
-    _, firsts, profiles = np.unique(keys, return_index=True, return_inverse=True)
-    return firsts, profiles
 
 
 def _standardised(

@@ -25,7 +25,7 @@ SAMPLE_ROWS = 50_000
 LEAST_EXPONENT = -300
 # The most refits in search of the multipliers, from those of a like fit and from afar.
 _NEAR_REFITS, _FAR_REFITS = 2, 7
-_REFIT_ITERATIONS = 8
+_REFIT_ITERATIONS, _BLENDS = 8, 7
 # Per unit of aversion: the regret of noisy scores is nearly flat around its least.
 _TOLERANCE = 2e-7
 # Each loss's aversion, and its usual ridge at one feature per row.
@@ -129,22 +129,28 @@ class SmoothFit:
         meter: Meter,
         missed: Flags | None = None,
     ) -> "SmoothFit":
-        """With at most one fit for each number of `iterations`."""
+        """At most one fit for each number of `iterations`; then the best between the last two."""
         fit, counts, stride = self, iter(iterations), -(-len(self.payoffs.payoff) // SAMPLE_ROWS)
 
-        def solve(multipliers: Multipliers) -> tuple[None, Flags]:
+        def solve(multipliers: Multipliers) -> tuple[Floats, Flags]:
             nonlocal fit
             fit = replace(
                 fit, weights=fit._refitted(multipliers, stage, next(counts), meter, stride)
             )
             if not len(multipliers.values):
-                return None, np.zeros(0, dtype=bool)
+                return fit.weights, np.zeros(0, dtype=bool)
             actions = fit.surrogate.actions(fit.weights)
             if fit.problem.ginis:
                 fit = replace(fit, payoffs=PayoffColumns.of(fit.problem, actions))
-            return None, fit.payoffs.missed(actions)
+            return fit.weights, fit.payoffs.missed(actions)
 
-        _, last = dual_ascent(solve, multipliers, len(iterations), meter.clock, missed=missed)
+        def rank(weights: Floats) -> tuple[float, float]:
+            totals = fit.payoffs.totals(fit.surrogate.actions(weights))
+            return float(np.maximum(fit.payoffs.floors - totals, 0)[1:].sum()), -float(totals[0])
+
+        found, last = dual_ascent(solve, multipliers, len(iterations), meter.clock, missed=missed)
+        if len(found := [*[self.weights] * (missed is not None), *found]) > 1:
+            fit = replace(fit, weights=min(np.linspace(found[-1], found[-2], _BLENDS), key=rank))
         return replace(fit, multipliers=last)
 
     def _refitted(

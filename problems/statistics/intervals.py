@@ -22,6 +22,12 @@ class Estimate:
     high: float | None = None
     exact: bool = False
 
+    def widened(self, down: float, up: float) -> "Estimate":
+        """With its lower end moved by `down` if that is negative, and the other by `up`."""
+        if self.low is None or self.high is None:
+            return self
+        return replace(self, low=self.low + min(down, 0), high=self.high + max(up, 0))
+
     def within(self, lowest: float, highest: float) -> "Estimate":
         """With the interval cut to what the figure can be."""
         if self.value is None or self.low is None or self.high is None:
@@ -89,8 +95,3 @@ def _least_rate(hits: tuple[float, float], misses: tuple[float, float], tail: fl
     hit, miss = hits[1] / hits[0], (misses[1] + 1) / (misses[0] + 1)
     share = float(betaincinv(hits[0] / hit, (misses[0] + 1) / miss, tail))
     return hit * share / (hit * share + miss * (1 - share))
-
-
-def binomial_interval(rate: float, trials: float, tail: float) -> tuple[float, float]:
-    hits, misses = (rate * trials,) * 2, ((1 - rate) * trials,) * 2
-    return _least_rate(hits, misses, tail), 1 - _least_rate(misses, hits, tail)

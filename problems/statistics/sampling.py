@@ -34,10 +34,12 @@ class Sampling:
     def weighed(self, weights: Floats) -> Floats:
         return weights if self.observed is None else weights * self.observed
 
-    def factors(self, weights: Floats) -> Floats:
-        """What turns a mean over all rows into one under `weighed` weights."""
-        assert self.observed is not None
-        return np.asarray(self.observed * weights.sum() / (weights @ self.observed or 1.0))
+    def over_all_rows(self, payoff: Floats, weights: Floats) -> Floats:
+        """Payoffs whose plain mean is that of these under `weighed` weights."""
+        if self.observed is None:
+            return payoff
+        factors = self.observed * weights.sum() / (weights @ self.observed or 1.0)
+        return np.asarray(payoff * factors[:, None])
 
     def sums(self, values: Floats) -> Floats:
         """One for each independent unit."""

@@ -1,14 +1,15 @@
-"""Every command and flag. Flags that are not given stay None, so defaults live in one place."""
+"""Every command. Its flags are added only when it is asked for, since they import its settings."""
 
-import argparse
+from argparse import ArgumentParser
+from collections.abc import Callable
+from typing import Any
 
 import hscop
-from hscop.cli.parser import shared
-from hscop.cli.parser.learning import learning_commands
 from hscop.cli.parser.strict import StrictParser
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(command: str | None = None) -> ArgumentParser:
+    """With the flags of one `command`, or of all."""
     parser = StrictParser(
         prog="hscop",
         description="Learn decision rules under hard constraints, by Progressive Integer "
@@ -17,161 +18,149 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hscop {hscop.__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-
-    for fit in learning_commands(commands, "fit", "learn a rule from a table"):
-        fit.add_argument(
-            "--out", required=True, metavar="MODEL.json", help="where to save the model"
-        )
-        fit.add_argument(
-            "--verbose", action="store_true", help="also print the solver's stages and bound"
-        )
-
-    predict = shared.command(commands, "predict", "apply a model to a table", "applying:predict")
-    _model_and_data(predict)
-    shared.missing_flag(predict)
-    predict.add_argument("--out", metavar="FILE", help="write the CSV here, not to standard output")
-    predict.add_argument(
-        "--raw-labels",
-        action="store_true",
-        help="put no ' before labels that spreadsheets would run",
-    )
-    predict.add_argument(
-        "--explain", action="store_true", help="add each row's score or path, and its main reasons"
-    )
-
-    export = shared.command(commands, "export", "write a rule as SQL or Python", "applying:export")
-    export.add_argument("model", metavar="MODEL.json")
-    export.add_argument(
-        "--to", required=True, choices=["sql", "python"], help="one expression, or one function"
-    )
-    export.add_argument("--out", metavar="FILE", help="write it here, not to standard output")
-
-    evaluate = shared.command(
-        commands, "evaluate", "measure a model on a table, with intervals", "applying:evaluate"
-    )
-    _model_and_data(evaluate)
-    _evaluation_flags(evaluate)
-    shared.json_flag(evaluate)
-
-    for frontier in learning_commands(
-        commands, "frontier", "the objective against one constraint's bound"
-    ):
-        group = frontier.add_argument_group("frontier (the time limit is per point)")
-        group.add_argument(
-            "--vary",
-            required=True,
-            metavar="FLAG[=LABEL]",
-            help="such as max-gini or max-share=ARM",
-        )
-        group.add_argument(
-            "--bounds",
-            required=True,
-            metavar="A,B,C|LOW:HIGH[:N]",
-            help="a list, or N even steps (5)",
-        )
-        group.add_argument(
-            "--plot",
-            default="frontier.png",
-            metavar="FILE",
-            help=".png, .svg or .pdf (frontier.png)",
-        )
-        group.add_argument("--out", metavar="FILE.csv", help="also save the table")
-
-    report = shared.command(
-        commands, "report", "one self-contained HTML page about a model", "applying:report"
-    )
-    _model_and_data(report, nargs="?")
-    _evaluation_flags(report)
-    report.add_argument("--out", required=True, metavar="FILE", help="where to save the page")
-    shared.tracking_flags(report)
-
-    solve = shared.command(
-        commands, "solve", "solve a general model from a JSON, LP or MPS file", "solving:solve"
-    )
-    solve.add_argument(
-        "problem", metavar="PROBLEM.json", help="or an LP or MPS file; it may be packed"
-    )
-    solve.add_argument(
-        "--fewest-violations",
-        action="store_true",
-        help="find the fewest rows of an LP or MPS file to give up",
-    )
-    solve.add_argument(
-        "--write-mip", metavar="FILE", help="first write the full MIP, as .lp or .mps"
-    )
-    solve.add_argument("--out", metavar="RESULT.json", help="also save the result")
-    shared.solver_flags(solve).add_argument("--neighbourhood", metavar="NAME", help="(local)")
-
-    _experiment_flags(
-        shared.command(
-            commands, "experiment", "compare strategies on generated problems", "solving:experiment"
-        )
-    )
-    shared.json_flag(
-        shared.command(commands, "plugins", "list what can be chosen by name", "system:plugins")
-    )
-    ui = shared.command(commands, "ui", "open this folder's runs in the MLflow UI", "system:ui")
-    ui.add_argument("--port", type=int, default=5000, help="on 127.0.0.1 (5000)")
+    for name, (module, add_its_flags, summary) in _COMMANDS.items():
+        below = commands.add_parser(name, help=summary, description=summary)
+        below.set_defaults(handler=f"{module}:{name}")
+        if command in (None, name):
+            add_its_flags(below)
     return parser
 
 
-def _experiment_flags(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = (
-        "Flags that are repeated form a grid. An interrupted grid resumes when it is run again."
-    )
+def _kinds(parser: ArgumentParser) -> list[ArgumentParser]:
+    from hscop.cli.parser.learning import fitting_flags
+
+    kinds = parser.add_subparsers(dest="kind", required=True)
+    summaries = {"policy": "whom to give which treatment", "classifier": "which class to predict"}
+    for kind, summary in summaries.items():
+        fitting_flags(below := kinds.add_parser(kind, help=summary, description=summary), kind)
+        _output_flags(below)
+    return list(kinds.choices.values())
+
+
+def _fit(parser: ArgumentParser) -> None:
+    for kind in _kinds(parser):
+        kind.add_argument("--out", required=True, metavar="MODEL.json", help="where to save it")
+        _switch(kind, "--verbose", "also print the solver's stages and bound")
+
+
+def _frontier(parser: ArgumentParser) -> None:
+    for kind in _kinds(parser):
+        add = kind.add_argument_group("frontier (the time limit is per point)").add_argument
+        examples = "such as max-gini, max-share=ARM or at-least=f1:CLASS"
+        add("--vary", required=True, metavar="FLAG[=LABEL]", help=examples)
+        add("--bounds", required=True, metavar="A,B,C|LOW:HIGH[:N]", help="or N even steps (5)")
+        add(
+            "--plot",
+            default="frontier.png",
+            metavar="FILE",
+            help=".png, .svg or .pdf (%(default)s)",
+        )
+        add("--out", metavar="FILE.csv", help="also save the table")
+
+
+def _predict(parser: ArgumentParser) -> None:
+    from hscop.cli.parser.settings import add_flags
+    from hscop.study.settings import Reading
+
+    _model_and_data(parser)
+    add_flags(parser, None, None, Reading, only="missing")
+    parser.add_argument("--out", metavar="FILE", help="write the CSV here, not to standard output")
+    _switch(parser, "--raw-labels", "put no ' before labels that spreadsheets would run")
+    _switch(parser, "--explain", "add each row's score or path, and its main reasons")
+
+
+def _export(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL.json")
+    forms = ["sql", "python"]
     parser.add_argument(
-        "--problem", action="append", metavar="NAME", help="or a problem's FILE.json (treatment)"
+        "--to", required=True, choices=forms, help="one expression, or one function"
     )
-    parser.add_argument(
-        "--strategy", dest="strategies", action="append", metavar="NAME", help="(capped40)"
-    )
-    parser.add_argument(
-        "--neighbourhood",
-        dest="neighbourhoods",
-        action="append",
-        metavar="NAME",
-        help="what a restricted MIP may move; whole is the paper's program (local)",
-    )
-    parser.add_argument(
-        "--start",
-        dest="starts",
-        action="append",
-        metavar="NAME",
-        help="(plain and search, beside the full MIP)",
-    )
-    parser.add_argument("--backend", metavar="NAME", help="(highs)")
-    parser.add_argument(
-        "--integers", action="append", type=int, metavar="N", help="the problem's size (300)"
-    )
-    parser.add_argument("--datasets", type=int, metavar="K", help="(1)")
-    parser.add_argument("--gini", action="append", type=float, metavar="ALPHA", help="(0.7)")
-    parser.add_argument("--gini-form", choices=["paper", "normalized"], help="(paper)")
-    parser.add_argument("--time-limit", type=float, metavar="S", help="per run (20)")
-    parser.add_argument("--seed", type=int, metavar="N", help="(0)")
+    parser.add_argument("--out", metavar="FILE", help="write it here, not to standard output")
+
+
+def _evaluate(parser: ArgumentParser, nargs: str | None = None) -> None:
+    from hscop.cli.parser.learning import evaluation_flags
+
+    _model_and_data(parser, nargs)
+    evaluation_flags(parser)
+    _output_flags(parser, has_json=not nargs, is_tracked=bool(nargs))
+
+
+def _report(parser: ArgumentParser) -> None:
+    _evaluate(parser, nargs="?")
+    parser.add_argument("--out", required=True, metavar="FILE", help="where to save the page")
+
+
+def _solve(parser: ArgumentParser) -> None:
+    from hscop.cli.parser.learning import solver_flags
+
+    add = parser.add_argument
+    add("problem", metavar="PROBLEM.json", help="or an LP or MPS file; it may be packed")
+    _switch(parser, "--fewest-violations", "find the fewest rows of an LP or MPS file to give up")
+    add("--write-mip", metavar="FILE", help="first write the full MIP, as .lp or .mps")
+    add("--out", metavar="RESULT.json", help="also save the result")
+    solver_flags(parser)
+    _output_flags(parser)
+
+
+def _experiment(parser: ArgumentParser) -> None:
+    from hscop.candidates.method import Restarts
+    from hscop.cli.parser.settings import add_flags
+    from hscop.experiment.grid import Experiment
+
+    parser.epilog = "Repeated flags form a grid. An interrupted grid resumes when it is run again."
+    add_flags(parser, None, None, Experiment)
+    add_flags(parser, None, None, Restarts, only="scheduler")
     parser.add_argument("--config", metavar="FILE.toml", help="flags override it")
     parser.add_argument("--plot", metavar="FILE", help="draw the objective against time")
-    parser.add_argument(
-        "--jobs", type=int, metavar="N", help="runs at once, on one core each (all cores)"
-    )
-    shared.scheduler_flag(parser)
-    shared.json_flag(parser)
-    shared.tracking_flags(parser)
+    _output_flags(parser)
 
 
-def _model_and_data(parser: argparse.ArgumentParser, nargs: str | None = None) -> None:
+def _plugins(parser: ArgumentParser) -> None:
+    _output_flags(parser, is_tracked=False)
+
+
+def _ui(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, default=5000, help="on 127.0.0.1 (5000)")
+
+
+def _model_and_data(parser: ArgumentParser, nargs: str | None = None) -> None:
+    from hscop.cli.parser.settings import add_flags
+    from hscop.tables import ReadOptions
+
     parser.add_argument("model", metavar="MODEL.json")
     parser.add_argument("data", metavar="DATA", nargs=nargs)
-    shared.reading_flags(parser)
+    add_flags(parser, "ambiguous files", None, ReadOptions)
 
 
-def _evaluation_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("evaluation (columns default to those of the fit)")
-    group.add_argument("--target", "--outcome", dest="target", metavar="COL")
-    for flag in ("--treatment", "--propensity"):
-        group.add_argument(flag, metavar="COL")
-    shared.row_flags(group)
-    shared.adjustment_flags(group)
-    group.add_argument("--scores", choices=["dr", "ipw"])
-    group.add_argument(
-        "--level", type=float, default=0.95, metavar="P", help="of the intervals (0.95)"
+def _output_flags(parser: ArgumentParser, has_json: bool = True, is_tracked: bool = True) -> None:
+    if has_json:
+        _switch(parser, "--json", "print JSON")
+    if is_tracked:
+        tracker_flags(parser)
+        _switch(parser, "--quiet", "show no progress")
+
+
+def tracker_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("--tracker", default="mlflow", metavar="NAME", help="(mlflow)")
+    parser.add_argument(
+        "--no-track", dest="tracker", action="store_const", const=None, help="log nothing"
     )
+
+
+def _switch(parser: Any, flag: str, meaning: str) -> None:
+    parser.add_argument(flag, action="store_true", help=meaning)
+
+
+_COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
+    "fit": ("fitting", _fit, "learn a rule from a table"),
+    "predict": ("applying", _predict, "apply a model to a table"),
+    "export": ("applying", _export, "write a rule as SQL or Python"),
+    "evaluate": ("applying", _evaluate, "measure a model on a table, with intervals"),
+    "frontier": ("fitting", _frontier, "the objective against one constraint's bound"),
+    "report": ("applying", _report, "one self-contained HTML page about a model"),
+    "solve": ("solving", _solve, "solve a general model from a JSON, LP or MPS file"),
+    "experiment": ("solving", _experiment, "compare strategies on generated problems"),
+    "plugins": ("system", _plugins, "list what can be chosen by name"),
+    "ui": ("system", _ui, "open this folder's runs in the MLflow UI"),
+}

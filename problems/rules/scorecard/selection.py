@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
-from hscop.core.method.multipliers import Multipliers
+from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.method.multipliers import Multipliers, dual_ascent
 from hscop.core.model.payoff_columns import PayoffColumns
+from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.recipe import sizes_up_to
 from hscop.problems.rules.scorecard.conditions import Condition, Conditions
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
-_MOST_SWAPS, _NEWTON_STEPS = 8, 3
+_MOST_SWAPS, _NEWTON_STEPS, _FIRST_SOLVES = 8, 3, 12
 # What each action's best further term last promised. Only those that may still lead are redone.
 Hopes = dict[int, float]
 
@@ -78,7 +79,14 @@ class ForwardSelection:
         payoffs = payoffs if heeds_constraints else payoffs.objective_alone()
         self._targets = self._sampled(payoffs, *contested_gains(whole))
         self._sizes, zeros = sizes_up_to(most), Multipliers.zeros(len(payoffs.floors) - 1)
-        self._fits = {0: RealFit((), np.zeros(self._n_actions), zeros)}
+        by_action, floors = self._targets.payoffs.payoff.sum(axis=0), self._targets.payoffs.floors
+
+        def one_for_all(multipliers: Multipliers) -> tuple[None, Flags]:
+            return None, (by_action[(by_action @ multipliers.weights).argmax()] < floors)[1:]
+
+        # The first term is chosen at about the multipliers that turn a rule without terms.
+        first = dual_ascent(one_for_all, zeros, _FIRST_SOLVES, Clock.unlimited(), _FIRST_SOLVES)[1]
+        self._fits = {0: RealFit((), np.zeros(self._n_actions), first.loosened())}
 
     def fit(self, size: int, meter: Meter) -> RealFit:
         if size not in self._fits:

@@ -1,4 +1,4 @@
-"""A constraint bound to rows: it can be compiled, measured and tested."""
+"""A metric on rows, with a bound or a sense: it can be compiled, measured and tested."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
@@ -8,12 +8,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.errors import InputError
+from hscop.core.model.gini import GiniConstraint
 from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.statistics.intervals import Estimate
 from hscop.problems.statistics.sampling import Sampling
 
 # A payoff per row and action, and the least that its weighted mean may be.
 LinearRow = tuple[Floats, float]
+LONG_TAIL = "the largest values trail off so slowly that unseen ones could decide it"
 # The tail of a normal distribution beyond one standard deviation.
 ONE_ERROR = 0.1587
 
@@ -43,9 +46,12 @@ def at_least_one(counted: Flags, weights: Floats) -> LinearRow:
 class Requirement(ABC):
     """A figure of the rule must be at most, or else at least, `bound`. Arrays run over rows.
 
+    As an objective it is minimised if `at_most`. A form says what a rule's figure is (`estimate`),
+    what keeps it within the bound (`linear_rows`), and how each row moves it (`tangent`).
+
     If it `counts_errors`, a row inside a rule's margin counts against it. Callers use
-    `conditions`, `figure` and `error`, which add what the `sampling` asks for. An `estimate` that
-    allows for its clusters says so in `heeds_clusters`; others get no interval on clustered rows.
+    `conditions`, `linearised`, `figure` and `error`, which add what the `sampling` asks for. An
+    `estimate` that allows for clusters says so in `heeds_clusters`; others get no interval there.
     """
 
     name: str
@@ -54,6 +60,10 @@ class Requirement(ABC):
     counts_errors: bool = field(default=False, kw_only=True)
     sampling: Sampling = field(default_factory=Sampling, kw_only=True)
     heeds_clusters: ClassVar[bool] = False
+    # Whether only a `quadratic` constraint, and no linear rows, can hold it.
+    is_quadratic: ClassVar[bool] = False
+    # Whether a rule that is the best for its own tangent is the best of all.
+    tangent_proves: ClassVar[bool] = False
 
     @abstractmethod
     def linear_rows(self, weights: Floats) -> Iterable[LinearRow]:
@@ -62,6 +72,38 @@ class Requirement(ABC):
     @abstractmethod
     def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
         """The figure; each end of its interval is wrong with probability at most `tail`."""
+
+    def tangent(self, actions: Ints, weights: Floats) -> Floats:
+        """Rows x actions: payoffs whose mean is the figure here, and follows it to first order."""
+        raise InputError(f"The {self.name} has no tangent, so it can only be a constraint.")
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether its tangent is the same at every rule."""
+        return False
+
+    def region(self, actions: Ints, weights: Floats) -> Iterable[LinearRow]:
+        """Conditions without which a step along the tangent would pass a kink."""
+        return ()
+
+    def quadratic(self, profiles: Ints, shares: Floats) -> GiniConstraint | None:
+        """Where row i counts for `shares[i]` within profile `profiles[i]`."""
+        return None
+
+    def bounded(self, bound: float, at_most: bool) -> Self:
+        return replace(self, bound=bound, at_most=at_most)
+
+    def span(self, values: Floats, payoff: Floats) -> tuple[float, float]:
+        """What one more row might add to a mean of these `values`, taken from the `payoff`."""
+        return float(payoff.min()), float(payoff.max())
+
+    def with_guesses(self, found: Estimate, actions: Ints, weights: Floats) -> Estimate:
+        """Widened for the rows that get an action without evidence."""
+        return found
+
+    def caveat(self, weights: Floats) -> str | None:
+        """What the user should know of it on these rows, whatever the rule."""
+        return None
 
     def standard_error(self, actions: Ints, weights: Floats) -> float:
         """How far the population's figure may lie on the wrong side of the rows' figure."""
@@ -88,8 +130,11 @@ class Requirement(ABC):
 
     def conditions(self, weights: Floats) -> Iterator[LinearRow]:
         for payoff, floor in self.linear_rows(self.sampling.weighed(weights)):
-            is_plain = self.sampling.observed is None
-            yield payoff if is_plain else payoff * self.sampling.factors(weights)[:, None], floor
+            yield self.sampling.over_all_rows(payoff, weights), floor
+
+    def linearised(self, actions: Ints, weights: Floats) -> Floats:
+        payoff = self.tangent(actions, self.sampling.weighed(weights))
+        return self.sampling.over_all_rows(payoff, weights)
 
     def figure(self, actions: Ints, weights: Floats, tail: float = 0.5) -> Estimate:
         found = self.estimate(actions, self.sampling.weighed(weights), tail)

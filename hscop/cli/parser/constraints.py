@@ -1,0 +1,78 @@
+"""The flags that are constraints."""
+
+from argparse import Namespace
+from typing import Any
+
+from hscop.cli.parser.settings import number_of, pair_of
+from hscop.core.errors import InputError, unknown_name, warn
+from hscop.problems import constraints
+from hscop.problems.constraints import Bounded, Constraint, OfAnyMetric
+from hscop.workflows.given import Given
+
+# Each flag's class, and the form of its value. One with a label may be repeated.
+_FLAGS: dict[str, tuple[type[Bounded], str, str]] = {
+    "max-gini": (constraints.MaxGini, "ALPHA", "on the outcomes' Gini index"),
+    "budget": (constraints.Budget, "MEAN_COST", "on the mean --cost"),
+    "max-disparity": (constraints.DemographicParity, "F", "on gaps between groups' rates"),
+    "max-weighted-error": (constraints.MaxWeightedError, "F", "on the capped errors' sum"),
+    "max-share": (constraints.MaxShare, "LABEL=F", "on the share that gets it"),
+    "min-share": (constraints.MinShare, "LABEL=F", "on the share that gets it"),
+    "min-precision": (constraints.MinPrecision, "CLASS=F", "on its predictions that are right"),
+    "min-recall": (constraints.MinRecall, "CLASS=F", "on its rows that are recognised"),
+    "max-error": (constraints.MaxError, "CLASS=F", "on its rows that are misclassified"),
+    "max-outcome": (constraints.MaxOutcome, "COL=V", "on the mean of a second outcome"),
+    "min-outcome": (constraints.MinOutcome, "COL=V", "on the mean of a second outcome"),
+    "at-most": (constraints.AtMost, "METRIC[:ARG]=V", "on any metric"),
+    "at-least": (constraints.AtLeast, "METRIC[:ARG]=V", "on any metric"),
+}
+
+
+def add_constraint_flags(parser: Any, kind: str) -> None:
+    group = parser.add_argument_group("constraints")
+    for flag, (cls, form, meaning) in _FLAGS.items():
+        if issubclass(cls, OfAnyMetric) or kind in cls.limits.kinds:
+            way = {"action": "append"} if "=" in form else {"type": float}
+            meaning = f"{'cap' if cls.is_cap else 'floor'} {meaning}"
+            group.add_argument(f"--{flag}", dest=flag, metavar=form, help=meaning, **way)
+    if kind == "classifier":
+        kinds = ["demographic", "opportunity"]
+        group.add_argument(
+            "--parity", choices=kinds, help="what --max-disparity caps (demographic)"
+        )
+
+
+def constraints_of(args: Namespace, given: Given) -> list[Constraint]:
+    found, flags = [], {flag: getattr(args, flag, None) for flag in _FLAGS}
+    for flag, value in flags.items():
+        if isinstance(value, list):
+            pairs = (pair_of(text, f"--{flag}") for text in value)
+            found += [_built(args, given, flag, k, number_of(v, f"--{flag}")) for k, v in pairs]
+        elif value is not None:
+            found.append(_built(args, given, flag, None, value))
+    used = {flag for flag in flags if flags[flag] is not None}
+    used.add(getattr(args, "vary", "").partition("=")[0])
+    may_compare = args.objective or used & {"at-most", "at-least"}
+    if ("max-disparity" in used) != bool(args.group) and not (args.group and may_compare):
+        raise InputError("--max-disparity and --group go together. Give both, or neither.")
+    if getattr(args, "parity", None) and "max-disparity" not in used:
+        warn("--parity has no effect without --max-disparity.")
+    return found
+
+
+def varied_constraint(args: Namespace, given: Given) -> Constraint:
+    flag, _, label = args.vary.partition("=")
+    if flag not in (known := [name for name in _FLAGS if hasattr(args, name)]):
+        raise unknown_name("constraint flag", flag, known)
+    form, equals, _ = _FLAGS[flag][1].partition("=")
+    if bool(equals) != bool(label):
+        raise InputError(f"Write --vary {flag}{f'={form}' if equals else ''}.")
+    return _built(args, given, flag, label or None, 0.0)
+
+
+def _built(args: Namespace, given: Given, flag: str, label: str | None, bound: float) -> Constraint:
+    cls = _FLAGS[flag][0]
+    if issubclass(cls, OfAnyMetric):
+        return cls.of(given.metric(label), bound)
+    if cls is constraints.DemographicParity and getattr(args, "parity", None) == "opportunity":
+        cls = constraints.EqualOpportunity
+    return cls.of(given.named(cls.limits, f"--{flag}", label), bound)

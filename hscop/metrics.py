@@ -1,0 +1,8 @@
+"""The figures of a rule, for objectives and constraints, and the parts for writing more."""
+
+from hscop.problems.metrics import *  # noqa: F403
+from hscop.problems.metrics import __all__ as _built_in
+from hscop.problems.metrics.base import ClassMetric, Metric, Sample, mean, rate, ratio
+
+__all__ = ["ClassMetric", "Metric", "Sample", "mean", "rate", "ratio"]
+__all__ += _built_in

@@ -1,0 +1,61 @@
+"""What the user says about the columns."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
+
+from hscop.core.options import Settings, setting
+from hscop.problems.labels import Label
+
+
+class Roles(Settings):
+    """The columns that are no features, by name. In Python they are arguments of `fit`."""
+
+    target: str | None = None
+    treatment: str | None = setting(None, "the arm received", "COL", only="policy")
+    propensity: str | None = setting(
+        None, "the probability of the arm received (estimated)", "COL", only="policy"
+    )
+    event: str | None = setting(
+        None, "the outcome is a time, censored where this is 0", "COL", only="policy"
+    )
+    weight: str | None = setting(None, "how much a row counts; it is one observation", "COL")
+    counts: str | None = setting(None, "how many people a row stands for, each observed", "COL")
+    group: str | list[str] | None = setting(None, "each gets its own gap between groups", "A,B")
+    cluster: str | None = setting(None, "rows that belong together, such as a school", "COL")
+
+
+class Reading(Settings):
+    """How the columns are to be read."""
+
+    features: tuple[str, ...] | None = setting(
+        None, "what the rule may read (every column without another role)", "A,B"
+    )
+    categorical: tuple[str, ...] | None = setting(None, "numbers to treat as categories", "A,B")
+    missing: tuple[Label, ...] | None = setting(None, "a value that means unknown", "CODE")
+    controls: tuple[str, ...] | None = setting(
+        None, "known before the treatment; adjusted for, never read", "A,B", only="policy"
+    )
+    propensity_of: Label | None = setting(
+        None, "with two arms: if the propensity is always this arm's", "ARM", only="policy"
+    )
+    randomised: bool = setting(
+        False,
+        "arms were assigned at random, with the same chances for all",
+        flag="--randomised --randomized",
+        only="policy",
+    )
+    horizon: float | None = setting(
+        None, "with an event column: count the time survived up to this", "T", only="policy", gt=0
+    )
+
+    @field_validator("controls", "missing", mode="before")
+    @classmethod
+    def _one_or_more(cls, given: Any) -> Any:
+        return None if given is None else tuple(np.array(given, dtype=object).ravel())
+
+    @field_validator("propensity_of", mode="before")
+    @classmethod
+    def _plain(cls, label: Any) -> Any:
+        return label.item() if isinstance(label, np.generic) else label

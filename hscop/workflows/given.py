@@ -1,0 +1,94 @@
+"""The settings that a user gave, handed to the components that declare them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from hscop.candidates.method import TREE_SETTINGS
+from hscop.core.errors import InputError, listed, unknown_name, warn
+from hscop.core.options import NamedSettings, Settings, usages
+from hscop.problems.metrics.base import Metric
+from hscop.registry import NOUNS, Kind, installed
+
+S = TypeVar("S", bound=Settings)
+N = TypeVar("N", bound=NamedSettings)
+# Programs for earlier releases may pass these where they change nothing, and must keep working.
+_TOLERATED = ("max_depth", "outcome_model", "propensity_model", "gini_form")
+
+
+def declared(kind: Kind) -> Iterator[tuple[str, type[Settings]]]:
+    """The name and the settings of each metric, scorer or rule family that can be loaded."""
+    for entry in installed().entries:
+        with suppress(InputError):
+            if entry.kind == kind:
+                found = entry.create(entry.component.name)
+                yield entry.component.name, getattr(found, "spec", found)
+
+
+class Given:
+    """None means that a setting was not given. It remembers which ones were taken."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        further = values.get("settings") or {}
+        if not isinstance(further, Mapping):
+            raise InputError("Give `settings` as a mapping from each setting's name to its value.")
+        merged = {**values, **further, "settings": None}
+        self.values = {name: value for name, value in merged.items() if value is not None}
+        self.taken: set[str] = set()
+
+    def take(self, name: str, default: Any = None) -> Any:
+        self.taken.add(name)
+        return self.values.get(name, default)
+
+    def part(self, settings: type[S], **fixed: Any) -> S:
+        return settings.checked(**self._for(settings) | fixed)
+
+    def named(self, cls: type[N], subject: str, first: Any = None) -> N:
+        """`first` is the value of its first setting. `subject` says what asks for it."""
+        if first is not None and not cls.model_fields:
+            raise InputError(f"{subject} takes no argument. Drop {first!r}.")
+        fixed = {} if first is None else {next(iter(cls.model_fields)): first}
+        values = self._for(cls, *fixed) | fixed
+        for name, field in cls.model_fields.items():
+            if field.is_required() and name not in values:
+                usage = usages(cls).get(name)
+                flag = usage.flags[0] if usage and usage.flags else f"its {name}, after a colon,"
+                raise InputError(f"{subject} and {flag} go together. Give `{name}` too.")
+        return cls(**values)
+
+    def metric(self, choice: Any, subject: str | None = None) -> Metric:
+        """From `METRIC[:ARG]`, unless it is one already."""
+        if isinstance(choice, Metric):
+            return choice
+        if not isinstance(choice, str):
+            raise InputError(f"{choice!r} is no metric. Give a name, or one from hscop.metrics.")
+        name, _, argument = choice.partition(":")
+        cls: type[Metric] = installed().create("metrics", name)
+        return self.named(cls, subject or f"The metric {name!r}", argument or None)
+
+    def refuse_the_rest(self) -> None:
+        for name in sorted(self.values.keys() - self.taken):
+            cause = _whose(name)
+            if name not in _TOLERATED:
+                raise InputError(f"{cause} Or drop it.")
+            warn(f"{cause} It has no effect.")
+
+    def _for(self, settings: type[Settings], *skipped: str) -> dict[str, Any]:
+        names = (name for name in settings.model_fields if name not in skipped)
+        return {name: self.take(name) for name in names if name in self.values}
+
+
+def _whose(name: str) -> str:
+    if name in TREE_SETTINGS:
+        return f"`{name}` describes a tree: use --rule tree or auto."
+    known = set[str]()
+    for kind in ("metrics", "scorers", "rules"):
+        offered = {owner: usages(settings) for owner, settings in declared(kind)}
+        known.update(*offered.values())
+        if owners := [owner for owner in offered if name in offered[owner]]:
+            flag = " ".join(f"({flag})" for flag in offered[owners[0]][name].flags[:1])
+            return (
+                f"`{name}` {flag} and the {NOUNS[kind]} {listed(owners).replace(', ', ' or ')} go "
+                "together. Add that."
+            ).replace("  ", " ")
+    raise unknown_name("setting", name, sorted(known))
