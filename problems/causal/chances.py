@@ -24,7 +24,7 @@ def chances(
     """Rows x kinds of probabilities, and where they come from. A kind of -1 is unknown.
 
     Without a `model`: the kinds' shares, as in a randomised trial, unless a logistic regression,
-    one with products, or boosting on top of the first predicts held-out rows better.
+    one with products, or boosting on top of both predicts held-out rows better.
     """
     known, n_kinds = kinds >= 0, kinds.max() + 1
     judged = plan.learnable(known)
@@ -52,11 +52,11 @@ def chances(
     def with_products(train: Ints) -> Predictor:
         return expander(features[train], np.eye(n_kinds)[kinds[train]])
 
-    def with_linear_fit(train: Ints) -> Predictor | None:
+    def with_smooth_fits(train: Ints) -> Predictor | None:
         if len(train) < LEAST_BOOSTED or np.bincount(kinds[train]).min() < _LEAST_OF_A_KIND:
             return None
-        standardise, first = plain(train), linear(train)
-        return first and (lambda rows: np.column_stack([standardise(rows), first(rows)]))
+        views = [view for view in (plain(train), linear(train), curved(train)) if view]
+        return lambda rows: np.column_stack([view(rows) for view in views])
 
     def log_likelihoods(table: Floats) -> Floats:
         return np.log(np.maximum(table[np.arange(len(kinds)), kinds], 1e-12)) * weights * judged
@@ -64,12 +64,13 @@ def chances(
     # A cluster that is assigned as a whole tells no more than one row does.
     wary = min(0.01, 0.3 * count_units(len(kinds), plan.clusters) / len(kinds))
     linear = learner(LogisticRegression(C=wary), plain)
+    curved = learner(LogisticRegression(), with_products)
     boosting = HistGradientBoostingClassifier(**BOOSTING, random_state=plan.seed)
     learners = {
         "ridge logistic regression": linear,
         "logistic regression": learner(LogisticRegression(), plain),
-        "logistic regression with products": learner(LogisticRegression(), with_products),
-        "gradient boosting": learner(boosting, with_linear_fit),
+        "logistic regression with products": curved,
+        "gradient boosting": learner(boosting, with_smooth_fits),
     }
     return plan.best(learners, features, splits, (baseline, SHARES), log_likelihoods)
 
