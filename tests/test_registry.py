@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,6 +19,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import FIT_POLICY, FIXTURES, QUICK, ROOT, logged_runs, spawn, wait_for_line
+from sklearn.metrics import fbeta_score
 
 import hscop
 from hscop.core.runtime.clock import Clock
@@ -57,6 +59,7 @@ def test_example_plugin_runs_and_a_broken_one_is_skipped(with_plugin):
     listing = json.loads(spawn("plugins", "--json", env=with_plugin).communicate()[0])
     found = {row["name"]: (row["origin"], row["available"]) for row in listing}
     assert found["steady"] == ("hscop-steady", True)
+    assert found["f-beta"] == found["iv"] == found["steady"]
     assert found["highs"] == ("built-in", True)
     assert found["broken"] == ("broken", False)
 
@@ -87,6 +90,65 @@ def test_a_rule_family_from_outside_is_fitted_saved_loaded_and_printed(with_plug
     assert "it has no formula" in refusal
     code, _, err = cli("predict", "m.json", "rows.csv")
     assert code == 2 and "needs that plugin installed" in err
+
+
+@pytest.fixture
+def in_process_plugin(monkeypatch):
+    """The example's metric and scorer, without the seconds that another process takes."""
+    monkeypatch.syspath_prepend(ROOT / "examples" / "plugin" / "src")
+    monkeypatch.setattr(installed(), "entries", list(installed().entries))
+    for module in ("hscop_fbeta", "hscop_instrument"):
+        installed().add(import_module(module), "example")
+
+
+@pytest.fixture
+def flagging(in_process_plugin):
+    x = np.random.default_rng(0).normal(size=(1200, 2))
+    rows = pd.DataFrame({"x": x[:, 0], "y": (x[:, 0] + 0.5 * x[:, 1] > 0.7) * 1})
+    rows.to_csv("rows.csv", index=False)
+    return rows, ("classifier", "rows.csv", "--target", "y", "--no-track", "--time-limit", 1)
+
+
+@pytest.mark.parametrize("rule", ["linear", "tree", "scorecard", "auto"])
+@pytest.mark.parametrize(
+    "use", [("--objective", "f-beta:1"), ("--at-least", "f-beta:1=0.85")], ids=lambda use: use[0]
+)
+def test_a_metric_from_outside_serves_every_family(cli, flagging, rule, use):
+    rows, flags = flagging
+    code, out, _ = cli("fit", *flags, *use, "--beta", 3, "--rule", rule, "--out", "m.json")
+    value = fbeta_score(rows.y, hscop.load("m.json").predict(rows), beta=3)
+    assert code == 0 and value >= 0.85
+    for text in (out, cli("evaluate", "m.json", "rows.csv").out):
+        assert re.search(rf"F3 of 1 .* {value:.5g}", text)
+
+
+def test_a_metric_from_outside_is_certified_varied_and_reported(cli, flagging):
+    floor = ("--at-least", "f-beta:1=0.75", "--confidence", 0.9, "--objective", "f-beta:0")
+    assert "Certified at 90%" in cli("fit", *flagging[1], *floor, "--out", "m.json").out
+    assert cli("report", "m.json", "rows.csv", "--out", "page.html", "--no-track").code == 0
+    assert all(f"F2 of {label}" in Path("page.html").read_text("utf-8") for label in (0, 1))
+    varied = ("--vary", "at-least=f-beta:1", "--bounds", "0.7,0.8", "--json")
+    points = json.loads(cli("frontier", *flagging[1], *varied).out)
+    assert [point["value"] >= point["bound"] for point in points] == [True, True]
+    assert "go together" in cli("fit", *flagging[1], "--beta", 3, "--out", "m.json").err
+
+
+def test_a_scorer_from_outside_has_its_own_flag_and_sees_through_self_selection(
+    cli, in_process_plugin, store
+):
+    r = np.random.default_rng(0)
+    d = pd.DataFrame({"x": r.normal(size=3000), "z": r.integers(2, size=3000)})
+    d["t"] = ((keen := r.normal(size=3000)) + 2 * d.z > 1) * 1
+    d.assign(y=d.t * (d.x - 0.5) + 1.5 * keen).to_csv("t.csv", index=False)
+    fit = ("fit", "policy", "t.csv", "--outcome", "y", "--treatment", "t", "--out", "m.json")
+    assert "The scorer 'iv' and --instrument go together" in cli(*fit, "--scores", "iv").err
+    assert "and the scorer 'iv' go together" in cli(*fit, "--instrument", "z").err
+    code, out, _ = cli(*fit, "--scores", "iv", "--instrument", "z")
+    model = hscop.load("m.json")
+    assert code == 0 and "iv scores" in out and "Caveat: The scores assume" in out
+    assert model.model_.feature_names == ["x"] and (model.predict(d) == (d.x > 0.5)).mean() > 0.88
+    assert logged_runs()[1][0].data.params["instrument"] == "z"
+    assert f"{model.model_.training.objective.value:.5g}" in cli("evaluate", "m.json", "t.csv").out
 
 
 def test_a_misspelt_hook_is_caught():

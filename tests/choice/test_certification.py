@@ -6,6 +6,7 @@ from scipy.stats import binom, norm
 
 from hscop import ConstrainedClassifier, PolicyLearner
 from hscop import constraints as c
+from hscop.choice import certification
 from hscop.problems.requirements.gaps import GapRequirement
 from hscop.problems.statistics.intervals import rate_of
 from hscop.problems.statistics.sampling import Sampling
@@ -108,3 +109,24 @@ def test_a_certificate_splits_whole_clusters_and_refuses_a_handful():
     found = model.fit(x, x[:, 0] > 0, cluster=cluster).model_
     assert (found.validation.clusters, found.certificate.rows) == (7, 280)
     assert "they come from 7 clusters" in found.certificate.refusal
+
+
+def test_the_certificates_of_a_frontier_share_their_chance_of_an_error():
+    x = rng(0).normal(size=(600, 1))
+    model = ConstrainedClassifier(**BRIEF)
+    found = model.frontier(x, x[:, 0] > 0, vary=c.MaxShare(True, 0), bounds=[0.7, 0.8, 0.9])
+    for point in found.models:
+        (test,), rows = point.certificate.constraints, point.certificate.rows
+        assert binom.cdf(round(test.value * rows), rows, test.high) == pytest.approx(0.05 / 3)
+    assert "at all 3 points at once" in model.from_model(point).summary()
+
+
+def test_the_held_out_rows_are_tested_in_one_sequence_even_if_a_ban_is_lifted(monkeypatch):
+    sequences, in_order = [], certification._in_testing_order
+    monkeypatch.setattr(
+        certification, "_in_testing_order", lambda *given: sequences.append(1) or in_order(*given)
+    )
+    x = rng(0).normal(size=(1500, 1))
+    arm = (rng(1).random(1500) < 0.5) & (x[:, 0] < 0)
+    model = PolicyLearner([c.MinShare(True, 0.8)], **BRIEF).fit(x, arm + 0.0 + x[:, 0], arm).model_
+    assert model.certificate.certified and model.training.unsupported_rows and sequences == [1]
