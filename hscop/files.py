@@ -20,6 +20,7 @@ PathLike = str | os.PathLike[str]
 MOST_JSON_BYTES = 200 * 2**20
 MOST_TOML_BYTES = 2**20
 MOST_NESTING = 32
+GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -73,16 +74,21 @@ def decoded(data: bytes, path: PathLike) -> str:
 def read_unpacked(path: PathLike) -> bytes:
     """A file that gzip or bzip2 may have packed."""
     data = read_bytes(path, MOST_JSON_BYTES)
-    for mark, unpack in ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open)):
-        if data.startswith(mark):
-            try:
-                with unpack(io.BytesIO(data)) as file:
-                    data = file.read(MOST_JSON_BYTES + 1)
-            except (OSError, EOFError, zlib.error) as error:
-                raise InputError(f"Cannot unpack {path} ({error}). Pack it again.") from None
-    if len(data) > MOST_JSON_BYTES:
-        raise too_large(path, MOST_JSON_BYTES)
-    return data
+    return unpacked(data, path, MOST_JSON_BYTES) if data.startswith((GZIP, b"BZh")) else data
+
+
+def unpacked(data: bytes, path: PathLike, most: int) -> bytes:
+    """What gzip, or else bzip2, packed; at `most` so many bytes."""
+    unpack = gzip.open if data.startswith(GZIP) else bz2.open
+    try:
+        with unpack(io.BytesIO(data)) as file:
+            found: bytes = file.read(most + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        message = f"Cannot unpack {path}, which is damaged ({error}). Pack it again."
+        raise InputError(message) from None
+    if len(found) > most:
+        raise too_large(path, most)
+    return found
 
 
 def compressed(data: bytes, suffix: str | None) -> bytes:

@@ -1,13 +1,10 @@
 """The one reader behind every command: text, gzip, Excel, Parquet, Stata, SPSS and SAS."""
 
-import gzip
-import io
-import zlib
 from pathlib import Path
 
 from hscop.core.errors import InputError
 from hscop.core.options import Settings, setting
-from hscop.files import PathLike, read_bytes, too_large
+from hscop.files import GZIP, PathLike, read_bytes, unpacked
 from hscop.tables.cells import DecimalMark
 from hscop.tables.frames import as_table
 from hscop.tables.statistical import read_statistical, statistical_kind
@@ -32,8 +29,8 @@ def read_table(path: PathLike, options: ReadOptions | None = None) -> Table:
     options = options or ReadOptions()
     data = read_bytes(path, MOST_BYTES)
     try:
-        if data.startswith(b"\x1f\x8b"):
-            data = _gunzip(data, path)
+        if data.startswith(GZIP):
+            data = unpacked(data, path, _unpacked_limit(data))
         if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
             table = _read_parquet(data)
         elif data.startswith(b"PK\x03\x04"):
@@ -54,17 +51,6 @@ def read_table(path: PathLike, options: ReadOptions | None = None) -> Table:
 
 def _unpacked_limit(data: bytes) -> int:
     return min(MOST_BYTES, max(2**28, _MOST_EXPANSION * len(data)))
-
-
-def _gunzip(data: bytes, path: PathLike) -> bytes:
-    most = _unpacked_limit(data)
-    try:
-        unpacked = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"The gzip file is damaged ({error}). Pack it again.") from None
-    if len(unpacked) > most:
-        raise too_large(path, most)
-    return unpacked
 
 
 def _read_parquet(data: bytes) -> Table:
