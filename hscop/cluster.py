@@ -52,9 +52,12 @@ class Cluster:
 
     def loss(self, finished: "set[Future[T]]") -> str | None:
         """Why it can do no more work, if so. It is asked at once if any of these tasks failed."""
-        if any(own.cancelled() or isinstance(own.exception(), CancelledError) for own in finished):
+        if any(
+            future.cancelled() or isinstance(future.exception(), CancelledError)
+            for future in finished
+        ):
             return "The Dask scheduler dropped hscop's tasks"
-        now, has_failure = time.monotonic(), any(own.exception() for own in finished)
+        now, has_failure = time.monotonic(), any(future.exception() for future in finished)
         if now < self._polled + _POLL_SECONDS and not has_failure:
             return None
         self._polled = now

@@ -21,9 +21,13 @@ def kernels_of_fit(
     if for_new_data:
         # Scores are searched only if no thresholds meet the constraints, which loads it then.
         annealed -= {"scores"}
-    with_extras = sorted({own == "splits" or is_quadratic for own in annealed}, reverse=True)
-    searches: list[Loader] = [load_full_kernel if own else load_lean_kernel for own in with_extras]
-    return searches + [own.load for own in families if type(own).load is not RuleFamily.load]
+    with_extras = sorted({moved == "splits" or is_quadratic for moved in annealed}, reverse=True)
+    searches: list[Loader] = [
+        load_full_kernel if extras else load_lean_kernel for extras in with_extras
+    ]
+    return searches + [
+        family.load for family in families if type(family).load is not RuleFamily.load
+    ]
 
 
 def kernels_of_search(problem: HeavisideProblem) -> list[Loader]:

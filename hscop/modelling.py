@@ -87,7 +87,7 @@ class Problem(Builder):
 
             if isinstance(lines := lines_of(key), dict):
                 return Expression(lines)
-            return as_array(np.array([Expression(own) for own in lines], dtype=object))
+            return as_array(np.array([Expression(line) for line in lines], dtype=object))
         names = [variable.name for variable in self._variables]
         if key in names:
             return Expression({key: 1.0})

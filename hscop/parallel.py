@@ -66,8 +66,12 @@ class Workers:
             giving_up = self._cluster is not None and clock.expired
             done, _ = wait(running, _LATE_SECONDS if giving_up else 0.05, FIRST_COMPLETED)
             if self._has_lost_cluster(done):
-                done = {own for own in done if not own.cancelled() and own.exception() is None}
-                lost = [running.pop(own) for own in list(running) if own not in done]
+                done = {
+                    future
+                    for future in done
+                    if not future.cancelled() and future.exception() is None
+                }
+                lost = [running.pop(future) for future in list(running) if future not in done]
                 waiting += [(position, items[position]) for position in reversed(lost)]
             for future in done:
                 yield running.pop(future), future

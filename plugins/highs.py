@@ -62,8 +62,8 @@ def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
         highs.cbMipUserSolution.subscribe(suggest)
     highs.run()
 
-    own_status, info = highs.getModelStatus(), highs.getInfo()
-    status = _STATUSES.get(own_status.name, MipStatus.ERROR)
+    highs_status, info = highs.getModelStatus(), highs.getInfo()
+    status = _STATUSES.get(highs_status.name, MipStatus.ERROR)
     values, bound = None, np.inf
     if info.primal_solution_status == _HAS_FEASIBLE_POINT:
         values = np.array(highs.getSolution().col_value)
@@ -71,9 +71,9 @@ def solve_with_highs(mip: Mip, limits: MipLimits) -> MipResult:
             bound = -info.objective_function_value
     if mip.integer.any() and (values is not None or info.mip_node_count > 0):
         bound = -info.mip_dual_bound if status != MipStatus.INFEASIBLE else bound
-    if not is_as_given or own_status.name == "kUnknown":
+    if not is_as_given or highs_status.name == "kUnknown":
         status, bound = MipStatus.LIMIT if status == MipStatus.INFEASIBLE else status, np.inf
-    return MipResult(status, values, bound, highs.modelStatusToString(own_status))
+    return MipResult(status, values, bound, highs.modelStatusToString(highs_status))
 
 
 def _load(mip: Mip, limits: MipLimits) -> tuple[Any, bool]:

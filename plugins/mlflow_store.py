@@ -98,7 +98,7 @@ def _is_outdated(store: sqlite3.Connection, database: Path) -> bool:
     migrations = find_spec("mlflow.store.db_migrations")
     assert migrations is not None and migrations.submodule_search_locations
     scripts = ScriptDirectory(migrations.submodule_search_locations[0])
-    found = {own for (own,) in store.execute("SELECT version_num FROM alembic_version")}
+    found = {version for (version,) in store.execute("SELECT version_num FROM alembic_version")}
     if not found <= {script.revision for script in scripts.walk_revisions()}:
         raise InputError(
             f"A newer MLflow wrote {database}. Run: "

@@ -34,9 +34,9 @@ def restore_margin(run: Run, x: Floats, thorough: bool = True) -> None:
     for point in points:
         run.offer(point)
     if thorough or not any(problem.evaluate(point).feasible for point in points):
-        price = _worth(problem)
-        wanted = winners(problem, x) & (price > 0)
-        if (found := switch_on(run, wanted, x, box_around(problem, x), price / lead)) is not None:
+        worth = _worth(problem)
+        wanted = winners(problem, x) & (worth > 0)
+        if (found := switch_on(run, wanted, x, box_around(problem, x), worth / lead)) is not None:
             run.offer(found)
 
 

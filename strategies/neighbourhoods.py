@@ -75,12 +75,12 @@ def _block(run: Run, family: CompiledFamily, size: int) -> Block | None:
     inner, weights = run.best.inner[pairs], run.problem.weights[pairs]
     gains = (weights[:, 0] - weights[:, 1]) * np.where(inner[:, 0] < inner[:, 1], 1, -1)
     gains = np.where(run.best.on[pairs].any(axis=1), gains, weights.max(axis=1))
-    distances, luck = np.ptp(inner, axis=1), np.sqrt(run.rng.exponential(size=len(pairs)))
+    distances, jitter = np.ptp(inner, axis=1), np.sqrt(run.rng.exponential(size=len(pairs)))
     good, bad = np.flatnonzero(gains > 0), np.flatnonzero(gains <= 0)
     n_good = max((count + 1) // 2, count - len(bad))
-    good = good[smallest((distances * luck)[good] / gains[good], n_good)]
+    good = good[smallest((distances * jitter)[good] / gains[good], n_good)]
     usual = np.median(distances[good]) if len(good) else 0.0
-    bad = bad[smallest(((distances + usual) * luck * -gains)[bad], count - len(good))]
+    bad = bad[smallest(((distances + usual) * jitter * -gains)[bad], count - len(good))]
     return Block(block.variables, pairs[np.append(bad, good)].ravel()[-size:])
 
 

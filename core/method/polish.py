@@ -22,14 +22,14 @@ _MOST_VARIABLES, _LEAST_HELD = 1500, 400
 def polish(run: Run, point: Point | None = None) -> None:
     """Keep a point's terms on, by default the best's. Maximise theta, or else a rule's margin."""
     if run.problem.is_general:
-        own = point or run.best
-        _finish(run, own.on, own.x)
+        centre = point or run.best
+        _finish(run, centre.on, centre.x)
         return
     family = run.problem.family
     for variables in [None] if family is None else family.parts():
-        own = point or run.best
-        box = box_around(run.problem, own.x, variables=variables)
-        if (x := switch_on(run, own.on, own.x, box)) is not None:
+        centre = point or run.best
+        box = box_around(run.problem, centre.x, variables=variables)
+        if (x := switch_on(run, centre.on, centre.x, box)) is not None:
             run.offer(x, on_tie=True)
 
 

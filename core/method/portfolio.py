@@ -46,16 +46,16 @@ def share_time(
     while not run.over and spent < (budget or np.inf):
         before = run.best
         run.collect()
-        if active := [own for own in entrants if own.steps is not None]:
+        if active := [entrant for entrant in entrants if entrant.steps is not None]:
             is_opening &= spent < _FIRST_TURN * whole and active[0] is entrants[0]
-            entrant = active[0] if is_opening else min(active, key=lambda own: own.used)
+            entrant = active[0] if is_opening else min(active, key=lambda rival: rival.used)
             origin, gap, n_offers = run.best, _gap(run), run.n_offers
             spent += (effort := _take_turn(run, entrant, _TURN * whole))
             share = (shares or {}).get(entrant.name, 1) * (1 + _REWARD * entrant.credit)
             entrant.used += 0.0 if is_opening else effort / share
             credit = _credit(run, origin, gap)
-            for own in entrants:
-                own.credit *= 0.5**credit
+            for newcomer in entrants:
+                newcomer.credit *= 0.5**credit
             entrant.credit += credit
             is_opening &= run.n_offers == n_offers
         elif run.beside is None:
@@ -63,13 +63,13 @@ def share_time(
         else:
             time.sleep(_REST_SECONDS)
         if _credit(run, before, np.inf) > _GAIN or not active:
-            used = min((own.used for own in active), default=0.0)
-            for own in entrants:
-                if own.steps is None:
-                    own.steps, own.work, own.used = (
-                        searches[own.name](run),
+            used = min((rival.used for rival in active), default=0.0)
+            for newcomer in entrants:
+                if newcomer.steps is None:
+                    newcomer.steps, newcomer.work, newcomer.used = (
+                        searches[newcomer.name](run),
                         0.0,
-                        max(own.used, used),
+                        max(newcomer.used, used),
                     )
 
 

@@ -163,7 +163,7 @@ class Subproblem:
             is_void.set()
 
     def _add_broken_ginis(self, on: Flags) -> bool:
-        broken = [own for own in self._broken_ginis(on) if own not in self._ginis]
+        broken = [gini for gini in self._broken_ginis(on) if gini not in self._ginis]
         self._ginis += broken
         return bool(broken)
 

@@ -26,8 +26,8 @@ class BoundClauses:
         lower, upper = whole.lower.copy(), whole.upper.copy()
         limits, is_held = self._limits(needed), held[self._clause_of]
         for end, extreme, sign in ((lower, np.maximum, 1), (upper, np.minimum, -1)):
-            own = is_held & (self._signs == sign)
-            extreme.at(end, self._variables[own], limits[own])
+            of_sign = is_held & (self._signs == sign)
+            extreme.at(end, self._variables[of_sign], limits[of_sign])
         return BoxBounds(lower, upper)
 
     def duals(self, held: Flags, needed: Floats, values: Floats, reduced_costs: Floats) -> Floats:

@@ -52,7 +52,9 @@ class MipBuilder:
         self, *blocks: Entries, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> None:
         """Limit the sum of the blocks."""
-        self._entries += [(own.data, own.rows + self._n_rows, own.variables) for own in blocks]
+        self._entries += [
+            (block.data, block.rows + self._n_rows, block.variables) for block in blocks
+        ]
         self._row_limits.append(_lines(blocks[0].n_rows, lower, upper))
         self._n_rows += blocks[0].n_rows
 

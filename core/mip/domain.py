@@ -72,8 +72,10 @@ class Domain:
         size = np.sqrt(np.bincount(rows, np.square(slopes), len(offset)))
         is_moderate = (size >= 1) & (size <= _MODERATE) & self.problem.is_general
         size[(size == 0) | is_moderate | self._as_stated] = 1.0
-        own = Entries(slopes, rows, self.variables[columns], len(offset))
-        blocks = [block._replace(data=block.data / size[block.rows]) for block in (own, *others)]
+        entries = Entries(slopes, rows, self.variables[columns], len(offset))
+        blocks = [
+            block._replace(data=block.data / size[block.rows]) for block in (entries, *others)
+        ]
         floors = -(offset + matrix @ self._origin) / size
         self.builder.add_rows(*blocks, lower=floors, upper=floors + room / size)
 

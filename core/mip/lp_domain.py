@@ -13,8 +13,8 @@ def add_soft_rows(lp: LiveLp, matrix: Sparse, slacks: Ints, floors: Floats) -> I
     """Each row gets the help of its slack variable."""
     count, width = len(slacks), lp.n_variables
     matrix.resize(count, width)
-    own = sparse.csr_array((np.ones(count), slacks, np.arange(count + 1)), (count, width))
-    return lp.add_rows(matrix + own, floors)
+    identity = sparse.csr_array((np.ones(count), slacks, np.arange(count + 1)), (count, width))
+    return lp.add_rows(matrix + identity, floors)
 
 
 def add_polyhedron(lp: LiveLp, problem: HeavisideProblem, scale: Floats) -> None:

@@ -37,10 +37,10 @@ def add_mixing_sets(
     is_first = np.diff(form_of, prepend=-1) != 0
     below = np.where(is_first, ground[form_of], np.roll(heights[pieces], 1))
     is_reached = (matrix @ domain.around + offset >= 0)[pieces]
-    rungs = builder.add_variables(len(pieces), start=is_reached)
-    builder.add_rows(one_per_row(1.0, rungs), one_per_row(-1.0, switches[pieces]), lower=0)
+    levels = builder.add_variables(len(pieces), start=is_reached)
+    builder.add_rows(one_per_row(1.0, levels), one_per_row(-1.0, switches[pieces]), lower=0)
     upper = np.flatnonzero(~is_first)
-    builder.add_rows(one_per_row(1.0, rungs[upper - 1]), one_per_row(-1.0, rungs[upper]), lower=0)
+    builder.add_rows(one_per_row(1.0, levels[upper - 1]), one_per_row(-1.0, levels[upper]), lower=0)
     scale = known.scale[shared[firsts]]
-    steps = Entries((below - heights[pieces]) * scale[form_of], form_of, rungs, len(firsts))
+    steps = Entries((below - heights[pieces]) * scale[form_of], form_of, levels, len(firsts))
     domain.add_rows(matrix[shared[firsts]], -ground * scale, steps)

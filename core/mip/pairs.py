@@ -102,8 +102,10 @@ def floors_from_pairs(
         for block in np.array_split(afforded, 1 + int(len(afforded) * each / _BLOCK)):
             if clock.expired:
                 break
-            own = [part[block, None] for part in parts]
-            bounds = np.max([_least(*map(np.subtract, own, theirs)) for theirs in weighted], axis=0)
+            in_block = [part[block, None] for part in parts]
+            bounds = np.max(
+                [_least(*map(np.subtract, in_block, theirs)) for theirs in weighted], axis=0
+            )
             order = np.argsort(-bounds, axis=1)
             first = (np.cumsum(weights[owner[others]][order], axis=1) > spare).argmax(axis=1)
             lines = np.arange(len(block))

@@ -31,13 +31,19 @@ def decided_rows(pieces: Pieces, box: BoxBounds, widths: Floats, matrix: Sparse)
     if uses.sum(axis=0) @ pins.sum(axis=1) > _MOST_PAIRS:
         pins = sparse.csr_array(shape)
     counts = (uses @ pins).tocoo()
-    rows, own = (part[counts.data == uses.sum(axis=1)[counts.coords[0]]] for part in counts.coords)
+    rows, pinning = (
+        part[counts.data == uses.sum(axis=1)[counts.coords[0]]] for part in counts.coords
+    )
     rows, firsts = np.unique(rows, return_index=True)
     low, high = (
-        matrix[rows].multiply(sparse.csr_array((end, (terms, variables)), shape[::-1])[own[firsts]])
+        matrix[rows].multiply(
+            sparse.csr_array((end, (terms, variables)), shape[::-1])[pinning[firsts]]
+        )
         for end in left
     )
-    return Decided(rows, own[firsts], low.minimum(high).sum(axis=1), low.maximum(high).sum(axis=1))
+    return Decided(
+        rows, pinning[firsts], low.minimum(high).sum(axis=1), low.maximum(high).sum(axis=1)
+    )
 
 
 def _pinned(pieces: Pieces, box: BoxBounds, widths: Floats) -> tuple[Ints, Ints, BoxBounds]:

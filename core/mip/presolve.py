@@ -164,8 +164,8 @@ def _quantiles(
     # A term counts once for each form, by its hardest piece.
     keys = form[order] * len(allowance.weights) + owner[order]
     order = order[np.sort(np.unique(keys, return_index=True)[1])]
-    for own in np.split(order, np.flatnonzero(np.diff(form[order])) + 1):
-        beyond = own[np.cumsum(allowance.weights[owner[own]]) > allowance.spare]
+    for members in np.split(order, np.flatnonzero(np.diff(form[order])) + 1):
+        beyond = members[np.cumsum(allowance.weights[owner[members]]) > allowance.spare]
         if len(beyond):
             floors[form[beyond[0]]] = thresholds[beyond[0]]
     return floors

@@ -65,7 +65,7 @@ def add_squares(
         one_per_row(-2 * at * shrink, residuals[square]),
     ]
     if switches is not None:
-        own = switches[square]
-        blocks.append(one_per_row(-(at**2) * shrink * (own >= 0), np.maximum(own, 0)))
+        switch = switches[square]
+        blocks.append(one_per_row(-(at**2) * shrink * (switch >= 0), np.maximum(switch, 0)))
     builder.add_rows(*blocks, lower=-(at**2) * shrink)
     return heights

@@ -73,11 +73,11 @@ class Totals:
             # In terms of flips, `on + sign * binary`, the products vanish at the incumbent.
             sign = 1 - 2 * on
             curvature = gini.curvature(self._terms) * np.outer(sign, sign)
-            own = np.diag(curvature)
+            diagonal = np.diag(curvature)
             products, sizes = self._add_products(2 * np.triu(curvature, 1), on, sign)
-            slopes = np.concatenate([slopes + own * sign, sizes])
+            slopes = np.concatenate([slopes + diagonal * sign, sizes])
             variables = np.concatenate([variables, products])
-            needed -= own @ on
+            needed -= diagonal @ on
         self._add_row(slopes, variables, needed, -slack, gini.scale)
 
     def _add_mixed(self, domain: Domain, rows: Ints) -> None:

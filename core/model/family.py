@@ -81,7 +81,7 @@ class CompiledFamily(ABC):
         return None
 
     def slopes(self) -> Ints:
-        """The variables whose size an L1 term prices."""
+        """The variables whose size an L1 term penalises."""
         return np.arange(self.n_variables)
 
     def sparsity(self) -> tuple[Sparsity, ...]:

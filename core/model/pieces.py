@@ -48,10 +48,10 @@ class Pieces:
             return np.cumsum(np.concatenate([[0], *map(np.diff, cuts)]))
 
         return cls(
-            sparse.vstack([own.matrix for own in several], format="csr"),
-            np.concatenate([own.offset for own in several]),
-            starts([own.clause_starts for own in several]),
-            starts([own.term_starts for own in several]),
+            sparse.vstack([part.matrix for part in several], format="csr"),
+            np.concatenate([part.offset for part in several]),
+            starts([part.clause_starts for part in several]),
+            starts([part.term_starts for part in several]),
         )
 
     @property
@@ -92,8 +92,8 @@ def ranges(matrix: Sparse, offset: Floats, lower: Floats, upper: Floats) -> tupl
     bounds = [lower[matrix.indices], upper[matrix.indices]]
     if np.isinf(upper - lower).any():
         # A stored zero counts for nothing, even on a variable without bounds.
-        bounds = [np.where(matrix.data == 0, 0, own) for own in bounds]
-    ends = [matrix.data * own for own in bounds]
+        bounds = [np.where(matrix.data == 0, 0, bound) for bound in bounds]
+    ends = [matrix.data * bound for bound in bounds]
     rows = owners(matrix.indptr)
     least, most = (np.bincount(rows, end(*ends), len(offset)) for end in (np.minimum, np.maximum))
     return least + offset, most + offset

@@ -65,12 +65,15 @@ class Polyhedron(NamedTuple):
     def tightened(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The bounds that each limit implies, given the others' bounds. They may be infinite."""
         entries = self.matrix.tocoo()
-        rows, columns, slopes = (own[entries.data != 0] for own in (*entries.coords, entries.data))
+        rows, columns, slopes = (
+            array[entries.data != 0] for array in (*entries.coords, entries.data)
+        )
         for _ in range(_ROUNDS):
             most = slopes * np.where(slopes > 0, upper[columns], lower[columns])
             is_open, most = np.isinf(most), np.where(np.isinf(most), 0, most)
             total, size, n_open = (
-                np.bincount(rows, own, len(self.floors))[rows] for own in (most, abs(most), is_open)
+                np.bincount(rows, addend, len(self.floors))[rows]
+                for addend in (most, abs(most), is_open)
             )
             rounding = _SPARE * (size + np.abs(self.floors[rows]))
             needed = np.where(

@@ -208,7 +208,7 @@ class HeavisideProblem:
         """A direction in which theta rises without end, unless the steps stop it."""
         if self.theta is None or not self.is_open.any():
             return None
-        limits, squared = (own and own.matrix for own in (self.polyhedron, self.squares))
+        limits, squared = (part and part.matrix for part in (self.polyhedron, self.squares))
         return ascent(self.theta, limits, squared, self.lower, self.upper)
 
     @cached_property
@@ -216,7 +216,7 @@ class HeavisideProblem:
         """The typical size of each variable of a general model."""
         assert isinstance(self.inner, Pieces)
         parts = (self.inner, self.theta, self.squares)
-        rows = [(own.matrix, own.offset) for own in parts if own is not None]
+        rows = [(part.matrix, part.offset) for part in parts if part is not None]
         rows += [] if self.polyhedron is None else [self.polyhedron]
         if self.constraint_slopes is not None:
             rows.append((self.constraint_slopes, np.abs(self.floors) + self.constraint_scales))

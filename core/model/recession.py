@@ -18,7 +18,7 @@ def ascent(
     if np.isfinite(np.minimum.reduceat(most, theta.clause_starts[:-1])).all():
         return None
     count, none = theta.n_terms, sparse.csr_array((0, len(lower)))
-    rows = sparse.vstack([own for own in (none, limits) if own is not None], format="csr")
+    rows = sparse.vstack([matrix for matrix in (none, limits) if matrix is not None], format="csr")
     if squared is not None:
         rows = sparse.vstack([rows, squared, -squared], format="csr")
     owner, size = owners(theta.clause_starts), np.abs(theta.matrix.data).max()

@@ -58,5 +58,5 @@ class Method:
                 specs.insert(0, spec.changed(rule="scorecard"))
                 specs += [spec.changed(rule="linear")] * ((spec.max_terms or 0) >= n_actions - 1)
         if spec.max_terms is not None:
-            specs = [rule_family(own.rule).within_terms(own, n_actions) for own in specs]
-        return [replace(self, spec=own) for own in specs]
+            specs = [rule_family(spec.rule).within_terms(spec, n_actions) for spec in specs]
+        return [replace(self, spec=spec) for spec in specs]

@@ -1,4 +1,4 @@
-"""What a results's held-out rows say about the rule that is saved."""
+"""What a candidate's held-out rows say about the rule that is saved."""
 
 import math
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ from hscop.problems.rules.stored import Rule
 def out_of_sample(
     results: FoldResults, folds: CrossValidation, saved: Rule | None = None, optimism: float = 0.0
 ) -> Assessment:
-    """The held-out figures, less the `optimism` that made this results the winner.
+    """The held-out figures, less the `optimism` that made this candidate the winner.
 
     The folds' rules are not the saved one, so each interval grows by how far their figures lie
     from its figure on the same rows. Without a `saved` rule, their mean stands in for it.

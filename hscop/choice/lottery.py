@@ -81,7 +81,9 @@ def _best_chances(task: DecisionTask, given: Ints, means: Floats) -> Floats | No
         return np.eye(len(means))[best] if is_allowed.any() else None
     shares = task.weights / task.weights.sum()
     conditions = (pair for r in task.requirements for pair in r.conditions(task.weights))
-    lines = [[*shares @ np.take_along_axis(own, given, axis=1), floor] for own, floor in conditions]
+    lines = [
+        [*shares @ np.take_along_axis(payoff, given, axis=1), floor] for payoff, floor in conditions
+    ]
     limits = np.reshape(lines, (-1, len(means) + 1))
     limits /= np.maximum(np.abs(limits).max(axis=1, keepdims=True), 1e-300)
     found = linprog(

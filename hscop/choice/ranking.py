@@ -73,16 +73,16 @@ def best_of(pool: Sequence[Candidate], weights: Floats) -> Candidate:
 
 
 def selection_bias(pool: Sequence[Candidate], folds: CrossValidation) -> float:
-    """How much less the choice earns when each fold gets the results that the others chose."""
+    """How much less the choice earns when each fold gets the candidate that the others chose."""
     weights, earned = folds.unit_weights, np.array([c.results.earned for c in pool])
     winner = preferred(pool, earned, weights)
     if not np.ptp(pool[winner].results.held_out):
         return 0.0
     bias = 0.0
     for fold in range(folds.folding.n_held_out):
-        own = folds.unit_folds == fold
-        others_choice = preferred(pool, earned[:, ~own], weights[~own])
-        bias += (earned[winner, own] - earned[others_choice, own]) @ weights[own]
+        in_fold = folds.unit_folds == fold
+        others_choice = preferred(pool, earned[:, ~in_fold], weights[~in_fold])
+        bias += (earned[winner, in_fold] - earned[others_choice, in_fold]) @ weights[in_fold]
     return max(float(bias / weights.sum()), 0.0)
 
 

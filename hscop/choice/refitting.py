@@ -53,8 +53,10 @@ def refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
         left = [candidate for candidate in left if candidate is not winner]
     fitted, tightening, forecast, pool, _ = min(refits, key=lambda refit: refit.faults)
     results = best_of(pool, folds.unit_weights).results
-    others = (own.results for own in contenders(selection.candidates) if own.results is not results)
-    chosen = [own.changed(is_chosen=True) for own in alternatives([results], folds, kind)]
+    others = (
+        other.results for other in contenders(selection.candidates) if other.results is not results
+    )
+    chosen = [found.changed(is_chosen=True) for found in alternatives([results], folds, kind)]
     return Fit(
         fitter.task,
         fitted,

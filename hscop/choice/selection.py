@@ -51,12 +51,12 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
     n_folds, work = folds.folding.n_held_out, folds.folding.work_per_fold(whole)
     threads = method.solver.options.threads if task.features.size > _CELLS_FOR_THREADS else 1
     with Workers(min(threads, n_folds)) as workers:
-        race = _Search(folds, workers, work, clock)
-        with phase("cross-validating", lambda: race.spent / work):
-            race.screen(folds.fitter(0).recipes())
-            race.tighten()
-            race.tighten_runners_up()
-    return Selection(folds, race.candidates, race.cut_short) if race.candidates else None
+        search = _Search(folds, workers, work, clock)
+        with phase("cross-validating", lambda: search.spent / work):
+            search.screen(folds.fitter(0).recipes())
+            search.tighten()
+            search.tighten_runners_up()
+    return Selection(folds, search.candidates, search.cut_short) if search.candidates else None
 
 
 class _Search:
@@ -77,14 +77,14 @@ class _Search:
 
         The next one always comes from the family that has had the least work.
         """
-        own_bounds, queues = (0.0,) * len(self._pursued), [list(own) for own in families]
+        untightened, queues = (0.0,) * len(self._pursued), [list(recipes) for recipes in families]
         for recipe in [queues[0].pop(0), *[CONSTANT] * self._folds.fitter(0).has_constant_rules]:
-            self._try((recipe, own_bounds), self._clock.without_limit())
-        allowed = self._work * (_SCREENING_SHARE if len(own_bounds) else 1)
+            self._try((recipe, untightened), self._clock.without_limit())
+        allowed = self._work * (_SCREENING_SHARE if len(untightened) else 1)
         had = [self.spent] + [0.0] * (len(queues) - 1)
         while any(queues) and self.spent < allowed:
             turn = min((at for at, queue in enumerate(queues) if queue), key=had.__getitem__)
-            if not self._try((queues[turn].pop(0), own_bounds), self._clock):
+            if not self._try((queues[turn].pop(0), untightened), self._clock):
                 return
             had[turn] += self.spent - sum(had)
 

@@ -1,4 +1,4 @@
-"""Whether a results keeps the constraints on new rows, and which bounds to try next if not."""
+"""Whether a candidate keeps the constraints on new rows, and which bounds to try next if not."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ _TINY, _HUGE = 1e-12, 1e100
 class Forecast:
     """For each requirement: the slack to expect on new rows, its error, and that in training.
 
-    `optimism` is the slack that the results lost on its held-out rows. Only the requirements that
+    `optimism` is the slack that the candidate lost on its held-out rows. Only the requirements that
     are still `pursued` count in whether it keeps the constraints.
     """
 
@@ -67,7 +67,7 @@ class Forecast:
         return replace(self, pursued=pursued)
 
     def for_refit(self, training_slack: Floats) -> "Forecast":
-        """For a rule of the same results that has this slack on its own training rows."""
+        """For a rule of the same candidate that has this slack on its own training rows."""
         lost = self.training_slack - np.maximum(training_slack, -_HUGE)
         # The error already allows for fits that differ a little.
         return replace(self, slack=self.slack - np.maximum(lost - self.error / 2, 0))

@@ -87,7 +87,7 @@ def _targets(task: DecisionTask) -> Floats:
         if len(np.unique(strata * n_actions + task.observed)) > len(np.unique(task.observed)):
             columns.append(strata[:, None] == np.unique(strata))
     # The first of each set follows from the others.
-    return np.hstack([own[:, 1:] for own in columns]).astype(float)
+    return np.hstack([block[:, 1:] for block in columns]).astype(float)
 
 
 def _predicted(

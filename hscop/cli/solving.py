@@ -63,7 +63,7 @@ def experiment(args: Namespace) -> int:
         say("The grid is not complete. Run the same command again to resume it.")
         return FAULT if any(row.status == FAILED for row in rows) else INTERRUPTED
     # One method falling short is a finding; a problem on which all do is not met.
-    met = (any(r.status != Status.CONSTRAINTS_NOT_MET for r in own) for own in by_data_set(rows))
+    met = (any(r.status != Status.CONSTRAINTS_NOT_MET for r in runs) for runs in by_data_set(rows))
     return DONE if all(met) else NOT_MET
 
 

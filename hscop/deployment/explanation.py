@@ -41,7 +41,7 @@ class _Explainer:
         if isinstance(formula, Highest):
             scores = formula.values(features)
             pairs = zip(self._reading.model.actions, scores.T, strict=True)
-            found |= {f"score_{action}": own for action, own in pairs}
+            found |= {f"score_{action}": score for action, score in pairs}
             if len(formula.scores) == 2:
                 found = {"score": scores[:, 1] - scores[:, 0]}
             self._by_lead(formula, features, scores, reasons)
@@ -78,7 +78,7 @@ class _Explainer:
         """Each split puts its strongest column first. Returns the `count` of splits so far."""
         if isinstance(node, int):
             return count
-        test, own_number = node.test, count + 1
+        test, test_number = node.test, count + 1
         holds, pushes = test.holds(features[rows]), self._pushes(test.total, features[rows])
         places = sorted({self._place(feature) for feature in test.total.features()})
         if places:
@@ -88,8 +88,8 @@ class _Explainer:
         for answer, side, taken in (("yes", node.yes, holds), ("no", node.no, ~holds)):
             said = test._replace(is_above=test.is_above == (answer == "yes"))
             words = " ".join(self._wording.test(said))
-            step = words if len(places) == 1 else f"test {own_number}: {answer}"
-            paths[rows[taken]] += step if own_number == 1 else f"; {step}"
+            step = words if len(places) == 1 else f"test {test_number}: {answer}"
+            paths[rows[taken]] += step if test_number == 1 else f"; {step}"
             count = self._descend(side, features, rows[taken], paths, reasons, count)
         return count
 
@@ -108,10 +108,12 @@ class _Explainer:
     def _values(self, place: int, features: Floats) -> list[str]:
         """The column's value in each row, as the rule reads it."""
         column, name = self._columns[place], printable(self._columns[place].name)
-        first = next(at for at, (own, _) in enumerate(self._reading.origins) if own is column)
+        first = next(at for at, (origin, _) in enumerate(self._reading.origins) if origin is column)
         cells = features[:, first : first + len(column.feature_names())]
         if isinstance(column, NumberColumn):
-            values = ["missing" if any(mark) else number(own, 10) for own, *mark in cells.tolist()]
+            values = [
+                "missing" if any(mark) else number(value, 10) for value, *mark in cells.tolist()
+            ]
         else:
             rest = level_name(column.others[0]) if len(column.others) == 1 else "a rare category"
             levels = [*map(level_name, column.levels), rest]

@@ -82,18 +82,22 @@ def constraints(source: Any, assessment: Assessment | None = None) -> Figure:
         raise InputError("The model has no constraints to draw.")
     figure = Figure((6.4, 0.2 + 1.25 * len(trained)), layout="constrained")
     others = {} if unseen is None else {(c.name, c.bound): c for c in unseen.constraints}
-    for axes, own in zip(figure.subplots(len(trained), squeeze=False)[:, 0], trained, strict=True):
-        bound, other = own.bound or 0.0, others.get((own.name, own.bound))
+    for axes, fitted in zip(
+        figure.subplots(len(trained), squeeze=False)[:, 0], trained, strict=True
+    ):
+        bound, other = fitted.bound or 0.0, others.get((fitted.name, fitted.bound))
         axes.axvline(bound, color=_RED)
-        axes.plot([np.nan if own.value is None else own.value], [1], "o", color=_BLUE)
+        axes.plot([np.nan if fitted.value is None else fitted.value], [1], "o", color=_BLUE)
         if other is not None and other.value is not None:
             axes.plot([other.low, other.high], [0, 0], color=_ORANGE)
             axes.plot([other.value], [0], "o", color=_ORANGE)
         low, high = axes.get_xlim()
-        axes.axvspan(bound, high if own.at_most else low, color=_RED, alpha=0.08)
+        axes.axvspan(bound, high if fitted.at_most else low, color=_RED, alpha=0.08)
         axes.set(xlim=(low, high), ylim=(-0.7, 1.7))
         axes.set_yticks([0, 1], ["evaluation" if assessment else "out of sample", "training"])
-        axes.set_title(f"{_plain(own.name)} {required(bound, own.at_most)}", loc="left", size=10)
+        axes.set_title(
+            f"{_plain(fitted.name)} {required(bound, fitted.at_most)}", loc="left", size=10
+        )
         axes.spines[["top", "right"]].set_visible(False)
     return figure
 
@@ -114,9 +118,9 @@ def convergence(source: Any) -> Figure:
         color=_GREY,
     )
     for colour, stage in enumerate(dict.fromkeys(step.stage for step in steps)):
-        own = [at for at, step in enumerate(steps) if step.stage == stage]
-        fills = ["white" if steps[at].residual else f"C{colour}" for at in own]
-        points = [times[at] for at in own], [values[at] for at in own]
+        of_stage = [at for at, step in enumerate(steps) if step.stage == stage]
+        fills = ["white" if steps[at].residual else f"C{colour}" for at in of_stage]
+        points = [times[at] for at in of_stage], [values[at] for at in of_stage]
         axes.scatter(*points, c=fills, edgecolors=f"C{colour}", zorder=3)
         axes.plot([], [], "o", color=f"C{colour}", label=_plain(stage))
     if any(step.residual for step in steps):
@@ -182,9 +186,9 @@ def scorecard(source: Any) -> Figure:
     places = np.cumsum(heights) - heights / 2
     figure, axes = _axes(7.5, min(0.9 + 0.21 * heights.sum(), 80))
     for action in dict.fromkeys(line.action for line in lines):
-        own = [at for at, line in enumerate(lines) if line.action == action]
+        of_action = [at for at, line in enumerate(lines) if line.action == action]
         label = f"for {_plain(model.actions[action])}"
-        bars = axes.barh(places[own], [lines[at].points for at in own], label=label)
+        bars = axes.barh(places[of_action], [lines[at].points for at in of_action], label=label)
         axes.bar_label(bars, padding=3, size=8)
     axes.set_yticks(places, texts, size=8)
     axes.set(xlabel="points", ylim=(heights.sum(), 0))
@@ -199,16 +203,18 @@ def sizes(source: Any) -> Figure:
     if not model.alternatives:
         raise InputError("Only a fit for new data, without a confidence, compares sizes.")
     figure, axes = _axes()
-    for kind in dict.fromkeys(own.kind for own in model.alternatives):
-        found = sorted((own.terms, own.objective) for own in model.alternatives if own.kind == kind)
+    for kind in dict.fromkeys(alternative.kind for alternative in model.alternatives):
+        found = sorted((a.terms, a.objective) for a in model.alternatives if a.kind == kind)
         points = list(dict(found).items())
         if kind == BOOSTED:
             axes.axhline(points[0][1], linestyle=":", color=_GREY, label="boosted, of any size")
         elif points := [point for point in points if point[0]]:
             axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=_plain(kind))
-    for own in model.alternatives:
-        if own.is_chosen:
-            axes.plot([own.terms], [own.objective], "*", color=_RED, ms=13, label="chosen")
+    for alternative in model.alternatives:
+        if alternative.is_chosen:
+            axes.plot(
+                [alternative.terms], [alternative.objective], "*", color=_RED, ms=13, label="chosen"
+            )
     label = _plain(objective_label(model, model.training.objective.name))
     axes.set(xlabel="terms, as a mean over the folds", ylabel=f"{label}, out of sample")
     axes.locator_params(axis="x", integer=True)
@@ -234,7 +240,9 @@ def frontier(source: Any) -> Figure:
         axes.plot(bounds, values, "s--", color=_ORANGE, label="out of sample, with 95% interval")
         axes.fill_between(bounds, lows, highs, color=_ORANGE, alpha=0.15, linewidth=0)
     drawn = [(bound, m.validation.lottery) for bound, m in met if m.validation is not None]
-    if lots := [(bound, own.objective.value) for bound, own in drawn if own and own.chances]:
+    if lots := [
+        (bound, lottery.objective.value) for bound, lottery in drawn if lottery and lottery.chances
+    ]:
         axes.plot(*zip(*lots, strict=True), ":", color=_GREY, label="the best lottery")
     unmet = [
         bound for bound, m in zip(source.bounds, source.models, strict=True) if not m.acceptable

@@ -43,7 +43,9 @@ def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool
 def _lottery_name(model: Model, lottery: Lottery, baselines: list[Baseline]) -> str:
     wording = wording_of(model)
     drawn = [at for at, chance in enumerate(lottery.chances) if chance]
-    has_gaps = any(at in drawn and own.objective.value is None for at, own in enumerate(baselines))
+    has_gaps = any(
+        at in drawn and baseline.objective.value is None for at, baseline in enumerate(baselines)
+    )
     where = " where there is evidence" * has_gaps
     if len(drawn) == 1:
         verb = "predicting {} for all" if model.kind == "classifier" else "giving everyone {}"
@@ -79,18 +81,22 @@ def _alternative_lines(model: Model) -> list[str]:
     """What an automatic choice passed over."""
     if model.parameters.get("rule") != "auto":
         return []
-    ranked = sorted(model.alternatives, key=lambda own: own.objective * (1, -1)[model.is_minimised])
-    others = [own for own in ranked if own.terms and own.kind != model.rule.kind][-1:]
+    ranked = sorted(
+        model.alternatives, key=lambda found: found.objective * (1, -1)[model.is_minimised]
+    )
+    others = [found for found in ranked if found.terms and found.kind != model.rule.kind][-1:]
     scores = [
-        f"the best {_KINDS.get(own.kind, own.kind)}, of {own.terms} term(s), scored "
-        f"{number(own.objective, 4)}"
-        for own in others
+        f"the best {_KINDS.get(other.kind, other.kind)}, of {other.terms} term(s), scored "
+        f"{number(other.objective, 4)}"
+        for other in others
     ] + [
-        f"a boosted model of any size scored {number(own.objective, 4)}"
-        for own in ranked
-        if own.kind == BOOSTED
+        f"a boosted model of any size scored {number(found.objective, 4)}"
+        for found in ranked
+        if found.kind == BOOSTED
     ]
-    chosen = [f"the choice scored {number(own.objective, 4)}" for own in ranked if own.is_chosen]
+    chosen = [
+        f"the choice scored {number(found.objective, 4)}" for found in ranked if found.is_chosen
+    ]
     return [printable(f"In cross-validation, {'; '.join(chosen + scores)}.")] * bool(scores)
 
 

@@ -108,6 +108,6 @@ def run_cell(whole: Clock, cell: Cell, generated: Any = None) -> Outcome:
         stage_gains={stage.name: stage.gain for stage in result.stages},
         steps=len(result.history),
         is_minimised=sign_of(generated) < 0,
-        curve=[(own.seconds, own.objective) for own in result.improvements if not own.residual],
+        curve=[(gain.seconds, gain.objective) for gain in result.improvements if not gain.residual],
     )
     return Outcome(row, result, artifacts)

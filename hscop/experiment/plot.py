@@ -30,18 +30,18 @@ def objective_against_time(rows: list[Row]) -> Figure:
     figure = Figure((max(4.0 * n_columns, 6.4), 3.0 * n_lines + 0.8), layout="constrained")
     has_caps = len({row.cell.gini for row in rows if not row.cell.is_file}) > 1
     handles: dict[str, Any] = {}
-    for at, own in enumerate(panels, start=1):
-        axes, cell = figure.add_subplot(n_lines, n_columns, at), own[0].cell
-        end = max(2 * _FIRST_SECOND, *(row.seconds for row in own))
+    for at, panel in enumerate(panels, start=1):
+        axes, cell = figure.add_subplot(n_lines, n_columns, at), panel[0].cell
+        end = max(2 * _FIRST_SECOND, *(row.seconds for row in panel))
         times = np.geomspace(_FIRST_SECOND, end, 400)
-        for method, runs in grouped(own, lambda cell: cell.method).items():
+        for method, runs in grouped(panel, lambda cell: cell.method).items():
             means = np.mean([_at(times, row) for row in runs], axis=0)
             place = methods.index(method)
             style = {"color": f"C{place % 10}", "linestyle": ("-", "--", ":")[place // 10 % 3]}
             handles[method] = axes.step(times, means, where="post", **style)[0]  # type: ignore[arg-type]
         size = "" if cell.is_file else f", {cell.integers} integers"
         title = printable(cell.problem) + size + f", cap {cell.gini:g}" * (has_caps and bool(size))
-        label = "objective (minimised)" if any(row.is_minimised for row in own) else "objective"
+        label = "objective (minimised)" if any(row.is_minimised for row in panel) else "objective"
         axes.set(xscale="log", xlabel="seconds", ylabel=label, xlim=(_FIRST_SECOND, end))
         axes.set_title(title, parse_math=False, fontsize="medium")
         axes.spines[["top", "right"]].set_visible(False)

@@ -38,7 +38,7 @@ def run_experiment(
     for cell in cells[: len(experiment.methods())]:
         cell.solver.parts()
     files = {path: generate(cell) for path, cell in of_files.items()}
-    journal = Journal(cells, [problem_of(own).fingerprint() for own in files.values()])
+    journal = Journal(cells, [problem_of(file).fingerprint() for file in files.values()])
 
     def source(cell: Cell) -> Any:
         return files[cell.problem] if cell.is_file else generate(cell)

@@ -75,18 +75,18 @@ def winners(rows: list[Row]) -> set[Cell]:
 def _summary(rows: list[Row]) -> list[str]:
     """Problem files have objectives of their own, so only their wins are summed."""
     files = grouped(rows, lambda cell: (None if cell.is_file else cell.group, cell.method))
-    if all(len(own) == 1 for own in files.values()):
+    if all(len(runs) == 1 for runs in files.values()):
         return []
     columns, won, lines = _columns(rows), winners(rows), []
     columns.pop("data set", None)
-    for (group, method), own in files.items():
-        values = [row.headline for row in own if row.headline is not None]
-        labels = [column(own[0].cell) for column in columns.values()]
+    for (group, method), runs in files.items():
+        values = [row.headline for row in runs if row.headline is not None]
+        labels = [column(runs[0].cell) for column in columns.values()]
         spread = number(statistics.stdev(values), 3) if group and len(values) > 1 else ""
         lines.append([
             *(labels if group else ["files", *labels[1:]]), method,
             number(statistics.fmean(values)) if group and values else "", spread,
-            f"{len(values)}/{len(own)}", f"{sum(row.cell in won for row in own)}/{len(own)}",
+            f"{len(values)}/{len(runs)}", f"{sum(row.cell in won for row in runs)}/{len(runs)}",
         ])  # fmt: skip
     header = [*columns, "method", "mean", "spread", "met", "wins"]
     left = [at for at, name in enumerate(header) if name in ("problem", "method")]

@@ -80,8 +80,7 @@ class Balance:
             raise InputError(
                 f"The cost {listed(names, 5)} goes with the treatment. If the treatment changes "
                 "it, it is an outcome: cap it with --max-outcome (in Python, MaxOutcome)."
-                + earlier
-                * may_confound
+                f"{earlier if may_confound else ''}"
             )
 
     def check_randomised(self, columns: Iterable[Column]) -> None:

@@ -59,7 +59,7 @@ class Inputs:
         target = roles.get("target")
         if isinstance(target, str) and names.count(table.resolve(target)) > 1:
             raise InputError(f"The column {target!r} has two roles. Give each role its own column.")
-        found: dict[str, Any] = {role: _role(table, role, own) for role, own in roles.items()}
+        found: dict[str, Any] = {role: _role(table, role, given) for role, given in roles.items()}
         found["groups"] = tuple(dict.fromkeys(_columns(table, "group", groups)))
         if extra := _columns(table, "control", further):
             found["controls"] = Table({column.name: column for column in extra}, table.n_rows)
@@ -157,7 +157,7 @@ def several(given: Any, n_rows: int) -> list[Any]:
 def _columns(table: Table, role: str, given: Sequence[Any]) -> list[Column]:
     """Unnamed ones are numbered, if there are several."""
     names = (f"{role} {at + 1}" if len(given) > 1 else role for at in range(len(given)))
-    found = [_role(table, name, own) for name, own in zip(names, given, strict=True)]
+    found = [_role(table, name, values) for name, values in zip(names, given, strict=True)]
     return [column for column in found if isinstance(column, Column)]
 
 

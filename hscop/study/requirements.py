@@ -50,7 +50,7 @@ def requirements_of(
         found = found[:1]
     else:
         pairs = zip(found, groupings, strict=True)
-        found = [replace(own, name=f"{own.name} by {group.name}") for own, group in pairs]
+        found = [replace(gap, name=f"{gap.name} by {group.name}") for gap, group in pairs]
     for requirement in found:
         if caveat := requirement.caveat(sampling.weighed(task.weights)):
             caveats.add(caveat)

@@ -97,8 +97,8 @@ def column_from_text(
             "the formula's result is not stored. Open the workbook in a spreadsheet program, and "
             "save it again.",
         )
-    own = decimal_evidence(texts[:5000])
-    mark = next(iter(own)) if len(own) == 1 else notation.mark
+    evidence = decimal_evidence(texts[:5000])
+    mark = next(iter(evidence)) if len(evidence) == 1 else notation.mark
     numbers = np.array([read_number(text, mark or ".") for text in texts], dtype=float)
     words = {texts[at].casefold() for at in np.flatnonzero(np.isnan(numbers))}
     if words <= MISSING | MISSING_NUMBER and not np.isnan(numbers).all() and not _are_codes(texts):

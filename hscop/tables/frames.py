@@ -66,7 +66,9 @@ def as_column(values: Any, name: str) -> Column:
         if int not in types or not has_huge(numbers):
             number_type = types.pop() if len(types) == 1 else None
             return Column(name, numbers, rows, None, None, number_type, categorical)
-    column = column_of_labels(name, labels, rows, lambda own: read_number(str(own).strip(), "."))
+    column = column_of_labels(
+        name, labels, rows, lambda label: read_number(str(label).strip(), ".")
+    )
     return replace(column, categorical=categorical)
 
 

@@ -49,9 +49,9 @@ def checked_rows(text: str, separator: str) -> Iterator[Row]:
     for cells in reader:
         last, end = reader.line_num, source.tell()
         if last > first or end == len(text):
-            own = list(_lines(text[start:end]))
-            _check_quotes(own, separator, first)
-            if last > first and all(0 < line.count(separator) == len(cells) - 1 for line in own):
+            quoted = list(_lines(text[start:end]))
+            _check_quotes(quoted, separator, first)
+            if last > first and all(0 < line.count(separator) == len(cells) - 1 for line in quoted):
                 suspects.append((first, last))
         first, start = last + 1, end
         yield last, cells

@@ -67,8 +67,8 @@ def read_statistical(data: bytes, kind: str, path: Path, encoding: str | None) -
             "again."
         ) from None
     columns = (
-        (name, partial(_column, name, own, formats.get(about.variable_to_label.get(name), {})))
-        for name, own in cells.items()
+        (name, partial(_column, name, values, formats.get(about.variable_to_label.get(name), {})))
+        for name, values in cells.items()
     )
     return Table(distinct_columns(columns), len(next(iter(cells.values()), ())))
 
@@ -76,7 +76,7 @@ def read_statistical(data: bytes, kind: str, path: Path, encoding: str | None) -
 def _catalog_beside(path: Path) -> Path | None:
     """SAS keeps value labels in a file of their own."""
     candidates = path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")
-    return next((own for own in candidates if own.is_file()), None)
+    return next((file for file in candidates if file.is_file()), None)
 
 
 def _column(name: str, cells: Any, labels: Mapping[Any, str]) -> Column:

@@ -123,20 +123,20 @@ class Table:
         """The table's own spelling of this name."""
         if str(name) in self._columns:
             return str(name)
-        alike = [own for own in self._columns if name_key(own) == name_key(name)]
+        alike = [known for known in self._columns if name_key(known) == name_key(name)]
         return alike[0] if len(alike) == 1 else None
 
     def resolve(self, name: object) -> str:
-        if (own := self.find(name)) is None:
+        if (found := self.find(name)) is None:
             raise unknown_name("column", name, self._columns)
-        return own
+        return found
 
     def __getitem__(self, name: object) -> Column:
-        own = self.resolve(name)
-        column = self._columns[own]
+        resolved = self.resolve(name)
+        column = self._columns[resolved]
         if not isinstance(column, Column):
             # Dropping the parser frees the text that it holds.
-            column = self._columns[own] = column()
+            column = self._columns[resolved] = column()
         return column
 
     def take(self, rows: Ints) -> "Table":
@@ -184,6 +184,8 @@ def column_of_labels(
     name: str, labels: Sequence[Label | None], row_numbers: Ints, number: Callable[[Label], float]
 ) -> Column:
     positions: dict[Label, int] = {}
-    codes = [-1 if own is None else positions.setdefault(own, len(positions)) for own in labels]
+    codes = [
+        -1 if label is None else positions.setdefault(label, len(positions)) for label in labels
+    ]
     numbers = np.array([number(level) for level in positions], dtype=float)
     return Column(name, np.array(codes, dtype=np.int64), row_numbers, tuple(positions), numbers)

@@ -104,8 +104,8 @@ def from_rows(rows: Iterable[Row], mark: DecimalMark | None, separator: str = ""
     def parse(position: int, name: str, n_rows: int) -> Column:
         # A workbook's number and a text that looks like it may mean different things.
         texts: dict[tuple[str, type], int] = {}
-        own = (cells[position] for _, cells in islice(body, n_rows))
-        codes = np.array([texts.setdefault((cell, type(cell)), len(texts)) for cell in own])
+        in_column = (cells[position] for _, cells in islice(body, n_rows))
+        codes = np.array([texts.setdefault((cell, type(cell)), len(texts)) for cell in in_column])
         return column_from_text(
             name, [text for text, _ in texts], codes, numbers[:n_rows], notation
         )
@@ -148,7 +148,7 @@ def _read_with_arrow(
     notation = _notation(head[header.position + 1 :], mark, separator)
     numbers = np.arange(len(cells)) + header.row + 1
     last = cells[-FOOT_ROWS:].to_pylist()
-    foot = [(int(n), [*own.values()]) for n, own in zip(numbers[-FOOT_ROWS:], last, strict=True)]
+    foot = [(int(n), [*row.values()]) for n, row in zip(numbers[-FOOT_ROWS:], last, strict=True)]
     parsers: list[_Parser] = [partial(_parse_arrow, c, numbers, notation) for c in cells.columns]
     return _table(header, parsers, len(cells), foot, notation)
 
@@ -157,9 +157,9 @@ def _may_hide_rows(cells: Any, data: bytes) -> bool:
     """Whether some cell holds a line break, or the last line an open quote."""
     from pyarrow import compute
 
-    breaks = (compute.match_substring(own, end) for own in cells.columns for end in "\n\r")
+    breaks = (compute.match_substring(column, end) for column in cells.columns for end in "\n\r")
     last_line = data[data.rfind(b"\n") + 1 :]
-    return last_line.count(b'"') % 2 == 1 or any(compute.any(own).as_py() for own in breaks)
+    return last_line.count(b'"') % 2 == 1 or any(compute.any(found).as_py() for found in breaks)
 
 
 def _parse_arrow(

@@ -71,7 +71,9 @@ def _is_summary(cells: list[str], count: int, above: Above, mark: DecimalMark) -
     for at, number in _numbers(cells, mark).items():
         addends = _addends(above, at, count)
         candidates = (addends.sum(), addends.mean()) if len(addends) and np.ptp(addends) else ()
-        if any(math.isclose(number, own, rel_tol=_CAPTIONED_ERROR) for own in candidates):
+        if any(
+            math.isclose(number, candidate, rel_tol=_CAPTIONED_ERROR) for candidate in candidates
+        ):
             return True
     warn(f"The table ends with {caption!r}, which was kept as data.")
     return False

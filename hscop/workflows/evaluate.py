@@ -57,9 +57,11 @@ def _as_in_the_fit(model: Model, inputs: Inputs, design: Design) -> tuple[Inputs
             )
     if model.overlap is None or inputs.arm_scores is not None:
         return inputs, design
-    own = [encoder.name for encoder in model.encoders] + [group.name for group in inputs.groups]
-    own += inputs.controls.names if inputs.controls else []
-    adjusted = (name for name in model.overlap.adjusted_for if name not in own)
+    adjusted_anyway = [encoder.name for encoder in model.encoders] + [
+        group.name for group in inputs.groups
+    ]
+    adjusted_anyway += inputs.controls.names if inputs.controls else []
+    adjusted = (name for name in model.overlap.adjusted_for if name not in adjusted_anyway)
     # Costs that were given as arrays belong to the training rows, and have no name here.
     wanted = [name for name in adjusted if table.find(name) or not name.startswith("costs")]
     if absent := [name for name in wanted if not table.find(name)]:
@@ -67,6 +69,8 @@ def _as_in_the_fit(model: Model, inputs: Inputs, design: Design) -> tuple[Inputs
             f"The fit adjusted for {listed(absent)}, which these rows lack, so the figures may be "
             "confounded. Add that column, or pass its values as a group or a control."
         )
-    asked = [name for name in design.reading.controls or () if name not in [*absent, *own]]
+    asked = [
+        name for name in design.reading.controls or () if name not in [*absent, *adjusted_anyway]
+    ]
     controls = tuple(dict.fromkeys([*asked, *(name for name in wanted if name not in absent)]))
     return inputs, replace(design, reading=design.reading.changed(controls=controls))

@@ -64,8 +64,8 @@ def trace_frontier(
     local = replace(local, n_certificates=len(varied))
     points = []
     for at, constraint in enumerate(varied, start=len(fixed)):
-        own_plan = local.with_design(constraints=(*fixed, constraint))
-        points.append((study.keeping([*range(len(fixed)), at]), own_plan))
+        point_plan = local.with_design(constraints=(*fixed, constraint))
+        points.append((study.keeping([*range(len(fixed)), at]), point_plan))
     last, n_figures = study.task.requirements[-1], study.sources.count(study.sources[-1])
     title = last.name if n_figures == 1 else f"widest {last.name.partition(' by ')[0]}"
     points = points if last.at_most else points[::-1]
@@ -76,9 +76,9 @@ def trace_frontier(
         chains = [[points[at] for at in stretch] for stretch in stretches]
         for position, future in workers.map(partial(_follow_chain, clock), chains, clock):
             for at, model in zip(stretches[position], future.result(), strict=False):
-                models[at], own_plan = model, points[at][1]
-                name = f"frontier {title} {own_plan.design.constraints[-1].bound:g}"
-                with logged(inputs, own_plan, name, tracker) as log:
+                models[at], point_plan = model, points[at][1]
+                name = f"frontier {title} {point_plan.design.constraints[-1].bound:g}"
+                with logged(inputs, point_plan, name, tracker) as log:
                     log_model(log, model)
     if not models:
         raise KeyboardInterrupt

@@ -69,12 +69,12 @@ def _default_model(
     rest = rest - design @ slopes[0] - levels[received]
     for arm in np.flatnonzero(np.bincount(received) >= 10):
         rows = received == arm
-        own = _ridge(
+        ridge = _ridge(
             design[rows], rest[rows], weights[rows], None if parts is None else parts[rows]
         )
-        slopes[arm] += own.coef_
-        levels[arm] += own.intercept_
-        rest[rows] -= own.predict(design[rows])
+        slopes[arm] += ridge.coef_
+        levels[arm] += ridge.intercept_
+        rest[rows] -= ridge.predict(design[rows])
 
     booster = None
     if n_trees >= 10 and len(train) >= 500:

@@ -85,8 +85,8 @@ class Outcomes:
         influence = (masses * slopes[places]).sum(axis=1)
         influence -= weights / weights.sum() * influence.sum()
         # One more row might have any outcome in the whole table, with the usual weight of one.
-        own = masses[:, 0]
-        usual = float(own @ own / own.sum()) if own.any() else 1.0
+        observed = masses[:, 0]
+        usual = float(observed @ observed / observed.sum()) if observed.any() else 1.0
         one_more = usual * slopes.min(), usual * slopes.max()
         return Linearised(float(value), influence, one_more, slopes)
 

@@ -79,8 +79,11 @@ class Ground:
         if found > min(_RARITY * rate * size, _MOST_EVIDENCE):
             return False
         if self.clusters is not None:
-            own = self.clusters[rows]
-            size, found = len(np.unique(own)), len(np.unique(own[self.shown[rows] == arm]))
+            clusters = self.clusters[rows]
+            size, found = (
+                len(np.unique(clusters)),
+                len(np.unique(clusters[self.shown[rows] == arm])),
+            )
         return bool(bdtr(found, size, rate) < _CHANCE)
 
 

@@ -84,8 +84,8 @@ def distribution(trial: Trial, expected: Floats | None) -> Outcomes:
     masses = np.empty(places.shape)
     places[:, :, 0], masses[:, :, 0] = observed[:, None], inverse
     if expected is not None:
-        own = expected[np.arange(len(inverse)), trial.received]
-        residuals = np.sort((trial.outcome - own)[trial.is_seen])
+        of_received = expected[np.arange(len(inverse)), trial.received]
+        residuals = np.sort((trial.outcome - of_received)[trial.is_seen])
         bands = np.array_split(np.repeat(residuals, n_atoms), n_atoms)
         midpoints = (levels[1:] + levels[:-1]) / 2
         for atom, band in enumerate(bands, start=1):

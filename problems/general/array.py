@@ -257,10 +257,10 @@ def cells_of(array: Array) -> Any:
     pieces, cells = affine_cells(array._pieces), np.empty(array.size, dtype=object)
     width, sign = array._pieces.shape[-1], 1.0 if array._is_max else -1.0
     for at in range(array.size):
-        own = pieces[at * width : (at + 1) * width]
+        of_cell = pieces[at * width : (at + 1) * width]
         if width > 1:
-            own = [sign * Expression({}, (tuple((sign * piece).line for piece in own),))]
-        cells[at] = own[0]
+            of_cell = [sign * Expression({}, (tuple((sign * piece).line for piece in of_cell),))]
+        cells[at] = of_cell[0]
     return cells.reshape(array.shape)
 
 
@@ -276,7 +276,9 @@ def affine_cells(forms: Forms) -> list[Expression]:
                 continue
             for member, weight in zip(members.tolist(), weights.tolist(), strict=True):
                 line[block.names[member]] = line.get(block.names[member], 0.0) + weight
-    return [Expression(line, step_sums=tuple(own)) for line, own in zip(lines, sums, strict=True)]
+    return [
+        Expression(line, step_sums=tuple(steps)) for line, steps in zip(lines, sums, strict=True)
+    ]
 
 
 def _shape_of(*arrays: Array) -> tuple[int, ...]:
@@ -302,20 +304,25 @@ def maximum(first: Any, *others: Any, axis: Axis = None) -> Any:
         raise InputError("Give either several arguments, or one array and an axis.")
     if all(map(_is_scalar, (first, *others))):
         return scalar.maximum(first, *others)
-    arrays = [as_array(own) for own in (first, *others)]
+    arrays = [as_array(operand) for operand in (first, *others)]
     if not others:
         return arrays[0].max(axis)
     shape, maxima = _shape_of(*arrays), [array._as_maxima for array in arrays]
     if None in maxima:
         return _cell_by_cell(scalar.maximum, *arrays)
-    several = [own.broadcast((*shape, own.shape[-1])) for own in maxima if own is not None]
+    several = [
+        maximum.broadcast((*shape, maximum.shape[-1])) for maximum in maxima if maximum is not None
+    ]
     return _finished(Array(Forms.joined(several)))
 
 
 def minimum(first: Any, *others: Any, axis: Axis = None) -> Any:
     """The smallest of the arguments, cell by cell; or that within one array, along the `axis`."""
     arguments = (first, *others)
-    negated = (-(scalar.as_expression if _is_scalar(own) else as_array)(own) for own in arguments)
+    negated = (
+        -(scalar.as_expression if _is_scalar(argument) else as_array)(argument)
+        for argument in arguments
+    )
     return -maximum(*negated, axis=axis)
 
 

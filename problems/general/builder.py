@@ -71,7 +71,9 @@ class Builder:
         bounds = -math.inf if lower is None else lower, math.inf if upper is None else upper
         try:
             places = np.broadcast_to(0, shape)
-            fields = [np.broadcast_to(np.asarray(own, float), shape) for own in (*bounds, integer)]
+            fields = [
+                np.broadcast_to(np.asarray(field, float), shape) for field in (*bounds, integer)
+            ]
         except (ValueError, TypeError):
             raise InputError(
                 f"The bounds of {name!r} do not fit the shape {shape!r}. Give a shape of whole "
@@ -80,8 +82,10 @@ class Builder:
         if places.size > MOST_VARIABLES:
             raise InputError(f"A model has at most {MOST_VARIABLES:,} variables. Use fewer.")
         names = [_named(name, at) for at in np.ndindex(places.shape)]
-        for own, low, high, whole in zip(names, *(f.ravel().tolist() for f in fields), strict=True):
-            self.variable(own, low, high, bool(whole))
+        for label, low, high, whole in zip(
+            names, *(f.ravel().tolist() for f in fields), strict=True
+        ):
+            self.variable(label, low, high, bool(whole))
         return of_variables(names, places.shape)
 
     def maximise(self, objective: Operand) -> None:
@@ -100,8 +104,8 @@ class Builder:
         if not isinstance(condition, Relation) or "=" not in condition.operator:
             raise InputError("A constraint must compare expressions with <=, >= or ==.")
         if not condition.is_scalar:
-            for at, own in each_comparison(condition):
-                self.require(own, name and _named(name, at))
+            for at, comparison in each_comparison(condition):
+                self.require(comparison, name and _named(name, at))
             return
         slack, operator = condition.slack, condition.operator
         if slack.squares:
@@ -132,11 +136,11 @@ class Builder:
     @property
     def objective(self) -> Expression:
         """The objective so far, so that more can be added to it."""
-        own, sign = self._objective, -1.0 if self._objective.sense == "maximise" else 1.0
-        maxima = tuple(tuple(_line(piece, sign) for piece in pieces) for pieces in own.pieces)
-        squares = ((1.0, tuple(map(_line, own.squares))),) * bool(own.squares)
+        goal, sign = self._objective, -1.0 if self._objective.sense == "maximise" else 1.0
+        maxima = tuple(tuple(_line(piece, sign) for piece in pieces) for pieces in goal.pieces)
+        squares = ((1.0, tuple(map(_line, goal.squares))),) * bool(goal.squares)
         steps = Expression(
-            _line(own.affine), steps=tuple(own.terms), step_sums=self._step_sums.get(0, ())
+            _line(goal.affine), steps=tuple(goal.terms), step_sums=self._step_sums.get(0, ())
         )
         return steps + sign * Expression(convex=maxima, squares=squares)
 
@@ -151,8 +155,8 @@ class Builder:
         file = self._without_blocks()
         parts: list[Objective | Restriction] = [self._objective, *self._constraints]
         objective, *constraints = (
-            own.changed(terms=[*own.terms, *written_out(self._step_sums.get(at, ()))])
-            for at, own in enumerate(parts)
+            part.changed(terms=[*part.terms, *written_out(self._step_sums.get(at, ()))])
+            for at, part in enumerate(parts)
         )
         return file.changed(objective=objective, constraints=constraints)
 
@@ -176,7 +180,7 @@ class Builder:
                 "minima and squares."
             )
         squares = [
-            as_affine(line, abs(own) ** 0.5) for own, lines in goal.squares for line in lines
+            as_affine(line, abs(weight) ** 0.5) for weight, lines in goal.squares for line in lines
         ]
         pieces = [[as_affine(p, sign) for p in maximum] for maximum in goal.concave + goal.convex]
         self._objective = Objective.checked(

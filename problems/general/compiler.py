@@ -58,9 +58,9 @@ class GeneralProblem:
         if not (terms := self.violations):
             return ()
         columns = {name: at for at, name in enumerate(self.names)}
-        values = differences([(own.max, own.minus_max) for own in terms], columns).values(x)
-        counts = np.where([own.open for own in terms], values > 0, values >= 0)
-        return tuple(own.row for own in compress(terms, counts) if own.row is not None)
+        values = differences([(term.max, term.minus_max) for term in terms], columns).values(x)
+        counts = np.where([term.open for term in terms], values > 0, values >= 0)
+        return tuple(term.row for term in compress(terms, counts) if term.row is not None)
 
 
 class _Side(NamedTuple):
@@ -94,9 +94,9 @@ def compile_problem(
         for side, limit in ((1.0, restriction.lower), (-1.0, restriction.upper))
         if limit is not None
     ]
-    stepped = [own for own in sides if own.has_steps]
+    stepped = [side for side in sides if side.has_steps]
     sums = [Total(sign, file.objective.terms, step_sums.get(0, ()))]
-    sums += [Total(own.sign, own.restriction.terms, own.step_sums) for own in stepped]
+    sums += [Total(side.sign, side.restriction.terms, side.step_sums) for side in stepped]
     steps = DistinctSteps(sums)
     weights = steps.weights
 
@@ -113,7 +113,7 @@ def compile_problem(
     strict = np.append(steps.is_open[direct], ~steps.is_open[opposite])
     inner, strict = _closed_where_whole(inner, strict, is_whole)
 
-    linear = [own for own in sides if not own.has_steps]
+    linear = [side for side in sides if not side.has_steps]
     polyhedron = _affine_parts(linear, columns) if linear else None
     lower, upper = variable_bounds(file, polyhedron)
     lower[is_whole] = np.ceil(lower - 1e-9)[is_whole]
@@ -131,7 +131,7 @@ def compile_problem(
         constraint_weights=weights[1:],
         floors=floors - constants[1:],
         constraint_slopes=slopes if slopes.nnz else None,
-        constraint_names=tuple(own.name for own in stepped),
+        constraint_names=tuple(side.name for side in stepped),
         theta=_theta(file, sign, columns),
         squares=Squares(*affine_matrix(squares, columns)) if squares else None,
         polyhedron=polyhedron,
@@ -139,7 +139,7 @@ def compile_problem(
         steps=is_whole * 1.0 if is_whole.any() else None,
     )
     refuse_endless_objective(problem, tuple(columns))
-    limits = tuple((own.sign, own.limit) for own in stepped)
+    limits = tuple((side.sign, side.limit) for side in stepped)
     violations = tuple(term for term in file.objective.terms if term.row is not None)
     return GeneralProblem(problem, tuple(columns), sign, limits, violations)
 
@@ -167,6 +167,6 @@ def _theta(file: ProblemFile, sign: float, columns: dict[str, int]) -> Pieces | 
 
 
 def _affine_parts(sides: list[_Side], columns: dict[str, int]) -> Polyhedron:
-    matrix, offset = affine_matrix([own.restriction.affine for own in sides], columns)
-    signs, limits = np.array([(own.sign, own.limit) for own in sides]).reshape(-1, 2).T
+    matrix, offset = affine_matrix([side.restriction.affine for side in sides], columns)
+    signs, limits = np.array([(side.sign, side.limit) for side in sides]).reshape(-1, 2).T
     return Polyhedron(scaled_matrix(matrix, signs), signs * (limits - offset))

@@ -29,31 +29,32 @@ class DistinctSteps:
 
     def __init__(self, sums: list[Total]) -> None:
         keyed = [
-            [(t.model_dump_json(exclude={"weight", "row"}), t) for t in own.terms] for own in sums
+            [(t.model_dump_json(exclude={"weight", "row"}), t) for t in total.terms]
+            for total in sums
         ]
         singles = {key: term for terms in keyed for key, term in terms}
         members: dict[Steps, Ints] = {}
-        for block, own, _ in (part for total in sums for part in total.step_sums):
-            members[block] = np.union1d(members.get(block, own), own)
+        for block, cells, _ in (part for total in sums for part in total.step_sums):
+            members[block] = np.union1d(members.get(block, cells), cells)
         self._terms, self._members = list(singles.values()) or [Term()] * (not members), members
         firsts = np.cumsum([len(self._terms), *map(len, members.values())])
         self._firsts = dict(zip(members, firsts.tolist(), strict=False))
         n_pieces = sum(len(term.max) * len(term.minus_max) for term in self._terms)
-        n_pieces += sum(len(own) * block.pieces.shape[-1] for block, own in members.items())
+        n_pieces += sum(len(cells) * block.pieces.shape[-1] for block, cells in members.items())
         if n_pieces > _MOST_PIECES_IN_ALL or len(sums) * firsts[-1] > _MOST_WEIGHTS:
             raise InputError(
                 f"The problem is too large: hscop takes {_MOST_PIECES_IN_ALL:,} affine pieces, and "
                 f"{_MOST_WEIGHTS:,.0f} for steps times constraints. Use fewer steps."
             )
-        opens = [[block.is_open] * len(own) for block, own in members.items()]
+        opens = [[block.is_open] * len(cells) for block, cells in members.items()]
         self.is_open: Flags = np.concatenate([[t.open for t in self._terms], *opens]).astype(bool)
         self.weights: Floats = np.zeros((len(sums), firsts[-1]))
         places = {key: at for at, key in enumerate(singles)}
         for line, total, terms in zip(self.weights, sums, keyed, strict=True):
             for key, term in terms:
                 line[places[key]] += total.sign * term.weight
-            for block, own, weights in total.step_sums:
-                at = self._firsts[block] + np.searchsorted(members[block], own)
+            for block, cells, weights in total.step_sums:
+                at = self._firsts[block] + np.searchsorted(members[block], cells)
                 np.add.at(line, at, total.sign * weights)
 
     def pieces(self, chosen: Ints, columns: dict[str, int], is_opposite: bool) -> Iterator[Pieces]:
@@ -62,8 +63,8 @@ class DistinctSteps:
             yield differences(sides, columns)
         for block, members in self._members.items():
             places = chosen - self._firsts[block]
-            if len(own := members[places[(places >= 0) & (places < len(members))]]):
-                yield block_pieces(block, own, columns, is_opposite)
+            if len(of_block := members[places[(places >= 0) & (places < len(members))]]):
+                yield block_pieces(block, of_block, columns, is_opposite)
 
 
 def affine_matrix(lines: Sequence[Affine], columns: dict[str, int]) -> tuple[Sparse, Floats]:

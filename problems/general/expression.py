@@ -105,8 +105,8 @@ class Expression:
             for maxima in (self.convex, self.concave)
         )
         steps = tuple(term.changed(weight=factor * term.weight) for term in self.steps)
-        sums = tuple(own._replace(weights=factor * own.weights) for own in self.step_sums)
-        squares = tuple((factor * own, lines) for own, lines in self.squares if factor)
+        sums = tuple(part._replace(weights=factor * part.weights) for part in self.step_sums)
+        squares = tuple((factor * weight, lines) for weight, lines in self.squares if factor)
         convex, concave = (up, down) if factor >= 0 else (down, up)
         return Expression(_scaled(self.line, factor), convex, concave, steps, sums, squares)
 

@@ -52,7 +52,9 @@ class Forms:
     @classmethod
     def joined(cls, several: Sequence["Forms"]) -> "Forms":
         """Along the last axis."""
-        widths = {block: own.shape[1] for forms in several for block, own in forms.parts.items()}
+        widths = {
+            block: matrix.shape[1] for forms in several for block, matrix in forms.parts.items()
+        }
         heights = [next(iter(f.parts.values())).shape[0] if f.parts else 1 for f in several]
         pairs = list(zip(several, heights, strict=True))
         parts = {
@@ -86,7 +88,7 @@ class Forms:
 
     def plus(self, other: "Forms") -> "Forms":
         offset = self.offset + other.offset
-        first, second = (own.broadcast(np.shape(offset)) for own in (self, other))
+        first, second = (form.broadcast(np.shape(offset)) for form in (self, other))
         if not (self.parts and other.parts):
             return replace(first if self.parts else second, offset=np.asarray(offset))
         parts = first.rows()
@@ -104,7 +106,7 @@ class Forms:
 
     def mapped(self, matrix: Sparse, shape: tuple[int, ...]) -> "Forms":
         """The matrix times the cells, which are taken in order."""
-        parts = {block: sparse.csr_array(matrix @ own) for block, own in self.rows().items()}
+        parts = {block: sparse.csr_array(matrix @ part) for block, part in self.rows().items()}
         return _in_order(parts, np.reshape(matrix @ self.offset.ravel(), shape))
 
 

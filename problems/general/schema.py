@@ -109,12 +109,12 @@ class ProblemFile(Settings):
     def in_oldest_version(self) -> str:
         """As JSON, in the earliest version that can hold it, so that older releases read it."""
         is_new = any(
-            own.terms and any(own.affine.coefficients.values()) for own in self.constraints
+            row.terms and any(row.affine.coefficients.values()) for row in self.constraints
         )
         parts: list[Objective | Restriction] = [self.objective, *self.constraints]
         is_new |= any(term.row is not None for part in parts for term in part.terms)
         is_new |= bool(self.objective.squares)
-        version = 3 if is_new else 2 if any(own.integer for own in self.variables) else 1
+        version = 3 if is_new else 2 if any(variable.integer for variable in self.variables) else 1
         newer: dict[str, Any] = {}
         if version < 3:
             terms = {"terms": {"__all__": {"row"}}}

@@ -15,7 +15,9 @@ _SECONDS_FOR_A_POINT = 1.0
 
 
 def variable_bounds(file: ProblemFile, polyhedron: Polyhedron | None) -> tuple[Floats, Floats]:
-    bounds = np.array([(own.lower, own.upper) for own in file.variables], dtype=float)
+    bounds = np.array(
+        [(variable.lower, variable.upper) for variable in file.variables], dtype=float
+    )
     is_unstated = np.isnan(bounds)
     bounds = np.where(is_unstated, [-np.inf, np.inf], bounds)
     if polyhedron is not None and is_unstated.any():

@@ -39,7 +39,9 @@ class GapRequirement(Requirement):
 
     def absent_groups(self, weights: Floats) -> list[Label]:
         counted = (self.counted[:, action] * weights for action in self.compared)
-        sizes = np.min([np.bincount(self.groups, own, len(self.group_names)) for own in counted], 0)
+        sizes = np.min(
+            [np.bincount(self.groups, mask, len(self.group_names)) for mask in counted], 0
+        )
         return [self.group_names[group] for group in np.flatnonzero(sizes == 0)]
 
     def bounded(self, bound: float, at_most: bool) -> Self:
@@ -92,8 +94,8 @@ class GapRequirement(Requirement):
             sizes = [effective_size(weights * members) for members in populations]
             is_large = min(sizes, default=0) >= _LARGE_GROUP and self.sampling.clusters is None
             # The upper end need only cover the truly widest pair; the lower end, every pair.
-            own_tail = tail if is_large else tail / 2
-            for_high = [rate_of(hits, weights * members, own_tail) for members in populations]
+            each_tail = tail if is_large else tail / 2
+            for_high = [rate_of(hits, weights * members, each_tail) for members in populations]
             spread = tail / (2 * max(len(populations), 1) * len(self.compared))
             for_low = [rate_of(hits, weights * members, spread) for members in populations]
             for a, b in permutations(for_high, 2):
@@ -114,7 +116,9 @@ class GapRequirement(Requirement):
         pairs = []
         for action in self.compared:
             hits, populations = (actions == action) * 1.0, self._populations(weights, action)
-            rates = [self.sampling.rate(hits, weights * own, ONE_ERROR) for own in populations]
+            rates = [
+                self.sampling.rate(hits, weights * members, ONE_ERROR) for members in populations
+            ]
             ends = [(rate.value or 0, rate.low or 0, rate.high or 0) for rate in rates]
             for (a, _, a_high), (b, b_low, _) in permutations(ends, 2):
                 pairs.append((a - b, max(np.hypot(a_high - a, b - b_low), 1e-12)))

@@ -55,7 +55,7 @@ class Profiles:
         places = {int(feature): at for at, feature in enumerate(self.varying)}
         marks = [[places[feature] for feature in span if feature in places] for span in categories]
         pairs = [(places[f - 1], places[f]) for f in flags if f in places and f - 1 in places]
-        several = tuple(np.array(own) for own in marks if len(own) > 1)
+        several = tuple(np.array(levels) for levels in marks if len(levels) > 1)
         return replace(self, categories=several, flagged=tuple(pairs))
 
     def fields(self, spec: RuleSpec) -> dict[str, Any]:
@@ -73,9 +73,9 @@ class Profiles:
 
     def in_own_units(self, slopes: Floats) -> tuple[Floats, Floats]:
         """Slopes on all of the task's features, and the constants that give the same scores."""
-        own = np.zeros((*slopes.shape[:-1], self.n_features))
-        own[..., self.varying] = slopes / self.scale
-        return own, -(slopes / self.scale) @ self.centre
+        of_features = np.zeros((*slopes.shape[:-1], self.n_features))
+        of_features[..., self.varying] = slopes / self.scale
+        return of_features, -(slopes / self.scale) @ self.centre
 
 
 def levels_of(features: Floats, marks: Ints) -> Ints:

@@ -47,8 +47,8 @@ class Size(NamedTuple):
 
 def sizes_up_to(most: int) -> list[int]:
     """1, 2, 3, 4, 6, 8, 12 and so on."""
-    ladder = {base << doublings for base in (1, 3) for doublings in range(most.bit_length())}
-    return sorted({most, *(size for size in ladder if size < most)})
+    sizes = {base << doublings for base in (1, 3) for doublings in range(most.bit_length())}
+    return sorted({most, *(size for size in sizes if size < most)})
 
 
 class Fitter(Protocol):

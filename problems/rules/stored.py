@@ -79,8 +79,8 @@ def with_fewest_digits(rule: R, features: Floats, margin: float = 0.0) -> R:
     Being inside the `margin` or beyond it is part of that fate.
     """
 
-    def fates(own: R, rows: Floats) -> Ints:
-        return 2 * own.fates(rows) + (margin > 0 and own.leads(rows) >= margin)
+    def fates(rule: R, rows: Floats) -> Ints:
+        return 2 * rule.fates(rows) + (margin > 0 and rule.leads(rows) >= margin)
 
     # A rounded rule must not put a row on a boundary, where rounding errors would decide.
     expected, nudge = fates(rule, features), 1 + 1e-11 * np.sqrt(2 + np.arange(features.shape[1]))

@@ -37,8 +37,8 @@ class Wording(NamedTuple):
         """In parts between which a line may break."""
         terms = [(weight, part) for weight, part in test.total.terms if isinstance(part, int)]
         sources = [self.sources[part] for _, part in terms if self.sources]
-        if len({own.column for own in sources}) == 1:
-            if None not in [own.level for own in sources]:
+        if len({source.column for source in sources}) == 1:
+            if None not in [source.level for source in sources]:
                 return self._of_levels(sources[0], {part: weight for weight, part in terms}, test)
             if (fill := sources[0].fill) is not None and terms[0][0] == 1:
                 if_missing = fill + sum(weight for weight, _ in terms[1:])
@@ -51,9 +51,9 @@ class Wording(NamedTuple):
     def _of_levels(self, source: Source, weights: dict[int, float], test: Comparison) -> list[str]:
         """By the levels that pass, or by those that fail if they are fewer."""
         totals = [
-            (own.level, weights.get(at, 0.0))
-            for at, own in enumerate(self.sources)
-            if own.column == source.column and own.level is not None
+            (other.level, weights.get(at, 0.0))
+            for at, other in enumerate(self.sources)
+            if other.column == source.column and other.level is not None
         ] + [(level, 0.0) for level in source.rest]
         passing, failing = (
             [level for level, total in totals if (total > test.threshold) == side]

@@ -30,7 +30,7 @@ class LevelEffects(NamedTuple):
         totals = totals - totals.mean(axis=1, keepdims=True)
         totals = totals - np.outer(sizes, totals.sum(axis=0) / sizes.sum())
         held = np.bincount(levels, sizes, n_levels).astype(float)
-        sums = np.column_stack([np.bincount(levels, own, n_levels) for own in totals.T])
+        sums = np.column_stack([np.bincount(levels, total, n_levels) for total in totals.T])
         means = sums / np.where(held > 0, held, 1)[:, None]
         between = (means * sums).sum(axis=1)
         within = float((np.square(totals).sum(axis=1) / sizes).sum() - between.sum())

@@ -51,7 +51,7 @@ class Sampling:
     def interval(
         self, value: float, influence: Floats, tail: float, one_more: tuple[float, float] = (0, 0)
     ) -> Estimate:
-        """See `from_influence`. Clusters never narrow it, since few of them can agree by luck."""
+        """See `from_influence`. Clusters never narrow it, since few of them can agree by chance."""
         by_row = from_influence(value, influence, tail, one_more)
         if self.clusters is None:
             return by_row

@@ -58,7 +58,7 @@ class ActiveSetSolver:
     def solved(self, costs: Floats) -> Steps[Vertex | None]:
         """A long solve gives way to other searches, and then goes on."""
         # Where all held clauses hold, it does not matter how dear each was.
-        keys = [hash(own.tobytes()) for own in (np.minimum(costs, HOLD), -costs)]
+        keys = [hash(array.tobytes()) for array in (np.minimum(costs, HOLD), -costs)]
         for key in filter(self._known.__contains__, keys):
             self._meter.work += _RECALL_WORK
             yield self._meter.work + self.program.work

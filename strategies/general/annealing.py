@@ -116,7 +116,7 @@ def _affine_rows(problem: HeavisideProblem) -> _Rows:
     """In the order of the kernel's `StepArrays`, with the linear limits at unit length."""
     assert isinstance(problem.inner, Pieces)
     several = problem.inner, problem.theta, problem.squares and problem.squares.compact
-    parts = [(own.matrix, own.offset) for own in several if own is not None]
+    parts = [(part.matrix, part.offset) for part in several if part is not None]
     slopes = problem.constraint_slopes
     if slopes is None:
         slopes = sparse.csr_array((len(problem.floors), len(problem.lower)))

@@ -106,10 +106,10 @@ def _direction(model: StepArrays, state: ChainState, moved: Array, rates: Array)
     rates[0], count, kept = 1.0, 1, -1
     while count < MOST_MOVED - 1:
         last, entry, seen = moved[count - 1], -1, 0
-        for own in range(model.limit_starts[last], model.starts[last + 1]):
-            if model.rows[own] != kept and state.values[model.rows[own]] < _TIGHT:
+        for at_last in range(model.limit_starts[last], model.starts[last + 1]):
+            if model.rows[at_last] != kept and state.values[model.rows[at_last]] < _TIGHT:
                 seen += 1
-                entry = own if np.random.random() * seen < 1 else entry
+                entry = at_last if np.random.random() * seen < 1 else entry
         if entry < 0 or np.random.random() < (0.1 if count == 1 else 0.5):
             break
         kept = model.rows[entry]
@@ -175,19 +175,19 @@ def _whole_direction(
         if at == count:
             break
         last, entry, seen = moved[at], -1, 0
-        for own in range(model.limit_starts[last], model.starts[last + 1]):
-            use[model.rows[own]] += rates[at] * model.slopes[own]
+        for at_last in range(model.limit_starts[last], model.starts[last + 1]):
+            use[model.rows[at_last]] += rates[at] * model.slopes[at_last]
         if at == count - 1 < MOST_MOVED - 1:
-            for own in range(model.limit_starts[last], model.starts[last + 1]):
-                row = model.rows[own]
-                if state.values[row] + use[row] < -_TIGHT and rates[at] * model.slopes[own] < 0:
+            for at_last in range(model.limit_starts[last], model.starts[last + 1]):
+                row = model.rows[at_last]
+                if state.values[row] + use[row] < -_TIGHT and rates[at] * model.slopes[at_last] < 0:
                     seen += 1
-                    entry = own if np.random.random() * seen < 1 else entry
+                    entry = at_last if np.random.random() * seen < 1 else entry
             if entry >= 0:
                 count += _partner(model, state, moved, rates, count, entry)
     for at in range(count):
-        for own in range(model.limit_starts[moved[at]], model.starts[moved[at] + 1]):
-            use[model.rows[own]] = 0.0
+        for at_last in range(model.limit_starts[moved[at]], model.starts[moved[at] + 1]):
+            use[model.rows[at_last]] = 0.0
     return count
 
 

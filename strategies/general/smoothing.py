@@ -97,7 +97,7 @@ class _Relaxed:
         floors -= problem.constraint_weights @ problem.evaluate(self.x).on
         # Everything is scaled to a slope of about 1.
         size = np.linalg.norm(self._theta.at(self._u, width)[1]) + self._steepness(weights, slopes)
-        sizes = np.array([self._steepness(own, slopes) for own in counts])
+        sizes = np.array([self._steepness(count, slopes) for count in counts])
         if problem.constraint_slopes is not None:
             lengths = row_norms(scaled_matrix(problem.constraint_slopes, 1.0, self._scale))
             sizes += lengths * problem.is_mixed

@@ -67,7 +67,7 @@ class LinearModel:
                 term for row in self.indicators for term in self._violations(row)
             ]
         constraints += [
-            Restriction(name=n, terms=own, upper=0) for n, own in counted.items() if own
+            Restriction(name=n, terms=terms, upper=0) for n, terms in counted.items() if terms
         ]
         return ProblemFile.checked(
             f"{self.source} is no valid model",
@@ -134,10 +134,12 @@ class LinearModel:
             if np.isfinite(limit)
         ]
         if row not in self.indicators:
-            return [Term(max=[_negated(own) for own in slacks], open=True, row=self.labels[row])]
+            return [
+                Term(max=[_negated(slack) for slack in slacks], open=True, row=self.labels[row])
+            ]
         column, value = self.indicators[row]
         idle = Affine(coefficients={self.names[column]: -1.0 if value else 1.0}, constant=value - 1)
-        return [Term(minus_max=[idle, own], open=True, row=self.labels[row]) for own in slacks]
+        return [Term(minus_max=[idle, slack], open=True, row=self.labels[row]) for slack in slacks]
 
     def _gaps(self) -> Iterator[Term]:
         """Steps that count where a semi-continuous variable lies between zero and its range."""
@@ -154,22 +156,22 @@ class LinearModel:
         curved = np.unique(curvature.nonzero()[0])
         sets = connected_components(curvature[curved][:, curved] != 0, directed=False)[1]
         order = np.argsort(sets, kind="stable")
-        for own in np.split(curved[order], np.flatnonzero(np.diff(sets[order])) + 1):
-            if len(own) > _MOST_COUPLED:
+        for members in np.split(curved[order], np.flatnonzero(np.diff(sets[order])) + 1):
+            if len(members) > _MOST_COUPLED:
                 raise InputError(
-                    f"{self.source}: the quadratic objective couples {len(own):,} variables, and "
-                    f"hscop takes {_MOST_COUPLED:,}. Write it with sum_squares instead."
+                    f"{self.source}: the quadratic objective couples {len(members):,} variables, "
+                    f"and hscop takes {_MOST_COUPLED:,}. Write it with sum_squares instead."
                 )
-            values, vectors = np.linalg.eigh(curvature[own][:, own].toarray())
+            values, vectors = np.linalg.eigh(curvature[members][:, members].toarray())
             flat = _FLAT * np.abs(values).max(initial=0)
             if (values < -flat).any():
-                name = self.names[own[np.abs(vectors[:, 0]).argmax()]]
+                name = self.names[members[np.abs(vectors[:, 0]).argmax()]]
                 raise InputError(
                     f"{self.source}: the quadratic objective curves the wrong way in {name!r}. "
                     "hscop can only minimise a convex one, or maximise a concave one."
                 )
             for line in (vectors[:, values > flat] * np.sqrt(values[values > flat])).T.tolist():
-                names = (self.names[at] for at in own)
+                names = (self.names[at] for at in members)
                 yield Affine.checked(self.source, coefficients=dict(zip(names, line, strict=True)))
 
 

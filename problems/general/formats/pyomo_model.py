@@ -38,13 +38,15 @@ def translated(model: Any) -> LinearModel:
         raise InputError(f"{_SOURCE} has several objectives. Deactivate all but one.")
     goal = _form(objectives[0].expr if objectives else 0.0, "objective", may_be_quadratic=True)
     forms = [_form(row.body, f"constraint {row.name!r}") for row in rows]
-    used = [own for form in (goal, *forms) for own in form.linear_vars]
-    used += [own for pair in goal.quadratic_vars for own in pair]
-    variables = {id(own): own for own in (*model.component_data_objects(pyo.Var), *used)}
+    used = [variable for form in (goal, *forms) for variable in form.linear_vars]
+    used += [variable for pair in goal.quadratic_vars for variable in pair]
+    variables = {
+        id(variable): variable for variable in (*model.component_data_objects(pyo.Var), *used)
+    }
     places, count = {key: at for at, key in enumerate(variables)}, len(variables)
 
     def columns(several: Iterable[Any]) -> list[int]:
-        return [places[id(own)] for own in several]
+        return [places[id(variable)] for variable in several]
 
     starts = np.cumsum([0, *(len(form.linear_vars) for form in (goal, *forms))])
     slopes = np.array([value for form in (goal, *forms) for value in form.linear_coefs], float)
@@ -59,10 +61,12 @@ def translated(model: Any) -> LinearModel:
     )
     return LinearModel(
         source=_SOURCE,
-        names=[own.name for own in variables.values()],
+        names=[variable.name for variable in variables.values()],
         lower=lower,
         upper=upper,
-        is_whole=np.array([own.is_integer() and not own.fixed for own in variables.values()], bool),
+        is_whole=np.array(
+            [variable.is_integer() and not variable.fixed for variable in variables.values()], bool
+        ),
         may_be_zero=np.zeros(count, dtype=bool),
         sense="maximise" if objectives and objectives[0].sense == pyo.maximize else "minimise",
         costs=table[[0]].toarray()[0],
@@ -80,14 +84,14 @@ def lines_of(thing: Any) -> Line | list[Line]:
     if not hasattr(thing, "is_expression_type"):
         raise InputError("Give a variable's name, or a Pyomo variable or linear expression.")
     if getattr(thing, "is_indexed", bool)():
-        return [_line(own) for own in thing.values()]
+        return [_line(member) for member in thing.values()]
     return _line(thing)
 
 
 def _line(thing: Any) -> Line:
     form = _form(thing, f"expression {str(thing)[:60]!r}")
     pairs = zip(form.linear_vars, form.linear_coefs, strict=True)
-    return {own.name: float(slope) for own, slope in pairs} | {"": float(form.constant)}
+    return {variable.name: float(slope) for variable, slope in pairs} | {"": float(form.constant)}
 
 
 def _form(expression: Any, what: str, may_be_quadratic: bool = False) -> Any:

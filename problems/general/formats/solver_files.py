@@ -71,7 +71,7 @@ def parsed(text: str, source: str) -> LinearModel:
         matrix=sparse.csr_array(matrix[:, kept]),
         row_lower=np.array(lp.row_lower_),
         row_upper=np.array(lp.row_upper_),
-        labels=[at if own in ("", f"HiGHS_R{at}") else own for at, own in enumerate(row_names)],
+        labels=[at if name in ("", f"HiGHS_R{at}") else name for at, name in enumerate(row_names)],
         indicators={rows[row]: (columns[name], value) for row, name, value in indicators},
     )
 
@@ -119,8 +119,10 @@ def _read(text: str, suffix: str, source: str) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, f"model.{suffix}")).write_text(text, "utf-8")
         has_failed = highs.readModel(str(path)) == highspy.HighsStatus.kError
-    findings = [own.replace(str(path), source) for own in findings]
-    errors, doubts = ([own for own in findings if own.startswith(k)] for k in ("ERROR", "WARNING"))
+    findings = [finding.replace(str(path), source) for finding in findings]
+    errors, doubts = (
+        [line for line in findings if line.startswith(k)] for k in ("ERROR", "WARNING")
+    )
     if has_failed:
         raise InputError(
             f"Cannot read {source} as an {suffix.upper()} file: {_brief(''.join(errors[:1]))}. "

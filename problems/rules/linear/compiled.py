@@ -123,9 +123,9 @@ class CompiledLinear(SearchableFamily):
     def random_block(self, x: Floats, size: int, rng: np.random.Generator) -> Block:
         """One action's weights, and the rows that are closest to taking or leaving it."""
         scores, action = self._scores(x), int(rng.integers(self.n_actions))
-        own = scores[:, action].copy()
+        score = scores[:, action].copy()
         scores[:, action] = -np.inf
-        rows = smallest(np.abs(own - scores.max(axis=1)), size // 2)
+        rows = smallest(np.abs(score - scores.max(axis=1)), size // 2)
         pairs = np.column_stack([np.full(len(rows), action), scores[rows].argmax(axis=1)])
         variables = np.arange(self.n_variables).reshape(self.n_actions, -1)[action]
         return Block(variables, (rows[:, None] * self.n_actions + pairs).ravel())

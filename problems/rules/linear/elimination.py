@@ -30,7 +30,7 @@ def strongest(lines: Floats, columns: Ints, count: int, idle: Sequence[Ints] = (
     idle = [marks for marks in idle if np.isin(marks, columns).all()]
     others = np.setdiff1d(columns, np.concatenate([[-1], *idle]))
     kept = others[np.argsort(-strength[others], kind="stable")[:count]].tolist()
-    for marks in sorted(idle, key=lambda own: -strength[own].mean()):
+    for marks in sorted(idle, key=lambda marks: -strength[marks].mean()):
         kept += marks.tolist() * (len(kept) + len(marks) <= count)
     return np.sort(kept) if kept or not idle else strongest(lines, columns, count)
 

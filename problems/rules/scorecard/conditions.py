@@ -133,10 +133,13 @@ class Conditions:
     ) -> Iterator[tuple[int, Ints]]:
         """The levels that occur, by the points that each would get alone."""
         for column in range(len(self._numbers), len(self._starts) - 1):
-            own = sums[self._starts[column] : self._starts[column + 1]]
-            present = np.flatnonzero(own[:, 1] > 0)
+            of_column = sums[self._starts[column] : self._starts[column + 1]]
+            present = np.flatnonzero(of_column[:, 1] > 0)
             if len(present) > 1 and (columns is None or column in columns):
-                yield column, present[np.argsort(own[present, 0] / (own[present, 1] + ridge))]
+                yield (
+                    column,
+                    present[np.argsort(of_column[present, 0] / (of_column[present, 1] + ridge))],
+                )
 
     def _levels(self, column: int, order: Ints, count: np.intp) -> Condition:
         """The first `count` or the others: the fewer, unless those include the first bin."""

@@ -49,17 +49,19 @@ class Scorecards(RuleFamily):
         points = compiled.points(x).astype(int)
         constants, lines = points[: compiled.n_actions].tolist(), []
         needed = compiled.deciding_points(points)[compiled.n_actions :].tolist()
-        for (action, (_, features, threshold)), own in zip(compiled.fit.terms, needed, strict=True):
-            constants[action] += min(own, 0)
+        for (action, (_, features, threshold)), is_needed in zip(
+            compiled.fit.terms, needed, strict=True
+        ):
+            constants[action] += min(is_needed, 0)
             line = Line(
-                action=action, points=abs(own), features=list(features), threshold=threshold,
-                is_above=own > 0,
+                action=action, points=abs(is_needed), features=list(features), threshold=threshold,
+                is_above=is_needed > 0,
             )  # fmt: skip
-            lines += [line] * bool(own)
+            lines += [line] * bool(is_needed)
         if compiled.n_actions == 2 and (divisor := math.gcd(*needed)):
             constants = [(constants[0] - constants[1]) // divisor, 0]
             lines = [line.changed(points=line.points // divisor) for line in lines]
-        strength = {tuple(own.features): 0 for own in lines}
+        strength = {tuple(line.features): 0 for line in lines}
         for line in lines:
             strength[tuple(line.features)] += line.points
         lines.sort(key=lambda o: (o.action, -strength[tuple(o.features)], o.features, o.threshold))
@@ -98,7 +100,7 @@ class Scorecards(RuleFamily):
         if not size.is_classifier:
             return smooth
         brief, first = (
-            [own.changed(effort="brief") for own in smooth],
+            [recipe.changed(effort="brief") for recipe in smooth],
             smooth[:_UNCONSTRAINED_SIZES],
         )
         unconstrained = [

@@ -72,8 +72,8 @@ class Logistic:
     def hessian(self, shares: Floats) -> Floats:
         spread = self.marks * shares[self.owners]
         weighted = spread * self.counts.sum(axis=0)
-        own = (weighted @ self.marks.T) * (self.owners[:, None] == self.owners)
-        return np.asarray(own - weighted @ spread.T + np.diag(self._ridges))
+        same_owner = (weighted @ self.marks.T) * (self.owners[:, None] == self.owners)
+        return np.asarray(same_owner - weighted @ spread.T + np.diag(self._ridges))
 
     def fitted(self, weights: Floats, most_steps: int) -> tuple[Floats, float]:
         """The weights after some steps from these, and their loss."""

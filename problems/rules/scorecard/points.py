@@ -93,7 +93,7 @@ def _best_move(
     width = int(needed.max()) - lowest + 1
     marked = scorecard.marks[variable - scorecard.n_actions].astype(np.int64) if is_term else 0
     bins = needed - lowest + width * marked
-    won = np.array([np.bincount(bins, own, 2 * width) for own in gains.T]).reshape(-1, 2, width)
+    won = np.array([np.bincount(bins, gain, 2 * width) for gain in gains.T]).reshape(-1, 2, width)
     won = won.cumsum(axis=2)
 
     most = scorecard.limits[variable] * is_term

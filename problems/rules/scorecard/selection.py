@@ -90,7 +90,7 @@ class ForwardSelection:
 
     def fit(self, size: int, meter: Meter) -> RealFit:
         if size not in self._fits:
-            fit = self.fit(max(own for own in (0, *self._sizes) if own < size), meter)
+            fit = self.fit(max(known for known in (0, *self._sizes) if known < size), meter)
             meter.work += 1.5e-4 * self._conditions.n_cells * (not fit.terms)
             # With two actions, points for one are points against the other.
             hopes = dict.fromkeys(range(self._n_actions == 2, self._n_actions), np.inf)
@@ -130,7 +130,7 @@ class ForwardSelection:
         model, n_actions, found = self._model(fit), self._n_actions, list[tuple[float, Item]]()
         weights = model.fitted(fit.weights, 2)[0]
         shares, totals = model.shares(weights)[0], model.counts.sum(axis=0)
-        for action in sorted(hopes, key=lambda own: -hopes[own]):
+        for action in sorted(hopes, key=lambda action: -hopes[action]):
             if found and max(found)[0] >= hopes[action]:
                 break
             chosen = model.marks[n_actions:][model.owners[n_actions:] == action].T

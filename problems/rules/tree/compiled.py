@@ -177,7 +177,9 @@ class CompiledTree(SearchableFamily):
 
     def sparsity(self) -> tuple[Sparsity, ...]:
         slopes = np.array(self.parts())[:, :-1]
-        limits = [Sparsity(own[:, None], self.max_features) for own in slopes if self.max_features]
+        limits = [
+            Sparsity(split[:, None], self.max_features) for split in slopes if self.max_features
+        ]
         if self.most_splits is not None and self.most_splits < self.n_splits:
             limits.append(Sparsity(slopes, self.most_splits))
         return tuple(limits)

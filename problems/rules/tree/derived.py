@@ -68,7 +68,7 @@ class _Derived:
         self._whole, self._is_thorough, profiles = whole, is_thorough, whole.profiles
         tree = whole.problem.family
         assert isinstance(tree, CompiledTree)
-        found = [own for pair in profiles.flagged for own in _ends(FlaggedNumber(*pair), profiles)]
+        found = [end for pair in profiles.flagged for end in _ends(FlaggedNumber(*pair), profiles)]
         room = min(_MOST_SETS, MOST_EXACT_CELLS / tree.n_terms - tree.n_slopes - len(found) - 1)
         self._ranked: list[tuple[Category, Ints]] = []
         for category in map(Category, sorted(profiles.categories, key=len)):
@@ -83,7 +83,9 @@ class _Derived:
         if self._ranked and tree.depth > 1:
             # A tree that splits on a ranking first would hide that the sets differ by, say, age.
             for scout in (_extended(tree, found), _without_levels(tree, profiles)):
-                found += [own for rows in self._nodes(scout) for own in self._rankings(rows)]
+                found += [
+                    ranking for rows in self._nodes(scout) for ranking in self._rankings(rows)
+                ]
                 meter.work += (
                     2 + 4e-5 * scout.features.size + 2e-4 * tree.n_terms * len(self._ranked)
                 )
@@ -123,10 +125,10 @@ def _extended(tree: CompiledTree, found: list[_Feature]) -> CompiledTree:
     def joined(features: Floats, further: list[Floats]) -> Floats:
         return np.column_stack([features[:, :-1], *further, features[:, -1]])
 
-    features = clipped = joined(tree.features, [own.values for own in found])
+    features = clipped = joined(tree.features, [derived.values for derived in found])
     if tree.tame_features is not tree.features:
-        clipped = joined(tree.tame_features, [own.clipped_values for own in found])
-    columns = tuple(own.column for own in found)
+        clipped = joined(tree.tame_features, [derived.clipped_values for derived in found])
+    columns = tuple(derived.column for derived in found)
     return replace(tree, features=features, tame_features=clipped, max_features=1, derived=columns)
 
 
@@ -143,9 +145,9 @@ def _feature(category: Category, values: Floats) -> _Feature:
 def _ends(number: FlaggedNumber, profiles: Profiles) -> Iterator[_Feature]:
     """The number with its missing values below all others, and above."""
     missing = number.is_missing(profiles)
-    both = [own[:, number.value] for own in (profiles.features, profiles.tame_features)]
+    both = [table[:, number.value] for table in (profiles.features, profiles.tame_features)]
     for side in (-1, 1):
-        ends = (side * ((side * own).max() + 1 + 1e-3 * np.ptp(own)) for own in both)
+        ends = (side * ((side * values).max() + 1 + 1e-3 * np.ptp(values)) for values in both)
         yield _Feature(number, *map(np.where, [missing] * 2, ends, both))
 
 

@@ -134,8 +134,8 @@ class ExactSearch:
 
         totals, found = np.zeros((2, rows.table.shape[1])), np.empty((len(rows.orders), 2, 3))
         totals[0], no_root = rows.table.sum(axis=0), np.zeros(len(rows.table), dtype=np.int32)
-        for order, ranks, own in zip(rows.orders, rows.ranks, found, strict=True):
-            best_splits(order, ranks, no_root, np.int64(0), rows.table, totals, rows.least, own)
+        for order, ranks, best in zip(rows.orders, rows.ranks, found, strict=True):
+            best_splits(order, ranks, no_root, np.int64(0), rows.table, totals, rows.least, best)
         self._count(rows, len(found) * 3)
         feature = int(found[:, 0, 1].argmin())
         _, loss, rank = found[feature, 0]
@@ -199,7 +199,9 @@ class ExactSearch:
             tree = node._replace(left=found[0].tree, right=found[1].tree)
             return cut, Best(found[0].loss + found[1].loss, tree)
 
-        while stretches := [own for _, own in zip(range(batch), open_stretches(), strict=False)]:
+        while stretches := [
+            stretch for _, stretch in zip(range(batch), open_stretches(), strict=False)
+        ]:
             if self.is_over:
                 self.is_complete = False
                 break

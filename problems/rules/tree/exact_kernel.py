@@ -138,10 +138,10 @@ def search_root(
         gone = sums[middle, spread] - sums[low, spread]
         cut = np.int64(cuts[middle])
         for second in range(n_features):
-            own_left, own_right = floors[low, 0, second], floors[high, 1, second]
-            if min(own_left + right, left + own_right) >= cutoff[0] - slack:
-                floors[middle, 0, second] = max(own_left, floors[high, 0, second] - rest)
-                floors[middle, 1, second] = max(own_right, floors[low, 1, second] - gone)
+            left_floor, right_floor = floors[low, 0, second], floors[high, 1, second]
+            if min(left_floor + right, left + right_floor) >= cutoff[0] - slack:
+                floors[middle, 0, second] = max(left_floor, floors[high, 0, second] - rest)
+                floors[middle, 1, second] = max(right_floor, floors[low, 1, second] - gone)
                 continue
             passes += 1
             best_splits(orders[second], ranks[second], root_ranks, cut, table, totals, least, found)

@@ -39,15 +39,15 @@ def _split(
 ) -> tuple[Split, bool]:
     """A split without its children, and whether its test holds where the `scores` are positive."""
     right: Flags = scores > 0
-    strongest, n_own = int(np.abs(line[:-1]).argmax()), len(profiles.varying)
-    if strongest >= n_own:
+    strongest, n_plain = int(np.abs(line[:-1]).argmax()), len(profiles.varying)
+    if strongest >= n_plain:
         is_rising = bool(line[strongest] > 0)
-        test = tree.derived[strongest - n_own].test(profiles, rows, right == is_rising)
+        test = tree.derived[strongest - n_plain].test(profiles, rows, right == is_rising)
         split = Split(
             weights=test.weights.tolist(), threshold=test.threshold, yes=0, no=0, one_column=True
         )
         return split, test.holds_on_right == is_rising
-    slopes, constant = profiles.in_own_units(line[:n_own])
+    slopes, constant = profiles.in_own_units(line[:n_plain])
     # The most telling feature gets weight 1, so an ordinary split reads `age > 30`.
     lead = slopes[profiles.varying[strongest]]
     # Midway between the nearest rows, which is safest for new ones and rounds best.

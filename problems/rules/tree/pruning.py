@@ -73,9 +73,9 @@ def pruned(
     found = dict(answers)
 
     def point(kept: Ints, labels: Ints) -> Floats:
-        own = np.zeros(weights.shape)
-        own[:, -1], own[kept] = 1.0, weights[kept]
-        return tree.pack(own, labels)
+        pruned = np.zeros(weights.shape)
+        pruned[:, -1], pruned[kept] = 1.0, weights[kept]
+        return tree.pack(pruned, labels)
 
     ranked = sorted(found)
     ends = dict.fromkeys([ranked[0], *[rank for rank in ranked if rank[0]][:1]])

@@ -63,7 +63,9 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     wanted += soft(deepest, 0, 1, 2)
     if narrower := sparser(_SOME_FEATURES):
         # On a wide table, a search among all features mostly fits noise, so it can wait.
-        wanted += [own for own in searches(deepest) if own.stage == _EXACT_STAGE] + narrower
+        wanted += [
+            recipe for recipe in searches(deepest) if recipe.stage == _EXACT_STAGE
+        ] + narrower
     wanted += [*searches(deepest), *soft(shallowest, 2)]
     wanted += [recipe.changed(effort="brief") for recipe in soft(deepest, _RESTARTED_STAGE)]
     wanted += prunings + sparser(_FEW_FEATURES)
@@ -75,7 +77,7 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
 def _prunings(spec: RuleSpec, affords_exact: bool) -> list[Recipe]:
     """Of a greedy tree, and of one that looks ahead."""
     depth, full = spec.max_depth, 2**spec.max_depth - 1
-    sizes = [own for own in sizes_up_to(min(spec.max_terms or full, full)) if 1 < own < full]
+    sizes = [size for size in sizes_up_to(min(spec.max_terms or full, full)) if 1 < size < full]
     greedy = Recipe(effort="smooth", depth=depth, features=1)
     grown = [greedy, *[greedy.changed(effort="brief", stage=_EXACT_STAGE)] * affords_exact]
     return [recipe.changed(splits=size) for size in reversed(sizes) for recipe in grown]

@@ -65,7 +65,9 @@ class TreeRule(Rule):
     @property
     def size(self) -> int:
         splits = (split for _, split in self.splits())
-        return sum(1 if own.one_column else int(np.count_nonzero(own.weights)) for own in splits)
+        return sum(
+            1 if split.one_column else int(np.count_nonzero(split.weights)) for split in splits
+        )
 
     def formula(self, top: int = 0) -> Branch | int:
         node = self.nodes[top]

@@ -36,7 +36,7 @@ class Subtrees:
         if depth > 2 and not family.shape_residual(x):
             other = _Work(self, gains, search, threads, x)
             other.solve_level(depth - 2, 2)
-            work = min(work, other, key=lambda own: own.loss())
+            work = min(work, other, key=lambda tried: tried.loss())
         for height in range(3, depth + 1):
             work.solve_level(depth - height, height)
         most = float(gains.reshape(-1, family.n_actions).max(axis=1).sum())
