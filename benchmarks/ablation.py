@@ -11,7 +11,7 @@ from hscop.api import Solver
 from hscop.constraints import MaxGini, MinPrecision
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
-from hscop.problems.compiler import compile_task
+from hscop.problems.rules.compiler import compile_task
 from hscop.study.inputs import Inputs
 from hscop.study.preparation import prepare
 from hscop.tables import read_table

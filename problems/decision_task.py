@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.labels import Label
 from hscop.problems.requirements.base import Requirement, chosen, take_rows
 from hscop.problems.requirements.means import MeanRequirement
+from hscop.problems.statistics.outcomes import Outcomes
 from hscop.problems.statistics.sampling import Sampling
 
 Kind = Literal["classifier", "policy"]

@@ -12,10 +12,10 @@ from hscop.problems import constraints, metrics
 from hscop.problems.causal.scorers import DoublyRobust, InverseWeighting, ReadyScores
 from hscop.problems.causal.treatment import treatment_task
 from hscop.problems.classification import classification_task
-from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.constraints import Constraint, MaxGini, MaxWeightedError
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.metrics.base import Metric, Sample
+from hscop.problems.rules.compiler import CompiledTask, compile_task
 from hscop.problems.rules.linear.family import LinearRules
 from hscop.problems.rules.spec import PAPER_MARGIN, RuleSpec
 from hscop.problems.rules.tree.family import Trees

@@ -17,8 +17,8 @@ from hscop.core.model.result import Result
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
 from hscop.core.runtime.work import Meter
-from hscop.problems.compiler import CompiledTask, compile_task
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.compiler import CompiledTask, compile_task
 from hscop.problems.rules.family import Drafter
 from hscop.problems.rules.recipe import Recipe, Size, Step
 from hscop.problems.rules.stored import Rule, with_fewest_digits

@@ -10,7 +10,7 @@ from hscop.core.model.problem import HeavisideProblem, rank_of
 from hscop.core.model.result import Result, Status, StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.parallel import Workers
-from hscop.problems.compiler import CompiledTask
+from hscop.problems.rules.compiler import CompiledTask
 
 Share = tuple[int, tuple[int, ...] | None]
 

@@ -16,7 +16,7 @@ from hscop.experiment.grid import Cell
 from hscop.model.assembly import build_model
 from hscop.modelling import Problem
 from hscop.problems.causal.scorers import InverseWeighting
-from hscop.problems.compiler import CompiledTask
+from hscop.problems.rules.compiler import CompiledTask
 from hscop.registry import resolve
 from hscop.study.design import Design
 from hscop.study.encoding import Encoder, NumberColumn

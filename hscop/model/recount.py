@@ -10,8 +10,8 @@ from hscop.choice.records import Assessment
 from hscop.core.arrays import Ints
 from hscop.core.model.result import RANGE_OF_METRIC, ConstraintValue, Result, Status, StopReason
 from hscop.core.runtime.clock import Clock
-from hscop.problems.compiler import compile_task
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.rules.compiler import compile_task
 
 
 def recounted(

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label
 from hscop.problems.requirements.means import MeanScore
+from hscop.problems.statistics.outcomes import Outcomes
 
 _MOST_ATOMS = 1.6e7
 _ATOMS_PER_MODEL = 8

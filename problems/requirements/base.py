@@ -10,8 +10,8 @@ import numpy as np
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError
 from hscop.core.model.gini import GiniConstraint
-from hscop.problems.causal.outcomes import Outcomes
 from hscop.problems.statistics.intervals import Estimate
+from hscop.problems.statistics.outcomes import Outcomes
 from hscop.problems.statistics.sampling import Sampling
 
 # A payoff per row and action, and the least that its weighted mean may be.
@@ -91,6 +91,7 @@ class Requirement(ABC):
         return None
 
     def bounded(self, bound: float, at_most: bool) -> Self:
+        """The same figure, under this bound."""
         return replace(self, bound=bound, at_most=at_most)
 
     def span(self, values: Floats, payoff: Floats) -> tuple[float, float]:
@@ -129,20 +130,24 @@ class Requirement(ABC):
         return replace(self, sampling=sampling)
 
     def conditions(self, weights: Floats) -> Iterator[LinearRow]:
+        """The `linear_rows`, for all rows of the task."""
         for payoff, floor in self.linear_rows(self.sampling.weighed(weights)):
             yield self.sampling.over_all_rows(payoff, weights), floor
 
     def linearised(self, actions: Ints, weights: Floats) -> Floats:
+        """The `tangent`, for all rows of the task."""
         payoff = self.tangent(actions, self.sampling.weighed(weights))
         return self.sampling.over_all_rows(payoff, weights)
 
     def figure(self, actions: Ints, weights: Floats, tail: float = 0.5) -> Estimate:
+        """The `estimate`; `actions` and `weights` have one entry per row."""
         found = self.estimate(actions, self.sampling.weighed(weights), tail)
         if self._overlooks_clusters:
             return Estimate(found.value)
         return found if self.sampling.observed is None else replace(found, exact=False)
 
     def error(self, actions: Ints, weights: Floats) -> float:
+        """The `standard_error`, or infinity if it would overlook clusters."""
         if self._overlooks_clusters:
             return np.inf
         return self.standard_error(actions, self.sampling.weighed(weights))
@@ -163,17 +168,21 @@ class Requirement(ABC):
         return 0.0, 1.0
 
     def take(self, rows: Ints) -> Self:
+        """On the rows at these positions."""
         taken: Self = take_rows(self, rows)
         return taken
 
     def slack(self, value: float | None) -> float:
+        """How far this value lies within the bound, in its units."""
         if value is None:
             return -np.inf
         return self.bound - value if self.at_most else value - self.bound
 
     def is_met_by(self, value: float | None) -> bool:
+        """Up to rounding. An undefined value meets no bound."""
         return self.slack(value) >= -1e-10 * (abs(self.bound) or 1.0)
 
     def tightened(self, amount: float) -> Self:
+        """With a bound that is stricter by this amount, as far as the figure can go."""
         bound = self.bound - amount if self.at_most else self.bound + amount
         return replace(self, bound=float(np.clip(bound, *self.limits)))

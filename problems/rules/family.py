@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from hscop.core.model.family import CompiledFamily
     from hscop.core.model.problem import HeavisideProblem
     from hscop.core.runtime.work import Meter
-    from hscop.problems.compiler import CompiledTask
+    from hscop.problems.rules.compiler import CompiledTask
 
 Labelling = tuple[int, ...]
 Drafter = Callable[[Recipe, "Meter"], "CompiledTask"]

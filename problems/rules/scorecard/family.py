@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hscop.core.method.searchable import Search
     from hscop.core.model.problem import HeavisideProblem
     from hscop.core.runtime.work import Meter
-    from hscop.problems.compiler import CompiledTask
+    from hscop.problems.rules.compiler import CompiledTask
     from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 
 _FIRST_SIZE = 16

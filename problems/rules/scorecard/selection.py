@@ -14,7 +14,7 @@ from hscop.problems.rules.scorecard.conditions import Condition, Conditions
 from hscop.problems.rules.scorecard.logistic import RIDGE, Logistic, Targets
 
 if TYPE_CHECKING:
-    from hscop.problems.compiler import CompiledTask
+    from hscop.problems.rules.compiler import CompiledTask
 
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000

@@ -12,7 +12,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.runtime.work import Meter
-from hscop.problems.compiler import CompiledTask
+from hscop.problems.rules.compiler import CompiledTask
 from hscop.problems.rules.profiles import Profiles, levels_of
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.spec import RuleSpec

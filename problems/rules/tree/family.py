@@ -13,7 +13,7 @@ from hscop.problems.rules.tree.shapes import full_shape
 
 if TYPE_CHECKING:
     from hscop.core.model.problem import HeavisideProblem
-    from hscop.problems.compiler import CompiledTask
+    from hscop.problems.rules.compiler import CompiledTask
     from hscop.problems.rules.tree.compiled import CompiledTree
 
 

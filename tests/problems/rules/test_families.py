@@ -12,7 +12,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from hscop.constraints import MinRecall, Sample
 from hscop.problems.classification import classification_task
-from hscop.problems.compiler import compile_task
+from hscop.problems.rules.compiler import compile_task
 from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import with_fewest_digits
