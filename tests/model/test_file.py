@@ -6,6 +6,7 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from conftest import FIXTURES
@@ -14,12 +15,14 @@ from hypothesis import strategies as st
 
 import hscop
 from hscop import InputError, files
+from hscop.constraints import AtLeast, MaxOutcome
+from hscop.metrics import Share
 from hscop.model.file import Model
 from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
 MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
-MODELS += ["columns-v3.json"]
+MODELS += ["columns-v3.json", "metrics-v4.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -63,6 +66,16 @@ def test_a_tree_that_tests_whole_columns_opens_whole():
     assert json.loads(model.model_.to_json()) == json.loads(path.read_text("utf-8"))
     rows = pd.DataFrame({"job": list("aabe"), "pay": [70, None, 10, 10]})
     assert list(model.predict(rows)) == ["no", "yes", "yes", "yes"] and model.model_.rule.size == 2
+
+
+def test_a_model_with_metrics_and_censored_times_opens_whole():
+    model = hscop.load(path := FIXTURES / "metrics-v4.json")
+    assert json.loads(model.model_.to_json()) == json.loads(path.read_text("utf-8"))
+    assert model.constraints == [MaxOutcome("bill", 90), AtLeast(Share("training"), 0.1)]
+    assert (model.horizon, model.model_.roles.event) == (2000, "left")
+    rows = pd.read_csv(FIXTURES / "trial.csv")
+    share = np.average(model.predict(rows) == "training", weights=1 + rows.age % 2)
+    assert share == pytest.approx(model.model_.training.shares[1])
 
 
 def places(node, path=()):
