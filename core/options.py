@@ -39,12 +39,18 @@ def setting(
 
     Parameters
     ----------
-    default : `...` if it must be given
-    meaning : its help
-    metavar : its value's form in a command; "COL" is a column, "A,B" several, "A=B" a mapping
-    flag : its spellings, if not just its name; False keeps it to Python
-    only : "policy" or "classifier", if it does not apply to both
-    limits : pydantic's, such as `ge=0`
+    default
+        `...` if it must be given
+    meaning
+        its help
+    metavar
+        its value's form in a command; "COL" is a column, "A,B" several, "A=B" a mapping
+    flag
+        its spellings, if not just its name; False keeps it to Python
+    only
+        "policy" or "classifier", if it does not apply to both
+    limits
+        pydantic's, such as `ge=0`
 
     >>> class Patience(Settings):
     ...     rounds: int = setting(3, "rounds without a gain", "N", ge=1)

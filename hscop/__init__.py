@@ -57,7 +57,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"hscop.{module}"), name)
+            return globals().setdefault(name, getattr(import_module(f"hscop.{module}"), name))
     if name in ("constraints", "metrics", "modelling", "plots", "report", "rules", "scorers"):
         return import_module(f"hscop.{name}")
     raise AttributeError(f"module 'hscop' has no attribute {name!r}")

@@ -75,7 +75,15 @@ def solve(
     """Solve a `hscop.modelling.Problem` or a `HeavisideProblem` within `time_limit` seconds.
 
     PIP stops after `max_stalls` expansions without a gain. `initial` is the first point, one number
-    per variable. Ctrl-C and SIGTERM return the best point so far.
+    per variable. Ctrl-C and SIGTERM return the best point so far. `hscop plugins` lists the names
+    of the parts, and `work_budget` is a search's effort in about milliseconds.
+
+    >>> from hscop.modelling import Problem, step
+    >>> problem = Problem()
+    >>> x = problem.variable("x", 0, 1)
+    >>> problem.maximise(step(x <= 0.3) + 2 * step(x >= 0.6))
+    >>> solve(problem).objective
+    2.0
     """
     if not isinstance(problem, HeavisideProblem | Builder):
         raise InputError("Pass a hscop.modelling.Problem; Problem.read(path) reads a file.")

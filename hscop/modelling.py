@@ -37,7 +37,15 @@ _FORMAT, _VERSION = "hscop-problem", 3
 
 
 class Problem(Builder):
-    """Variables, an objective and constraints. Pass it to `hscop.solve`."""
+    """Variables, an objective and constraints. Pass it to `hscop.solve`.
+
+    >>> import hscop
+    >>> problem = Problem()
+    >>> x = problem.variable("x", 0, 10)
+    >>> problem.maximise(3 * step(x >= 2) + step(x >= 8) - x / 2)
+    >>> round(hscop.solve(problem).objective, 6)
+    2.0
+    """
 
     def save(self, path: PathLike) -> None:
         """Write the JSON file that `hscop solve` reads."""

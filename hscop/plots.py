@@ -1,4 +1,10 @@
-"""Matplotlib figures. Each function takes a fitted estimator or its `model_`."""
+"""Matplotlib figures. Each function takes a fitted estimator or its `model_`.
+
+>>> from hscop import ConstrainedClassifier
+>>> figure = confusion(ConstrainedClassifier().fit([[1], [2], [3]], ["ok", "ok", "ill"]))
+>>> type(figure).__name__
+'Figure'
+"""
 
 from hscop.display.plots import (
     confusion,

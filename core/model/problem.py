@@ -230,6 +230,7 @@ class HeavisideProblem:
         return None if self.polyhedron is None else self.polyhedron.ranged()
 
     def theta_at(self, x: Floats) -> float:
+        """The concave part of the objective."""
         kinked = 0.0 if self.theta is None else float(self.theta.values(x).sum())
         return kinked if self.squares is None else kinked - self.squares.at(x)
 
@@ -239,12 +240,14 @@ class HeavisideProblem:
         return np.zeros(len(self.floors)) if slopes is None else np.asarray(slopes @ x)
 
     def on_grid(self, x: Floats, rounding: Callable[[Floats], Floats] = np.rint) -> Floats:
+        """With each stepped variable at a multiple of its step."""
         if self.steps is None:
             return x
         steps = np.where(self.steps > 0, self.steps, 1.0)
         return np.where(self.steps > 0, rounding(np.round(x / steps, 6)) * steps, x)
 
     def evaluate(self, x: Floats) -> Point:
+        """Exactly, at the nearest point of the box and the grid; x has one number per variable."""
         x = np.clip(self.on_grid(x), self.lower, self.upper)
         inner = self.inner.values(x)
         on = np.where(self.strict, inner > 0, inner >= 0)
@@ -295,6 +298,7 @@ class HeavisideProblem:
         return point.objective > other.objective + self.tolerance / 100
 
     def polyhedron_excess(self, x: Floats) -> float:
+        """By how much x misses the linear limits, beyond their tolerance."""
         if self.polyhedron is None:
             return 0.0
         misses = self.polyhedron.misses(x, self.lower, self.upper)

@@ -26,6 +26,8 @@ def _vector_schema(*_: Any) -> core_schema.CoreSchema:
 
 
 class Status(StrEnum):
+    """What has been proven of a point."""
+
     GLOBALLY_OPTIMAL = "globally optimal"
     LOCALLY_OPTIMAL = "locally optimal"
     FEASIBLE = "feasible"
@@ -33,6 +35,8 @@ class Status(StrEnum):
 
 
 class StopReason(StrEnum):
+    """Why a solve ended."""
+
     GAP_CLOSED = "gap closed"
     INFEASIBLE = "proven infeasible"
     STALLED = "no further gain"

@@ -50,7 +50,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
             parts: Any = (*SETTINGS, NeymanPearson, ErrorCost, ClassMetric, DoublyRobust)
             known = {name: usage for part in parts for name, usage in usages(part).items()}
             names = (name for name in inspect.signature(cls.__init__).parameters if name in known)
-            lines = (f"{name} : {known[name].meaning}" for name in names)
+            lines = (f"{name}\n    {known[name].meaning}" for name in names)
             cls.__doc__ = inspect.cleandoc(cls.__doc__).replace("{settings}", "\n".join(lines))
 
     def _store(self, arguments: dict[str, Any]) -> None:

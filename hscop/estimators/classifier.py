@@ -26,17 +26,23 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
 
     Parameters
     ----------
-    constraints : a list of objects from `hscop.constraints`
+    constraints
+        a list of objects from `hscop.constraints`
     {settings}
-    settings : a mapping with the settings of a plugin's metric, scorer or rule family
-    tracker : "mlflow" or a tracker, to log each fit
+    settings
+        a mapping with the settings of a plugin's metric, scorer or rule family
+    tracker
+        "mlflow" or a tracker, to log each fit
 
     Attributes
     ----------
-    result_ : the status, objective, bound, constraint values, stages and history
-    model_ : everything that `save` writes, with `training`, `validation`, `outlook` and
+    result_
+        the status, objective, bound, constraint values, stages and history
+    model_
+        everything that `save` writes, with `training`, `validation`, `outlook` and
         `certificate`
-    classes_ : the labels, sorted
+    classes_
+        the labels, sorted
 
     Examples
     --------

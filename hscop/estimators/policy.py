@@ -30,15 +30,20 @@ class PolicyLearner(RuleEstimator):
 
     Parameters
     ----------
-    constraints : a list of objects from `hscop.constraints`
+    constraints
+        a list of objects from `hscop.constraints`
     {settings}
-    settings : a mapping with the settings of a plugin's metric, scorer or rule family
-    tracker : "mlflow" or a tracker, to log each fit
+    settings
+        a mapping with the settings of a plugin's metric, scorer or rule family
+    tracker
+        "mlflow" or a tracker, to log each fit
 
     Attributes
     ----------
-    result_, model_ : as for `ConstrainedClassifier`
-    arms_ : the labels, sorted
+    result_, model_
+        as for `ConstrainedClassifier`
+    arms_
+        the labels, sorted
 
     Examples
     --------

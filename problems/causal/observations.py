@@ -30,14 +30,22 @@ class Observations:
 
     Attributes
     ----------
-    arms : the labels, sorted
-    received : each row's position in `arms`, or -1 where that is missing
-    covariates : rows x numbers, for all that is adjusted for
-    weights : one for each row, above zero
-    column : gives a column's numbers, none of them missing, by its name
-    known : the propensities, if they were given or the arms were randomised
-    fixed_effects : each row's level, for each control with many levels
-    units : each row's cluster, if whole clusters may have been assigned
+    arms
+        the labels, sorted
+    received
+        each row's position in `arms`, or -1 where that is missing
+    covariates
+        rows x numbers, for all that is adjusted for
+    weights
+        one for each row, above zero
+    column
+        gives a column's numbers, none of them missing, by its name
+    known
+        the propensities, if they were given or the arms were randomised
+    fixed_effects
+        each row's level, for each control with many levels
+    units
+        each row's cluster, if whole clusters may have been assigned
     """
 
     arms: tuple[Label, ...]

@@ -21,10 +21,14 @@ class Scores:
 
     Attributes
     ----------
-    payoff : rows x arms, in the outcome's units; its mean under a policy estimates the welfare
-    caveats : doubts that the user should see beside every figure
-    expected : rows x arms, from a model of the outcome, if there was one
-    trial, propensities : the weighting behind them, if any; hscop then checks its overlap
+    payoff
+        rows x arms, in the outcome's units; its mean under a policy estimates the welfare
+    caveats
+        doubts that the user should see beside every figure
+    expected
+        rows x arms, from a model of the outcome, if there was one
+    trial, propensities
+        the weighting behind them, if any; hscop then checks its overlap
     """
 
     payoff: Floats
