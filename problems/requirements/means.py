@@ -10,6 +10,10 @@ from hscop.problems.requirements.base import LONG_TAIL, LinearRow, Requirement, 
 from hscop.problems.statistics.intervals import Estimate
 from hscop.problems.statistics.outliers import has_long_tail
 
+# The choice favours the rules that the scores' noise flatters, and held-out rows share that noise.
+# With plain errors, a guard-rail held in just under four fits of five.
+_CAUTION = 1.4
+
 
 @dataclass(frozen=True, eq=False)
 class MeanRequirement(Requirement):
@@ -112,6 +116,9 @@ class MeanScore(MeanRequirement):
         behind = least - np.median(np.ptp(payoff, axis=1)) - 0.1 * payoff.std()
         payoff = np.where(self.unsupported & np.isfinite(least), behind, payoff)
         return replace(self, bound=bound, at_most=at_most, payoff=sign * payoff)
+
+    def standard_error(self, actions: Ints, weights: Floats) -> float:
+        return _CAUTION * super().standard_error(actions, weights)
 
     def span(self, values: Floats, payoff: Floats) -> tuple[float, float]:
         """A score magnifies an outcome's surprise by the number of arms."""
