@@ -18,6 +18,7 @@ from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
 from hscop.core.runtime.work import Meter
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.requirements.base import Requirement
 from hscop.problems.rules.compiler import CompiledTask, compile_task
 from hscop.problems.rules.family import Drafter
 from hscop.problems.rules.recipe import Recipe, Size, Step
@@ -42,10 +43,15 @@ class Fitted:
 
 
 class FamilyFitter:
-    """`tightening` says by how much each requirement's bound is made stricter."""
+    """`tightening` says by how much each requirement's bound is made stricter.
 
-    def __init__(self, task: DecisionTask, method: Method) -> None:
-        self.task, self._method, self._family = task, method, method.family
+    If the task's goal stands in for a `stated` one, results give the figures of that.
+    """
+
+    def __init__(
+        self, task: DecisionTask, method: Method, stated: Requirement | None = None
+    ) -> None:
+        self.task, self._method, self._family, self._stated = task, method, method.family, stated
         self.whole = compile_task(task, self._family, method.spec)
         self.size = Size(
             rows=task.n_rows,
@@ -81,7 +87,7 @@ class FamilyFitter:
         with phase("fitting the rule"):
             compiled = self._compiled_for(recipe, meter)
             steps = self._steps(compiled, recipe, tightening, meter)
-            result = account_of(compiled.problem, steps, solver.parts()[2], solver.options)
+            result = account_of(self._as_stated(compiled), steps, solver.parts()[2], solver.options)
         return self._fitted(compiled, result, recipe)
 
     def search(
@@ -113,10 +119,13 @@ class FamilyFitter:
         )
         if compiled.scope or compiled.spec.max_terms is not None:
             # The solver saw only some of the rules that the user allows.
-            solver, whole = self._method.solver, self.whole.problem
+            solver, whole = self._method.solver, self._as_stated(self.whole)
             free = account_of(whole, [], solver.parts()[2], solver.options)
             result = result.as_part_of(free, whole.tolerance, compiled.scope or "of this shape")
         return Fitted(rule, result, recipe)
+
+    def _as_stated(self, compiled: CompiledTask) -> HeavisideProblem:
+        return compiled.problem if self._stated is None else compiled.problem_for(self._stated)
 
     @cached_property
     def _drafter(self) -> Drafter:

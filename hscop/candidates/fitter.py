@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from hscop.api import Solver
 from hscop.candidates.effort import counted_work, with_overtime
 from hscop.candidates.family_fitter import CONSTANT, FULL, FamilyFitter, Fitted
 from hscop.candidates.method import Method
+from hscop.candidates.shrunk import ShrunkFitter
 from hscop.core.arrays import Floats
 from hscop.core.method.band import Step
 from hscop.core.method.run import Run, Strategy
@@ -51,6 +52,9 @@ class RecipeFitter:
         self, recipe: Recipe, tightening: Sequence[float], meter: Meter
     ) -> tuple[Rule, bool]:
         """The rule, and whether it meets the user's own bounds on these rows."""
+        if recipe.shrunk:
+            _, rule, point = self._shrunk.best(tightening, meter)
+            return rule, point.feasible
         found, names = [], list(self._methods) if recipe == FULL else [recipe.family]
         for done, name in enumerate(names):
             share = Meter(_share(meter.clock, len(names) - done))
@@ -67,6 +71,8 @@ class RecipeFitter:
         initial: Floats | None = None,
     ) -> Fitted:
         """In the full search the families share the time. A lone one sets out from `initial`."""
+        if recipe.shrunk:
+            return self._shrunk.fit(tightening, clock)
         if recipe != FULL:
             return self._fitter(recipe.family).follow(recipe, tightening, clock)
         solver, names = self.searcher(), list(self._methods)
@@ -107,6 +113,12 @@ class RecipeFitter:
         best = min(searched, quick, key=lambda fit: rank_of(fit.result))
         is_late |= best is quick or all(stage.seconds <= A_MOMENT for stage in stages)
         return replace(best, result=replace(best.result, stop_reason=reason), cut_short=is_late)
+
+    @cached_property
+    def _shrunk(self) -> ShrunkFitter:
+        """Shrunken payoffs are linear in the features, so no other family follows them better."""
+        name = "linear" if "linear" in self._methods else next(iter(self._methods))
+        return ShrunkFitter(self.task, self._methods[name], name)
 
     def _fitter(self, name: str | None) -> FamilyFitter:
         name = name or next(iter(self._methods))

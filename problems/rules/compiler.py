@@ -62,6 +62,11 @@ class CompiledTask:
         fields = _constraint_fields(task, self.profiles, self.merge, self.spec.required_lead > 0)
         return replace(self.problem, **fields)
 
+    def problem_for(self, goal: Requirement) -> HeavisideProblem:
+        """The problem with this objective in place of the task's."""
+        task, has_margin = replace(self.task, goal=goal), self.spec.required_lead > 0
+        return replace(self.problem, **_objective_fields(task, self.merge, has_margin))
+
 
 def compile_task(task: DecisionTask, family: Compilable, spec: RuleSpec) -> CompiledTask:
     profiles = Profiles.of(task.features, task.weights, len(task.actions), spec)
@@ -71,23 +76,27 @@ def compile_task(task: DecisionTask, family: Compilable, spec: RuleSpec) -> Comp
         profiles = replace(profiles, arm_counts=np.column_stack(counts))
     inner = family.compile(profiles, spec)
     merge = sparse.csr_array((task.weights, (profiles.of_row, np.arange(task.n_rows))))
-    has_margin, row_payoff, total = inner.required_lead > 0, task.row_payoff(), task.weights.sum()
+    has_margin = inner.required_lead > 0
+    groups = np.repeat(np.arange(len(profiles.sizes), dtype=np.int32), inner.n_actions)
+    problem = HeavisideProblem(
+        strict=np.full(inner.n_terms, not has_margin and not isinstance(inner, GridFamily)),
+        groups=np.full_like(groups, -1) if has_margin else groups,
+        **_objective_fields(task, merge, has_margin),
+        **_shape_fields(inner, spec),
+        **_constraint_fields(task, profiles, merge, has_margin),
+    )
+    return CompiledTask(task, family, spec, profiles, merge, problem)
+
+
+def _objective_fields(task: DecisionTask, merge: Sparse, has_margin: bool) -> dict[str, Any]:
+    row_payoff, total = task.row_payoff(), task.weights.sum()
     payoff = merge @ row_payoff
     # Without a margin a row always gets one action, so its least payoff is a constant. Inside a
     # margin it earns nothing, or its least payoff where that is less.
     least = merge @ row_payoff.min(axis=1, initial=0) if has_margin else payoff.min(axis=1)
     gains = payoff - least[:, None]
     gains[gains < _ROUNDING * np.abs(least)[:, None]] = 0
-    groups = np.repeat(np.arange(len(payoff), dtype=np.int32), inner.n_actions)
-    problem = HeavisideProblem(
-        strict=np.full(inner.n_terms, not has_margin and not isinstance(inner, GridFamily)),
-        groups=np.full_like(groups, -1) if has_margin else groups,
-        weights=gains.ravel() / total,
-        constant=float(least.sum() / total),
-        **_shape_fields(inner, spec),
-        **_constraint_fields(task, profiles, merge, has_margin),
-    )
-    return CompiledTask(task, family, spec, profiles, merge, problem)
+    return {"weights": gains.ravel() / total, "constant": float(least.sum() / total)}
 
 
 def _shape_fields(inner: CompiledFamily, spec: RuleSpec) -> dict[str, Any]:

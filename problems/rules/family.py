@@ -52,6 +52,10 @@ class RuleFamily(ABC):
         """Its candidates for new data. The most useful come first: a short plan drops the last."""
         return [Recipe(effort="brief")]
 
+    def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """A few recipes of different sizes for payoffs without noise, which cannot be overfitted."""
+        return self.recipes(size, spec)[:1]
+
     def fitter(self, size: Size) -> Fitter:
         """What fits those recipes on one training set."""
 

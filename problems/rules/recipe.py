@@ -22,7 +22,7 @@ class Recipe(Settings):
     `effort` rises from one action for all, through a smooth fit and a brief search, to the full
     search with PIP. `features` limits the rule, or each split, and `splits` a pruned tree. `stage`
     is the step along the smooth fit's falling ridge, so a later one means a narrower margin.
-    `family` is set where several compete.
+    `family` is set where several compete. A `shrunk` recipe is fitted to the shrunken payoffs.
     """
 
     effort: Effort = "full"
@@ -32,6 +32,7 @@ class Recipe(Settings):
     stage: int = 0
     family: str | None = None
     splits: int | None = None
+    shrunk: bool = False
 
 
 class Size(NamedTuple):

@@ -49,6 +49,11 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     ]
 
 
+def close_fits(size: Size, spec: RuleSpec) -> list[Recipe]:
+    counts = dict.fromkeys(recipe.features for recipe in recipes(size, spec))
+    return [Recipe(effort="smooth", features=count, stage=_USUAL_STAGE) for count in counts]
+
+
 def _sparser(n_features: int) -> list[int]:
     return sparser_sizes(n_features, kept=0.55)
 

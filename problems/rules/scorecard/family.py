@@ -108,6 +108,9 @@ class Scorecards(RuleFamily):
         ]
         return list(dict.fromkeys([*first, brief[0], *unconstrained, *smooth, *brief]))
 
+    def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        return [recipe.changed(effort="brief") for recipe in self.recipes(size, spec)]
+
     def fitter(self, size: Size) -> Fitter:
         return _fit
 

@@ -58,6 +58,11 @@ class Trees(RuleFamily):
 
         return recipes(size, spec)
 
+    def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        from hscop.problems.rules.tree.recipes import close_fits
+
+        return close_fits(size, spec)
+
     def fitter(self, size: Size) -> Fitter:
         from hscop.problems.rules.tree.recipes import TreeFitter
 

@@ -32,6 +32,8 @@ _EXACT_STAGE, _MOST_EXACT_TERMS = 1, 100_000
 _SPLITS_FOR_MULTIPLIERS = 8
 # The exact search grows with the square of the features, so it gets a greedy tree's first ones.
 _MOST_FEATURES, _SCOUTING_DEPTH = 8, 5
+# Shrunken payoffs are smooth, and deeper trees than this add little to them.
+_CLOSE_DEPTH = 3
 
 
 def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
@@ -72,6 +74,15 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     for depth in depths:
         wanted += [*soft(depth, *range(len(_RIDGES))), *searches(depth)]
     return list(dict.fromkeys(wanted))
+
+
+def close_fits(size: Size, spec: RuleSpec) -> list[Recipe]:
+    """Searched, since a search finds the thresholds and further splits that use a budget up."""
+    shape = full_shape(spec)
+    depths = range(1, min(shape.max_depth, max(_CLOSE_DEPTH, (size.actions - 1).bit_length())) + 1)
+    found = [Recipe(effort="brief", depth=depth, features=1) for depth in depths]
+    oblique = [recipe for recipe in recipes(size, spec)[:1] if recipe.features != 1]
+    return found + [recipe.changed(effort="brief") for recipe in oblique]
 
 
 def _prunings(spec: RuleSpec, affords_exact: bool) -> list[Recipe]:

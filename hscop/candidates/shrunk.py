@@ -1,0 +1,83 @@
+"""The candidate for noisy scores: the smallest rule that follows their shrunken values closely.
+
+Those values leave a budget unspent only where the rows show that spending it would do harm. And
+rows that tie are worth splitting, so a rule gets a further test, which orders them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hscop.candidates.family_fitter import FamilyFitter, Fitted
+from hscop.candidates.method import Method
+from hscop.core.model.problem import Point
+from hscop.core.runtime.clock import Clock
+from hscop.core.runtime.work import Meter
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.requirements.means import MeanScore
+from hscop.problems.rules.recipe import Recipe
+from hscop.problems.rules.stored import Rule
+from hscop.problems.statistics.shrinkage import Shrinkage
+
+SHRUNK = Recipe(effort="smooth", shrunk=True)
+# The regression takes seconds beyond this.
+_MOST_FEATURES = 600
+# A smaller rule may give up this share of what targeting gains. The gain from spending is known
+# far better, so it counts so many times over.
+_FOR_SIMPLICITY, _WORTH_OF_SPENDING = 0.05, 10
+
+
+def shrinkage_of(task: DecisionTask) -> Shrinkage | None:
+    """Of the payoffs to maximise, from the rows that have evidence for every arm."""
+    weights = task.weights
+    if task.unsupported is not None:
+        weights = weights * ~task.unsupported.any(axis=1)
+    if task.features.shape[1] > _MOST_FEATURES or not weights.any():
+        return None
+    return Shrinkage.of(task.features, task.row_payoff(), weights, task.sampling.clusters)
+
+
+class Shaped(NamedTuple):
+    recipe: Recipe
+    rule: Rule
+    point: Point
+
+
+class ShrunkFitter:
+    """For a task whose goal is the mean of some scores. `name` goes into the recipes."""
+
+    def __init__(self, task: DecisionTask, method: Method, name: str | None) -> None:
+        assert isinstance(goal := task.goal, MeanScore)
+        found = shrinkage_of(task)
+        payoff = task.row_payoff() if found is None else found.payoff(task.features)
+        self._task = replace(task, goal=replace(goal, payoff=payoff).bounded(0.0, False))
+        self._fitter = FamilyFitter(self._task, method, goal)
+        recipes = method.family.close_fits(self._fitter.size, method.spec)
+        self._recipes = [recipe.changed(family=name) for recipe in recipes]
+
+    def best(self, tightening: Sequence[float], meter: Meter) -> Shaped:
+        task, found = self._task, list[Shaped]()
+        for recipe in self._recipes:
+            if not found or not meter.clock.expired:
+                found.append(Shaped(recipe, *self._fitter.fit_fold(recipe, tightening, meter)))
+        bounds = task.tightened(tightening) if tightening else ()
+        means, faults, alike = task.weights @ task.row_payoff(), [], []
+        for _, rule, point in found:
+            actions = rule.predict(task.features)
+            is_tight = replace(task, requirements=bounds).is_met_by(actions)
+            faults.append((point.residual, not is_tight))
+            alike.append(task.weights @ means[actions] / task.weights.sum() ** 2)
+        values = np.array([shaped.point.objective for shaped in found])
+        values[[fault > min(faults) for fault in faults]] = -np.inf
+        top = int(values.argmax())
+        unspent = np.maximum(alike[top] - np.array(alike), 0)
+        lost = values[top] - values + (_WORTH_OF_SPENDING - 1) * unspent
+        near = np.flatnonzero(lost <= _FOR_SIMPLICITY * max(values[top] - alike[top], 0))
+        return found[min(near.tolist(), key=lambda at: (found[at].rule.size, lost[at]))]
+
+    def fit(self, tightening: Sequence[float], clock: Clock) -> Fitted:
+        recipe = self.best(tightening, Meter(clock)).recipe
+        fitted = self._fitter.follow(recipe, tightening, clock)
+        return replace(fitted, recipe=recipe.changed(shrunk=True))
