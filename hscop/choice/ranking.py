@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from hscop.candidates.fitter import CONSTANT
 from hscop.choice.cross_validation import CrossValidation, FoldResults
+from hscop.choice.defaults import Preference
 from hscop.choice.tightening import Forecast
 from hscop.core.arrays import Floats
 
-# The preferred candidate wins unless it trails by more than this many standard errors.
-_PARSIMONY = 0.5
 # By so many standard errors, a rule that may break a constraint must beat one action for all.
 _WORTH_A_RISK = 1.65
 
@@ -20,26 +18,23 @@ _WORTH_A_RISK = 1.65
 class Candidate(NamedTuple):
     results: FoldResults
     forecast: Forecast
+    preference: Preference
 
     @property
-    def preference(self) -> tuple[float, ...]:
-        """Sorts equally good candidates: the simplest first or, where a constraint could not be
-        kept, the one that comes nearest."""
-        results, forecast = self
+    def order(self) -> tuple[float, ...]:
+        """Sorts equally good candidates: a default or the simplest first or, where a constraint
+        could not be kept, the one that comes nearest."""
+        results, forecast, preference = self
         risk = 0.0 if forecast.pursued.all() else -float(log_ndtr(forecast.room).sum())
-        return (
-            risk,
-            results.recipe != CONSTANT,
-            round(results.size),
-            results.recipe.effort != "smooth",
-        )
+        return risk, preference.rank, round(results.size), results.recipe.effort != "smooth"
 
 
 def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) -> int:
     """Among the candidates whose lines of `earned` are about as good as the best, the preferred."""
     means, errors = _behind(earned[(earned @ weights).argmax()], earned, weights)
-    good = np.flatnonzero(means <= _PARSIMONY * errors + 1e-12 * np.abs(earned).max())
-    return int(min(good.tolist(), key=lambda at: (candidates[at].preference, means[at])))
+    allowances = np.array([candidate.preference.allowance for candidate in candidates])
+    good = np.flatnonzero(means <= allowances * errors + 1e-12 * np.abs(earned).max())
+    return int(min(good.tolist(), key=lambda at: (candidates[at].order, means[at])))
 
 
 def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:

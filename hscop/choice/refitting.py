@@ -47,7 +47,9 @@ def refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
         refits.append(refit(winner.results.tightening))
         if winner.forecast.is_kept and not refits[-1].forecast.is_kept:
             # The folds' rules left room that their bounds did not ask for, and this one used it.
-            refits.append(refit(as_tight_as_its_rules(fitter.task, *winner)))
+            refits.append(
+                refit(as_tight_as_its_rules(fitter.task, winner.results, winner.forecast))
+            )
         if not any(refits[-1].faults) or overtime.expired:
             break
         left = [candidate for candidate in left if candidate is not winner]

@@ -11,7 +11,9 @@ import numpy as np
 from hscop.candidates.effort import Folding, planned_work
 from hscop.candidates.fitter import CONSTANT
 from hscop.candidates.method import Method
+from hscop.candidates.shrunk import SHRUNK
 from hscop.choice.cross_validation import CrossValidation
+from hscop.choice.defaults import Preference, defaults_of
 from hscop.choice.ranking import Candidate, constraint_to_give_up, preferred
 from hscop.choice.tightening import Forecast, next_tightening
 from hscop.core.arrays import Floats
@@ -62,6 +64,7 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
 class _Search:
     def __init__(self, folds: CrossValidation, workers: Workers, work: float, clock: Clock) -> None:
         self._folds, self._workers, self._work, self._clock = folds, workers, work, clock
+        self._defaults = defaults_of(folds.sample)
         self._paths: dict[Recipe, list[Candidate]] = {}
         self._pursued = np.ones(len(folds.sample.requirements), dtype=bool)
         self.spent, self.cut_short = 0.0, False
@@ -80,6 +83,8 @@ class _Search:
         untightened, queues = (0.0,) * len(self._pursued), [list(recipes) for recipes in families]
         for recipe in [queues[0].pop(0), *[CONSTANT] * self._folds.fitter(0).has_constant_rules]:
             self._try((recipe, untightened), self._clock.without_limit())
+        if SHRUNK in self._defaults:
+            self._try((SHRUNK, untightened), self._clock)
         allowed = self._work * (_SCREENING_SHARE if len(untightened) else 1)
         had = [self.spent] + [0.0] * (len(queues) - 1)
         while any(queues) and self.spent < allowed:
@@ -99,7 +104,7 @@ class _Search:
                 return
             self._pursued = self._pursued & (np.arange(len(self._pursued)) != hopeless)
             for path in self._paths.values():
-                path[:] = [Candidate(t, s.pursuing(self._pursued)) for t, s in path]
+                path[:] = [c._replace(forecast=c.forecast.pursuing(self._pursued)) for c in path]
             self._work, extra = max(self._work, self.spent + extra), extra / 2
 
     def tighten_runners_up(self) -> None:
@@ -130,7 +135,8 @@ class _Search:
         self.spent += results.work
         path = self._paths.setdefault(results.recipe, [])
         forecast = Forecast.of(results, self._folds, [earlier.forecast for earlier in path])
-        path.append(Candidate(results, forecast.pursuing(self._pursued)))
+        preference = self._defaults.get(results.recipe, Preference())
+        path.append(Candidate(results, forecast.pursuing(self._pursued), preference))
         return True
 
     def _levels(self, recipe: Recipe) -> list[Candidate]:
@@ -142,7 +148,7 @@ class _Search:
         levels = self._levels(recipe)
         if recipe == CONSTANT or len(levels) == _MOST_LEVELS:
             return None
-        tightening = next_tightening(self._folds.sample, *levels[-1])
+        tightening = next_tightening(self._folds.sample, levels[-1].results, levels[-1].forecast)
         is_new = all(tightening != level.results.tightening for level in levels)
         return (recipe, tightening) if tightening is not None and is_new else None
 

@@ -1,0 +1,42 @@
+"""The candidates that win unless the rows speak against them.
+
+Among many candidates, some lead on held-out rows by chance. So where the features show little
+bearing on the payoffs, a rule must lead the default clearly: one action for all if that is the
+best lottery, and else the rule that follows the shrunken scores.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hscop.candidates.fitter import CONSTANT
+from hscop.candidates.shrunk import SHRUNK, shrinkage_of
+from hscop.choice.lottery import best_lottery
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.requirements.means import MeanScore
+from hscop.problems.rules.recipe import Recipe
+
+# In standard errors. On pure noise, the best of all candidates seldom leads by the second.
+_NEAR_TIE, _CLEAR_LEAD = 0.5, 2.7
+# Log Bayes factors. Noise passes the first once in 100. Past the second, shrinking changes little.
+_SOME_EVIDENCE, _STRONG_EVIDENCE = 1.2, 10.0
+
+
+class Preference(NamedTuple):
+    """The lowest `rank` wins among those that trail the best by at most their `allowance`."""
+
+    rank: int = 2
+    allowance: float = _NEAR_TIE
+
+
+def defaults_of(task: DecisionTask) -> dict[Recipe, Preference]:
+    chances = best_lottery(task, task.payoff.argmax(axis=1), 0.5).chances
+    is_rationed, is_noisy = np.count_nonzero(chances) != 1, isinstance(task.goal, MeanScore)
+    found = None if is_rationed and not is_noisy else shrinkage_of(task)
+    evidence = 0.0 if found is None else found.evidence
+    defaults = {CONSTANT: Preference(1)}
+    if not is_rationed:
+        defaults[CONSTANT] = Preference(-1, _CLEAR_LEAD if evidence < _SOME_EVIDENCE else _NEAR_TIE)
+    if is_noisy and found is not None and (is_rationed or evidence < _STRONG_EVIDENCE):
+        defaults[SHRUNK] = Preference(0, _CLEAR_LEAD if evidence < _STRONG_EVIDENCE else _NEAR_TIE)
+    return defaults
