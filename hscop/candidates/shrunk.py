@@ -49,8 +49,8 @@ class ShrunkFitter:
     """For a task whose goal is the mean of some scores. `name` goes into the recipes."""
 
     def __init__(self, task: DecisionTask, method: Method, name: str | None) -> None:
-        assert isinstance(goal := task.goal, MeanScore)
-        found = shrinkage_of(task)
+        goal, found = task.goal, shrinkage_of(task)
+        assert isinstance(goal, MeanScore)
         payoff = task.row_payoff() if found is None else found.payoff(task.features)
         self._task = replace(task, goal=replace(goal, payoff=payoff).bounded(0.0, False))
         self._fitter = FamilyFitter(self._task, method, goal)

@@ -2,8 +2,6 @@
 
 from hscop.core.options import Settings
 
-BOOSTED = "boosted"
-
 
 class Figure(Settings):
     """A value with its interval, None where undefined. An interval that is not `exact` is
@@ -84,7 +82,7 @@ class Alternative(Settings):
     """The best held-out objective of the candidates of one kind with so many terms.
 
     The one that `is_chosen` gave the rule; unlike the rule's own figure, it keeps its optimism.
-    The terms of the kind `BOOSTED` are not counted.
+    Older models may hold a boosted model, with no terms.
     """
 
     kind: str

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hscop.choice.records import BOOSTED, Assessment
+from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.model.result import Result
 from hscop.core.text import number, printable
@@ -205,10 +205,7 @@ def sizes(source: Any) -> Figure:
     figure, axes = _axes()
     for kind in dict.fromkeys(alternative.kind for alternative in model.alternatives):
         found = sorted((a.terms, a.objective) for a in model.alternatives if a.kind == kind)
-        points = list(dict(found).items())
-        if kind == BOOSTED:
-            axes.axhline(points[0][1], linestyle=":", color=_GREY, label="boosted, of any size")
-        elif points := [point for point in points if point[0]]:
+        if points := [point for point in dict(found).items() if point[0]]:
             axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=_plain(kind))
     for alternative in model.alternatives:
         if alternative.is_chosen:

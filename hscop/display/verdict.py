@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hscop.choice.records import BOOSTED, Assessment, Baseline, Certificate, Lottery
+from hscop.choice.records import Assessment, Baseline, Certificate, Lottery
 from hscop.core.text import number, printable
 from hscop.display.basis import caveat_lines
 from hscop.display.cautions import cut_short_lines, doubt_lines, guess_lines, reservations
@@ -89,10 +89,6 @@ def _alternative_lines(model: Model) -> list[str]:
         f"the best {_KINDS.get(other.kind, other.kind)}, of {other.terms} term(s), scored "
         f"{number(other.objective, 4)}"
         for other in others
-    ] + [
-        f"a boosted model of any size scored {number(found.objective, 4)}"
-        for found in ranked
-        if found.kind == BOOSTED
     ]
     chosen = [
         f"the choice scored {number(found.objective, 4)}" for found in ranked if found.is_chosen

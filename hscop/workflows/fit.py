@@ -3,13 +3,11 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from hscop.candidates.leaf_sizes import check_leaf_sizes
 from hscop.choice.certification import fit_certified
 from hscop.choice.pipeline import choose
-from hscop.choice.unrestricted import boosted_alternative
 from hscop.core.arrays import Floats
 from hscop.core.errors import warn
 from hscop.core.hooks import Tracker
@@ -78,10 +76,6 @@ def fit_study(study: Study, plan: Plan, clock: Clock, initial: Floats | None = N
             fit = choose(task, method, solving, initial)
         else:
             fit = fit_certified(task, method, plan.confidence, plan.n_certificates, solving)
-        if method.is_auto and fit.alternatives and not solving.expired:
-            with phase("comparing with a boosted model"):
-                boosted = boosted_alternative(fit.task, method, solving)
-            fit = replace(fit, alternatives=fit.alternatives + boosted)
         constraints = plan.design.constraints
         return build_model(study, fit, method, constraints, plan.parameters(), clock)
 

@@ -53,7 +53,7 @@ class RuleFamily(ABC):
         return [Recipe(effort="brief")]
 
     def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
-        """A few recipes of different sizes for payoffs without noise, which cannot be overfitted."""
+        """A few recipes of different sizes, for payoffs that have no noise to overfit."""
         return self.recipes(size, spec)[:1]
 
     def fitter(self, size: Size) -> Fitter:

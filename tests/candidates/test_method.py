@@ -42,8 +42,7 @@ def test_auto_chooses_the_family_of_the_truth_and_names_the_others(kind):
         x, TRUTHS[kind](x)
     )
     assert model.model_.rule.kind == kind
-    assert {own.kind for own in model.model_.alternatives} == {*TRUTHS, "boosted"}
-    assert "a boosted model of any size scored 0." in model.summary()
+    assert {own.kind for own in model.model_.alternatives} == set(TRUTHS)
 
 
 def trial(slope, n=1200):
