@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from hscop.choice.cross_validation import CrossValidation, FoldResults
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.requirements.base import Requirement
 
 # That all constraints hold together: four times in five, or 0.84 standard errors for one alone.
 _CHANCE = 0.8
@@ -50,6 +51,8 @@ class Forecast:
         # A fold without any row that counts leaves a figure undefined, and tells nothing.
         training_slack = np.ma.masked_invalid(training).mean(axis=0).filled(-_HUGE)
         optimism = training_slack - np.maximum(tested.slacks(results.held_out), -_HUGE)
+        is_counted = np.array([_is_a_count(r, results, tested) for r in tested.requirements], bool)
+        optimism[is_counted] = 0
         # Among many candidates, some will do well on held-out rows by chance. So those rows are
         # not believed where they show less optimism than the recipe usually does, or none.
         usual = np.mean([optimism, *(forecast.optimism for forecast in earlier)], axis=0)
@@ -58,7 +61,7 @@ class Forecast:
         overall = np.ma.masked_invalid([sample.slacks(actions) for actions in results.actions])
         between_fits = overall.std(axis=0, ddof=1).filled(0.0)
         sampling = [r.error(results.held_out, tested.weights) for r in tested.requirements]
-        error = np.hypot(sampling, between_fits)
+        error = np.hypot(sampling, between_fits * ~is_counted)
         error[_is_certain(tested, results.held_out, slack)] = 0
         pursued = np.ones(len(slack), dtype=bool)
         return cls(slack, np.clip(error, _TINY, _HUGE), training_slack, optimism, pursued)
@@ -137,3 +140,11 @@ def _is_certain(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:
     ranges = np.array([np.ptp(requirement.limits) for requirement in task.requirements])
     is_idle = np.isfinite(ranges) & (headroom >= ranges)
     return np.asarray(is_idle | ((slack >= headroom - _TINY) & (np.ptp(actions) == 0)))
+
+
+def _is_a_count(requirement: Requirement, results: FoldResults, task: DecisionTask) -> bool:
+    """A cap or a budget at fixed prices only counts rows. A rule that follows shrunken scores
+    cannot fit that count's noise, so held-out rows would add nothing but their own."""
+    if not results.recipe.shrunk or not requirement.is_linear:
+        return False
+    return not np.ptp(requirement.linearised(results.held_out, task.weights), axis=0).any()
