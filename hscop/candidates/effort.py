@@ -7,12 +7,16 @@ measured. So it is the same on every run, and one core can finish it within the 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from hscop.core.runtime.clock import Clock
 from hscop.problems.decision_task import DecisionTask
 
 # Fewer rows than this leave nothing to hold out.
 LEAST_ROWS = 30
-MOST_ROWS = 60_000
+MOST_ROWS, _MANY_ROWS = 60_000, 25_000
+# A sample keeps so many rows of each class or arm, if there are.
+RARE = 1000
 _FEWEST_SAMPLED = 2000
 # Work grows with the rows up to the usual amount, and again once a table has many cells. That
 # answers a table of 120 rows within a second, and a usual one within a few.
@@ -61,13 +65,15 @@ class Folding:
     def of(cls, n_rows: int) -> "Folding":
         """Many rows need few folds for a precise estimate, and cannot afford more."""
         rows = min(n_rows, MOST_ROWS)
-        return cls(rows, *((6, 6) if rows < 4000 else (4, 4) if rows < 25_000 else (6, 2)))
+        return cls(rows, *((6, 6) if rows < 4000 else (4, 4) if rows < _MANY_ROWS else (6, 2)))
 
     @classmethod
     def within(cls, task: DecisionTask, work: float) -> "Folding":
         """On a sample small enough for each fold to afford a few smooth fits."""
         few_fits_per_row = len(task.actions) * (5e-3 + 6e-5 * task.features.shape[1])
-        folding = cls.of(task.n_rows)
+        is_rare = np.unique(task.observed, return_counts=True)[1].min() < RARE
+        # Every row of a rare class or arm is needed, so every fold must be held out.
+        folding = cls.of(min(task.n_rows, _MANY_ROWS - 1) if is_rare else task.n_rows)
         while folding.rows * few_fits_per_row > folding.work_per_fold(work):
             if folding.rows < 2 * _FEWEST_SAMPLED:
                 break
