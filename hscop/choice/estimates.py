@@ -14,6 +14,9 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import ONE_ERROR
 from hscop.problems.rules.stored import Rule
 
+# In standard errors, which allow for how much the folds' rules differ.
+_MOST_LAG = 2.0
+
 
 def out_of_sample(
     results: FoldResults, folds: CrossValidation, saved: Rule | None = None, optimism: float = 0.0
@@ -56,12 +59,21 @@ def alternatives(
 
 
 def lag_behind_folds(results: FoldResults, folds: CrossValidation, saved: Rule) -> float:
-    """By how many standard errors the saved rule's objective trails the folds', on all rows."""
+    """By how much the saved rule's objective trails the folds' on all rows, if beyond chance."""
     sample, actions = folds.sample, saved.predict(folds.sample.features)
     found = sample.goal.figure(actions, sample.weights, ONE_ERROR)
-    error = ((found.high or 0.0) - (found.low or 0.0)) / 2
-    theirs = float(np.mean([sample.merit(decided) for decided in results.actions]))
-    return (theirs - sample.merit(actions)) / error if error > 0 else 0.0
+    theirs = np.ma.masked_invalid([sample.merit(decided) for decided in results.actions])
+    error = math.hypot(
+        ((found.high or 0.0) - (found.low or 0.0)) / 2, np.ma.filled(theirs.std(), 0)
+    )
+    lag = float(np.ma.filled(theirs.mean(), -np.inf)) - sample.merit(actions)
+    return lag if lag > _MOST_LAG * error > 0 else 0.0
+
+
+def decisions_changed(results: FoldResults, folds: CrossValidation, saved: Rule) -> float:
+    """The share of rows to which a fold's rule gives another action than the saved one does."""
+    differs = results.actions != saved.predict(folds.sample.features)
+    return float(np.average(differs.mean(axis=0), weights=folds.sample.weights))
 
 
 def _figures(task: DecisionTask, actions: Ints) -> Floats:

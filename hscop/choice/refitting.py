@@ -14,23 +14,24 @@ from hscop.choice.tightening import Forecast, as_tight_as_its_rules
 from hscop.core.runtime.clock import Clock
 
 # A search can end in a poor local optimum that its folds escaped. Then the next best gets a try.
-_MOST_REFITS, _MOST_LAG = 4, 2.0
+_MOST_REFITS = 4
 
 
 class _Refit(NamedTuple):
-    """`pool` holds the candidates that it was chosen from, and `lag` is by how many errors its
-    objective trails that of its folds' rules."""
+    """`pool` holds the candidates that it was chosen from. Its objective trails that of its
+    folds' rules by `lag`, and may be `expected` on new rows."""
 
     fitted: Fitted
     tightening: tuple[float, ...]
     forecast: Forecast
     pool: list[Candidate]
     lag: float
+    expected: float
 
     @property
-    def faults(self) -> tuple[float, float, float]:
+    def faults(self) -> tuple[float, float]:
         risk = 0.0 if self.forecast.is_kept else 1 - self.forecast.chance
-        return self.fitted.result.residual, risk, max(self.lag - _MOST_LAG, 0.0)
+        return self.fitted.result.residual, risk
 
 
 def refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
@@ -50,10 +51,10 @@ def refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
             refits.append(
                 refit(as_tight_as_its_rules(fitter.task, winner.results, winner.forecast))
             )
-        if not any(refits[-1].faults) or overtime.expired:
+        if not (any(refits[-1].faults) or refits[-1].lag) or overtime.expired:
             break
         left = [candidate for candidate in left if candidate is not winner]
-    fitted, tightening, forecast, pool, _ = min(refits, key=lambda refit: refit.faults)
+    fitted, tightening, forecast, pool, *_ = min(refits, key=lambda r: (r.faults, -r.expected))
     results = best_of(pool, folds.unit_weights).results
     others = (
         other.results for other in contenders(selection.candidates) if other.results is not results
@@ -80,4 +81,5 @@ def _refit(
     fitted = fitter.fit(winner.results.recipe, clock, tightening)
     slacks = fitter.task.slacks(fitted.rule.predict(fitter.task.features))
     lag = lag_behind_folds(winner.results, folds, fitted.rule)
-    return _Refit(fitted, tightening, winner.forecast.for_refit(slacks), pool, lag)
+    expected = folds.tested.merit(winner.results.held_out) - lag
+    return _Refit(fitted, tightening, winner.forecast.for_refit(slacks), pool, lag, expected)
