@@ -22,9 +22,8 @@ _FEWEST_SAMPLED = 2000
 # answers a table of 120 rows within a second, and a usual one within a few.
 _USUAL_WORK, _MOST_WORK = 7500.0, 45_000.0
 _USUAL_ROWS, _GROWTH, _USUAL_CELLS = 600, 1.5, 1e6
-# Several families need more. Under constraints, tightening the runners-up and the boosted model
-# comes on top of the plan.
-_FOR_ALL_FAMILIES, _FOR_ALL_UNDER_CONSTRAINTS = 2.0, 1.6
+# Several families need more. Under constraints, their tightening comes on top of the plan.
+_FOR_ALL_FAMILIES, _FOR_ALL_UNDER_CONSTRAINTS = 1.4, 0.9
 # The rest of a time limit is for the scores, and for a machine that is slower than planned for.
 _SHARE_OF_LIMIT = 0.5
 # A full search that must repeat gets this much work.

@@ -31,7 +31,7 @@ class Candidate(NamedTuple):
 
 def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) -> int:
     """Among the candidates whose lines of `earned` are about as good as the best, the preferred."""
-    means, errors = _behind(earned[(earned @ weights).argmax()], earned, weights)
+    means, errors = behind(earned[(earned @ weights).argmax()], earned, weights)
     allowances = np.array([candidate.preference.allowance for candidate in candidates])
     good = np.flatnonzero(means <= allowances * errors + 1e-12 * np.abs(earned).max())
     return int(min(good.tolist(), key=lambda at: (candidates[at].order, means[at])))
@@ -53,7 +53,7 @@ def constraint_to_give_up(candidates: Sequence[Candidate], weights: Floats) -> i
     if not feasible or (best := best_of(feasible, weights)).forecast.is_kept:
         return None
     safest = best_of(contenders(feasible), weights)
-    lead, error = _behind(best.results.earned, safest.results.earned, weights)
+    lead, error = behind(best.results.earned, safest.results.earned, weights)
     if safest.forecast.is_kept and (
         np.ptp(safest.results.held_out) or lead <= _WORTH_A_RISK * error
     ):
@@ -81,8 +81,8 @@ def selection_bias(pool: Sequence[Candidate], folds: CrossValidation) -> float:
     return max(float(bias / weights.sum()), 0.0)
 
 
-def _behind(leader: Floats, earned: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def behind(leader: Floats, earned: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The mean by which each line trails the leader, and its standard error."""
-    shares, behind = weights / weights.sum(), leader - earned
-    means = behind @ shares
-    return means, np.sqrt(np.square(behind - means[..., None]) @ np.square(shares))
+    shares, gaps = weights / weights.sum(), leader - earned
+    means = gaps @ shares
+    return means, np.sqrt(np.square(gaps - means[..., None]) @ np.square(shares))

@@ -14,7 +14,7 @@ from hscop.candidates.method import Method
 from hscop.candidates.shrunk import SHRUNK
 from hscop.choice.cross_validation import CrossValidation
 from hscop.choice.defaults import Preference, defaults_of
-from hscop.choice.ranking import Candidate, constraint_to_give_up, preferred
+from hscop.choice.ranking import Candidate, behind, constraint_to_give_up, preferred
 from hscop.choice.tightening import Forecast, next_tightening
 from hscop.core.arrays import Floats
 from hscop.core.runtime.clock import Clock
@@ -31,6 +31,8 @@ _SECOND_CHANCE_SHARE = 0.25
 # So many levels are tried however little work or time is left, while none keeps the bounds.
 _LEAST_LEVELS = 3
 _MOST_LEVELS = 5
+# After so many recipes, a family is dropped if it trails by so many standard errors.
+_FAIR_TRIES, _HOPELESS = 2, 2.5
 # Below this many cells, a second thread would only wait for Python's lock.
 _CELLS_FOR_THREADS = 10_000
 
@@ -86,12 +88,28 @@ class _Search:
         if SHRUNK in self._defaults:
             self._try((SHRUNK, untightened), self._clock)
         allowed = self._work * (_SCREENING_SHARE if len(untightened) else 1)
-        had = [self.spent] + [0.0] * (len(queues) - 1)
+        had, n_tried = [self.spent] + [0.0] * (len(queues) - 1), [1] + [0] * (len(queues) - 1)
         while any(queues) and self.spent < allowed:
             turn = min((at for at, queue in enumerate(queues) if queue), key=had.__getitem__)
-            if not self._try((queues[turn].pop(0), untightened), self._clock):
+            recipe, before = queues[turn].pop(0), self.spent
+            if not self._try((recipe, untightened), self._clock):
                 return
-            had[turn] += self.spent - sum(had)
+            had[turn], n_tried[turn] = had[turn] + self.spent - before, n_tried[turn] + 1
+            if len(queues) > 1 and n_tried[turn] >= _FAIR_TRIES and self._trails(recipe.family):
+                queues[turn].clear()
+
+    def _trails(self, family: str | None) -> bool:
+        """Whether its best recipe is hopeless beside another family's, once both are tightened."""
+        if not self._gained and (level := self._most_promising()) is not None:
+            self._try(level, self._clock)
+        weights, firsts = self._folds.unit_weights, [path[0] for path in self._paths.values()]
+        usable = [c for c in firsts if c.results.feasible and c.forecast.is_defined]
+        lines = {c.results.recipe: c.results.earned - self._expected_cost(c) for c in usable}
+        ranked = sorted(lines, key=lambda recipe: -float(lines[recipe] @ weights))
+        if (best := next((r for r in ranked if r.family == family), None)) is None:
+            return False
+        mean, error = behind(lines[ranked[0]], lines[best], weights)
+        return bool(mean > _HOPELESS * np.hypot(error, self._cost_per_error / 2))
 
     def tighten(self) -> None:
         """A constraint that cannot be kept is left at the user's own bound."""
@@ -125,7 +143,6 @@ class _Search:
                 return
             if not self._try(level, self._clock.without_limit() if is_needed else self._clock):
                 return
-            self._note_cost(*self._levels(level[0])[-2:])
             n_tried += 1
 
     def _try(self, level: _Level, clock: Clock) -> bool:
@@ -137,6 +154,8 @@ class _Search:
         forecast = Forecast.of(results, self._folds, [earlier.forecast for earlier in path])
         preference = self._defaults.get(results.recipe, Preference())
         path.append(Candidate(results, forecast.pursuing(self._pursued), preference))
+        if len(levels := self._levels(results.recipe)) > 1:
+            self._note_cost(*levels[-2:])
         return True
 
     def _levels(self, recipe: Recipe) -> list[Candidate]:
@@ -148,7 +167,7 @@ class _Search:
         levels = self._levels(recipe)
         if recipe == CONSTANT or len(levels) == _MOST_LEVELS:
             return None
-        tightening = next_tightening(self._folds.sample, levels[-1].results, levels[-1].forecast)
+        tightening = next_tightening(self._folds.sample, [(c.results, c.forecast) for c in levels])
         is_new = all(tightening != level.results.tightening for level in levels)
         return (recipe, tightening) if tightening is not None and is_new else None
 
@@ -185,4 +204,8 @@ class _Search:
         """Of bringing the candidate to where it just keeps the constraints."""
         lacking = level.forecast.shortfall * level.forecast.error
         needed = np.maximum(lacking, -np.array(level.results.tightening)) / self._scale
-        return max(self._lost, 0.0) / (self._gained or 1.0) * float(needed.sum())
+        return self._cost_per_error * float(needed.sum())
+
+    @property
+    def _cost_per_error(self) -> float:
+        return max(self._lost, 0.0) / (self._gained or 1.0)

@@ -16,6 +16,8 @@ from hscop.problems.requirements.base import Requirement
 _CHANCE = 0.8
 # A tighter bound aims this many standard errors past its target.
 _OVERSHOOT = 0.1
+# With this many to spare, a looser bound is worth a try.
+_TOO_FAR = 0.5
 # A constraint with this many standard errors to spare takes no share of the risk.
 _SAFE = 2.5
 # One level takes at most this share of the way to the figure's limit.
@@ -108,11 +110,23 @@ class Forecast:
 
 
 def next_tightening(
-    task: DecisionTask, results: FoldResults, forecast: Forecast
+    task: DecisionTask, levels: Sequence[tuple[FoldResults, Forecast]]
 ) -> tuple[float, ...] | None:
-    """Tighter where a constraint falls short; None if that is needless or hopeless."""
-    if not results.feasible or not forecast.is_defined or forecast.is_kept:
+    """Tighter where the last level falls short; None if that is needless or hopeless.
+
+    Errors and optimism shrink as a rate nears its limit, so a step can go much too far. The next
+    then lies between the two levels (regula falsi).
+    """
+    results, forecast = levels[-1]
+    if not results.feasible or not forecast.is_defined:
         return None
+    if forecast.is_kept:
+        short = [level for level in levels if not level[1].is_kept]
+        if not short or (spare := -forecast.shortfall.max()) < _TOO_FAR:
+            return None
+        (loose, lacking), amounts = short[-1], np.array(results.tightening)
+        back = (spare - 2 * _OVERSHOOT) / (spare + max(lacking.shortfall.max(), 0))
+        return tuple((amounts - back * (amounts - loose.tightening)).tolist())
     amounts, shortfall = np.array(results.tightening), forecast.shortfall
     # A bound that does not bind must first come up to where the rules already are.
     reached = np.maximum(amounts, forecast.training_slack)

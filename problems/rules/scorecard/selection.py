@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
-_MOST_SWAPS, _NEWTON_STEPS, _FIRST_SOLVES = 8, 3, 12
+_MOST_SWAPS, _NEWTON_STEPS, _FIRST_SOLVES = 2, 3, 12
 # What each action's best further term last promised. Only those that may still lead are redone.
 Hopes = dict[int, float]
 
