@@ -20,16 +20,32 @@ from hscop.problems.rules.recipe import Recipe
 _NEAR_TIE, _CLEAR_LEAD = 0.5, 2.7
 # Log Bayes factors. Noise passes the first once in 100. Past the second, shrinking changes little.
 _SOME_EVIDENCE, _STRONG_EVIDENCE = 1.2, 10.0
+# A few other rows change a linear rule least, and a tree most.
+_STEADIEST_FIRST: dict[str | None, int] = {"linear": 0, "scorecard": 1, "tree": 2}
 
 
 class Preference(NamedTuple):
-    """The lowest `rank` wins among those that trail the best by at most their `allowance`."""
+    """The lowest `rank` wins among those that trail the best by at most their `allowance`.
+
+    Among near ties of about one size, the lowest `place` does.
+    """
 
     rank: int = 2
     allowance: float = _NEAR_TIE
+    place: tuple[int, int] = (0, 0)
 
 
-def defaults_of(task: DecisionTask) -> dict[Recipe, Preference]:
+def preferences(task: DecisionTask, families: list[list[Recipe]]) -> dict[Recipe, Preference]:
+    """The places follow the families in a fixed order, and each one's own order of recipes."""
+    found = {
+        recipe: Preference(place=(_STEADIEST_FIRST.get(recipe.family, 0), at))
+        for recipes in families
+        for at, recipe in enumerate(recipes)
+    }
+    return found | _defaults(task)
+
+
+def _defaults(task: DecisionTask) -> dict[Recipe, Preference]:
     chances = best_lottery(task, task.payoff.argmax(axis=1), 0.5).chances
     is_rationed, is_noisy = np.count_nonzero(chances) != 1, isinstance(task.goal, MeanScore)
     found = None if is_rationed and not is_noisy else shrinkage_of(task)

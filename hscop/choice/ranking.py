@@ -11,20 +11,26 @@ from hscop.choice.defaults import Preference
 from hscop.choice.tightening import Forecast
 from hscop.core.arrays import Floats
 
+# Other folds would often reverse a lead of so many standard errors. So among rules of about one
+# size, a fixed order decides such ties.
+_TIE, _ABOUT_ONE_SIZE = 1.0, 1.5
 # By so many standard errors, a rule that may break a constraint must beat one action for all.
 _WORTH_A_RISK = 1.65
 
 
 class Candidate(NamedTuple):
+    """`doubt` is the error in its objective that comes from not knowing which bounds it needs."""
+
     results: FoldResults
     forecast: Forecast
     preference: Preference
+    doubt: float = 0.0
 
     @property
     def order(self) -> tuple[float, ...]:
         """Sorts equally good candidates: a default or the simplest first or, where a constraint
         could not be kept, the one that comes nearest."""
-        results, forecast, preference = self
+        results, forecast, preference, _ = self
         risk = 0.0 if forecast.pursued.all() else -float(log_ndtr(forecast.room).sum())
         return risk, preference.rank, round(results.size), results.recipe.effort != "smooth"
 
@@ -34,7 +40,16 @@ def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) 
     means, errors = behind(earned[(earned @ weights).argmax()], earned, weights)
     allowances = np.array([candidate.preference.allowance for candidate in candidates])
     good = np.flatnonzero(means <= allowances * errors + 1e-12 * np.abs(earned).max())
-    return int(min(good.tolist(), key=lambda at: (candidates[at].order, means[at])))
+    simplest = min(good.tolist(), key=lambda at: (candidates[at].order, means[at]))
+    first = candidates[simplest]
+    ties = [
+        at
+        for at, other in enumerate(candidates)
+        if means[at] <= _TIE * np.hypot(errors[at], other.doubt)
+        and other.order[:2] == first.order[:2]
+        and other.results.size <= _ABOUT_ONE_SIZE * first.results.size
+    ]
+    return int(min([simplest, *ties], key=lambda at: (candidates[at].preference.place, means[at])))
 
 
 def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:

@@ -13,7 +13,7 @@ from hscop.candidates.fitter import CONSTANT
 from hscop.candidates.method import Method
 from hscop.candidates.shrunk import SHRUNK
 from hscop.choice.cross_validation import CrossValidation
-from hscop.choice.defaults import Preference, defaults_of
+from hscop.choice.defaults import preferences
 from hscop.choice.ranking import Candidate, behind, constraint_to_give_up, preferred
 from hscop.choice.tightening import Forecast, next_tightening
 from hscop.core.arrays import Floats
@@ -57,7 +57,7 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
     with Workers(min(threads, n_folds)) as workers:
         search = _Search(folds, workers, work, clock)
         with phase("cross-validating", lambda: search.spent / work):
-            search.screen(folds.fitter(0).recipes())
+            search.screen()
             search.tighten()
             search.tighten_runners_up()
     return Selection(folds, search.candidates, search.cut_short) if search.candidates else None
@@ -66,7 +66,8 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
 class _Search:
     def __init__(self, folds: CrossValidation, workers: Workers, work: float, clock: Clock) -> None:
         self._folds, self._workers, self._work, self._clock = folds, workers, work, clock
-        self._defaults = defaults_of(folds.sample)
+        self._families = folds.fitter(0).recipes()
+        self._preferences = preferences(folds.sample, self._families)
         self._paths: dict[Recipe, list[Candidate]] = {}
         self._pursued = np.ones(len(folds.sample.requirements), dtype=bool)
         self.spent, self.cut_short = 0.0, False
@@ -77,15 +78,18 @@ class _Search:
     def candidates(self) -> list[Candidate]:
         return [level for path in self._paths.values() for level in path]
 
-    def screen(self, families: list[list[Recipe]]) -> None:
+    def screen(self) -> None:
         """Try recipes under the user's own bounds, for as long as the work allows.
 
         The next one always comes from the family that has had the least work.
         """
-        untightened, queues = (0.0,) * len(self._pursued), [list(recipes) for recipes in families]
+        untightened, queues = (
+            (0.0,) * len(self._pursued),
+            [list(recipes) for recipes in self._families],
+        )
         for recipe in [queues[0].pop(0), *[CONSTANT] * self._folds.fitter(0).has_constant_rules]:
             self._try((recipe, untightened), self._clock.without_limit())
-        if SHRUNK in self._defaults:
+        if SHRUNK in self._preferences:
             self._try((SHRUNK, untightened), self._clock)
         allowed = self._work * (_SCREENING_SHARE if len(untightened) else 1)
         had, n_tried = [self.spent] + [0.0] * (len(queues) - 1), [1] + [0] * (len(queues) - 1)
@@ -152,10 +156,12 @@ class _Search:
         self.spent += results.work
         path = self._paths.setdefault(results.recipe, [])
         forecast = Forecast.of(results, self._folds, [earlier.forecast for earlier in path])
-        preference = self._defaults.get(results.recipe, Preference())
+        preference = self._preferences[results.recipe]
         path.append(Candidate(results, forecast.pursuing(self._pursued), preference))
         if len(levels := self._levels(results.recipe)) > 1:
             self._note_cost(*levels[-2:])
+        for path in self._paths.values():
+            path[:] = [candidate._replace(doubt=self._cost_per_error / 2) for candidate in path]
         return True
 
     def _levels(self, recipe: Recipe) -> list[Candidate]:
