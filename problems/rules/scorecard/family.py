@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _FIRST_SIZE = 16
 # A multiplier on a rare class's recall lets its few rows choose the terms, which on a small table
-# fits noise. So the largest scorecards also come at a stage that heeds the objective alone.
+# fits noise. So the largest scorecards come first at a stage that heeds the objective alone.
 _UNCONSTRAINED, _UNCONSTRAINED_SIZES = 1, 3
 _SCOPE = f"with these conditions and up to {MOST_POINTS} points each"
 
@@ -99,14 +99,12 @@ class Scorecards(RuleFamily):
         smooth = [Recipe(effort="smooth", features=count) for count in sizes]
         if not size.is_classifier:
             return smooth
-        brief, first = (
-            [recipe.changed(effort="brief") for recipe in smooth],
-            smooth[:_UNCONSTRAINED_SIZES],
-        )
-        unconstrained = [
-            recipe.changed(stage=_UNCONSTRAINED) for recipe in first if size.is_constrained
-        ]
-        return list(dict.fromkeys([*first, brief[0], *unconstrained, *smooth, *brief]))
+        brief = [recipe.changed(effort="brief") for recipe in smooth]
+        largest = smooth[:_UNCONSTRAINED_SIZES]
+        if not size.is_constrained:
+            return list(dict.fromkeys([*largest, brief[0], *smooth, *brief]))
+        free = [recipe.changed(stage=_UNCONSTRAINED) for recipe in largest]
+        return list(dict.fromkeys([free[0], *largest, *free, *smooth, *brief]))
 
     def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         return [recipe.changed(effort="brief") for recipe in self.recipes(size, spec)]

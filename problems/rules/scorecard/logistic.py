@@ -10,8 +10,8 @@ from hscop.core.method.multipliers import Multipliers
 from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.problems.rules.smooth import LEAST_EXPONENT
 
-# In rows. It shrinks the points of conditions that few rows meet; at 1, small tables overfit.
-RIDGE = 5.0
+# In rows. It shrinks the points of conditions that few rows meet; at 5, rare classes overfit.
+RIDGE = 10.0
 _HALVINGS, _SMALL_GAIN = 8, 1e-2
 
 

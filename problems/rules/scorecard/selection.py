@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
-_MOST_SWAPS, _NEWTON_STEPS, _FIRST_SOLVES = 2, 3, 12
+_NEWTON_STEPS, _FIRST_SOLVES = 3, 12
+# Swaps find the true terms of a small scorecard. In a larger one they gain nothing on new rows.
+_MOST_TO_SWAP = 4
 # What each action's best further term last promised. Only those that may still lead are redone.
 Hopes = dict[int, float]
 
@@ -154,8 +156,8 @@ class ForwardSelection:
         (fit, loss), first = self._fitted(fit, meter), self._n_actions
         model = self._model(fit)
         variances = np.diag(np.linalg.inv(model.hessian(model.shares(fit.weights)[0])))
-        weakest = np.argsort((np.square(fit.weights) / variances)[first:])[:_MOST_SWAPS]
-        for term in [fit.terms[at] for at in weakest if len(weakest) > 1]:
+        weakest = np.argsort((np.square(fit.weights) / variances)[first:])
+        for term in [fit.terms[at] for at in weakest if 1 < len(weakest) <= _MOST_TO_SWAP]:
             if meter.clock.expired:
                 break
             at = fit.terms.index(term)
