@@ -20,14 +20,14 @@ from hscop.problems.rules.recipe import Recipe
 _NEAR_TIE, _CLEAR_LEAD = 0.5, 2.7
 # Log Bayes factors. Noise passes the first once in 100. Past the second, shrinking changes little.
 _SOME_EVIDENCE, _STRONG_EVIDENCE = 1.2, 10.0
-# A few other rows change a linear rule least, and a tree most.
-_STEADIEST_FIRST: dict[str | None, int] = {"linear": 0, "scorecard": 1, "tree": 2}
+# Among near ties. Scorecards read best, but noisy scores change their conditions easily.
+_ORDERS = {"classifier": ["scorecard", "linear", "tree"], "policy": ["linear", "scorecard", "tree"]}
 
 
 class Preference(NamedTuple):
     """The lowest `rank` wins among those that trail the best by at most their `allowance`.
 
-    Among near ties of about one size, the lowest `place` does.
+    Among near ties that are no larger, the lowest `place` does.
     """
 
     rank: int = 2
@@ -37,8 +37,9 @@ class Preference(NamedTuple):
 
 def preferences(task: DecisionTask, families: list[list[Recipe]]) -> dict[Recipe, Preference]:
     """The places follow the families in a fixed order, and each one's own order of recipes."""
+    order: list[str | None] = [None, *_ORDERS[task.kind]]
     found = {
-        recipe: Preference(place=(_STEADIEST_FIRST.get(recipe.family, 0), at))
+        recipe: Preference(place=(order.index(recipe.family), at))
         for recipes in families
         for at, recipe in enumerate(recipes)
     }

@@ -11,9 +11,9 @@ from hscop.choice.defaults import Preference
 from hscop.choice.tightening import Forecast
 from hscop.core.arrays import Floats
 
-# Other folds would often reverse a lead of so many standard errors. So among rules of about one
-# size, a fixed order decides such ties.
-_TIE, _ABOUT_ONE_SIZE = 1.0, 1.5
+# Other folds would often reverse a lead of so many standard errors, so a fixed order decides such
+# ties. Where the bounds blur the comparison, it may pick a rule that is so many times as large.
+_TIE, _LARGER_IN_DOUBT = 1.5, 2
 # By so many standard errors, a rule that may break a constraint must beat one action for all.
 _WORTH_A_RISK = 1.65
 
@@ -41,14 +41,12 @@ def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) 
     allowances = np.array([candidate.preference.allowance for candidate in candidates])
     good = np.flatnonzero(means <= allowances * errors + 1e-12 * np.abs(earned).max())
     simplest = min(good.tolist(), key=lambda at: (candidates[at].order, means[at]))
-    first = candidates[simplest]
-    ties = [
-        at
-        for at, other in enumerate(candidates)
-        if means[at] <= _TIE * np.hypot(errors[at], other.doubt)
-        and other.order[:2] == first.order[:2]
-        and other.results.size <= _ABOUT_ONE_SIZE * first.results.size
-    ]
+    first, ties = candidates[simplest], []
+    for at, other in enumerate(candidates):
+        is_blurred = other.doubt > errors[at] and means[at] != means[simplest]
+        most = round(first.results.size) * (_LARGER_IN_DOUBT if is_blurred else 1)
+        is_alike = other.order[:2] == first.order[:2] and round(other.results.size) <= most
+        ties += [at] * bool(is_alike and means[at] <= _TIE * np.hypot(errors[at], other.doubt))
     return int(min([simplest, *ties], key=lambda at: (candidates[at].preference.place, means[at])))
 
 
