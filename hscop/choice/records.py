@@ -81,7 +81,7 @@ class Outlook(Settings):
 class Alternative(Settings):
     """The best held-out objective of the candidates of one kind with so many terms.
 
-    The one that `is_chosen` gave the rule; unlike the rule's own figure, it keeps its optimism.
+    The one that `is_chosen` gave the rule. All are lowered by its selection bias.
     Older models may hold a boosted model, with no terms.
     """
 

@@ -60,13 +60,19 @@ def refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
         other.results for other in contenders(selection.candidates) if other.results is not results
     )
     chosen = [found.changed(is_chosen=True) for found in alternatives([results], folds, kind)]
+    bias = selection_bias(pool, folds)
+    # All move together, so that the chosen one's figure is the rule's own.
+    compared = [
+        found.changed(objective=found.objective - fitter.task.sign * bias)
+        for found in chosen + alternatives(others, folds, kind)
+    ]
     return Fit(
         fitter.task,
         fitted,
-        out_of_sample(results, folds, fitted.rule, selection_bias(pool, folds)),
+        out_of_sample(results, folds, fitted.rule, bias),
         outlook_of(fitter.task, tightening, forecast.likely),
         cut_short=selection.cut_short or overtime.expired,
-        alternatives=chosen + alternatives(others, folds, kind),
+        alternatives=compared,
     )
 
 

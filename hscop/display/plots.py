@@ -77,7 +77,7 @@ def confusion(source: Any, assessment: Assessment | None = None) -> Figure:
 def constraints(source: Any, assessment: Assessment | None = None) -> Figure:
     """Each constraint against its bound: in training, and out of sample or in an evaluation."""
     model = _model(source)
-    trained, unseen = model.training.constraints, assessment or model.validation
+    trained, unseen = model.training.constraints, assessment or model.out_of_sample
     if not trained:
         raise InputError("The model has no constraints to draw.")
     figure = Figure((6.4, 0.2 + 1.25 * len(trained)), layout="constrained")

@@ -23,7 +23,7 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
     """The page for a fitted estimator or its `model_`, and optionally an evaluation of it."""
     model: Model = getattr(source, "model_", source)
     training, shown = model.training, evaluation or model.training
-    unseen = evaluation or model.validation
+    unseen = evaluation or model.out_of_sample
     title = f"on {evaluation.rows:,} evaluation rows" if evaluation else "out of sample"
     notes = words.note_lines(model, training, model.overlap) + margin_lines(model)
     notes += (

@@ -137,6 +137,13 @@ def method_lines(model: Model, verbose: bool = False) -> list[str]:
     fitted = fitted if verbose else "the rule"
     if model.validation is None:
         return ["There is no out-of-sample estimate: too few rows, or the fit was cut short."]
+    if model.out_of_sample is None:
+        return [
+            "The search used every row, so only other rows can test this rule (evaluate). A "
+            f"shorter search scored {with_interval(model.validation.objective).strip()} in "
+            "cross-validation.",
+            interval_note(model.validation),
+        ]
     if model.certificate is not None:
         origin = f"Half of the rows gave {fitted}; out of sample is the other half."
     elif aim == "new-data" and (recipe.effort != "full" or model.version == 1):
@@ -154,17 +161,17 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     training, scores = model.training, model.parameters.get("scores")
     words = {"dr": "doubly robust", "ipw": "IPW"}.get(str(scores), printable(scores))
     basis = f", {words} scores" if model.kind == "policy" and model.roles.treatment else ""
-    verdict = verdict_lines(model)
+    verdict, unseen = verdict_lines(model), model.out_of_sample
     parts = [
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
         describe_rule(model),
         "\n".join([goal_line(model), *verdict]),
-        table(*figure_cells(model, training, model.validation, "out of sample")),
+        table(*figure_cells(model, training, unseen, "out of sample")),
     ]
     if training.baselines:
-        parts.append(table(*baseline_cells(model, training, model.validation, "out of sample")))
+        parts.append(table(*baseline_cells(model, training, unseen, "out of sample")))
     if training.confusion:
-        assessments = {"training": training, "out of sample": model.validation}
+        assessments = {"training": training, "out of sample": unseen}
         parts.append(table(*class_cells(model, assessments)))
     notes = note_lines(model, training, model.overlap) + margin_lines(model)
     parts.append("\n".join(notes + method_lines(model, verbose)))

@@ -15,7 +15,7 @@ _KINDS = {"linear": "linear rule"}
 
 def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[str]:
     lines = [
-        *comparison_lines(model, model.validation),
+        *comparison_lines(model, model.out_of_sample),
         *comparison_lines(model, evaluation, "On the evaluation rows"),
         *_alternative_lines(model),
         *status_lines(model.result, "On the training rows", is_brief=True),
@@ -31,12 +31,13 @@ def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[st
 def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool:
     """The held-out rows, and any others, show that the rule keeps its constraints and gains."""
 
-    def is_convincing(found: Assessment | None) -> bool:
-        if found is None or found.lottery is None:
+    def is_convincing(found: Assessment) -> bool:
+        if found.lottery is None:
             return False
         return found.met and (not found.lottery.chances or _comparison(model, found.lottery) > 0)
 
-    is_shown = is_convincing(model.validation) and is_convincing(evaluation or model.validation)
+    unseen = [found for found in (model.out_of_sample, evaluation) if found is not None]
+    is_shown = bool(unseen) and all(map(is_convincing, unseen))
     return is_shown and not reservations(model) and not model.caveats
 
 
@@ -81,19 +82,16 @@ def _alternative_lines(model: Model) -> list[str]:
     """What an automatic choice passed over."""
     if model.parameters.get("rule") != "auto":
         return []
-    ranked = sorted(
-        model.alternatives, key=lambda found: found.objective * (1, -1)[model.is_minimised]
-    )
-    others = [found for found in ranked if found.terms and found.kind != model.rule.kind][-1:]
-    scores = [
-        f"the best {_KINDS.get(other.kind, other.kind)}, of {other.terms} term(s), scored "
-        f"{number(other.objective, 4)}"
-        for other in others
-    ]
-    chosen = [
-        f"the choice scored {number(found.objective, 4)}" for found in ranked if found.is_chosen
-    ]
-    return [printable(f"In cross-validation, {'; '.join(chosen + scores)}.")] * bool(scores)
+    sign, kind = (1, -1)[model.is_minimised], model.rule.kind
+    chosen = next((found for found in model.alternatives if found.is_chosen), None)
+    others = [found for found in model.alternatives if found.terms and found.kind != kind]
+    if chosen is None or not others:
+        return []
+    best = max(others, key=lambda found: sign * found.objective)
+    lead = sign * (best.objective - chosen.objective)
+    outcome = f"{number(abs(lead), 2)} {'better' if lead > 0 else 'worse'}" if lead else "the same"
+    rival = f"the best {_KINDS.get(best.kind, best.kind)}, of {best.terms} term(s)"
+    return [printable(f"In cross-validation, {rival}, scored {outcome}.")]
 
 
 def _certificate_lines(certificate: Certificate) -> list[str]:

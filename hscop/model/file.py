@@ -109,6 +109,12 @@ class Model(Settings):
         return self.result.feasible and (self.certificate is None or self.certificate.certified)
 
     @property
+    def out_of_sample(self) -> Assessment | None:
+        """The `validation`, unless it is that of a shorter search than the one behind the rule."""
+        is_of_another = self.parameters.get("aim") == "training" and self.certificate is None
+        return None if is_of_another else self.validation
+
+    @property
     def is_minimised(self) -> bool:
         if self.minimised is not None:
             return self.minimised
