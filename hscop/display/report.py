@@ -53,7 +53,9 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
             notes=notes,
             constraints=training.constraints and _image(plots.constraints(model, evaluation)),
             rows="evaluation rows" if evaluation else "training rows",
-            lorenz=shown.lorenz and shown.gini and _image(plots.lorenz(model, shown)),
+            lorenz=shown.lorenz
+            and words.asks_for_gini(shown)
+            and _image(plots.lorenz(model, shown)),
             confusion=shown.confusion and _image(plots.confusion(model, shown)),
             convergence=_image(plots.convergence(model)),
             stages=words.Cells(STAGE_HEADER, stage_rows(model.result)),

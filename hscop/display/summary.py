@@ -33,9 +33,17 @@ def with_interval(figure: Figure) -> str:
     return f"{number(figure.value)} {ends}{' ' if figure.exact else '~'}"
 
 
+def asks_for_gini(found: Assessment) -> bool:
+    names = (figure.name for figure in (found.objective, *found.constraints))
+    return found.gini is not None and any(name.startswith(found.gini.name) for name in names)
+
+
 def _figures(found: Assessment) -> list[Figure]:
+    """The paper's form of the Gini index comes with the true one."""
     figures = [found.objective, *found.constraints]
-    is_new = found.gini and all(figure.name != found.gini.name for figure in figures)
+    is_new = (
+        asks_for_gini(found) and found.gini and found.gini.name not in (f.name for f in figures)
+    )
     return [*figures, found.gini] if found.gini and is_new else figures
 
 
@@ -74,7 +82,7 @@ def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, ti
         for a, b in zip(model.actions, found.baselines, strict=True)
     ]
     columns: dict[str, list[str]] = {}
-    if found.gini is not None and found.baseline_ginis and found.gini.name != found.objective.name:
+    if found.gini and asks_for_gini(found) and found.gini.name != found.objective.name:
         columns["Gini"] = [number(gini, 4) for gini in (found.gini.value, *found.baseline_ginis)]
     if found.constraints:
         met = [found.met, *(all(c.met for c in b.constraints) for b in found.baselines)]
