@@ -41,6 +41,7 @@ def out_of_sample(
         gini=found.gini and _widened(found.gini, gini),
         baselines=[b.changed(gain=_widened(b.gain, objective, bias)) for b in found.baselines],
         lottery=lottery and lottery.changed(gain=_widened(lottery.gain, objective, bias)),
+        decisions_changed=None if saved is None else _decisions_changed(results, folds, saved),
     )
 
 
@@ -70,7 +71,7 @@ def lag_behind_folds(results: FoldResults, folds: CrossValidation, saved: Rule) 
     return lag if lag > _MOST_LAG * error > 0 else 0.0
 
 
-def decisions_changed(results: FoldResults, folds: CrossValidation, saved: Rule) -> float:
+def _decisions_changed(results: FoldResults, folds: CrossValidation, saved: Rule) -> float:
     """The share of rows to which a fold's rule gives another action than the saved one does."""
     differs = results.actions != saved.predict(folds.sample.features)
     return float(np.average(differs.mean(axis=0), weights=folds.sample.weights))

@@ -44,7 +44,8 @@ class Assessment(Settings):
     """A rule on some rows. What is listed for each action follows the model's actions.
 
     `gini` is the normalized index and `lorenz` its curve, at equal steps of the population.
-    `unsupported_rows` get an arm for which their kind has next to no evidence.
+    `unsupported_rows` get an arm for which their kind has next to no evidence. In cross-validation,
+    `decisions_changed` is the share of rows on which a fold's rule differs from the saved one.
     """
 
     rows: int
@@ -63,6 +64,7 @@ class Assessment(Settings):
     clusters: int | None = None
     unsupported_rows: int = 0
     lottery: Lottery | None = None
+    decisions_changed: float | None = None
 
     @property
     def met(self) -> bool:

@@ -15,7 +15,7 @@ from hscop.display.basis import (
 )
 from hscop.display.rule_text import describe_rule, wording_of
 from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
-from hscop.display.verdict import comparison_lines, verdict_lines
+from hscop.display.verdict import comparison_lines, opening_lines, verdict_lines
 from hscop.model.file import Model
 from hscop.registry import rule_family
 from hscop.study.records import Overlap
@@ -158,7 +158,10 @@ def method_lines(model: Model, verbose: bool = False) -> list[str]:
         origin = f"Cross-validation chose {fitted}, and gives the out-of-sample figures."
     else:
         origin = "Out-of-sample figures come from cross-validating a shorter search."
-    return [origin, interval_note(model.validation)]
+    steadiness = []
+    if (changed := model.validation.decisions_changed) is not None:
+        steadiness = [f"Leaving out one fold of the rows changes {changed:.1%} of the decisions."]
+    return [origin, *steadiness, interval_note(model.validation)]
 
 
 def note_lines(model: Model, found: Assessment, overlap: Overlap | None) -> list[str]:
@@ -171,9 +174,10 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     basis = f", {words} scores" if model.kind == "policy" and model.roles.treatment else ""
     verdict, unseen = verdict_lines(model), model.out_of_sample
     parts = [
+        "\n".join(opening := opening_lines(model)),
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
         describe_rule(model),
-        "\n".join([goal_line(model), *verdict]),
+        "\n".join([goal_line(model), *(line for line in verdict if line not in opening)]),
         table(*figure_cells(model, training, unseen, "out of sample")),
     ]
     if training.baselines:

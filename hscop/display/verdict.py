@@ -1,5 +1,7 @@
 """In plain words: does the rule beat the alternatives, and will its constraints hold?"""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from hscop.choice.records import Assessment, Baseline, Certificate, Lottery
@@ -11,6 +13,9 @@ from hscop.display.status import required, status_lines
 from hscop.model.file import Model
 
 _KINDS = {"linear": "linear rule"}
+# A gain of so many standard errors shows four times in five, at 95%.
+_ERRORS_TO_SHOW = 2.8
+_WORTHWHILE, _MOST_GROWTH = 0.2, 100
 
 
 def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[str]:
@@ -69,7 +74,31 @@ def comparison_lines(
     finding = ("is worse than", "is not shown to beat", "beats")[_comparison(model, lottery) + 1]
     difference = f"{gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
     rival = _lottery_name(model, lottery, unseen.baselines)
-    return [f"{rows} the rule {finding} {rival}: {difference}."]
+    needed = [] if _comparison(model, lottery) else _rows_needed_lines(model, unseen, lottery)
+    return [f"{rows} the rule {finding} {rival}: {difference}.", *needed]
+
+
+def opening_lines(model: Model) -> list[str]:
+    """What to read before the rule: that it is not known to beat a lottery."""
+    unseen = model.out_of_sample
+    if unseen is None or unseen.lottery is None or not unseen.lottery.chances:
+        return []
+    return [] if _comparison(model, unseen.lottery) > 0 else comparison_lines(model, unseen)
+
+
+def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> list[str]:
+    """To show the gain that was estimated, or else a modest share of the lottery's own."""
+    sign, gain = (1, -1)[model.is_minimised], lottery.gain
+    error = (
+        ((gain.high or 0.0) - (gain.low or 0.0)) / 2 / NormalDist().inv_cdf(0.5 + unseen.level / 2)
+    )
+    spending = (sign * ((b.gain.value or 0.0) - (gain.value or 0.0)) for b in unseen.baselines)
+    worthwhile = max(sign * (gain.value or 0.0), _WORTHWHILE * max(spending, default=0.0))
+    if not error or worthwhile <= 0:
+        return []
+    growth = float(np.clip((_ERRORS_TO_SHOW * error / worthwhile) ** 2, 2, _MOST_GROWTH))
+    rows, shown = int(float(f"{growth * unseen.rows:.2g}")), _ERRORS_TO_SHOW * error / growth**0.5
+    return [f"It would take about {rows:,} rows to show that it beats that by {number(shown, 2)}."]
 
 
 def _comparison(model: Model, lottery: Lottery) -> int:
