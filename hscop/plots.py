@@ -6,11 +6,11 @@
 'Figure'
 """
 
+from hscop.display.curves import frontier, qini
 from hscop.display.plots import (
     confusion,
     constraints,
     convergence,
-    frontier,
     lorenz,
     scorecard,
     sizes,
@@ -23,6 +23,7 @@ __all__ = [
     "convergence",
     "frontier",
     "lorenz",
+    "qini",
     "scorecard",
     "sizes",
     "tree",

@@ -17,6 +17,7 @@ from hscop.candidates.method import Method
 from hscop.choice.assessment import assess, constraint_figure
 from hscop.choice.fit import Fit
 from hscop.choice.pipeline import choose
+from hscop.choice.qini import qini
 from hscop.choice.records import Certificate, Figure
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError
@@ -72,7 +73,8 @@ def fit_certified(
         shared_by=n_certificates,
     )
     validation = assess(testing, tested) if testing.n_rows else None
-    return Fit(task, fit, validation, certificate=certificate, cut_short=cut_short)
+    curve = qini(testing, tested, np.zeros_like(tested), [fitting]) if testing.n_rows else None
+    return Fit(task, fit, validation, certificate=certificate, cut_short=cut_short, qini=curve)
 
 
 def _tests(task: DecisionTask, actions: Ints, tail: float) -> list[Figure]:

@@ -68,6 +68,11 @@ class CrossValidation:
     def training_rows(self, fold: int) -> Ints:
         return np.flatnonzero(self._folds != fold)
 
+    def parts(self) -> tuple[Ints, list[DecisionTask]]:
+        """Each tested row's fold, and each fold's training rows."""
+        tasks = [self.fitter(fold).task for fold in range(self.folding.n_held_out)]
+        return self._folds[self._tested_rows], tasks
+
     def fit(
         self,
         recipe: Recipe,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from hscop.candidates.fitter import Fitted
-from hscop.choice.records import Alternative, Assessment, Certificate, Outlook
+from hscop.choice.records import Alternative, Assessment, Certificate, Outlook, Qini
 from hscop.problems.decision_task import DecisionTask
 
 
@@ -21,6 +21,7 @@ class Fit:
     certificate: Certificate | None = None
     cut_short: bool = False
     alternatives: list[Alternative] = field(default_factory=list)
+    qini: Qini | None = None
 
 
 def outlook_of(

@@ -71,6 +71,25 @@ class Assessment(Settings):
         return all(constraint.met for constraint in self.constraints)
 
 
+class Qini(Settings):
+    """The out-of-sample gain over giving everyone the arm `baseline`, at each `spend`.
+
+    `spending` names what is spent. A gain is positive where the objective improves. `low` and
+    `high` are pointwise ends, `lottery` the best lottery's gain at the same spend, and `area` the
+    mean by which the curve lies above that. The rule itself spends `spent`.
+    """
+
+    spending: str
+    baseline: int
+    spent: float
+    spend: list[float]
+    gain: list[float]
+    low: list[float]
+    high: list[float]
+    lottery: list[float]
+    area: Figure
+
+
 class Outlook(Settings):
     """One constraint of a fit for new data: the bound that the rule was fitted under, and whether
     the held-out rows make it `likely` that the user's own bound holds on the population."""

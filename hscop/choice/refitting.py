@@ -8,6 +8,7 @@ from hscop.candidates.fitter import CONSTANT, Fitted, RecipeFitter
 from hscop.choice.cross_validation import CrossValidation
 from hscop.choice.estimates import alternatives, lag_behind_folds, out_of_sample
 from hscop.choice.fit import Fit, outlook_of
+from hscop.choice.qini import qini
 from hscop.choice.ranking import Candidate, best_of, contenders, selection_bias
 from hscop.choice.selection import Selection
 from hscop.choice.tightening import Forecast, as_tight_as_its_rules
@@ -73,6 +74,7 @@ def refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
         outlook_of(fitter.task, tightening, forecast.likely),
         cut_short=selection.cut_short or overtime.expired,
         alternatives=compared,
+        qini=None if overtime.expired else qini(folds.tested, results.held_out, *folds.parts()),
     )
 
 

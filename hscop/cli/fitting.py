@@ -12,11 +12,13 @@ from hscop.cli.console import say
 from hscop.cli.parser.constraints import constraints_of, varied_constraint
 from hscop.cli.parser.settings import column_list, values_of
 from hscop.core.errors import InputError
-from hscop.core.text import number, table
-from hscop.display.basis import goal_line, objective_label
+from hscop.core.text import number, printable, table
+from hscop.display.basis import area_line, goal_line
+from hscop.display.gains import Scale, curve_along
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.display.summary import describe_model, with_interval
 from hscop.files import check_writable, write_atomically
+from hscop.model.file import Model
 from hscop.problems.constraints import Constraint
 from hscop.problems.labels import position_of
 from hscop.study.inputs import Inputs, Names
@@ -65,6 +67,7 @@ def frontier(args: Namespace) -> int:
 
 
 def _frontier_records(found: Frontier) -> list[dict[str, object]]:
+    scale = Scale.of_frontier(found.models)
     return [
         {
             "constraint": found.constraint,
@@ -76,29 +79,40 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
             "acceptable": model.acceptable,
             "out_of_sample_value": model.validation and found.figure(model.validation).value,
             "likely_to_hold": all(o.likely for o in model.outlook) if model.outlook else None,
+            "out_of_sample_gain": _gain(model, scale),
         }
         for bound, model in zip(found.bounds, found.models, strict=True)
     ]
 
 
+def _gain(model: Model, scale: Scale) -> float | None:
+    unseen = model.out_of_sample
+    return None if unseen is None or scale.baseline is None else scale.of(unseen).value
+
+
 def _describe_frontier(found: Frontier) -> str:
     """The cost is the training objective given up, against the loosest bound."""
-    first = found.models[0]
-    name = objective_label(first, first.training.objective.name)
+    first, scale = found.models[0], Scale.of_frontier(found.models)
     sign = -1 if first.is_minimised else 1
     values = [m.training.objective.value or 0.0 for m in found.models if m.acceptable]
     rows = []
     for bound, model in zip(found.bounds, found.models, strict=True):
-        value = model.training.objective.value or 0.0
+        value, unseen = model.training.objective.value or 0.0, model.out_of_sample
         uncertified = model.result.feasible and not model.acceptable
+        lottery = None if unseen is None else scale.of_lottery(unseen)
         rows.append([
-            number(bound), number(found.figure(model.training).value), number(value),
+            number(bound), number(found.figure(model.training).value),
+            number(scale.of(model.training).value),
             number(sign * (values[-1] - value), 3) if model.acceptable else "",
-            with_interval(model.validation.objective) if model.validation else "",
+            with_interval(scale.of(unseen)) if unseen else "",
+            "" if lottery is None else number(lottery, 4),
             "not certified" if uncertified else model.result.status.value,
         ])  # fmt: skip
-    header = ["bound", found.constraint, f"{name} (training)", "cost", "out of sample", "status"]
-    return f"{goal_line(first)}\n\n{table(header, rows, left=(5,))}"
+    header = ["bound", found.constraint, "training", "cost", "out of sample", "lottery", "status"]
+    shown = printable(f"The table gives the {scale.label}.")
+    curve = curve_along(found.constraint, found.models)
+    parts = [f"{goal_line(first)}\n{shown}", table(header, rows, left=(6,))]
+    return "\n\n".join(parts + ([area_line(curve)] if curve else []))
 
 
 def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from hscop.choice.records import Qini
 from hscop.core.text import number, printable
 from hscop.model.file import Model
 from hscop.study.records import Overlap
@@ -61,6 +62,12 @@ def margin_lines(model: Model) -> list[str]:
         f"{model.rows_inside_margin:,} training row(s) lie inside the margin. They earn nothing in "
         f"the solver's objective, {number(model.result.objective)}; the tables count their actions."
     ]
+
+
+def area_line(curve: Qini) -> str:
+    area = curve.area
+    ends = f"[{number(area.low, 2)}, {number(area.high, 2)}]"
+    return f"Gain over the lottery, as a mean over all spends: {number(area.value, 2)} {ends}"
 
 
 def caveat_lines(model: Model) -> list[str]:

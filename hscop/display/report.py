@@ -10,7 +10,7 @@ from jinja2 import Environment
 from matplotlib.figure import Figure
 
 from hscop.choice.records import Assessment
-from hscop.display import plots
+from hscop.display import curves, plots
 from hscop.display import summary as words
 from hscop.display.basis import goal_line, margin_lines
 from hscop.display.rule_text import describe_rule, wording_of
@@ -44,6 +44,7 @@ def render_report(source: Any, evaluation: Assessment | None = None) -> str:
             and model.rule.size
             and _image(plots.scorecard(model)),
             portrait=model.portrait and words.portrait_cells(model),
+            qini=model.qini and model.validation and _image(curves.qini(model)),
             sizes=len(model.alternatives) > 1 and _image(plots.sizes(model)),
             status=status_lines(model.result, "On the training rows"),
             figures=words.figure_cells(model, training, unseen, title),

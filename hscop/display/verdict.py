@@ -98,7 +98,7 @@ def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> li
         return []
     growth = float(np.clip((_ERRORS_TO_SHOW * error / worthwhile) ** 2, 2, _MOST_GROWTH))
     rows, shown = int(float(f"{growth * unseen.rows:.2g}")), _ERRORS_TO_SHOW * error / growth**0.5
-    return [f"It would take about {rows:,} rows to show that it beats that by {number(shown, 2)}."]
+    return [f"It would take about {rows:,} rows to show a gain of {number(shown, 2)} over that."]
 
 
 def _comparison(model: Model, lottery: Lottery) -> int:

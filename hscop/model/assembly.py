@@ -52,4 +52,5 @@ def build_model(
         portrait=portrait(task, actions, rule.used_features()),
         result=result.negated() if task.goal.at_most else result,
         minimised=task.goal.at_most,
+        qini=fit.qini,
     )

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self, cast
 
 from pydantic import Field, JsonValue, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
-from hscop.choice.records import Alternative, Assessment, Certificate, Outlook
+from hscop.choice.records import Alternative, Assessment, Certificate, Outlook, Qini
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.core.model.result import Result
@@ -62,6 +62,7 @@ class Model(Settings):
     portrait: list[Trait] = []
     result: Result
     minimised: bool | None = None
+    qini: Qini | None = None
     _is_read: bool = PrivateAttr(default=False)
     _has_notes: bool = PrivateAttr(default=True)
 
@@ -94,6 +95,10 @@ class Model(Settings):
             lists += [found.shares, *filter(None, optional), *found.confusion]
         if any(len(per_action) != n_actions for per_action in lists):
             raise ValueError("the figures do not match the actions")
+        if (curve := self.qini) is not None:
+            lengths = set(map(len, (curve.spend, curve.gain, curve.low, curve.high, curve.lottery)))
+            if len(lengths) > 1 or not 0 <= curve.baseline < n_actions:
+                raise ValueError("the parts of the Qini curve do not match")
         codes = self.parameters.get("missing") or []
         if not isinstance(codes, list) or not all(isinstance(c, str | int | float) for c in codes):
             raise ValueError("the codes for missing values must be a list of numbers or texts")
