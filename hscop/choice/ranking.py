@@ -11,9 +11,10 @@ from hscop.choice.defaults import Preference
 from hscop.choice.tightening import Forecast
 from hscop.core.arrays import Floats
 
-# Other folds would often reverse a lead of so many standard errors, so a fixed order decides such
-# ties. Where the bounds blur the comparison, it may pick a rule that is so many times as large.
-_TIE, _LARGER_IN_DOUBT = 1.5, 2
+# Other folds would often reverse a lead of a standard error and so many doubts. A fixed order
+# decides such ties: between families, and wherever the bounds blur the comparison. There it may
+# pick a rule that is so many times as large.
+_DOUBTS, _LARGER_IN_DOUBT = 1.5, 2
 # By so many standard errors, a rule that may break a constraint must beat one action for all.
 _WORTH_A_RISK = 1.65
 
@@ -46,7 +47,9 @@ def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) 
         is_blurred = other.doubt > errors[at] and means[at] != means[simplest]
         most = round(first.results.size) * (_LARGER_IN_DOUBT if is_blurred else 1)
         is_alike = other.order[:2] == first.order[:2] and round(other.results.size) <= most
-        ties += [at] * bool(is_alike and means[at] <= _TIE * np.hypot(errors[at], other.doubt))
+        is_apart = is_blurred or other.results.recipe.family != first.results.recipe.family
+        if is_alike and is_apart and means[at] <= np.hypot(errors[at], _DOUBTS * other.doubt):
+            ties.append(at)
     return int(min([simplest, *ties], key=lambda at: (candidates[at].preference.place, means[at])))
 
 
