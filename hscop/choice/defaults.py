@@ -16,8 +16,8 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.means import MeanScore
 from hscop.problems.rules.recipe import Recipe
 
-# In standard errors. On pure noise, the best of all candidates seldom leads by the second.
-_NEAR_TIE, _CLEAR_LEAD = 0.5, 2.7
+# In standard errors. On pure noise, the best candidate leads by the second once in 20.
+_NEAR_TIE, _CLEAR_LEAD = 0.5, 3.2
 # Log Bayes factors. Noise passes the first once in 100. Past the second, shrinking changes little.
 _SOME_EVIDENCE, _STRONG_EVIDENCE = 1.2, 10.0
 # Among near ties. Scorecards read best, but noisy scores change their conditions easily.

@@ -11,9 +11,9 @@ from hscop.choice.defaults import Preference
 from hscop.choice.tightening import Forecast
 from hscop.core.arrays import Floats
 
-# Other folds would often reverse a lead of a standard error and so many doubts. A fixed order
-# decides such ties: between families, and wherever the bounds blur the comparison. There it may
-# pick a rule that is so many times as large.
+# Other folds would often reverse a lead of so many doubts. A fixed order decides near ties between
+# families, and wherever the bounds blur the comparison. There it may pick a rule that is so many
+# times as large.
 _DOUBTS, _LARGER_IN_DOUBT = 1.5, 2
 # By so many standard errors, a rule that may break a constraint must beat one action for all.
 _WORTH_A_RISK = 1.65
@@ -48,7 +48,8 @@ def preferred(candidates: Sequence[Candidate], earned: Floats, weights: Floats) 
         most = round(first.results.size) * (_LARGER_IN_DOUBT if is_blurred else 1)
         is_alike = other.order[:2] == first.order[:2] and round(other.results.size) <= most
         is_apart = is_blurred or other.results.recipe.family != first.results.recipe.family
-        if is_alike and is_apart and means[at] <= np.hypot(errors[at], _DOUBTS * other.doubt):
+        reach = np.hypot(allowances[at] * errors[at], _DOUBTS * other.doubt)
+        if is_alike and is_apart and means[at] <= reach:
             ties.append(at)
     return int(min([simplest, *ties], key=lambda at: (candidates[at].preference.place, means[at])))
 

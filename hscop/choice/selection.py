@@ -31,8 +31,9 @@ _SECOND_CHANCE_SHARE = 0.25
 # So many levels are tried however little work or time is left, while none keeps the bounds.
 _LEAST_LEVELS = 3
 _MOST_LEVELS = 5
-# After so many recipes, a family is dropped if it trails by so many standard errors.
-_FAIR_TRIES, _HOPELESS = 2, 2.5
+# After so many recipes and this share of the screening, a family is dropped if it trails by so many
+# standard errors.
+_FAIR_TRIES, _FAIR_SHARE, _HOPELESS = 2, 0.12, 2.5
 # Below this many cells, a second thread would only wait for Python's lock.
 _CELLS_FOR_THREADS = 10_000
 
@@ -92,14 +93,16 @@ class _Search:
         if SHRUNK in self._preferences:
             self._try((SHRUNK, untightened), self._clock)
         allowed = self._work * (_SCREENING_SHARE if len(untightened) else 1)
-        had, n_tried = [self.spent] + [0.0] * (len(queues) - 1), [1] + [0] * (len(queues) - 1)
+        had = [self.spent] + [0.0] * (len(queues) - 1)
         while any(queues) and self.spent < allowed:
             turn = min((at for at, queue in enumerate(queues) if queue), key=had.__getitem__)
             recipe, before = queues[turn].pop(0), self.spent
             if not self._try((recipe, untightened), self._clock):
                 return
-            had[turn], n_tried[turn] = had[turn] + self.spent - before, n_tried[turn] + 1
-            if len(queues) > 1 and n_tried[turn] >= _FAIR_TRIES and self._trails(recipe.family):
+            had[turn] += self.spent - before
+            n_tried = len(self._families[turn]) - len(queues[turn])
+            had_a_chance = n_tried >= _FAIR_TRIES and had[turn] >= _FAIR_SHARE * allowed
+            if len(queues) > 1 and had_a_chance and self._trails(recipe.family):
                 queues[turn].clear()
 
     def _trails(self, family: str | None) -> bool:
