@@ -77,7 +77,7 @@ def test_a_budget_mixes_the_arms_that_buy_most():
 
 def test_no_lottery_meets_a_precision_above_the_base_rate():
     x = rng(0).normal(size=(200, 1))
-    model = ConstrainedClassifier([c.MinPrecision(1, 0.9)], **BRIEF).fit(x, (x[:, 0] > 0) * 1)
+    model = ConstrainedClassifier([c.MinPrecision(1, 0.9)]).fit(x, (x[:, 0] > 0) * 1)
     assert model.model_.validation.lottery.chances == []
     assert "No one action for all can serve instead" in model.summary()
 

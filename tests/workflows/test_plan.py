@@ -31,7 +31,7 @@ def test_the_constructors_hold_the_declared_settings_and_their_defaults(estimato
     wanted |= {"max_depth": None, "time_limit": None, "objective": taken["objective"].default}
     wanted |= dict.fromkeys(("constraints", "settings", "tracker"))
     assert {name: parameter.default for name, parameter in taken.items()} == wanted
-    assert all(f"\n{name} : " in estimator.__doc__ for name in wanted)
+    assert all(f"\n{name}\n    " in estimator.__doc__ for name in wanted)
 
 
 @pytest.mark.parametrize(
