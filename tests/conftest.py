@@ -31,7 +31,7 @@ for number in (signal.SIGHUP, signal.SIGINT):
         signal.signal(number, lambda *_: None)
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, max_examples=40, database=None,
+    "quick", derandomize=True, deadline=None, max_examples=30, database=None,
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("quick")

@@ -84,10 +84,8 @@ class _Search:
 
         The next one always comes from the family that has had the least work.
         """
-        untightened, queues = (
-            (0.0,) * len(self._pursued),
-            [list(recipes) for recipes in self._families],
-        )
+        untightened = (0.0,) * len(self._pursued)
+        queues = [list(recipes) for recipes in self._families]
         for recipe in [queues[0].pop(0), *[CONSTANT] * self._folds.fitter(0).has_constant_rules]:
             self._try((recipe, untightened), self._clock.without_limit())
         if SHRUNK in self._preferences:

@@ -22,7 +22,7 @@ from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
 MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
-MODELS += ["columns-v3.json", "metrics-v4.json"]
+MODELS += ["columns-v3.json", "metrics-v4.json", "qini-v4.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -76,6 +76,12 @@ def test_a_model_with_metrics_and_censored_times_opens_whole():
     rows = pd.read_csv(FIXTURES / "trial.csv")
     share = np.average(model.predict(rows) == "training", weights=1 + rows.age % 2)
     assert share == pytest.approx(model.model_.training.shares[1])
+
+
+def test_a_shrunken_rule_opens_with_its_curve():
+    model = opened_whole(FIXTURES / "qini-v4.json").model_
+    assert model.recipe.shrunk and model.qini.spending == "share of training"
+    assert model.qini.gain[-1] == pytest.approx(model.qini.lottery[-1])
 
 
 def places(node, path=()):
