@@ -5,6 +5,7 @@ bearing on the payoffs, a rule must lead the default clearly: one action for all
 best lottery, and else the rule that follows the shrunken scores.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,7 @@ def preferences(task: DecisionTask, families: list[list[Recipe]]) -> dict[Recipe
 
 
 def _defaults(task: DecisionTask) -> dict[Recipe, Preference]:
-    chances = best_lottery(task, task.payoff.argmax(axis=1), 0.5).chances
-    is_rationed, is_noisy = np.count_nonzero(chances) != 1, isinstance(task.goal, MeanScore)
+    is_rationed, is_noisy = _is_rationed(task), isinstance(task.goal, MeanScore)
     found = None if is_rationed and not is_noisy else shrinkage_of(task)
     evidence = 0.0 if found is None else found.evidence
     defaults = {CONSTANT: Preference(1)}
@@ -57,3 +57,14 @@ def _defaults(task: DecisionTask) -> dict[Recipe, Preference]:
     if is_noisy and found is not None and (is_rationed or evidence < _STRONG_EVIDENCE):
         defaults[SHRUNK] = Preference(0, _CLEAR_LEAD if evidence < _STRONG_EVIDENCE else _NEAR_TIE)
     return defaults
+
+
+def _is_rationed(task: DecisionTask) -> bool:
+    """Whether the constraints call for more than one action, even if all rows were alike."""
+    # Under a constraint that is not linear in the chances, a lottery never mixes actions.
+    linear = replace(task, requirements=tuple(r for r in task.requirements if not r.is_quadratic))
+    chances = best_lottery(linear, task.payoff.argmax(axis=1), 0.5).chances
+    if np.count_nonzero(chances) != 1:
+        return True
+    everyone = np.full(task.n_rows, np.argmax(chances))
+    return not replace(task, forbidden=None).is_met_by(everyone)

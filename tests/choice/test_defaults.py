@@ -10,7 +10,7 @@ from hscop import ConstrainedClassifier, PolicyLearner
 from hscop.candidates.effort import Folding
 from hscop.candidates.method import Method
 from hscop.choice.cross_validation import CrossValidation
-from hscop.constraints import Budget, MaxShare
+from hscop.constraints import Budget, MaxGini, MaxShare
 from hscop.problems.classification import classification_task
 
 rng = np.random.default_rng
@@ -35,6 +35,13 @@ def test_a_small_effect_gets_the_whole_budget(rule, sign):
     assert 0.27 <= given.mean() <= 0.3 and learner.model_.outlook[0].likely
     assert learner.result_.objective == pytest.approx(sign * scores[np.arange(800), given].mean())
     assert sign * learner.result_.bound >= scores[np.arange(800), given].mean()
+
+
+def test_a_slack_gini_cap_leaves_the_budget_spent():
+    r = rng(0)
+    x, arms = r.normal(size=(400, 2)), r.integers(2, size=400)
+    learner = PolicyLearner([MaxGini(0.5), MaxShare(1, 0.4)], randomised=True, time_limit=6)
+    assert 0.35 < learner.fit(x, 3 + 0.05 * arms + r.random(400), arms).predict(x).mean() <= 0.4
 
 
 def test_a_harmful_treatment_gets_none_of_it():
