@@ -71,6 +71,12 @@ def no_estimate(monkeypatch):
 
 
 @pytest.fixture
+def stopped_clock(monkeypatch):
+    """A time limit then only shrinks the plan, however busy the machine is."""
+    monkeypatch.setattr("hscop.core.runtime.clock._now", lambda: 0.0)
+
+
+@pytest.fixture
 def cli(capsys):
     def run(*arguments):
         code = main([str(argument) for argument in arguments])

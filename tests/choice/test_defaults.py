@@ -28,7 +28,7 @@ def alike(effect):
 @pytest.mark.parametrize(
     ("rule", "sign"), [("linear", -1), ("tree", 1), ("scorecard", -1), ("auto", 1)]
 )
-def test_a_small_effect_gets_the_whole_budget(rule, sign):
+def test_a_small_effect_gets_the_whole_budget(rule, sign, stopped_clock):
     x, scores = alike(0.05)
     learner = PolicyLearner([Budget(0.6, {1: 2})], rule=rule, minimise=sign < 0, time_limit=6)
     given = learner.fit(x, arm_scores=sign * scores).predict(x)
@@ -37,7 +37,7 @@ def test_a_small_effect_gets_the_whole_budget(rule, sign):
     assert sign * learner.result_.bound >= scores[np.arange(800), given].mean()
 
 
-def test_a_slack_gini_cap_leaves_the_budget_spent():
+def test_a_slack_gini_cap_leaves_the_budget_spent(stopped_clock):
     r = rng(0)
     x, arms = r.normal(size=(400, 2)), r.integers(2, size=400)
     learner = PolicyLearner([MaxGini(0.5), MaxShare(1, 0.4)], randomised=True, time_limit=6)

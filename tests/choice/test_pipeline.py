@@ -30,11 +30,6 @@ RULES = ["linear", "tree"]
 
 
 @pytest.fixture
-def stopped_clock(monkeypatch):
-    monkeypatch.setattr(clock, "_now", lambda: 0.0)
-
-
-@pytest.fixture
 def racing_clock(monkeypatch):
     """A machine so busy that a minute passes between any two looks at the clock."""
     ticks = iter(range(0, 10**12, 60))
