@@ -15,6 +15,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import chosen
 from hscop.problems.requirements.means import MeanRequirement, MeanScore
+from hscop.problems.rules.stored import shortened
 
 _STEPS, _TAIL = 40, 0.025
 
@@ -105,4 +106,4 @@ def _chances(spend: float, prices: Floats, means: Floats) -> Floats:
 
 
 def _short(values: Floats | list[float] | list[float | None]) -> list[float]:
-    return [float(f"{value:.6g}") for value in values]
+    return [shortened(value or 0.0, 6) for value in values]

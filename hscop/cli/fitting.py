@@ -93,7 +93,6 @@ def _gain(model: Model, scale: Scale) -> float | None:
 def _describe_frontier(found: Frontier) -> str:
     """The cost is the training objective given up, against the loosest bound."""
     first, scale = found.models[0], Scale.of_frontier(found.models)
-    sign = -1 if first.is_minimised else 1
     values = [m.training.objective.value or 0.0 for m in found.models if m.acceptable]
     rows = []
     for bound, model in zip(found.bounds, found.models, strict=True):
@@ -103,7 +102,7 @@ def _describe_frontier(found: Frontier) -> str:
         rows.append([
             number(bound), number(found.figure(model.training).value),
             number(scale.of(model.training).value),
-            number(sign * (values[-1] - value), 3) if model.acceptable else "",
+            number(first.sign * (values[-1] - value), 3) if model.acceptable else "",
             with_interval(scale.of(unseen)) if unseen else "",
             "" if lottery is None else number(lottery, 4),
             "not certified" if uncertified else model.result.status.value,

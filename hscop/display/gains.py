@@ -20,7 +20,7 @@ class Scale(NamedTuple):
         name = objective_label(model, model.training.objective.name).rpartition(": ")[2]
         change = "fall" if model.is_minimised else "gain"
         label = f"{change} in {name}, against {model.actions[arm]} for all"
-        return cls(label, arm, -1 if model.is_minimised else 1)
+        return cls(label, arm, model.sign)
 
     @classmethod
     def of_frontier(cls, models: Sequence[Model]) -> "Scale":

@@ -13,15 +13,15 @@ from hscop.choice.records import Assessment
 from hscop.display import curves, plots
 from hscop.display import summary as words
 from hscop.display.basis import goal_line, margin_lines
+from hscop.display.canvas import model_of
 from hscop.display.rule_text import describe_rule, wording_of
 from hscop.display.status import STAGE_HEADER, stage_rows, status_lines
 from hscop.display.verdict import has_earned_trust, verdict_lines
-from hscop.model.file import Model
 
 
 def render_report(source: Any, evaluation: Assessment | None = None) -> str:
     """The page for a fitted estimator or its `model_`, and optionally an evaluation of it."""
-    model: Model = getattr(source, "model_", source)
+    model = model_of(source)
     training, shown = model.training, evaluation or model.training
     unseen = evaluation or model.out_of_sample
     title = f"on {evaluation.rows:,} evaluation rows" if evaluation else "out of sample"

@@ -88,7 +88,7 @@ def opening_lines(model: Model) -> list[str]:
 
 def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> list[str]:
     """To show the gain that was estimated, or else a modest share of the lottery's own."""
-    sign, gain = (1, -1)[model.is_minimised], lottery.gain
+    sign, gain = model.sign, lottery.gain
     error = (
         ((gain.high or 0.0) - (gain.low or 0.0)) / 2 / NormalDist().inv_cdf(0.5 + unseen.level / 2)
     )
@@ -104,14 +104,14 @@ def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> li
 def _comparison(model: Model, lottery: Lottery) -> int:
     """1 if the rule is surely better, -1 if it is surely worse, and else 0."""
     side = int((lottery.gain.low or 0) > 0) - int((lottery.gain.high or 0) < 0)
-    return -side if model.is_minimised else side
+    return model.sign * side
 
 
 def _alternative_lines(model: Model) -> list[str]:
     """What an automatic choice passed over."""
     if model.parameters.get("rule") != "auto":
         return []
-    sign, kind = (1, -1)[model.is_minimised], model.rule.kind
+    sign, kind = model.sign, model.rule.kind
     chosen = next((found for found in model.alternatives if found.is_chosen), None)
     others = [found for found in model.alternatives if found.terms and found.kind != kind]
     if chosen is None or not others:

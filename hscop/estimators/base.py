@@ -142,7 +142,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         kept = tuple(c for c in design.constraints if any(m.counts_errors for m in c.metrics()))
         inputs = self._rows(self._known_table(X), X, y, roles)
         found, _ = evaluate(self.model_, inputs, replace(design, constraints=kept))
-        return (found.objective.value or 0.0) * (-1 if self.model_.is_minimised else 1)
+        return (found.objective.value or 0.0) * self.model_.sign
 
     def _given(self) -> Given:
         """The parameters that are not at the library's defaults."""

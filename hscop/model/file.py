@@ -126,6 +126,11 @@ class Model(Settings):
         return bool(self.parameters.get("minimise")) or self.parameters.get("objective") == "cost"
 
     @property
+    def sign(self) -> int:
+        """What turns the objective into something to maximise."""
+        return -1 if self.is_minimised else 1
+
+    @property
     def missing_codes(self) -> list[Label]:
         return cast(list[Label], self.parameters.get("missing") or [])
 
