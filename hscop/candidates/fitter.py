@@ -8,7 +8,7 @@ from hscop.api import Solver
 from hscop.candidates.effort import counted_work, with_overtime
 from hscop.candidates.family_fitter import CONSTANT, FULL, FamilyFitter, Fitted
 from hscop.candidates.method import Method
-from hscop.candidates.shrunk import ShrunkFitter
+from hscop.candidates.shrunk import ShrunkFitter, shrinkage_of
 from hscop.core.arrays import Floats
 from hscop.core.method.band import Step
 from hscop.core.method.run import Run, Strategy
@@ -19,6 +19,7 @@ from hscop.core.runtime.work import Meter
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
+from hscop.problems.statistics.shrinkage import Shrinkage
 from hscop.registry import resolve
 
 __all__ = ["CONSTANT", "FULL", "Fitted", "RecipeFitter"]
@@ -40,6 +41,10 @@ class RecipeFitter:
         self._fitters: dict[str | None, FamilyFitter] = {}
         first = self._fitter(None)
         self.size, self.has_constant_rules = first.size, first.has_constant_rules
+
+    @cached_property
+    def shrinkage(self) -> Shrinkage | None:
+        return shrinkage_of(self.task)
 
     def recipes(self) -> list[list[Recipe]]:
         """Each family's, the most useful first."""
@@ -118,7 +123,7 @@ class RecipeFitter:
     def _shrunk(self) -> ShrunkFitter:
         """Shrunken payoffs are linear in the features, so no other family follows them better."""
         name = "linear" if "linear" in self._methods else next(iter(self._methods))
-        return ShrunkFitter(self.task, self._methods[name], name)
+        return ShrunkFitter(self.task, self.shrinkage, self._methods[name], name)
 
     def _fitter(self, name: str | None) -> FamilyFitter:
         name = name or next(iter(self._methods))

@@ -48,10 +48,12 @@ class Shaped(NamedTuple):
 class ShrunkFitter:
     """For a task whose goal is the mean of some scores. `name` goes into the recipes."""
 
-    def __init__(self, task: DecisionTask, method: Method, name: str | None) -> None:
-        goal, found = task.goal, shrinkage_of(task)
+    def __init__(
+        self, task: DecisionTask, shrinkage: Shrinkage | None, method: Method, name: str | None
+    ) -> None:
+        goal = task.goal
         assert isinstance(goal, MeanScore)
-        payoff = task.row_payoff() if found is None else found.payoff(task.features)
+        payoff = task.row_payoff() if shrinkage is None else shrinkage.payoff(task.features)
         self._task = replace(task, goal=replace(goal, payoff=payoff).bounded(0.0, False))
         self._fitter = FamilyFitter(self._task, method, goal)
         recipes = method.family.close_fits(self._fitter.size, method.spec)
@@ -62,12 +64,11 @@ class ShrunkFitter:
         for recipe in self._recipes:
             if not found or not meter.clock.expired:
                 found.append(Shaped(recipe, *self._fitter.fit_fold(recipe, tightening, meter)))
-        bounds = task.tightened(tightening) if tightening else ()
+        tighter = replace(task, requirements=task.tightened(tightening) if tightening else ())
         means, faults, alike = task.weights @ task.row_payoff(), [], []
         for _, rule, point in found:
             actions = rule.predict(task.features)
-            is_tight = replace(task, requirements=bounds).is_met_by(actions)
-            faults.append((point.residual, not is_tight))
+            faults.append((point.residual, not tighter.is_met_by(actions)))
             alike.append(task.weights @ means[actions] / task.weights.sum() ** 2)
         values = np.array([shaped.point.objective for shaped in found])
         values[[fault > min(faults) for fault in faults]] = -np.inf

@@ -14,6 +14,7 @@ import numpy as np
 from hscop.candidates.effort import with_overtime
 from hscop.candidates.fitter import FULL, Fitted, RecipeFitter
 from hscop.candidates.method import Method
+from hscop.candidates.shrunk import shrinkage_of
 from hscop.choice.assessment import assess, constraint_figure
 from hscop.choice.fit import Fit
 from hscop.choice.pipeline import choose
@@ -73,7 +74,8 @@ def fit_certified(
         shared_by=n_certificates,
     )
     validation = assess(testing, tested) if testing.n_rows else None
-    curve = qini(testing, tested, np.zeros_like(tested), [fitting]) if testing.n_rows else None
+    one_fold = np.zeros_like(tested), map(shrinkage_of, [fitting])
+    curve = qini(testing, tested, *one_fold) if testing.n_rows else None
     return Fit(task, fit, validation, certificate=certificate, cut_short=cut_short, qini=curve)
 
 

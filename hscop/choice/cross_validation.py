@@ -1,5 +1,6 @@
 """Fitting a recipe on every fold."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -16,6 +17,7 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import chosen
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.statistics.folds import count_units, stratified_folds
+from hscop.problems.statistics.shrinkage import Shrinkage
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +70,10 @@ class CrossValidation:
     def training_rows(self, fold: int) -> Ints:
         return np.flatnonzero(self._folds != fold)
 
-    def parts(self) -> tuple[Ints, list[DecisionTask]]:
-        """Each tested row's fold, and each fold's training rows."""
-        tasks = [self.fitter(fold).task for fold in range(self.folding.n_held_out)]
-        return self._folds[self._tested_rows], tasks
+    def parts(self) -> tuple[Ints, Iterator[Shrinkage | None]]:
+        """Each tested row's fold, and the shrinkage on each fold's training rows."""
+        shrinkages = (self.fitter(fold).shrinkage for fold in range(self.folding.n_held_out))
+        return self._folds[self._tested_rows], shrinkages
 
     def fit(
         self,

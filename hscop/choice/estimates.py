@@ -28,9 +28,12 @@ def out_of_sample(
     """
     found, sample = assess(folds.tested, results.held_out), folds.sample
     figures = np.ma.masked_invalid([_figures(sample, actions) for actions in results.actions])
-    centre = figures.mean(axis=0)
+    centre, changed = figures.mean(axis=0), None
     if saved is not None:
-        centre = np.ma.masked_invalid(_figures(sample, saved.predict(sample.features)))
+        decided = saved.predict(sample.features)
+        centre = np.ma.masked_invalid(_figures(sample, decided))
+        differing = (results.actions != decided).mean(axis=0)
+        changed = float(np.average(differing, weights=sample.weights))
     spread = np.sqrt(np.square(figures - centre).mean(axis=0).filled(0.0))
     objective, gini, *constraints = NormalDist().inv_cdf((1 + found.level) / 2) * spread
     lottery, bias = found.lottery, sample.sign * optimism
@@ -41,7 +44,7 @@ def out_of_sample(
         gini=found.gini and _widened(found.gini, gini),
         baselines=[b.changed(gain=_widened(b.gain, objective, bias)) for b in found.baselines],
         lottery=lottery and lottery.changed(gain=_widened(lottery.gain, objective, bias)),
-        decisions_changed=None if saved is None else _decisions_changed(results, folds, saved),
+        decisions_changed=changed,
     )
 
 
@@ -69,12 +72,6 @@ def lag_behind_folds(results: FoldResults, folds: CrossValidation, saved: Rule) 
     )
     lag = float(np.ma.filled(theirs.mean(), -np.inf)) - sample.merit(actions)
     return lag if lag > _MOST_LAG * error > 0 else 0.0
-
-
-def _decisions_changed(results: FoldResults, folds: CrossValidation, saved: Rule) -> float:
-    """The share of rows to which a fold's rule gives another action than the saved one does."""
-    differs = results.actions != saved.predict(folds.sample.features)
-    return float(np.average(differs.mean(axis=0), weights=folds.sample.weights))
 
 
 def _figures(task: DecisionTask, actions: Ints) -> Floats:

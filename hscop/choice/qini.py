@@ -4,26 +4,30 @@ The rows that the rule treats come first, so the curve passes by the rule. Withi
 them, rows follow by their predicted effect per unit of cost.
 """
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import product
 
 import numpy as np
 
-from hscop.candidates.shrunk import shrinkage_of
 from hscop.choice.records import Figure, Qini
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import chosen
 from hscop.problems.requirements.means import MeanRequirement, MeanScore
 from hscop.problems.rules.stored import shortened
+from hscop.problems.statistics.shrinkage import Shrinkage
 
 _STEPS, _TAIL = 40, 0.025
 
 
 def qini(
-    tested: DecisionTask, actions: Ints, folds: Ints, training: list[DecisionTask]
+    tested: DecisionTask, actions: Ints, folds: Ints, shrinkages: Iterable[Shrinkage | None]
 ) -> Qini | None:
-    """The rows of each of the `folds` got their `actions` from its `training` rows alone."""
+    """Neither a row's action nor its fold's shrinkage saw that row.
+
+    The `shrinkages` are read only if there is a curve to draw, so they may be lazy.
+    """
     if not isinstance(tested.goal, MeanScore) or not tested.has_evidence_for_all.all():
         return None
     spending, costs = _costs(tested)
@@ -33,8 +37,8 @@ def qini(
     base = int(np.lexsort((-means, prices))[0])
     extra, gains = np.maximum(costs - costs[:, [base]], 0), payoff - payoff[:, [base]]
     arms, turns = actions.copy(), np.zeros(len(actions))
-    for fold, rows_to_learn in enumerate(training):
-        if (shrinkage := shrinkage_of(rows_to_learn)) is None:
+    for fold, shrinkage in enumerate(shrinkages):
+        if shrinkage is None:
             return None
         rows = np.flatnonzero(folds == fold)
         effects = shrinkage.payoff(tested.features[rows])

@@ -45,7 +45,8 @@ class Shrinkage:
         scale = np.sqrt(shares @ np.square(usual - centre))
         scale[scale <= 1e-12 * np.abs(centre)] = np.inf
         design = _standardised(features, centre, scale)
-        design -= shares @ design
+        clipped_means = shares @ design
+        design -= clipped_means
         level = payoff.mean(axis=1, keepdims=True)
         baseline = _Regression.of(design, level, shares, clusters).posterior()[0]
         # Orthonormal contrasts give every action the same prior.
@@ -54,8 +55,7 @@ class Shrinkage:
         regression = _Regression.of(design, payoff @ contrasts, shares, clusters)
         slopes, evidence = regression.posterior(baseline, proportional)
         slopes = slopes @ contrasts.T
-        offsets = shares @ _standardised(features, centre, scale) @ slopes
-        return cls(centre, scale, means - offsets, slopes, evidence)
+        return cls(centre, scale, means - clipped_means @ slopes, slopes, evidence)
 
     def payoff(self, features: Floats) -> Floats:
         """Rows x actions: the posterior means, apart from what a row earns under any action."""
@@ -105,16 +105,22 @@ class _Regression(NamedTuple):
         if not self.scores.size:
             return nothing, 0.0
         origins = [nothing] if centre is None else [nothing, centre]
-        fits = [fit for origin in origins for fit in self._about(origin, index)]
+        axes = np.linalg.svd(self.reach, full_matrices=False)
+        fits = [fit for origin in origins for fit in self._about(origin, index, axes)]
         logs = np.array([log for log, _ in fits])
         chances = np.exp(logs - logsumexp(logs))
         slopes = np.tensordot(chances, [slopes for _, slopes in fits], 1)
         return slopes, float(logsumexp(logs[1:]) - np.log(len(logs) - 1) - logs[0])
 
-    def _about(self, origin: Floats, index: Floats | None) -> list[tuple[float, Floats]]:
-        """Each model's log likelihood and mean slopes, the `origin` itself first."""
+    def _about(
+        self, origin: Floats, index: Floats | None, axes: tuple[Floats, Floats, Floats]
+    ) -> list[tuple[float, Floats]]:
+        """Each model's log likelihood and mean slopes, the `origin` itself first.
+
+        `axes` is the singular value decomposition of `reach`.
+        """
         rest = self.scores - self.reach @ origin
-        left, gains, right = np.linalg.svd(self.reach, full_matrices=False)
+        left, gains, right = axes
         seen = left.T @ rest
         logs, kept = self._along(gains, seen, len(origin))
         logs = logs.sum(axis=1) + self._prior

@@ -154,10 +154,12 @@ class ForwardSelection:
     def _swapped(self, fit: RealFit, hopes: Hopes, meter: Meter) -> RealFit:
         """The terms that would be missed least each make way, if another does better."""
         (fit, loss), first = self._fitted(fit, meter), self._n_actions
+        if not 1 < len(fit.terms) <= _MOST_TO_SWAP:
+            return fit
         model = self._model(fit)
         variances = np.diag(np.linalg.inv(model.hessian(model.shares(fit.weights)[0])))
         weakest = np.argsort((np.square(fit.weights) / variances)[first:])
-        for term in [fit.terms[at] for at in weakest if 1 < len(weakest) <= _MOST_TO_SWAP]:
+        for term in [fit.terms[at] for at in weakest]:
             if meter.clock.expired:
                 break
             at = fit.terms.index(term)
