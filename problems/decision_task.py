@@ -82,7 +82,9 @@ class DecisionTask:
         return replace(self, features=features, categories=categories, flags=flags)
 
     def tightened(self, amounts: Sequence[float]) -> tuple[Requirement, ...]:
-        """The requirements, each stricter by its amount."""
+        """The requirements, each stricter by its amount, if there are amounts."""
+        if not len(amounts):
+            return self.requirements
         return tuple(r.tightened(by) for r, by in zip(self.requirements, amounts, strict=True))
 
     def slacks(self, actions: Ints) -> Floats:

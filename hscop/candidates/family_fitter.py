@@ -1,6 +1,6 @@
 """Fitting one training set by any recipe of one family, under the user's bounds or tighter ones."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from hscop.core.arrays import Floats
 from hscop.core.method.run import Run
 from hscop.core.method.solver import account_of
 from hscop.core.model.problem import HeavisideProblem, Point, rank_of
-from hscop.core.model.result import Result
+from hscop.core.model.result import Result, Status
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
 from hscop.core.runtime.work import Meter
@@ -22,7 +22,8 @@ from hscop.problems.requirements.base import Requirement
 from hscop.problems.rules.compiler import CompiledTask, compile_task
 from hscop.problems.rules.family import Drafter
 from hscop.problems.rules.recipe import Recipe, Size, Step
-from hscop.problems.rules.stored import Rule, with_fewest_digits
+from hscop.problems.rules.rounding import with_fewest_digits
+from hscop.problems.rules.stored import Rule
 from hscop.strategies.counted import CountedSearch
 
 CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
@@ -88,7 +89,19 @@ class FamilyFitter:
             compiled = self._compiled_for(recipe, meter)
             steps = self._steps(compiled, recipe, tightening, meter)
             result = account_of(self._as_stated(compiled), steps, solver.parts()[2], solver.options)
-        return self._fitted(compiled, result, recipe)
+        spec, stricter = (
+            compiled.spec,
+            replace(self.task, requirements=self.task.tightened(tightening)),
+        )
+        is_exact = spec.required_lead or spec.min_leaf or spec.min_leaf_per_arm
+        if is_exact or result.status != Status.FEASIBLE:
+            return self._fitted(compiled, result, recipe)
+        return self._fitted(
+            compiled,
+            result,
+            recipe,
+            lambda rule: stricter.is_met_by(rule.predict(stricter.features)),
+        )
 
     def search(
         self,
@@ -113,9 +126,15 @@ class FamilyFitter:
         per_row = 1e-4 * size.actions * (1 + n_conditions) + 5e-6 * size.features
         return 1.5 + 0.5 * len(self.task.requirements) + size.rows * per_row
 
-    def _fitted(self, compiled: CompiledTask, result: Result, recipe: Recipe) -> Fitted:
+    def _fitted(
+        self,
+        compiled: CompiledTask,
+        result: Result,
+        recipe: Recipe,
+        allows: Callable[[Rule], bool] | None = None,
+    ) -> Fitted:
         rule = with_fewest_digits(
-            compiled.rule(result.x), self.task.features, compiled.spec.required_lead
+            compiled.rule(result.x), self.task.features, compiled.spec, allows
         )
         if compiled.scope or compiled.spec.max_terms is not None:
             # The solver saw only some of the rules that the user allows.

@@ -15,7 +15,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import chosen
 from hscop.problems.requirements.means import MeanRequirement, MeanScore
-from hscop.problems.rules.stored import shortened
+from hscop.problems.rules.round_numbers import shortened
 from hscop.problems.statistics.shrinkage import Shrinkage
 
 _STEPS, _TAIL = 40, 0.025

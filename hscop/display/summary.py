@@ -127,7 +127,7 @@ def portrait_cells(model: Model) -> Cells:
     rows = [["share of the rows", *(f"{share:.1%}" for share in model.training.shares)]]
     names, sources = model.feature_names, wording_of(model).sources
     for trait in model.portrait:
-        name, is_mark = names[trait.feature], sources[trait.feature].level is not None
+        name, is_mark = names[trait.feature], sources[trait.feature].fill is None
         means = ["" if m is None else f"{m:.0%}" if is_mark else number(m, 4) for m in trait.means]
         rows.append([name[1:-1] if is_mark else f"mean {name}", *means])
     return Cells(["", *map(str, model.actions)], rows)

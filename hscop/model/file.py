@@ -1,4 +1,4 @@
-"""The model file, version 4. Defaults stand in for what earlier versions lack."""
+"""The model file, version 5. Defaults stand in for what earlier versions lack."""
 
 from typing import Any, Literal, Self, cast
 
@@ -38,7 +38,7 @@ class Model(Settings):
     """
 
     format: Literal["hscop-model"] = "hscop-model"
-    version: Literal[1, 2, 3, 4] = 4
+    version: Literal[1, 2, 3, 4, 5] = 5
     kind: Literal["classifier", "policy"]
     actions: list[Label] = Field(min_length=2, max_length=MOST_ACTIONS)
     rule: SerializeAsAny[Rule]
@@ -155,7 +155,7 @@ class Model(Settings):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        document = read_document(path, "hscop-model", version=4)
+        document = read_document(path, "hscop-model", version=5)
         model = cls.checked(f"{path} is no valid model", **document)
         model._is_read, model._has_notes = True, "notes" in document["result"]
         return model

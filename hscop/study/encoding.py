@@ -13,6 +13,7 @@ from hscop.core.errors import InputError, listed, warn
 from hscop.core.options import Settings
 from hscop.core.text import number
 from hscop.problems.labels import Label, label_key
+from hscop.problems.rules.round_numbers import MOST_DECIMALS, decimals_of
 from hscop.study.dates import holds_dates
 from hscop.tables import Column, Table
 
@@ -24,12 +25,18 @@ _IDENTIFIER = re.compile(
 
 
 class NumberColumn(Settings):
-    """Missing cells take `fill`; with `flag_missing`, a second feature marks them."""
+    """Missing cells take `fill`; with `flag_missing`, a second feature marks them.
+
+    No training value had more `decimals` than so many. A `binary` column had only 0 and 1, and
+    these are its words for them.
+    """
 
     kind: Literal["number"] = "number"
     name: str
     fill: float
     flag_missing: bool
+    decimals: int | None = Field(default=None, ge=0, le=MOST_DECIMALS)
+    binary: tuple[str, str] | None = None
 
     def feature_names(self) -> list[str]:
         return [self.name, f"[{self.name} is missing]"][: 1 + self.flag_missing]
@@ -210,8 +217,15 @@ def _number(column: Column) -> NumberColumn:
     numbers = column.numbers()
     if len(numbers) >= 50 and (np.diff(numbers) == 1).all():
         warn(f"Column {column.name!r} counts up row by row. If it is an identifier, leave it out.")
-    fill = float(np.nanmedian(numbers))
-    return NumberColumn(name=column.name, fill=fill, flag_missing=bool(np.isnan(numbers).any()))
+    known = numbers[~np.isnan(numbers)]
+    words = ("false", "true") if column.number_type is bool else ("0", "1")
+    return NumberColumn(
+        name=column.name,
+        fill=float(np.median(known)),
+        flag_missing=len(known) < len(numbers),
+        decimals=decimals_of(known),
+        binary=words if ((known == 0) | (known == 1)).all() else None,
+    )
 
 
 def _category(column: Column, intercept: bool) -> CategoryColumn:

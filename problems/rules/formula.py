@@ -3,7 +3,7 @@
 Sums are taken term by term, in double precision, so any language gets the same last digit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,17 @@ class Branch(NamedTuple):
 
 
 Formula = Highest | Branch | int
+
+
+def comparisons(formula: Formula) -> Iterator[Comparison]:
+    """All of its tests. A score that weighs features counts as a test against the first score."""
+    if isinstance(formula, Branch):
+        yield from (formula.test, *comparisons(formula.yes), *comparisons(formula.no))
+    elif isinstance(formula, Highest):
+        for score in formula.scores:
+            yield from (part for _, part in score.terms if isinstance(part, Comparison))
+            if weighed := tuple(term for term in score.terms if isinstance(term[1], int)):
+                yield Comparison(Sum(weighed), formula.scores[0].constant - score.constant)
 
 
 def rounding_error(features: Floats, weights: Floats, constants: Floats) -> Floats:

@@ -71,6 +71,10 @@ class Profiles:
             "required_lead": spec.required_lead,
         }
 
+    def own_values(self, place: int) -> Floats:
+        """Each profile's value of one feature, in the user's units."""
+        return np.asarray(self.features[:, place] * self.scale[place] + self.centre[place])
+
     def in_own_units(self, slopes: Floats) -> tuple[Floats, Floats]:
         """Slopes on all of the task's features, and the constants that give the same scores."""
         of_features = np.zeros((*slopes.shape[:-1], self.n_features))

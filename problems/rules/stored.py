@@ -1,16 +1,16 @@
 """A finished rule, in the units of the user's features, as a model file stores it."""
 
 from abc import ABC, abstractmethod
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
 from hscop.problems.rules.formula import Formula
+from hscop.problems.rules.round_numbers import Typical
 from hscop.problems.rules.wording import Box, Wording
 
-_BLOCK = 20_000
 # A saved rule's scores are this much larger, so that a change of units costs no row its margin.
 SPARE_LEAD = 1 + 1e-9
 
@@ -63,35 +63,9 @@ class Rule(Settings, ABC):
         return np.full(len(features), np.inf)
 
     def rounded(self, digits: int) -> Self:
+        """With so many significant digits."""
         return self
 
-
-R = TypeVar("R", bound=Rule)
-
-
-def shortened(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}") + 0.0
-
-
-def with_fewest_digits(rule: R, features: Floats, margin: float = 0.0) -> R:
-    """Round as far as leaves every row's fate unchanged, so the printed rule is the rule.
-
-    Being inside the `margin` or beyond it is part of that fate.
-    """
-
-    def fates(rule: R, rows: Floats) -> Ints:
-        return 2 * rule.fates(rows) + (margin > 0 and rule.leads(rows) >= margin)
-
-    # A rounded rule must not put a row on a boundary, where rounding errors would decide.
-    expected, nudge = fates(rule, features), 1 + 1e-11 * np.sqrt(2 + np.arange(features.shape[1]))
-    for digits in (1, 2, 3, 4, 5, 6, 8, 10):
-        short = rule.rounded(digits)
-        if all(
-            np.array_equal(
-                fates(short, features[at : at + _BLOCK] * factor), expected[at : at + _BLOCK]
-            )
-            for at in range(0, len(features), _BLOCK)
-            for factor in (nudge, 1 / nudge)
-        ):
-            return short
-    return rule
+    def coarsened(self, digits: int, typical: Typical) -> Self:
+        """The same as `rounded`, for a rule that heeds the scales of its features."""
+        return self.rounded(digits)

@@ -1,7 +1,9 @@
 """The words with which a rule describes itself."""
 
+import math
 import textwrap
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 from hscop.problems.rules.formula import Comparison
@@ -10,15 +12,20 @@ _KEEP_TOGETHER = "\0"
 
 
 class Source(NamedTuple):
-    """The `column` behind a feature, and the `level` that the feature marks, if it is a mark.
+    """The `column` behind a feature: a number, one `level` of a category, or a mark of its own.
 
-    `rest` has the column's levels that no feature marks. `fill` stands in for a missing number.
+    `rest` has the category's levels that no feature marks. `answers` say that the feature is 0, or
+    1. `fill` stands in for a missing number; if it `has_flag`, the next feature marks those. No
+    training value has more `decimals` than so many.
     """
 
     column: str
     level: str | None = None
     rest: tuple[str, ...] = ()
     fill: float | None = None
+    has_flag: bool = False
+    decimals: int | None = None
+    answers: tuple[str, str] | None = None
 
 
 class Wording(NamedTuple):
@@ -33,20 +40,35 @@ class Wording(NamedTuple):
     def order(self, action: int) -> str:
         return f"{self.verb} {self.actions[action]}"
 
+    def best_by(self, merit: str) -> str:
+        return f"{self.verb} the {self.noun} with {merit}, or the first of those"
+
     def test(self, test: Comparison) -> list[str]:
         """In parts between which a line may break."""
-        terms = [(weight, part) for weight, part in test.total.terms if isinstance(part, int)]
-        sources = [self.sources[part] for _, part in terms if self.sources]
-        if len({source.column for source in sources}) == 1:
-            if None not in [source.level for source in sources]:
-                return self._of_levels(sources[0], {part: weight for weight, part in terms}, test)
-            if (fill := sources[0].fill) is not None and terms[0][0] == 1:
-                if_missing = fill + sum(weight for weight, _ in terms[1:])
-                holds = (if_missing > test.threshold) == test.is_above
-                limit = f"{test.sign} {exact(test.threshold)}"
-                return [sources[0].column, limit, *["or missing"] * holds]
-        total = sum_terms([w for w, _ in terms], [self.features[part] for _, part in terms])
-        return [*total, f"{test.sign} {exact(test.threshold)}"]
+        weights = {part: weight for weight, part in test.total.terms if isinstance(part, int)}
+        total = sum_terms(list(weights.values()), [self.features[part] for part in weights])
+        return self.of_one_column(test) or [*total, f"{test.sign} {exact(test.threshold)}"]
+
+    def of_one_column(self, test: Comparison) -> list[str] | None:
+        """The test in that column's own terms, unless it has to be written as a sum."""
+        weights = {part: weight for weight, part in test.total.terms if isinstance(part, int)}
+        sources = [self.sources[part] for part in weights if self.sources]
+        if len({source.column for source in sources}) != 1:
+            return None
+        source, (first, *others) = sources[0], weights
+        if source.level is not None:
+            return self._of_levels(source, weights, test)
+        if source.fill is None:
+            passes = [(value > test.threshold) == test.is_above for value in (0, weights[first])]
+            if others or source.answers is None or passes[0] == passes[1]:
+                return None
+            return [source.column, source.answers[passes[1]]]
+        limit = _limit(source, weights[first], test)
+        if limit is None or others not in ([], [first + 1] * source.has_flag):
+            return None
+        if_missing = weights[first] * source.fill + sum(weights[flag] for flag in others)
+        passes_missing = source.has_flag and (if_missing > test.threshold) == test.is_above
+        return [source.column, limit, *["or missing"] * passes_missing]
 
     def _of_levels(self, source: Source, weights: dict[int, float], test: Comparison) -> list[str]:
         """By the levels that pass, or by those that fail if they are fewer."""
@@ -60,10 +82,36 @@ class Wording(NamedTuple):
             for side in (test.is_above, not test.is_above)
         )
         is_listed = bool(passing) and (len(passing) <= len(failing) or not failing)
-        *levels, last = passing if is_listed else failing
         verb = f"{source.column} is" if is_listed else f"{source.column} is not"
-        listing = [f"{level}," for level in levels[:-1]] + levels[-1:] + ["or"] * bool(levels)
-        return [verb, *listing, last]
+        return [verb, *listing(passing if is_listed else failing)]
+
+
+def listing(items: Sequence[str], conjunction: str = "or") -> list[str]:
+    """In parts between which a line may break."""
+    *firsts, last = items
+    return [
+        *(f"{item}," for item in firsts[:-1]),
+        *firsts[-1:],
+        *[conjunction] * bool(firsts),
+        last,
+    ]
+
+
+def _limit(source: Source, weight: float, test: Comparison) -> str | None:
+    """A threshold midway between two values that can occur is given by the higher one."""
+    threshold, is_above = test.threshold, test.is_above
+    if weight == -1:
+        threshold, is_above = math.nextafter(-threshold, -math.inf), not is_above
+        threshold = 0.0 if abs(threshold) < 1e-320 else threshold
+    if abs(weight) != 1 or len(exact(threshold)) > len(exact(test.threshold)) + 1:
+        return None
+    if source.answers is not None and threshold == 0.5:
+        return source.answers[is_above]
+    if source.decimals is not None:
+        steps = Decimal(repr(threshold)).scaleb(source.decimals) + Decimal("0.5")
+        if steps == steps.to_integral_value():
+            return f"{'>=' if is_above else '<'} {exact(float(steps.scaleb(-source.decimals)))}"
+    return f"{'>' if is_above else '<='} {exact(threshold)}"
 
 
 class Box(NamedTuple):
@@ -86,10 +134,6 @@ def sum_terms(weights: Sequence[float], names: Sequence[str]) -> list[str]:
             sign = ("- " if weight < 0 else "+ ") if terms else ("-" if weight < 0 else "")
             terms.append(f"{sign}{size}{name}")
     return terms
-
-
-def condition(weights: Sequence[float], threshold: float, names: Sequence[str]) -> list[str]:
-    return [*sum_terms(weights, names), f"> {exact(threshold)}"]
 
 
 def wrapped(parts: Sequence[str], indent: str = "", width: int = 94) -> str:

@@ -22,7 +22,6 @@ from hscop.core.runtime.work import Meter
 from hscop.problems.classification import classification_task
 from hscop.problems.metrics.base import Sample
 from hscop.problems.rules.spec import RuleSpec
-from hscop.problems.rules.stored import with_fewest_digits
 
 # A short plan, under a clock that stands still.
 BRIEF = {"time_limit": 0.6}
@@ -189,7 +188,7 @@ def test_a_recipe_gives_the_same_rule_in_a_fold_as_in_the_final_fit(rule):
         if position % 4 == 3:
             in_fold, _ = shared.fit_fold(recipe, [0.05], Meter(Clock.unlimited()))
             alone = RecipeFitter(task, method).fit(recipe, Clock.unlimited(), [0.05])
-            assert with_fewest_digits(in_fold, x) == alone.rule
+            assert np.array_equal(in_fold.predict(x), alone.rule.predict(x))
 
 
 def test_a_gaps_standard_error_is_that_of_a_difference():

@@ -15,6 +15,7 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.linear.rule import LinearRule
 from hscop.problems.rules.linear.softmax import closest_fits
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.round_numbers import middle_cut
 from hscop.problems.rules.stored import SPARE_LEAD
 
 # A row of zeros ties under every rule without an intercept; it goes to the first action.
@@ -153,10 +154,24 @@ class CompiledLinear(SearchableFamily):
         slopes, constants = profiles.in_own_units(weights[:, : self.n_slopes])
         intercepts = self.base_scores + constants + (weights[:, -1] if self.intercept else 0)
         factor = SPARE_LEAD if self.required_lead else 1.0
-        return LinearRule(
+        rule = LinearRule(
             weights=(factor * (slopes - slopes[0]) + 0.0).tolist(),
             intercepts=(factor * (intercepts - intercepts[0])).tolist(),
         )
+        is_plain = self.intercept and not self.required_lead and self.n_actions == 2
+        return self._as_threshold(rule, x, profiles) if is_plain and rule.size == 1 else rule
+
+    def _as_threshold(self, rule: LinearRule, x: Floats, profiles: Profiles) -> LinearRule:
+        """With a weight of 1 or -1, a lone feature reads `age > 30` or `age <= 30`."""
+        signs = np.sign(rule.weights)
+        feature, sign = int(np.abs(signs[1]).argmax()), signs.sum()
+        values = profiles.own_values(int(np.searchsorted(profiles.varying, feature)))
+        is_above = self._scores(x).argmax(axis=1) == (sign > 0)
+        if is_above.all() or not is_above.any():
+            return rule
+        cut = middle_cut(values[~is_above].max(), values[is_above].min())
+        constant = -cut if sign > 0 else np.nextafter(cut, np.inf)
+        return LinearRule(weights=signs.tolist(), intercepts=[0.0, constant])
 
     def _scores(self, x: Floats) -> Floats:
         return self.features @ self.unpack(x)[0].T + self.base_scores

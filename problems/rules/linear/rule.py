@@ -6,9 +6,10 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.text import table
-from hscop.problems.rules.formula import Highest, Sum, rounding_error
-from hscop.problems.rules.stored import Rule, shortened
-from hscop.problems.rules.wording import Wording, condition, exact, if_else
+from hscop.problems.rules.formula import Comparison, Highest, Sum, rounding_error
+from hscop.problems.rules.round_numbers import Typical
+from hscop.problems.rules.stored import Rule
+from hscop.problems.rules.wording import Wording, exact, if_else
 
 
 class LinearRule(Rule):
@@ -48,11 +49,17 @@ class LinearRule(Rule):
         scores = np.sort(features @ np.transpose(self.weights) + self.intercepts, axis=1)
         return np.asarray(scores[:, -1] - scores[:, -2])
 
-    def rounded(self, digits: int) -> "LinearRule":
-        weights = [[shortened(weight, digits) for weight in line] for line in self.weights]
-        return LinearRule(
-            weights=weights, intercepts=[shortened(v, digits) for v in self.intercepts]
-        )
+    def coarsened(self, digits: int, typical: Typical) -> "LinearRule":
+        if self.tests_single_columns:
+            return self
+        error = max(map(typical.reach, self.weights)) / 10**digits
+        lines = zip(self.weights, self.intercepts, strict=True)
+        weights, intercepts = zip(*(typical.coarse(*line, error) for line in lines), strict=True)
+        return LinearRule(weights=list(weights), intercepts=list(intercepts))
+
+    @property
+    def tests_single_columns(self) -> bool:
+        return len(self.weights) == 2 and self.size == np.abs(self.weights).sum() == 1
 
     def describe(self, wording: Wording) -> str:
         used = self.used_features()
@@ -60,9 +67,10 @@ class LinearRule(Rule):
             return f"always {wording.order(self.intercepts.index(max(self.intercepts)))}"
         if len(self.weights) == 2:
             weights = [second - first for first, second in zip(*self.weights, strict=True)]
-            test = condition(weights, self.intercepts[0] - self.intercepts[1], wording.features)
+            threshold = self.intercepts[0] - self.intercepts[1]
+            test = wording.test(Comparison(Sum.of(weights), threshold))
             return if_else(test, f"    {wording.order(1)}", f"    {wording.order(0)}")
         rows = [[wording.features[f], *(exact(line[f]) for line in self.weights)] for f in used]
         rows += [["(constant)", *map(exact, self.intercepts)]] * any(self.intercepts)
         scores = table(["weight of", *wording.actions], rows)
-        return f"{wording.verb} the {wording.noun} with the highest score\n\n{scores}"
+        return f"{wording.best_by('the highest score')}\n\n{scores}"

@@ -9,6 +9,7 @@ from scipy.special import gammaln
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.rules.profiles import levels_of
+from hscop.problems.rules.round_numbers import cut_between, decimals_of, roundest
 
 _MOST_CUTS = 63
 
@@ -24,23 +25,6 @@ class Condition(NamedTuple):
         return np.asarray(features[:, self.features].sum(axis=1) > self.threshold)
 
 
-def roundest(lows: Floats, highs: Floats) -> Floats:
-    """For each pair, the number with the fewest digits from the low one up to before the high."""
-    found, is_open = np.where((lows <= 0) & (highs > 0), 0.0, lows), (lows > 0) | (highs <= 0)
-    top = np.floor(np.log10(np.maximum(np.maximum(-lows, highs), 1e-280)))
-    for digits in range(15):
-        # Powers of ten are exact and their inverses are not, so small steps are divisions.
-        up, down = 10 ** np.maximum(top - digits, 0), 10 ** np.maximum(digits - top, 0)
-        for multiple in (5, 1):
-            count = np.ceil(lows * down / up / multiple - 1e-9)
-            value = count * multiple * up / down
-            fits = is_open & (lows <= value) & (value < highs)
-            found[fits], is_open = value[fits], is_open & ~fits
-        if not is_open.any():
-            break
-    return found + 0.0
-
-
 def _cuts(ordered: Floats) -> Floats:
     """One in each gap between values; where those are too many, a round one near each quantile."""
     steps = np.flatnonzero(ordered[1:] > ordered[:-1])
@@ -49,9 +33,10 @@ def _cuts(ordered: Floats) -> Floats:
         # A value that many rows share, such as 0, deserves a cut on either side.
         values, counts = np.unique(ordered, return_counts=True)
         heavy = values[counts > len(ordered) / _MOST_CUTS]
-        near = np.searchsorted(ordered, [*roundest(edges[:-1], edges[1:]), *heavy], side="right")
-        steps = np.intersect1d(steps, np.append(near, np.searchsorted(ordered, heavy)) - 1)
-    return roundest(ordered[steps], ordered[steps + 1])
+        # A cut just below a round number reads "at least" that number.
+        below = np.searchsorted(ordered, [*-roundest(-edges[1:], -edges[:-1]), *heavy])
+        steps = np.intersect1d(steps, np.append(below, ordered.searchsorted(heavy, "right")) - 1)
+    return cut_between(ordered[steps], ordered[steps + 1], decimals_of(ordered))
 
 
 class Conditions:

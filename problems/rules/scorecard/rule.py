@@ -75,7 +75,7 @@ class Scorecard(Rule):
                 f"{wording.order(1)} if the total is {needed} or more, else {wording.order(0)}"
             )
             return "\n".join(["add up the points:", *self._listing(1, wording), verdict])
-        parts = [f"{wording.verb} the {wording.noun} with the most points, or the first of those"]
+        parts = [wording.best_by("the most points")]
         for action, constant in enumerate(self.constants):
             parts += [f"{wording.actions[action]}: start at {constant}"]
             parts += self._listing(action, wording)

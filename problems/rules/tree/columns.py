@@ -6,6 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.rules.profiles import Profiles, levels_of
+from hscop.problems.rules.round_numbers import middle_cut, shortened
 
 
 class ColumnTest(NamedTuple):
@@ -45,17 +46,17 @@ class FlaggedNumber(NamedTuple):
         """The flag's weight carries a missing value's stand-in across the threshold."""
         missing, weights = self.is_missing(profiles)[rows], np.zeros(profiles.n_features)
         value, flag = profiles.varying[[self.value, self.flag]]
-        scale, centre = profiles.scale[self.value], profiles.centre[self.value]
-        numbers = profiles.features[rows, self.value] * scale + centre
+        scale, numbers = profiles.scale[self.value], profiles.own_values(self.value)[rows]
         below, above = numbers[~missing & ~right], numbers[~missing & right]
         if not len(below) or not len(above):
             weights[flag] = 1.0
             return ColumnTest(weights, 0.5, bool(right[missing][0]))
-        weights[value], threshold = 1.0, float(below.max() + above.min()) / 2
+        weights[value], threshold = 1.0, middle_cut(below.max(), above.min())
         if missing.any():
             side = 1 if right[missing][0] else -1
             lacking = side * (threshold - numbers[missing][0])
-            weights[flag] = side * (2 * abs(lacking) + scale) * (lacking > -1e-6 * scale)
+            carry = shortened(2 * abs(lacking) + scale, 1)
+            weights[flag] = side * carry * (lacking > -1e-6 * scale)
         return ColumnTest(weights + 0.0, threshold, True)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.round_numbers import middle_cut
 from hscop.problems.rules.stored import SPARE_LEAD
 from hscop.problems.rules.tree.compiled import CompiledTree
 from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
@@ -56,5 +57,8 @@ def _split(
         # The margin is one of the scores as they are.
         lead, middle = np.sign(lead) / SPARE_LEAD, 0.0
     threshold = float((middle - constant - line[-1]) / lead)
+    if np.count_nonzero(slopes) == 1 and not tree.required_lead:
+        values, is_above = profiles.own_values(strongest)[rows], right == (lead > 0)
+        threshold = middle_cut(values[~is_above].max(), values[is_above].min())
     split = Split(weights=(slopes / lead + 0.0).tolist(), threshold=threshold, yes=0, no=0)
     return split, bool(lead > 0)

@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
 from hscop.problems.rules.formula import Branch, Comparison, Sum, rounding_error
+from hscop.problems.rules.round_numbers import Typical
 from hscop.problems.rules.spec import MOST_DEPTH
-from hscop.problems.rules.stored import Rule, shortened
+from hscop.problems.rules.stored import Rule
 from hscop.problems.rules.wording import Box, Wording, if_else, wrapped
 
 _BOX_WIDTH = 34
@@ -34,6 +35,11 @@ class Split(Settings):
     @property
     def test(self) -> Comparison:
         return Comparison(Sum.of(self.weights), self.threshold)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it tests one column, and weighs nothing."""
+        return self.one_column or [weight for weight in self.weights if weight] == [1]
 
 
 class TreeRule(Rule):
@@ -105,11 +111,13 @@ class TreeRule(Rule):
             nodes[here] = np.where(scores > 0, split.yes, split.no)[here]
         return least
 
-    def rounded(self, digits: int) -> "TreeRule":
+    def coarsened(self, digits: int, typical: Typical) -> "TreeRule":
         nodes = list(self.nodes)
         for at, split in self.splits():
-            weights = [shortened(weight, digits) for weight in split.weights]
-            nodes[at] = split.changed(weights=weights, threshold=shortened(split.threshold, digits))
+            if not split.is_plain:
+                error = typical.reach(split.weights) / 10**digits
+                weights, constant = typical.coarse(split.weights, -split.threshold, error)
+                nodes[at] = split.changed(weights=weights, threshold=-constant + 0.0)
         return TreeRule(nodes=nodes)
 
     def describe(self, wording: Wording) -> str:
@@ -124,8 +132,7 @@ class TreeRule(Rule):
 
     @property
     def tests_single_columns(self) -> bool:
-        splits = [split for _, split in self.splits()]
-        return self.size == len(splits) and all(1 in split.weights for split in splits)
+        return all(split.is_plain for _, split in self.splits())
 
     def diagram(self, wording: Wording) -> list[Box]:
         def box(node: Leaf | Split) -> Box:

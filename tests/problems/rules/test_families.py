@@ -14,8 +14,8 @@ from hscop.constraints import MinRecall, Sample
 from hscop.problems.classification import classification_task
 from hscop.problems.rules.compiler import compile_task
 from hscop.problems.rules.linear.softmax import Softmax
+from hscop.problems.rules.rounding import with_fewest_digits
 from hscop.problems.rules.spec import RuleSpec
-from hscop.problems.rules.stored import with_fewest_digits
 from hscop.problems.rules.tree.labellings import distinct_labellings
 from hscop.problems.rules.tree.rule import Leaf
 from hscop.problems.rules.tree.soft import SoftTree
@@ -48,7 +48,7 @@ def test_pieces_and_saved_rule_agree_with_the_evaluation(seed, spec):
         point.inner
     )
     assert point.feasible
-    predicted = with_fewest_digits(found.rule(x), task.features).predict(task.features)
+    predicted = with_fewest_digits(found.rule(x), task.features, found.spec).predict(task.features)
     assert np.average(predicted == task.observed, weights=task.weights) == pytest.approx(
         point.objective
     )

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import hscop
 from hscop import ConstrainedClassifier, InputError, PolicyLearner, Status
 from hscop import constraints as c
-from hscop.problems.rules.scorecard.conditions import roundest
+from hscop.problems.rules.round_numbers import roundest
 
 rng = np.random.default_rng
 CARD = {"rule": "scorecard", "jobs": 1}
