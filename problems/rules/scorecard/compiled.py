@@ -53,13 +53,25 @@ class CompiledScorecard(GridFamily):
         lines[self.owners, np.arange(len(self.marks))] = points[self.n_actions :]
         return np.asarray(lines @ self.marks + points[: self.n_actions, None])
 
-    def deciding_points(self, points: Ints) -> Ints:
-        """Zero for terms whose points change no row's action."""
-        points, actions = points.copy(), self.scores(points * 1.0).argmax(axis=0)
-        for variable in self.n_actions + np.argsort(np.abs(points[self.n_actions :])):
-            without = np.where(np.arange(len(points)) == variable, 0, points)
-            if (self.scores(without * 1.0).argmax(axis=0) == actions).all():
-                points = without
+    def fewest_terms(self, points: Floats) -> Floats:
+        """The same actions for all rows, from fewer terms.
+
+        A term's points are dropped, or go to its action's constant or another term of its column.
+        """
+        scores = self.scores(points)
+        actions, lines = scores.argmax(axis=0), np.vstack([np.ones(scores.shape), self.marks])
+        keys = [(term.action, term.condition.column) for term in self.fit.terms]
+        for term in np.argsort(np.abs(points[self.n_actions :]), kind="stable"):
+            giver, action = self.n_actions + term, self.owners[term]
+            kin = [self.n_actions + at for at, key in enumerate(keys) if key == keys[term]]
+            for heir in [giver, action, *(at for at in kin if at != giver and points[at])]:
+                moved, tried = points.copy(), scores.copy()
+                moved[heir] += points[giver]
+                moved[giver] = 0
+                tried[action] += points[giver] * (lines[heir] * (heir != giver) - lines[giver])
+                if (np.abs(moved) <= self.limits).all() and (tried.argmax(axis=0) == actions).all():
+                    points, scores = moved, tried
+                    break
         return points
 
     def values(self, x: Floats) -> Floats:

@@ -46,9 +46,9 @@ class Scorecards(RuleFamily):
 
     def rule(self, compiled: "CompiledScorecard", x: Floats, profiles: Profiles) -> Scorecard:
         """All points are positive, and as small as their ratios allow."""
-        points = compiled.points(x).astype(int)
+        points = compiled.fewest_terms(compiled.points(x)).astype(int)
         constants, lines = points[: compiled.n_actions].tolist(), []
-        needed = compiled.deciding_points(points)[compiled.n_actions :].tolist()
+        needed = points[compiled.n_actions :].tolist()
         for (action, (_, features, threshold)), is_needed in zip(
             compiled.fit.terms, needed, strict=True
         ):

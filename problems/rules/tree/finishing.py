@@ -11,19 +11,26 @@ from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
 
 
 def tree_rule(tree: CompiledTree, x: Floats, profiles: Profiles) -> TreeRule:
-    """The same rule on unstandardised features, without splits that decide nothing."""
+    """The same rule on unstandardised features, without splits that one branch can stand in for."""
     weights, labels = tree.unpack(x)
-    leaves, scores = tree.leaves(x), tree.features @ weights.T
+    scores = tree.features @ weights.T
+    actions = labels[tree.routing.leaves(scores)]
     nodes: list[Leaf | Split] = []
 
     def add(node: int, rows: Ints) -> int:
         at = len(nodes)
-        if len(np.unique(labels[leaves[rows]])) == 1:
-            nodes.append(Leaf(action=int(labels[leaves[rows[0]]])))
+        if not np.ptp(actions[rows]):
+            nodes.append(Leaf(action=int(actions[rows[0]])))
             return at
         right = scores[rows, node] > 0
-        if right.all() or not right.any():
-            return add(2 * node + 1 + int(right[0]), rows)
+        for child in (2 * node + 1, 2 * node + 2):
+            # Under a margin, rows that take a further test might fall inside it.
+            is_safe = not tree.required_lead or (right == (child % 2 == 0)).all()
+            if (
+                is_safe
+                and (labels[tree.routing.leaves(scores[rows], child)] == actions[rows]).all()
+            ):
+                return add(child, rows)
         nodes.append(Leaf(action=0))
         split, holds_on_right = _split(tree, profiles, weights[node], rows, scores[rows, node])
         sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
@@ -31,7 +38,7 @@ def tree_rule(tree: CompiledTree, x: Floats, profiles: Profiles) -> TreeRule:
         nodes[at] = split.changed(yes=yes, no=no)
         return at
 
-    add(0, np.arange(len(leaves)))
+    add(0, np.arange(len(actions)))
     return TreeRule(nodes=nodes)
 
 

@@ -36,7 +36,7 @@ def test_thresholds_sets_and_missing_values_are_found_and_printed_truly():
     model = ConstrainedClassifier(**CARD).fit(table, y)
     lines = dict(line[::-1] for line in re.findall(r"\+(\d+) if (.*)", model.summary()))
     holding = {
-        "age > 40": table.age > 40,
+        "age >= 41": table.age > 40,
         "job is b or e": table.job.isin(["b", "e"]),
         "income is missing": table.income.isna(),
     }
