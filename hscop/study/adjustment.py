@@ -8,15 +8,9 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.study.association import are_alike, chance_of_level_effects, ranks, sample_of
+from hscop.study.column_types import MOST_LEVELS, is_numeric, learn_encoders
 from hscop.study.dates import holds_dates, in_days
-from hscop.study.encoding import (
-    MOST_LEVELS,
-    Encoder,
-    encode,
-    feature_origins,
-    is_numeric,
-    learn_encoders,
-)
+from hscop.study.encoding import Encoder, encode, feature_origins
 from hscop.study.records import Caveats
 from hscop.tables import Column, Table
 

@@ -9,7 +9,7 @@ import numpy as np
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError, listed, warn
 from hscop.study.association import chance_of_differing, ranks, sample_of
-from hscop.study.encoding import is_named_as_identifier
+from hscop.study.column_types import is_named_as_identifier
 from hscop.study.records import Caveats
 from hscop.tables import Column
 

@@ -1,6 +1,5 @@
 """From a table's columns to numeric features, the same way at fitting and at predicting."""
 
-import re
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from typing import Annotated, Literal
@@ -9,19 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from hscop.core.arrays import Floats
-from hscop.core.errors import InputError, listed, warn
+from hscop.core.errors import listed, warn
 from hscop.core.options import Settings
 from hscop.core.text import number
 from hscop.problems.labels import Label, label_key
-from hscop.problems.rules.round_numbers import MOST_DECIMALS, decimals_of
-from hscop.study.dates import holds_dates
+from hscop.problems.rules.round_numbers import MOST_DECIMALS
 from hscop.tables import Column, Table
-
-MOST_LEVELS = 100
-MOST_FEATURES = 5000
-_IDENTIFIER = re.compile(
-    r"(^|[\W_])(id|index|row|rownames|key|no|nr|unnamed)($|[\W_])", re.IGNORECASE
-)
 
 
 class NumberColumn(Settings):
@@ -136,116 +128,3 @@ def encode(
                 features[:, position] = values
         first = span.stop
     return features
-
-
-def learn_encoders(
-    table: Table, names: Sequence[str], *, chosen: bool, categorical: set[str], intercept: bool
-) -> list[Encoder]:
-    """Columns that cannot help are left out with a warning; `chosen` ones are trusted further.
-
-    With `intercept`, a category of two levels needs only one feature.
-    """
-    encoders: list[Encoder] = []
-    seen: dict[int, str] = {}
-    for name in names:
-        column = table[name]
-        is_category = name in categorical or not is_numeric(column)
-        content = hash((column.values.tobytes(), column.levels))
-        reason = _reason_to_skip(
-            column, is_category, chosen or not table.named, name in categorical, intercept
-        )
-        if reason is None and seen.setdefault(content, name) != name:
-            reason = f"it repeats {seen[content]!r}"
-        if reason is not None:
-            warn(f"Left out the column {name!r}: {reason}.")
-        else:
-            encoders.append(_category(column, intercept) if is_category else _number(column))
-    if (count := len(feature_names(encoders))) > MOST_FEATURES:
-        raise InputError(
-            f"The columns give {count:,} features; the limit is {MOST_FEATURES:,}. Choose fewer."
-        )
-    return encoders
-
-
-def is_named_as_identifier(column: Column) -> bool:
-    return bool(_IDENTIFIER.search(re.sub("(?<=[a-z])(?=I[Dd])", " ", column.name)))
-
-
-def is_numeric(column: Column) -> bool:
-    if column.categorical or column.levels is None:
-        return not column.categorical
-    present, numbers = ~column.missing, column.readable_numbers()
-    readable = ~np.isnan(numbers)
-    n_readable, n_present = int(readable.sum()), int(present.sum())
-    with_units = sum(
-        bool(re.fullmatch(r"[-+<>~]?[\d.,]+ ?[^\d\s]{1,8}", str(v))) for v in column.levels
-    )
-    many = len(np.unique(numbers[readable])) > 10 or with_units > max(20, 0.9 * len(column.levels))
-    if (
-        n_readable == n_present
-        or n_readable >= 0.9 * n_present
-        or (many and with_units + n_readable > n_present / 20)
-    ):
-        column.numbers("Correct or empty the cell, or declare the column categorical.")
-        return True
-    if n_readable:
-        warn(f"Column {column.name!r} mixes numbers and text, so its values count as categories.")
-    return False
-
-
-def _reason_to_skip(
-    column: Column, is_category: bool, trusted: bool, declared: bool, intercept: bool
-) -> str | None:
-    values = column.values[~column.missing]
-    if not len(values):
-        return "it is empty"
-    if not column.missing.any() and values.min() == values.max() and intercept:
-        return "it is constant"
-    if declared:
-        return None
-    if is_category and holds_dates(column):
-        return "it holds dates; turn them into a number, such as an age, to use them"
-    if trusted or not (is_category or is_named_as_identifier(column)):
-        return None
-    whole = is_category or bool((values == np.round(values)).all())
-    if whole and len(values) >= 10 and len(np.unique(values)) > 0.9 * len(values):
-        return "it looks like an identifier; name it among the features to use it"
-    return None
-
-
-def _number(column: Column) -> NumberColumn:
-    numbers = column.numbers()
-    if len(numbers) >= 50 and (np.diff(numbers) == 1).all():
-        warn(f"Column {column.name!r} counts up row by row. If it is an identifier, leave it out.")
-    known = numbers[~np.isnan(numbers)]
-    words = ("false", "true") if column.number_type is bool else ("0", "1")
-    return NumberColumn(
-        name=column.name,
-        fill=float(np.median(known)),
-        flag_missing=len(known) < len(numbers),
-        decimals=decimals_of(known),
-        binary=words if ((known == 0) | (known == 1)).all() else None,
-    )
-
-
-def _category(column: Column, intercept: bool) -> CategoryColumn:
-    codes, labels = column.labels()
-    if len({label_key(label) for label in labels}) < len(labels):
-        warn(
-            f"Column {column.name!r} has categories that differ only in spelling; they stay apart."
-        )
-    counts = np.bincount(np.where(codes < 0, len(labels), codes))
-    ranked = [(*labels, None)[at] for at in np.argsort(-counts, kind="stable") if counts[at]]
-    if len(ranked) > MOST_LEVELS:
-        warn(
-            f"Column {column.name!r} has {len(ranked):,} categories; all but the "
-            f"{MOST_LEVELS} commonest are pooled."
-        )
-    # With more than two levels, a tree or a sparse rule may want to test for the commonest.
-    featured = set(ranked[int(intercept and len(ranked) == 2) : MOST_LEVELS])
-    return CategoryColumn(
-        name=column.name,
-        levels=[label for label in (*labels, None) if label in featured],
-        others=[label for label in ranked if label not in featured],
-        commonest=ranked[0],
-    )

@@ -12,8 +12,9 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label
 from hscop.study.classifier_task import from_classes
 from hscop.study.clustering import Assignment, assignment, named_clusters, without_identifiers
+from hscop.study.column_types import learn_encoders
 from hscop.study.design import Design
-from hscop.study.encoding import Encoder, category_spans, encode, learn_encoders, missing_flags
+from hscop.study.encoding import Encoder, category_spans, encode, missing_flags
 from hscop.study.inputs import Inputs
 from hscop.study.policy_task import from_ready_scores, from_treatments
 from hscop.study.records import Caveats, Overlap

@@ -14,7 +14,8 @@ import pytest
 from conftest import FIXTURES
 
 from hscop import ConstrainedClassifier, HscopWarning, InputError
-from hscop.study.encoding import encode, feature_names, learn_encoders
+from hscop.study.column_types import learn_encoders
+from hscop.study.encoding import encode, feature_names
 from hscop.tables import ReadOptions, as_table, read_table
 
 CLEAN = (FIXTURES / "trial.csv").read_text(encoding="utf-8")
