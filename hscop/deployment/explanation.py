@@ -1,5 +1,6 @@
 """Why each row gets its action: its scores or its path, and the columns that matter most."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -112,7 +113,8 @@ class _Explainer:
         cells = features[:, first : first + len(column.feature_names())]
         if isinstance(column, NumberColumn):
             values = [
-                "missing" if any(mark) else number(value, 10) for value, *mark in cells.tolist()
+                [number(value, 10), *compress(column.marks, marks)][-1]
+                for value, *marks in cells.tolist()
             ]
         else:
             rest = level_name(column.others[0]) if len(column.others) == 1 else "a rare category"

@@ -103,6 +103,8 @@ class _PythonWriter:
             return f"{_by_level(part)!r}.get(level[{part.column.name!r}], 0)"
         if isinstance(part, Comparison):
             factor = f"({self._test(part)})"
+        elif part.code is not None:
+            factor = f"(key(row[{part.column.name!r}]) == {label_key(part.code)!r})"
         elif part.is_mark:
             factor = f"(number({part.column.name!r}, None) is None)"
         else:

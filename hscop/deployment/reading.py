@@ -15,10 +15,11 @@ from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn, feature_
 
 
 class Value(NamedTuple):
-    """A number column's value or, if it `is_mark`, whether that is missing."""
+    """A number column's value or, if it `is_mark`, whether that is missing, or is the `code`."""
 
     column: NumberColumn
     is_mark: bool
+    code: float | None = None
 
 
 class Lookup(NamedTuple):
@@ -65,7 +66,7 @@ class Reading:
                     continue
                 number, place = self.origins[part]
                 assert isinstance(number, NumberColumn)
-                yield weight, Value(number, place > 0)
+                yield weight, Value(number, place > 0, [None, None, *number.codes][place])
 
     def as_lookup(self, test: Comparison) -> Lookup | None:
         """1 for the levels that pass, if the test reads one category alone."""

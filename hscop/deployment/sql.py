@@ -84,6 +84,8 @@ class _SqlWriter:
         if isinstance(part, Comparison):
             return f"CASE WHEN {self._test(part)} THEN {_number(weight)} ELSE 0 END"
         value = f"NULLIF(CAST({_name(part.column.name)} AS DOUBLE), 'NaN')"
+        if part.code is not None:
+            return f"CASE WHEN {value} = {_number(part.code)} THEN {_number(weight)} ELSE 0 END"
         for code in filter(None, map(_as_number, self._model.missing_codes)):
             value = f"NULLIF({value}, {code})"
         if part.is_mark:

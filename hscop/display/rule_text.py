@@ -34,7 +34,9 @@ def _sources(encoder: Encoder) -> list[Source]:
         name, fill=encoder.fill, has_flag=encoder.flag_missing, decimals=encoder.decimals,
         answers=encoder.binary and (f"is {encoder.binary[0]}", f"is {encoder.binary[1]}"),
     )  # fmt: skip
-    return [value, *[Source(name, answers=("is known", "is missing"))] * encoder.flag_missing]
+    denials = ["is known", *(f"is not {code}" for code in encoder.marks[1:])]
+    pairs = zip(denials, encoder.marks, strict=False)
+    return [value, *(Source(name, answers=(no, f"is {mark}")) for no, mark in pairs)]
 
 
 def level_name(level: Label | None) -> str:

@@ -104,9 +104,16 @@ def _number(column: Column) -> NumberColumn:
         name=column.name,
         fill=float(np.median(known)),
         flag_missing=len(known) < len(numbers),
+        codes=_distinct_codes(column),
         decimals=decimals_of(known),
         binary=words if ((known == 0) | (known == 1)).all() else None,
     )
+
+
+def _distinct_codes(column: Column) -> list[float]:
+    """Those for missing values, where there is more than one way to be missing."""
+    kinds = np.zeros(0) if column.blanked is None else np.unique(column.blanked[column.missing])
+    return [float(code) for code in kinds if len(kinds) > 1 and np.isfinite(code)]
 
 
 def _category(column: Column, intercept: bool) -> CategoryColumn:

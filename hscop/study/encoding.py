@@ -13,30 +13,38 @@ from hscop.core.options import Settings
 from hscop.core.text import number
 from hscop.problems.labels import Label, label_key
 from hscop.problems.rules.round_numbers import MOST_DECIMALS
+from hscop.problems.rules.wording import exact
 from hscop.tables import Column, Table
 
 
 class NumberColumn(Settings):
     """Missing cells take `fill`; with `flag_missing`, a second feature marks them.
 
-    No training value had more `decimals` than so many. A `binary` column had only 0 and 1, and
-    these are its words for them.
+    A further one marks each of the `codes` that tell kinds of missing cells apart. No training
+    value had more `decimals` than so many. A `binary` column had only 0 and 1, and these are its
+    words for them.
     """
 
     kind: Literal["number"] = "number"
     name: str
     fill: float
     flag_missing: bool
+    codes: list[float] = []
     decimals: int | None = Field(default=None, ge=0, le=MOST_DECIMALS)
     binary: tuple[str, str] | None = None
 
+    @property
+    def marks(self) -> list[str]:
+        """What each feature after the first says that the cell is."""
+        return ["missing", *map(exact, self.codes)] * self.flag_missing
+
     def feature_names(self) -> list[str]:
-        return [self.name, f"[{self.name} is missing]"][: 1 + self.flag_missing]
+        return [self.name, *(f"[{self.name} is {mark}]" for mark in self.marks)]
 
     def describe(self, feature: int, threshold: float, is_above: bool) -> str:
         """The rows on one side of a threshold on one of its features."""
         if feature:
-            return f"{self.name} is {'missing' if is_above else 'not missing'}"
+            return f"{self.name} {'is' if is_above else 'is not'} {self.marks[feature - 1]}"
         return f"{self.name} {'>' if is_above else '<='} {number(threshold, 4)}"
 
     def encode(self, column: Column) -> list[Floats]:
@@ -44,7 +52,9 @@ class NumberColumn(Settings):
         missing = np.isnan(numbers)
         if missing.any() and not self.flag_missing:
             warn(f"Column {self.name!r} has {missing.sum()} missing value(s); used its median.")
-        return [np.where(missing, self.fill, numbers), missing * 1.0][: 1 + self.flag_missing]
+        held = numbers if column.blanked is None else column.blanked
+        marks = [missing, *(missing & (held == code) for code in self.codes)] * self.flag_missing
+        return [np.where(missing, self.fill, numbers), *(mark * 1.0 for mark in marks)]
 
 
 class CategoryColumn(Settings):
@@ -112,7 +122,7 @@ def category_spans(encoders: Sequence[Encoder]) -> tuple[range, ...]:
 
 def missing_flags(encoders: Sequence[Encoder]) -> tuple[int, ...]:
     origins = enumerate(feature_origins(encoders))
-    return tuple(at for at, (encoder, place) in origins if encoder.kind == "number" and place)
+    return tuple(at for at, (encoder, place) in origins if encoder.kind == "number" and place == 1)
 
 
 def encode(

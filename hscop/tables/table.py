@@ -28,7 +28,8 @@ class Column:
     A missing cell is NaN or position -1. `level_numbers` holds what each level means as a number,
     or NaN. `row_numbers` are the rows as the user counts them. `number_type` turns numbers into
     labels, and `categorical` says that the levels are meant as categories. `codes` are what a file
-    stores for its labelled levels.
+    stores for its labelled levels. `blanked` has the number that a cell held before that was
+    declared to mean missing, or else NaN. `order` lists an ordered category's labels, lowest first.
     """
 
     name: str
@@ -39,13 +40,18 @@ class Column:
     number_type: type | None = None
     categorical: bool = False
     codes: tuple[Label, ...] = ()
+    blanked: Floats | None = None
+    order: tuple[Label, ...] = ()
 
     @property
     def missing(self) -> Flags:
         return np.isnan(self.values) if self.levels is None else self.values < 0
 
     def take(self, rows: Flags | Ints) -> "Column":
-        return replace(self, values=self.values[rows], row_numbers=self.row_numbers[rows])
+        blanked = None if self.blanked is None else self.blanked[rows]
+        return replace(
+            self, values=self.values[rows], row_numbers=self.row_numbers[rows], blanked=blanked
+        )
 
     def with_missing(self, codes: Sequence[Label]) -> "Column":
         """Cells that hold one of the codes, as a number or as text, become missing."""
@@ -53,9 +59,18 @@ class Column:
         if self.levels is not None:
             coded = np.array([*(label_key(level) in keys for level in self.levels), False])
             coded[[at for at, code in enumerate(self.codes) if label_key(code) in keys]] = True
-            return replace(self, values=np.where(coded[self.values.astype(int)], -1, self.values))
-        numbers = [float(key) for key in keys if _NUMBER.fullmatch(key)]
-        return replace(self, values=np.where(np.isin(self.values, numbers), np.nan, self.values))
+            is_coded, blank = coded[self.values.astype(int)], -1.0
+        else:
+            numbers = [float(key) for key in keys if _NUMBER.fullmatch(key)]
+            is_coded, blank = np.isin(self.values, numbers), np.nan
+        if not is_coded.any():
+            return self
+        earlier = np.nan if self.blanked is None else self.blanked
+        return replace(
+            self,
+            values=np.where(is_coded, blank, self.values).astype(self.values.dtype),
+            blanked=np.where(is_coded, self.readable_numbers(), earlier),
+        )
 
     def fault(self, rows: Flags, cause: str) -> InputError:
         """An error about the first of these rows."""
