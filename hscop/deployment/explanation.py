@@ -118,8 +118,13 @@ class _Explainer:
             ]
         else:
             rest = level_name(column.others[0]) if len(column.others) == 1 else "a rare category"
-            levels = [*map(level_name, column.levels), rest]
-            values = [levels[at] for at in np.where(cells.any(axis=1), cells.argmax(axis=1), -1)]
+            if column.order:
+                rest = level_name(column.order[0])
+            levels, last = (
+                [*map(level_name, column.levels), rest],
+                cells.cumsum(axis=1).argmax(axis=1),
+            )
+            values = [levels[at] for at in np.where(cells.any(axis=1), last, -1)]
         return [f"{name} is {value}" for value in values]
 
 

@@ -54,11 +54,12 @@ class Reading:
         return list({column.name: column for column in used}.values())
 
     def terms(self, total: Sum) -> Iterator[tuple[float, Value | Lookup | Comparison]]:
-        """A category's marks merge into one term. All but one are zero, so the sum stays exact."""
+        """Marks that exclude each other merge into one term, which leaves the sum exact."""
         for column, run in groupby(total.terms, lambda term: self._category(term[1])):
             terms = list(run)
             if column is not None:
-                yield 1.0, Lookup(column, self._by_level(column, Sum(tuple(terms))))
+                for some in [[term] for term in terms] if column.order else [terms]:
+                    yield 1.0, Lookup(column, self._by_level(column, Sum(tuple(some))))
                 continue
             for weight, part in terms:
                 if isinstance(part, Comparison):
@@ -80,7 +81,7 @@ class Reading:
         """The features of a row with each median and each commonest level."""
         return np.array([
             column.fill * (not place) if isinstance(column, NumberColumn)
-            else float(column.levels[place] == column.commonest)
+            else float(column.commonest in [column.known[at] for at in column.marked_by(place)])
             for column, place in self.origins
         ])  # fmt: skip
 
@@ -92,5 +93,6 @@ class Reading:
         values = [0.0] * len(column.known)
         for weight, part in total.terms:
             assert isinstance(part, int)
-            values[self.origins[part][1]] += weight
+            for at in column.marked_by(self.origins[part][1]):
+                values[at] += weight
         return values

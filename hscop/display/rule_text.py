@@ -15,7 +15,7 @@ from hscop.problems.rules.wording import Source, Wording, exact, listing, wrappe
 from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn, feature_origins
 
 # Without quotes, such a level would read as a list, or as a missing value.
-_AMBIGUOUS = re.compile(r', | or |^not |^missing$|^$|^ | $|"')
+_AMBIGUOUS = re.compile(r', | or | < |^not |^missing$|^$|^ | $|"')
 
 
 def wording_of(model: Model) -> Wording:
@@ -27,6 +27,8 @@ def wording_of(model: Model) -> Wording:
 
 def _sources(encoder: Encoder) -> list[Source]:
     name = printable(encoder.name)
+    if isinstance(encoder, CategoryColumn) and encoder.order:
+        return [Source(name, answers=_steps(encoder, level)) for level in encoder.levels]
     if isinstance(encoder, CategoryColumn):
         rest = tuple(map(level_name, encoder.others))
         return [Source(name, level_name(level), rest) for level in encoder.levels]
@@ -37,6 +39,13 @@ def _sources(encoder: Encoder) -> list[Source]:
     denials = ["is known", *(f"is not {code}" for code in encoder.marks[1:])]
     pairs = zip(denials, encoder.marks, strict=False)
     return [value, *(Source(name, answers=(no, f"is {mark}")) for no, mark in pairs)]
+
+
+def _steps(column: CategoryColumn, level: Label | None) -> tuple[str, str]:
+    if level is None:
+        return "is known", "is missing"
+    below = f"is below {level_name(level)}" + " or missing" * (None in column.levels)
+    return below, f"is at least {level_name(level)}"
 
 
 def level_name(level: Label | None) -> str:
@@ -60,8 +69,15 @@ def _notes(model: Model, text: str) -> Iterator[list[str]]:
     numbers = {at: c for at in used if isinstance(c := origins[at][0], NumberColumn)}
     yield from _number_notes(model, {at: c for at, c in numbers.items() if not origins[at][1]})
     for column in {origins[at][0].name: origins[at][0] for at in used}.values():
+        if isinstance(column, CategoryColumn) and column.order:
+            rising = (f"< {level_name(level)}" for level in column.order[1:])
+            odd = "anything else" + " but a missing value" * (None in column.levels)
+            yield [
+                f"{printable(column.name)} runs", level_name(column.order[0]), *rising,
+                f"and {odd}", "counts as", level_name(column.commonest),
+            ]  # fmt: skip
         # An unseen value passes just the tests that an unnamed level does.
-        if isinstance(column, CategoryColumn) and _is_named(column.commonest, text):
+        elif isinstance(column, CategoryColumn) and _is_named(column.commonest, text):
             others = [level_name(level) for level in column.known if level != column.commonest]
             which = ["other than", *listing(others)] if others else []
             yield [

@@ -74,6 +74,8 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         positive: Label | None = None,
         features: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
+        numeric: Sequence[str] | None = None,
+        order: Mapping[str, Sequence[Label]] | None = None,
         missing: Label | Sequence[Label] | None = None,
         aim: str = "new-data",
         confidence: float | None = None,

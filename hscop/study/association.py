@@ -11,6 +11,10 @@ _MOST_ROWS = 20_000
 _BANDS = 8
 # Rows for each level, below which a column's levels are not told apart.
 ROWS_PER_LEVEL = 3
+# A squared step, in its variances. Chance alone gives three steps in ten about 1.
+_JAGGED = 6
+# The mean squared step, in the means' variances. Levels in random order give 2.
+_UNORDERED = 1.35
 
 
 def sample_of(rows: Flags) -> Ints:
@@ -49,6 +53,20 @@ def left_unexplained(places: Ints, target: Ints, is_ordered: bool) -> float:
         # Where rows repeat, any column tells them apart. A leak also goes with the target's order.
         missed = max(missed, misses[np.diff(places[order]) > 0].mean())
     return float(missed / usual) if usual else 1.0
+
+
+def is_jagged(places: Ints, values: Floats) -> bool:
+    """Whether the means of neighbouring levels differ beyond chance, and much as any two do."""
+    sizes = np.bincount(places)
+    if (is_full := sizes >= 2 * ROWS_PER_LEVEL).sum() < _BANDS or sizes @ is_full < len(places) / 2:
+        return False
+    means = np.bincount(places, values) / sizes
+    noise = (np.square(values - means[places]).sum() / (len(places) - len(sizes)) / sizes)[is_full]
+    steps, by_chance = np.square(np.diff(means[is_full])), noise[1:] + noise[:-1] + 1e-300
+    # A quantile, since one jump, as at an age of retirement, does not make a quantity a code.
+    is_real = np.quantile(steps / by_chance, 0.7) > _JAGGED
+    spread = means[is_full].var() - noise.mean()
+    return bool(is_real and (steps - by_chance).mean() > _UNORDERED * spread)
 
 
 def bands(places: Ints) -> Ints:

@@ -1,12 +1,14 @@
 """Which columns serve as features, and whether as numbers or as categories."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from hscop.core.errors import InputError, warn
-from hscop.problems.labels import label_key
+from hscop.core.errors import InputError, listed, warn
+from hscop.problems.labels import Label, find_label, label_key
 from hscop.problems.rules.round_numbers import decimals_of
 from hscop.study.dates import holds_dates
 from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn, feature_names
@@ -14,6 +16,7 @@ from hscop.tables import Column, Table
 
 MOST_LEVELS = 100
 MOST_FEATURES = 5000
+_CODE = re.compile(r"(?<!of )\b(zip|zipcode|postcode|postalcode|plz|fips|naics|code) ?\d?$")
 _IDENTIFIER = re.compile(
     r"(^|[\W_])(id|index|row|rownames|key|no|nr|unnamed)($|[\W_])", re.IGNORECASE
 )
@@ -39,6 +42,8 @@ def learn_encoders(
             reason = f"it repeats {seen[content]!r}"
         if reason is not None:
             warn(f"Left out the column {name!r}: {reason}.")
+        elif 0 < len(column.order) <= MOST_LEVELS:
+            encoders.append(_ordered(column))
         else:
             encoders.append(_category(column, intercept) if is_category else _number(column))
     if (count := len(feature_names(encoders))) > MOST_FEATURES:
@@ -46,6 +51,40 @@ def learn_encoders(
             f"The columns give {count:,} features; the limit is {MOST_FEATURES:,}. Choose fewer."
         )
     return encoders
+
+
+def with_orders(table: Table, orders: Mapping[str, Sequence[Label]]) -> Table:
+    """These columns become ordered categories."""
+    given = {table.resolve(name): tuple(order) for name, order in orders.items()}
+
+    def ordered(name: str) -> Column:
+        column = table[name]
+        return replace(column, order=given[name], categorical=True) if name in given else column
+
+    return Table({name: partial(ordered, name) for name in table.names}, table.n_rows, table.named)
+
+
+def named_as_codes(columns: Iterable[Column]) -> set[str]:
+    """Whole numbers under a name such as "zip" are no quantities."""
+    found = set()
+    for column in columns:
+        if (
+            _CODE.search(_in_words(column.name))
+            and column.levels is None
+            and not column.categorical
+        ):
+            values = np.unique(column.values[~column.missing])
+            if 2 < len(values) <= len(column.values) / 2 and not (values % 1).any():
+                warn(
+                    f"Column {column.name!r} seems to hold codes, so its numbers count as "
+                    "categories. If they are quantities, say so (--numeric)."
+                )
+                found.add(column.name)
+    return found
+
+
+def _in_words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).strip().lower()
 
 
 def is_named_as_identifier(column: Column) -> bool:
@@ -85,7 +124,10 @@ def _reason_to_skip(
     if declared:
         return None
     if is_category and holds_dates(column):
-        return "it holds dates; turn them into a number, such as an age, to use them"
+        return (
+            "it holds dates. To test the rule on later rows, give it as --time; to use it, turn it "
+            "into a number such as an age"
+        )
     if trusted or not (is_category or is_named_as_identifier(column)):
         return None
     whole = is_category or bool((values == np.round(values)).all())
@@ -114,6 +156,28 @@ def _distinct_codes(column: Column) -> list[float]:
     """Those for missing values, where there is more than one way to be missing."""
     kinds = np.zeros(0) if column.blanked is None else np.unique(column.blanked[column.missing])
     return [float(code) for code in kinds if len(kinds) > 1 and np.isfinite(code)]
+
+
+def _ordered(column: Column) -> CategoryColumn:
+    """A level that no row has goes with the one below it."""
+    codes, labels = column.labels()
+    places = [find_label(label, column.order) for label in labels]
+    if strays := [label for label, at in zip(labels, places, strict=True) if at is None]:
+        raise InputError(
+            f"The order of {column.name!r} lacks {listed(strays, 5)}. List every level."
+        )
+    if len(set(places)) < len(places) or len(set(map(str, column.order))) < len(column.order):
+        raise InputError(f"The order of {column.name!r} has a level twice. Give each one place.")
+    spelt = dict(zip(places, labels, strict=True))
+    order = [spelt.get(at, level) for at, level in enumerate(column.order)]
+    present = [level for at, level in enumerate(order) if at in spelt]
+    return CategoryColumn(
+        name=column.name,
+        levels=[*present[1:], *[None] * bool((codes < 0).any())],
+        others=[level for level in order if level not in present[1:]],
+        commonest=labels[np.bincount(codes[codes >= 0]).argmax()],
+        order=order,
+    )
 
 
 def _category(column: Column, intercept: bool) -> CategoryColumn:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import listed, warn
@@ -60,7 +60,8 @@ class NumberColumn(Settings):
 class CategoryColumn(Settings):
     """One feature for each of `levels`, where None stands for missing.
 
-    `others` were seen too, but have no feature. Anything unseen counts as `commonest`.
+    `others` were seen too, but have no feature. Anything unseen counts as `commonest`. Where the
+    levels have an `order`, each feature marks its level and all higher ones.
     """
 
     kind: Literal["category"] = "category"
@@ -68,17 +69,33 @@ class CategoryColumn(Settings):
     levels: list[Label | None]
     others: list[Label | None]
     commonest: Label | None
+    order: list[Label] = []
+
+    @model_validator(mode="after")
+    def _order_is_whole(self) -> Self:
+        if self.order and {*self.known, None} != {*self.order, None}:
+            raise ValueError("the order must list the levels")
+        return self
 
     @property
     def known(self) -> list[Label | None]:
         return [*self.levels, *self.others]
 
     def feature_names(self) -> list[str]:
-        tests = ("is missing" if level is None else f"= {level}" for level in self.levels)
+        sign = ">=" if self.order else "="
+        tests = ("is missing" if level is None else f"{sign} {level}" for level in self.levels)
         return [f"[{self.name} {test}]" for test in tests]
+
+    def marked_by(self, feature: int) -> list[int]:
+        """The places among the known levels of those for which this feature is 1."""
+        if not self.order or (level := self.levels[feature]) is None:
+            return [feature]
+        return [self.known.index(higher) for higher in self.order[self.order.index(level) :]]
 
     def describe(self, feature: int, threshold: float, is_above: bool) -> str:
         level, known = self.levels[feature], self.known
+        if self.order and level is not None:
+            return f"{self.name} is {'at least' if is_above else 'below'} {level}"
         if not is_above and len(known) == 2:
             level, is_above = known[1 - feature], True
         return (
@@ -88,18 +105,21 @@ class CategoryColumn(Settings):
     def encode(self, column: Column) -> list[Floats]:
         codes, labels = column.labels()
         known = self.known
-        exact = {level: at for at, level in enumerate(known)}
+        equal = {level: at for at, level in enumerate(known)}
         alike = {label_key(level): at for at, level in enumerate(known) if level is not None}
-        found = [exact.get(label, alike.get(label_key(label), -1)) for label in labels]
-        positions = np.array([*found, exact.get(None, -1)])[codes]
+        found = [equal.get(label, alike.get(label_key(label), -1)) for label in labels]
+        positions = np.array([*found, equal.get(None, -1)])[codes]
         if (unseen := positions < 0).any():
             names = [(*labels, "(missing)")[code] for code in np.unique(codes[unseen])]
             warn(
                 f"Column {self.name!r} has {unseen.sum()} row(s) with categories unseen in "
                 f"training ({listed(names, 5)}); they count as the commonest, {self.commonest!r}."
             )
-            positions[unseen] = exact.get(self.commonest, -1)
-        return [(positions == at) * 1.0 for at in range(len(self.levels))]
+            positions[unseen] = equal.get(self.commonest, -1)
+        places = np.arange(len(known) + 1)
+        return [
+            np.isin(places, self.marked_by(at))[positions] * 1.0 for at in range(len(self.levels))
+        ]
 
 
 Encoder = Annotated[NumberColumn | CategoryColumn, Field(discriminator="kind")]
@@ -114,10 +134,16 @@ def feature_origins(encoders: Iterable[Encoder]) -> list[tuple[Encoder, int]]:
     return [(encoder, at) for encoder in encoders for at in range(len(encoder.feature_names()))]
 
 
+def feature_spans(encoders: Sequence[Encoder]) -> dict[str, range]:
+    """Each column's features."""
+    ends = accumulate((len(encoder.feature_names()) for encoder in encoders), initial=0)
+    return {e.name: range(*span) for e, span in zip(encoders, pairwise(ends), strict=True)}
+
+
 def category_spans(encoders: Sequence[Encoder]) -> tuple[range, ...]:
-    ends = list(accumulate((len(encoder.feature_names()) for encoder in encoders), initial=0))
-    pairs = zip(encoders, pairwise(ends), strict=True)
-    return tuple(range(*span) for encoder, span in pairs if encoder.kind == "category")
+    """Of the categories whose features exclude each other."""
+    spans = feature_spans(encoders)
+    return tuple(spans[e.name] for e in encoders if e.kind == "category" and not e.order)
 
 
 def missing_flags(encoders: Sequence[Encoder]) -> tuple[int, ...]:

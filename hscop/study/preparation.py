@@ -12,7 +12,7 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.labels import Label
 from hscop.study.classifier_task import from_classes
 from hscop.study.clustering import Assignment, assignment, named_clusters, without_identifiers
-from hscop.study.column_types import learn_encoders
+from hscop.study.column_types import learn_encoders, named_as_codes, with_orders
 from hscop.study.design import Design
 from hscop.study.encoding import Encoder, category_spans, encode, missing_flags
 from hscop.study.inputs import Inputs
@@ -22,7 +22,7 @@ from hscop.study.repeats import copies_of_rows, note_counts, people_behind
 from hscop.study.requirements import Grouping, requirements_of
 from hscop.study.roles import ColumnRoles, column_roles, feature_names, readable, without_copies
 from hscop.study.rows import Rows
-from hscop.study.screening import note_codes, note_leaks
+from hscop.study.screening import note_codes, note_leaks, note_unordered
 from hscop.study.settings import Roles
 
 
@@ -62,6 +62,7 @@ class Remembered(NamedTuple):
 def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
     """Under a rule without an `intercept`, constant columns and every category count."""
     roles, inputs = inputs.roles(), inputs.with_missing(design.reading.missing).people()
+    inputs = replace(inputs, table=with_orders(inputs.table, design.reading.order or {}))
     table, given, caveats = inputs.table, feature_names(inputs, design), Caveats()
     columns, is_chosen = column_roles(inputs, design, given), design.reading.features is not None
     names = without_copies(table, columns, inputs.cluster)
@@ -70,6 +71,10 @@ def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
     if not kept:
         raise InputError("No column is left to serve as a feature. Add one, or ignore fewer.")
     categorical = {table.resolve(name) for name in design.reading.categorical or ()}
+    quantities = {table.resolve(name) for name in design.reading.numeric or ()}
+    if both := sorted(categorical & quantities):
+        raise InputError(f"The column {both[0]!r} is both categorical and numeric. Choose one.")
+    categorical |= named_as_codes(table[n] for n in kept if n not in categorical | quantities)
     encoders = learn_encoders(
         table, kept, chosen=is_chosen, categorical=categorical, intercept=intercept
     )
@@ -85,6 +90,11 @@ def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
         # Any column tells one person's repeated rows from the others.
         repeats = None if rows.clusters is clusters else rows.clusters
         note_leaks(rows.readable, inputs.target, is_policy, caveats, repeats)
+        # Where rows belong together, any column that tells their sets apart would seem to be one.
+        if rows.clusters is None and rows.units is None and inputs.counts is None:
+            note_unordered(
+                [c for c in numeric if c.name not in quantities], inputs.target, is_policy
+            )
     study = _study(inputs, rows, design, None, caveats)
     passed = [name for name in table.names if name in given or name not in inputs.role_columns]
     return replace(study, columns=passed, roles=roles)

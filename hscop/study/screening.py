@@ -1,4 +1,4 @@
-"""Columns that would mislead a fit: leaks, and codes for "unknown"."""
+"""Columns that would mislead a fit: leaks, codes for "unknown", and codes among quantities."""
 
 import re
 from collections.abc import Sequence
@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hscop.core.arrays import Ints
-from hscop.core.errors import listed
-from hscop.study.association import left_unexplained, ranks, sample_of
+from hscop.core.errors import listed, warn
+from hscop.study.association import is_jagged, left_unexplained, ranks, sample_of
 from hscop.study.records import Caveats
 from hscop.tables import Column
 
@@ -39,6 +39,22 @@ def note_leaks(
             f"The {noun} {target.name!r} is all but revealed by {listed(leaks, 5)}. If that is "
             f"known only after the {moment}, the figures are false: leave it out (--ignore)."
         )
+
+
+def note_unordered(columns: Sequence[Column], target: Column, is_policy: bool) -> None:
+    """Whole numbers that bear on the target, where neighbouring ones are no more alike than any."""
+    rows = sample_of(~target.missing)
+    answers = ranks(target, rows)
+    values = answers if is_policy else answers == np.bincount(answers, minlength=1).argmax()
+    for column in columns:
+        if column.levels is None and not (column.values[rows] % 1 > 0).any():
+            is_known = ~column.missing[rows]
+            if is_jagged(ranks(column, rows[is_known]), values[is_known] * 1.0):
+                warn(
+                    f"Column {column.name!r} bears on {target.name!r}, but values that lie close "
+                    "together are no more alike in that than others. If they are codes, declare "
+                    "the column --categorical; if not, --numeric."
+                )
 
 
 def note_codes(column: Column, caveats: Caveats) -> None:

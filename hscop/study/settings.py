@@ -33,6 +33,10 @@ class Reading(Settings):
         None, "what the rule may read (every column without another role)", "A,B"
     )
     categorical: tuple[str, ...] | None = setting(None, "numbers to treat as categories", "A,B")
+    numeric: tuple[str, ...] | None = setting(None, "quantities that look like codes", "A,B")
+    order: dict[str, tuple[Label, ...]] | None = setting(
+        None, "a category's levels, lowest first", "COL=A,B"
+    )
     missing: tuple[Label, ...] | None = setting(None, "a value that means unknown", "CODE")
     controls: tuple[str, ...] | None = setting(
         None, "known before the treatment; adjusted for, never read", "A,B", only="policy"

@@ -45,6 +45,21 @@ def as_table(data: Any) -> Table:
 
 def as_column(values: Any, name: str) -> Column:
     """Rows count from 0, as in Python."""
+    column = _as_column(values, name)
+    order = (_as_label(level, name) for level in _order_of(values))
+    return replace(column, order=tuple(level for level in order if level is not None))
+
+
+def _order_of(values: Any) -> list[Any]:
+    """The levels of an ordered category of pandas or Arrow."""
+    if getattr(getattr(values, "dtype", None), "ordered", False):
+        return list(values.dtype.categories)
+    if getattr(getattr(values, "type", None), "ordered", False):
+        return _order_of(values.to_pandas())
+    return []
+
+
+def _as_column(values: Any, name: str) -> Column:
     kind = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
     categorical = kind.startswith(("categor", "enum", "dictionary"))
     array = np.asarray(values.to_pylist() if kind.startswith("dictionary") else values)
@@ -89,7 +104,7 @@ def _as_label(cell: object, name: str) -> Label | None:
         return int(cell)
     if isinstance(cell, Real | Decimal):
         return None if math.isnan(cell) else float(cell)
-    if isinstance(cell, str | datetime.date | datetime.time):
+    if isinstance(cell, str | datetime.date | datetime.time) or type(cell).__name__ == "Interval":
         return str(cell)
     raise CellTypeError(
         f"Column {name!r} holds a {type(cell).__name__}, but each argument must be a string or "

@@ -66,10 +66,10 @@ class Column:
         if not is_coded.any():
             return self
         earlier = np.nan if self.blanked is None else self.blanked
+        values = self.values.copy()
+        values[is_coded] = blank
         return replace(
-            self,
-            values=np.where(is_coded, blank, self.values).astype(self.values.dtype),
-            blanked=np.where(is_coded, self.readable_numbers(), earlier),
+            self, values=values, blanked=np.where(is_coded, self.readable_numbers(), earlier)
         )
 
     def fault(self, rows: Flags, cause: str) -> InputError:

@@ -1,5 +1,6 @@
 """Flags from settings, and settings from flags. A flag that is not given stays None."""
 
+import csv
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
@@ -38,6 +39,8 @@ def values_of(args: Namespace, data: Table | None = None) -> dict[str, Any]:
             continue
         if usage.metavar == "A,B":
             value = None if data is None else column_list(value, data) or None
+        elif usage.metavar == "COL=A,B":
+            value = dict(_levels_of(text, usage.flags[0]) for text in value)
         elif "=" in (usage.metavar or ""):
             value = _mapping(value, usage)
         found[name] = value
@@ -62,6 +65,14 @@ def number_of(text: str, flag: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{flag} has {text!r} where it needs a number, such as 0.2.") from None
+
+
+def _levels_of(text: str, flag: str) -> tuple[str, tuple[str, ...]]:
+    """A level that holds a comma is quoted, as in a CSV file."""
+    name, _, levels = text.partition("=")
+    if not name or "," not in levels:
+        raise InputError(f"{flag} {text!r} has the wrong form. Write COL=low,mid,high.")
+    return name, tuple(level.strip() for level in next(csv.reader([levels], skipinitialspace=True)))
 
 
 def _mapping(texts: list[str], usage: Usage) -> dict[Any, Any]:
