@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from hscop.problems.statistics.outcomes import Outcomes
 from hscop.problems.statistics.sampling import Sampling
 
 Kind = Literal["classifier", "policy"]
+
+
+class FeatureLimits(NamedTuple):
+    """A feature that rises with a sign of 1, or falls with -1, never costs a row the `favoured`
+    action. A rule uses some feature of each of the `required` runs."""
+
+    signs: tuple[int, ...] = ()
+    favoured: int = 1
+    required: tuple[range, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +51,7 @@ class DecisionTask:
     is_confined: bool = False
     categories: tuple[range, ...] = ()
     flags: tuple[int, ...] = ()
+    limits: FeatureLimits = field(default_factory=FeatureLimits)
     outcomes: Outcomes | None = None
     requirements: tuple[Requirement, ...] = ()
     sampling: Sampling = field(default_factory=Sampling)
@@ -79,7 +89,9 @@ class DecisionTask:
     def with_features(
         self, features: Floats, categories: tuple[range, ...] = (), flags: tuple[int, ...] = ()
     ) -> "DecisionTask":
-        return replace(self, features=features, categories=categories, flags=flags)
+        return replace(
+            self, features=features, categories=categories, flags=flags, limits=FeatureLimits()
+        )
 
     def tightened(self, amounts: Sequence[float]) -> tuple[Requirement, ...]:
         """The requirements, each stricter by its amount, if there are amounts."""

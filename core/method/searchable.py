@@ -7,11 +7,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.run import Run
 from hscop.core.model.family import CompiledFamily
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
+
+# In standard deviations of a feature: two of a tree's thresholds that differ by less are one.
+SAME_CUT = 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,7 +61,7 @@ class Routing(NamedTuple):
     loads: Loads | None = None
     free_labels: bool = False
 
-    def leaves(self, scores: Floats, top: int = 0) -> Ints:
+    def leaves(self, scores: Floats | Flags, top: int = 0) -> Ints:
         """The leaf that each row reaches from the node `top`, given rows x splits of scores."""
         nodes, rows = np.full(len(scores), top), np.arange(len(scores))
         for _ in range(self.levels + 1 - int(top + 1).bit_length()):
@@ -128,6 +131,23 @@ class SearchableFamily(CompiledFamily):
     def movable_features(self, x: Floats) -> Ints:
         """The features that a search from x may use."""
         return np.arange(self.n_slopes)
+
+    def weight_signs(self, transform: Floats | None = None) -> Floats:
+        """Lines x features, or x the axes of a `whitening`: the sign of a weight, unless that is 0.
+
+        Monotone features raise the favoured action's score, lower the others, and lead to the
+        right of a split.
+        """
+        signs = np.zeros(self.features.shape[1])
+        signs[: self.n_slopes] = 0 if self.signs is None else self.signs
+        lines = np.arange(len(self.routing.base_scores))
+        rises = (lines == self.favoured) | bool(self.routing.levels)
+        return np.outer(2 * rises - 1, signs if transform is None else np.sign(signs @ transform))
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        signs = self.weight_signs().ravel()
+        signs = np.append(signs, np.zeros(self.n_variables - len(signs)))
+        return np.where(signs > 0, 0.0, -1.0), np.where(signs < 0, 0.0, 1.0)
 
     def slopes(self) -> Ints:
         n_lines, n_features = len(self.routing.base_scores), self.features.shape[1]

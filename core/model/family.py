@@ -34,6 +34,9 @@ class CompiledFamily(ABC):
     Every variable lies in [-1, 1]. With `intercept`, the last feature is 1. A term's value is its
     action's lead, less `required_lead`. `tame_features` have no outliers, and are for
     fitting surrogates. The three abstract members are enough for PIP.
+
+    A slope's feature that rises with a positive one of the `signs`, or falls with a negative one,
+    never costs a row the `favoured` action. A rule uses some feature of each `required` set.
     """
 
     features: Floats
@@ -43,6 +46,9 @@ class CompiledFamily(ABC):
     intercept: bool
     max_features: int | None = None
     required_lead: float = 0.0
+    signs: Floats | None = None
+    favoured: int = 1
+    required: tuple[Ints, ...] = ()
 
     @property
     def n_terms(self) -> int:
@@ -72,6 +78,10 @@ class CompiledFamily(ABC):
         """The term of each row that has the highest value, however narrow its lead."""
         best = values.reshape(-1, self.n_actions).argmax(axis=1)
         return np.ravel(best[:, None] == np.arange(self.n_actions))
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Of each variable. They hold the sign of a monotone feature's weight."""
+        return -np.ones(self.n_variables), np.ones(self.n_variables)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         return rng.uniform(-1, 1, self.n_variables)

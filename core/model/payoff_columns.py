@@ -72,11 +72,15 @@ def whitening(family: CompiledFamily, columns: Ints, floor: float = 0.0) -> tupl
 
     Weights V on the new features equal weights `V @ T.T` on the old. Any intercept stays last.
     `floor` times the mean variance is added to each axis's, so that slight ones are not inflated.
+    A monotone feature keeps an axis of its own, so that its weight's sign stays a bound.
     """
     n_features = family.features.shape[1]
     sample = family.tame_features[:: max(1, len(family.features) // 50_000), columns]
     centre = sample.mean(axis=0) * family.intercept
-    variances, axes = np.linalg.eigh((sample - centre).T @ (sample - centre) / len(sample))
+    covariance = (sample - centre).T @ (sample - centre) / len(sample)
+    is_free = np.ones(len(columns), bool) if family.signs is None else family.signs[columns] == 0
+    variances, axes, free = np.diag(covariance).copy(), np.eye(len(columns)), np.ix_(*[is_free] * 2)
+    variances[is_free], axes[free] = np.linalg.eigh(covariance[free])
     kept = variances > 1e-10 * variances.max(initial=0)
     roots = np.sqrt(variances[kept] + floor * variances.sum() / max(len(columns), 1))
     axes = axes[:, kept]

@@ -70,7 +70,7 @@ class CompiledTask:
 
 def compile_task(task: DecisionTask, family: Compilable, spec: RuleSpec) -> CompiledTask:
     profiles = Profiles.of(task.features, task.weights, len(task.actions), spec)
-    profiles = profiles.with_columns(task.categories, task.flags)
+    profiles = profiles.with_columns(task.categories, task.flags, task.limits)
     if spec.min_leaf_per_arm and task.evidence is not None:
         counts = [np.bincount(profiles.of_row, shows) for shows in task.evidence.T]
         profiles = replace(profiles, arm_counts=np.column_stack(counts))
@@ -100,10 +100,11 @@ def _objective_fields(task: DecisionTask, merge: Sparse, has_margin: bool) -> di
 
 
 def _shape_fields(inner: CompiledFamily, spec: RuleSpec) -> dict[str, Any]:
+    lower, upper = inner.bounds()
     return {
         "inner": inner,
-        "lower": -np.ones(inner.n_variables),
-        "upper": np.ones(inner.n_variables),
+        "lower": lower,
+        "upper": upper,
         "theta": _l1_term(inner, spec.l1),
         "sparsity": inner.sparsity(),
         "steps": inner.steps if isinstance(inner, GridFamily) else None,

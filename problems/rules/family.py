@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from hscop.problems.rules.compiler import CompiledTask
 
 Labelling = tuple[int, ...]
+# Only the families that name these among their `settings` heed them.
+TREE_SETTINGS = ("max_depth", "min_leaf", "min_leaf_per_arm")
+COLUMN_SETTINGS = ("monotonic_cst", "required_features")
 Drafter = Callable[[Recipe, "Meter"], "CompiledTask"]
 
 
@@ -27,8 +30,9 @@ class RuleFamily(ABC):
     """`hscop predict` loads a family too, so it should import what is heavy inside its methods.
 
     `stored` is the class of its rules, and `spec` that of its settings. `settings` names those of
-    `max_depth`, `min_leaf` and `min_leaf_per_arm` that it heeds. `annealed` says what the line
-    search moves in its rules, if anything, so that the right kernel is compiled ahead.
+    `max_depth`, `min_leaf`, `min_leaf_per_arm`, `monotonic_cst` and `required_features` that it
+    heeds. `annealed` says what the line search moves in its rules, if anything, so that the right
+    kernel is compiled ahead.
     """
 
     stored: ClassVar[type[Rule]]

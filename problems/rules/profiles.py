@@ -8,6 +8,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
+from hscop.problems.decision_task import FeatureLimits
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.statistics.equal_rows import equal_rows
 from hscop.problems.statistics.outliers import usual_range
@@ -25,7 +26,7 @@ class Profiles:
     the same, with values that are far out pulled in to the others. The scale is theirs.
     `arm_counts` has the rows that show each arm's outcome, where a leaf needs some. Each of the
     `categories` has the places of its levels in `features`, and `flagged` pairs a number's place
-    with that of the flag for its missing values.
+    with that of the flag for its missing values. The last three are as in `CompiledFamily`.
     """
 
     features: Floats
@@ -40,6 +41,9 @@ class Profiles:
     arm_counts: Floats | None = None
     categories: tuple[Ints, ...] = ()
     flagged: tuple[tuple[int, int], ...] = ()
+    signs: Floats | None = None
+    favoured: int = 1
+    required: tuple[Ints, ...] = ()
 
     @classmethod
     def of(cls, features: Floats, weights: Floats, n_actions: int, spec: RuleSpec) -> "Profiles":
@@ -50,13 +54,20 @@ class Profiles:
             table, clipped, sizes, of_row, n_actions, features.shape[1], varying, centre, scale
         )
 
-    def with_columns(self, categories: Sequence[range], flags: Sequence[int]) -> "Profiles":
+    def with_columns(
+        self, categories: Sequence[range], flags: Sequence[int], limits: FeatureLimits
+    ) -> "Profiles":
         """Given the task's own; see `DecisionTask`."""
         places = {int(feature): at for at, feature in enumerate(self.varying)}
         marks = [[places[feature] for feature in span if feature in places] for span in categories]
         pairs = [(places[f - 1], places[f]) for f in flags if f in places and f - 1 in places]
         several = tuple(np.array(levels) for levels in marks if len(levels) > 1)
-        return replace(self, categories=several, flagged=tuple(pairs))
+        signs = np.array(limits.signs or np.zeros(self.n_features), dtype=float)[self.varying]
+        required = (np.flatnonzero(np.isin(self.varying, span)) for span in limits.required)
+        return replace(
+            self, categories=several, flagged=tuple(pairs), signs=signs if signs.any() else None,
+            favoured=limits.favoured, required=tuple(some for some in required if len(some)),
+        )  # fmt: skip
 
     def fields(self, spec: RuleSpec) -> dict[str, Any]:
         """The arguments that every `CompiledFamily` takes."""
@@ -69,6 +80,9 @@ class Profiles:
             "intercept": spec.intercept,
             "max_features": spec.max_features if binds else None,
             "required_lead": spec.required_lead,
+            "signs": self.signs,
+            "favoured": self.favoured,
+            "required": self.required,
         }
 
     def own_values(self, place: int) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.multipliers import Multipliers, dual_ascent
@@ -64,6 +64,10 @@ class Surrogate(Protocol):
     @property
     def n_cells(self) -> int:
         """The actions or leaves that a row has a probability for."""
+
+    @property
+    def signs(self) -> Floats:
+        """The sign that each weight must have, or 0."""
 
     def likelihood(self, rows: slice, merit: Floats, counts: Floats) -> Likelihood:
         """The sum over the rows of `counts * log(sum_a p_a merit_a)`, and its gradient."""
@@ -182,11 +186,11 @@ class SmoothFit:
         tolerance = 1e-9 if self.surrogate.features.dtype == np.float64 else 1e-6
         if stage.weighted:
             tolerance = _TOLERANCE * stage.aversion
-        return _minimised(loss, self.weights, iterations, tolerance, meter)
+        return _minimised(loss, self.weights, self.surrogate.signs, iterations, tolerance, meter)
 
 
 def _minimised(
-    loss: Likelihood, start: Floats, iterations: int, tolerance: float, meter: Meter
+    loss: Likelihood, start: Floats, signs: Floats, iterations: int, tolerance: float, meter: Meter
 ) -> Floats:
     def check_clock(_: object) -> None:
         if meter.clock.expired:
@@ -195,9 +199,11 @@ def _minimised(
     if not start.size:
         return start
     options = {"maxiter": iterations, "ftol": tolerance, "gtol": 1e-8}
+    bounds = Bounds(np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf))
     found = minimize(
-        loss, start, jac=True, method="L-BFGS-B", callback=check_clock, options=options
-    )
+        loss, start, jac=True, method="L-BFGS-B", bounds=bounds if signs.any() else None,
+        callback=check_clock, options=options,
+    )  # fmt: skip
     return np.asarray(found.x)
 
 

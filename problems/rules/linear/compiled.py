@@ -90,7 +90,14 @@ class CompiledLinear(SearchableFamily):
         return x.reshape(self.n_actions, -1), np.arange(self.n_actions)
 
     def pack(self, weights: Floats, labels: Ints) -> Floats:
-        weights = weights - (weights.max(axis=0) + weights.min(axis=0)) / 2
+        centre = (weights.max(axis=0) + weights.min(axis=0)) / 2
+        if self.signs is not None:
+            signs, own = self.weight_signs(), weights[self.favoured]
+            sign = signs[self.favoured]
+            nearest = sign * np.delete(weights * sign, self.favoured, axis=0).max(axis=0)
+            centre = np.where(sign == 0, centre, (own + nearest) / 2)
+            weights = np.where(signs * (weights - centre) < 0, centre, weights)
+        weights = weights - centre
         if self.base_scores.any():
             return np.ravel(np.clip(weights, -1, 1))
         packed: Floats = weights.ravel() / (np.abs(weights).max(initial=0) or 1.0)
@@ -100,7 +107,7 @@ class CompiledLinear(SearchableFamily):
         weights = rng.uniform(-1, 1, (self.n_actions, self.features.shape[1]))
         if self.max_features is not None:
             weights[:, rng.permutation(self.n_slopes)[self.max_features :]] = 0
-        return weights.ravel()
+        return np.clip(weights.ravel(), *self.bounds())
 
     def constant_point(self, action: int) -> Floats | None:
         if not self.intercept:

@@ -21,18 +21,25 @@ def sparser_sizes(n_features: int, kept: float = 0.65) -> list[int]:
     return sizes
 
 
-def strongest(lines: Floats, columns: Ints, count: int, idle: Sequence[Ints] = ()) -> Ints:
+def strongest(
+    lines: Floats, columns: Ints, count: int, required: Sequence[Ints], idle: Sequence[Ints] = ()
+) -> Ints:
     """At most `count` of the columns: those whose weights differ most between the actions.
 
-    Among many levels some always look strong. So `idle` categories come last, and only whole.
+    The strongest of each `required` set comes first. Among many levels some always look strong, so
+    `idle` categories come last, and only whole.
     """
     strength = lines.var(axis=0)
-    idle = [marks for marks in idle if np.isin(marks, columns).all()]
-    others = np.setdiff1d(columns, np.concatenate([[-1], *idle]))
-    kept = others[np.argsort(-strength[others], kind="stable")[:count]].tolist()
+    present = (np.intersect1d(some, columns) for some in required)
+    kept = [int(some[strength[some].argmax()]) for some in present]
+    idle = [m for m in idle if np.isin(m, columns).all() and not np.isin(m, kept).any()]
+    others = np.setdiff1d(columns, np.concatenate([[-1], kept, *idle]))
+    kept += others[
+        np.argsort(-strength[others], kind="stable")[: max(count - len(kept), 0)]
+    ].tolist()
     for marks in sorted(idle, key=lambda marks: -strength[marks].mean()):
         kept += marks.tolist() * (len(kept) + len(marks) <= count)
-    return np.sort(kept) if kept or not idle else strongest(lines, columns, count)
+    return np.sort(kept) if kept or not idle else strongest(lines, columns, count, ())
 
 
 def idle_categories(

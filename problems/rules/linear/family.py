@@ -6,7 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
-from hscop.problems.rules.family import RuleFamily
+from hscop.problems.rules.family import COLUMN_SETTINGS, RuleFamily
 from hscop.problems.rules.linear.rule import LinearRule
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 class LinearRules(RuleFamily):
     stored = LinearRule
     annealed = "scores"
+    settings = COLUMN_SETTINGS
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledLinear":
         from hscop.problems.rules.linear.compiled import CompiledLinear

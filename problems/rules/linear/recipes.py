@@ -136,7 +136,8 @@ class LinearFitter:
                 if larger == self._all:
                     gains = ranking.payoffs.payoff @ ranking.multipliers.damped_weights
                     self._idle = idle_categories(family, family.categories, gains)
-                columns = strongest(lines, self._surrogates[larger][0], count, self._idle)
+                columns = self._surrogates[larger][0]
+                columns = strongest(lines, columns, count, family.required, self._idle)
             meter.work += 0.3 + 1e-7 * family.features.size * (30 + len(columns))
             single = family.features.size > _MANY_CELLS
             self._surrogates[count] = columns, Softmax.on(family, columns, single, _VARIANCE_FLOOR)

@@ -49,6 +49,10 @@ class Softmax:
     def n_cells(self) -> int:
         return self.family.n_actions
 
+    @property
+    def signs(self) -> Floats:
+        return self.family.weight_signs(self.transform).ravel()
+
     def zeros(self) -> Floats:
         return np.zeros(self.family.n_actions * len(self.features))
 
@@ -112,7 +116,7 @@ def _support(problem: HeavisideProblem, clock: Clock) -> Ints:
         return columns
     for size in [*(size for size in sparser_sizes(len(columns)) if size > most), most]:
         *_, x = _path(problem, columns, _RANKING, clock, 30)
-        columns = strongest(family.unpack(x)[0], columns, size)
+        columns = strongest(family.unpack(x)[0], columns, size, family.required)
     return columns
 
 

@@ -44,8 +44,21 @@ class CompiledScorecard(GridFamily):
     def steps(self) -> Floats:
         return 1 / self.limits
 
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.point_bounds[0] / self.limits, self.point_bounds[1] / self.limits
+
+    @cached_property
+    def point_bounds(self) -> tuple[Floats, Floats]:
+        """A required term gives at least one point, in the direction of its smooth fit."""
+        least = np.array([False] * self.n_actions + [term.is_required for term in self.fit.terms])
+        signs = np.append(np.zeros(self.n_actions), self.fit.signs)
+        signs = np.where(least & (signs == 0), np.copysign(1, self.fit.weights), signs)
+        return np.where(signs > 0, least, -self.limits), np.where(
+            signs < 0, -1.0 * least, self.limits
+        )
+
     def points(self, x: Floats) -> Floats:
-        return np.rint(x * self.limits)
+        return np.clip(np.rint(x * self.limits), *self.point_bounds)
 
     def scores(self, points: Floats) -> Floats:
         """Actions x profiles."""
@@ -69,7 +82,8 @@ class CompiledScorecard(GridFamily):
                 moved[heir] += points[giver]
                 moved[giver] = 0
                 tried[action] += points[giver] * (lines[heir] * (heir != giver) - lines[giver])
-                if (np.abs(moved) <= self.limits).all() and (tried.argmax(axis=0) == actions).all():
+                is_allowed = (np.clip(moved, *self.point_bounds) == moved).all()
+                if is_allowed and (tried.argmax(axis=0) == actions).all():
                     points, scores = moved, tried
                     break
         return points

@@ -73,12 +73,23 @@ class Conditions:
     def n_cells(self) -> int:
         return int(self._bins.nnz)
 
+    def columns_of(self, features: range) -> list[int]:
+        firsts = [*self._numbers, *(span[0] for span in self._categories)]
+        return [column for column, first in enumerate(firsts) if first in features]
+
     def best(
-        self, slopes: Floats, curvatures: Floats, chosen: Floats, ridge: float, columns: Ints | None
+        self,
+        slopes: Floats,
+        curvatures: Floats,
+        chosen: Floats,
+        ridge: float,
+        columns: Ints | None,
+        signs: Floats,
     ) -> tuple[float, Condition] | None:
         """The greatest Newton gain for one action's score, given its `chosen` conditions' marks.
 
-        A condition pays for the optimism of being the best of many. Only `columns` may be used.
+        A condition pays for the optimism of being the best of many. Only `columns` may be used, and
+        the points for a high feature must not go against its entry in `signs`.
         """
         basis = np.column_stack([np.ones(len(slopes)), chosen])
         weighted = basis * curvatures[:, None]
@@ -98,6 +109,7 @@ class Conditions:
             running = np.vstack([np.zeros(sums.shape[1]), np.cumsum(sums, axis=0)])
             above = running[self._starts[self._cut_columns + 1]] - running[self._cut_bins + 1]
             merits = gains(above, self._cut_optimism)
+            merits[signs[self._numbers[self._cut_columns]] * above[:, 0] < 0] = -np.inf
             if columns is not None:
                 merits[~np.isin(self._cut_columns, columns)] = -np.inf
             found.append((float(merits.max()), self._threshold(int(merits.argmax()))))

@@ -10,7 +10,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
-from hscop.problems.rules.family import Drafter, RuleFamily, readable_size
+from hscop.problems.rules.family import COLUMN_SETTINGS, Drafter, RuleFamily, readable_size
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step, sizes_up_to
 from hscop.problems.rules.scorecard.rule import MOST_POINTS, Line, Scorecard
@@ -32,6 +32,7 @@ _SCOPE = f"with these conditions and up to {MOST_POINTS} points each"
 
 class Scorecards(RuleFamily):
     stored = Scorecard
+    settings = COLUMN_SETTINGS
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledScorecard":
         """Without terms; the drafter brings those."""
@@ -49,7 +50,7 @@ class Scorecards(RuleFamily):
         points = compiled.fewest_terms(compiled.points(x)).astype(int)
         constants, lines = points[: compiled.n_actions].tolist(), []
         needed = points[compiled.n_actions :].tolist()
-        for (action, (_, features, threshold)), is_needed in zip(
+        for (action, (_, features, threshold), *_), is_needed in zip(
             compiled.fit.terms, needed, strict=True
         ):
             constants[action] += min(is_needed, 0)
@@ -81,7 +82,7 @@ class Scorecards(RuleFamily):
 
         def drafted(recipe: Recipe, meter: "Meter") -> "CompiledTask":
             size, heeds_constraints = (
-                recipe.features or most,
+                max(recipe.features or most, len(whole.task.limits.required)),
                 is_constrained and recipe.stage != _UNCONSTRAINED,
             )
             if (size, heeds_constraints) not in scorecards:

@@ -37,17 +37,22 @@ class Targets(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Logistic:
-    """Line j of `marks` adds to the score of `owners[j]`. The first lines are the constants."""
+    """Line j of `marks` adds to the score of `owners[j]`. The first lines are the constants.
+
+    A weight has the sign of its entry in `signs`, unless either is 0.
+    """
 
     marks: Floats
     owners: Ints
     counts: Floats
+    signs: Floats
 
     @classmethod
-    def of(cls, marks: Floats, owners: Ints, counts: Floats) -> "Logistic":
+    def of(cls, marks: Floats, owners: Ints, counts: Floats, signs: Floats) -> "Logistic":
         """From the terms' own lines."""
         ones = np.ones(counts.shape)
-        return cls(np.vstack([ones, marks]), np.append(np.arange(len(ones)), owners), counts)
+        owners, signs = np.append(np.arange(len(ones)), owners), np.append(0 * ones[:, 0], signs)
+        return cls(np.vstack([ones, marks]), owners, counts, signs)
 
     @property
     def work(self) -> float:
@@ -81,8 +86,11 @@ class Logistic:
         for _ in range(most_steps):
             residuals = (self.counts - shares * self.counts.sum(axis=0))[self.owners]
             slope = np.einsum("ji,ji->j", self.marks, residuals) - self._ridges * weights
-            step = np.linalg.solve(self.hessian(shares), slope)
+            free = (self.signs * weights > 0) | (self.signs * slope >= 0)
+            step = np.zeros(len(weights))
+            step[free] = np.linalg.solve(self.hessian(shares)[np.ix_(free, free)], slope[free])
             for _ in range(_HALVINGS):
+                step = np.where(self.signs * (weights + step) < 0, -weights, step)
                 if (tried := self.shares(weights + step))[1] <= loss:
                     break
                 step /= 2

@@ -29,7 +29,7 @@ def rounded_fit(problem: HeavisideProblem, scorecard: CompiledScorecard, meter: 
     def solve(multipliers: Multipliers) -> tuple[Point, Flags]:
         nonlocal weights, payoffs
         counts = Targets(payoffs, scorecard.contested, scorecard.unit).counts(multipliers)
-        model = Logistic.of(scorecard.marks, scorecard.owners, counts)
+        model = Logistic.of(scorecard.marks, scorecard.owners, counts, scorecard.fit.signs)
         weights = model.fitted(weights, 3)[0]
         meter.work += 4 * model.work
         actions, limits = model.scores(weights).argmax(axis=0), scorecard.limits
@@ -96,8 +96,8 @@ def _best_move(
     won = np.array([np.bincount(bins, gain, 2 * width) for gain in gains.T]).reshape(-1, 2, width)
     won = won.cumsum(axis=2)
 
-    most = scorecard.limits[variable] * is_term
-    changes = (np.arange(-most, most + 1) - points[variable] * is_term).astype(np.int64)[:, None]
+    least, most = (ends[variable] * is_term for ends in scorecard.point_bounds)
+    changes = (np.arange(least, most + 1) - points[variable] * is_term).astype(np.int64)[:, None]
     shifts = np.arange(min(lowest - changes.max(), 0), max(lowest + width - changes.min(), 1))
     shifts = shifts[np.abs(points[action] + shifts) <= scorecard.limits[action]]
     totals = won[:, 1].take(shifts + changes - lowest, axis=1, mode="clip")

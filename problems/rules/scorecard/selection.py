@@ -1,5 +1,6 @@
 """Choosing a scorecard's terms: add the most useful one, and swap those that others outdo."""
 
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,8 +27,12 @@ Hopes = dict[int, float]
 
 
 class Item(NamedTuple):
+    """Its points have the `sign`, unless either is 0. If it `is_required`, they are never 0."""
+
     action: int
     condition: Condition
+    sign: float = 0.0
+    is_required: bool = False
 
 
 class RealFit(NamedTuple):
@@ -36,6 +41,18 @@ class RealFit(NamedTuple):
     terms: tuple[Item, ...]
     weights: Floats
     multipliers: Multipliers
+
+    @property
+    def signs(self) -> Floats:
+        return np.array([term.sign for term in self.terms])
+
+    def without_idle_terms(self) -> "RealFit":
+        """A term's sign may hold it at zero."""
+        first = len(self.weights) - len(self.terms)
+        pairs = zip(self.terms, self.weights[first:], strict=True)
+        kept = [bool(weight or not term.sign or term.is_required) for term, weight in pairs]
+        terms = tuple(compress(self.terms, kept))
+        return RealFit(terms, self.weights[[True] * first + kept], self.multipliers)
 
 
 def contested_gains(compiled: "CompiledTask") -> tuple[Floats, float]:
@@ -77,6 +94,10 @@ class ForwardSelection:
         self._problem, self._most_columns = whole.problem, whole.spec.max_features
         self._n_actions = len(whole.task.actions)
         self._sample, self._features, self._conditions = sampled
+        limits = whole.task.limits
+        self._required = [self._conditions.columns_of(span) for span in limits.required]
+        rises = np.arange(self._n_actions) == limits.favoured
+        self._signs = np.outer(2.0 * rises - 1, limits.signs or np.zeros(self._features.shape[1]))
         payoffs = PayoffColumns.of(self._problem, None)
         payoffs = payoffs if heeds_constraints else payoffs.objective_alone()
         self._targets = self._sampled(payoffs, *contested_gains(whole))
@@ -97,8 +118,9 @@ class ForwardSelection:
             # With two actions, points for one are points against the other.
             hopes = dict.fromkeys(range(self._n_actions == 2, self._n_actions), np.inf)
             for _ in range(size - len(fit.terms)):
-                if not fit.terms or not meter.clock.expired:
-                    fit = self._with_moved_multipliers(self._extended(fit, hopes, meter)[0])
+                if len(fit.terms) < max(len(self._required), 1) or not meter.clock.expired:
+                    fit = self._extended(fit, hopes, meter)[0].without_idle_terms()
+                    fit = self._with_moved_multipliers(fit)
             self._fits[size] = self._swapped(fit, hopes, meter)
         return self._fits[size]
 
@@ -112,7 +134,8 @@ class ForwardSelection:
         marks = [term.condition.holds(self._features) for term in fit.terms]
         owners = np.array([term.action for term in fit.terms], dtype=np.int64)
         counts = self._targets.counts(fit.multipliers)
-        return Logistic.of(np.reshape(marks, (len(marks), len(self._features))), owners, counts)
+        lines = np.reshape(marks, (len(marks), len(self._features))) * 1.0
+        return Logistic.of(lines, owners, counts, fit.signs)
 
     def _fitted(self, fit: RealFit, meter: Meter) -> tuple[RealFit, float]:
         model = self._model(fit)
@@ -132,24 +155,37 @@ class ForwardSelection:
         model, n_actions, found = self._model(fit), self._n_actions, list[tuple[float, Item]]()
         weights = model.fitted(fit.weights, 2)[0]
         shares, totals = model.shares(weights)[0], model.counts.sum(axis=0)
+        columns, is_required = self._columns(fit)
         for action in sorted(hopes, key=lambda action: -hopes[action]):
             if found and max(found)[0] >= hopes[action]:
                 break
             chosen = model.marks[n_actions:][model.owners[n_actions:] == action].T
             slopes = model.counts[action] - totals * shares[action]
             curvatures = totals * shares[action] * (1 - shares[action]) + 1e-12
-            best = self._conditions.best(slopes, curvatures, chosen, RIDGE, self._columns(fit))
+            signs = self._signs[action]
+            best = self._conditions.best(
+                slopes, curvatures, chosen, RIDGE, columns, signs * (not is_required)
+            )
             meter.work += 0.5 + 6e-7 * self._conditions.n_cells * (6 + chosen.shape[1])
-            hopes[action] = best[0] if best else -np.inf
-            found += [(best[0], Item(action, best[1]))] if best else []
+            hopes[action] = np.inf if is_required else best[0] if best else -np.inf
+            if best:
+                sign = float(signs[best[1].features[0]])
+                found.append((best[0], Item(action, best[1], sign, is_required)))
+        if is_required and not found:
+            self._required = [
+                some for some in self._required if not np.isin(some, np.array(columns)).all()
+            ]
         if found:
             terms = (*fit.terms, max(found)[1])
             fit = RealFit(terms, np.append(weights, 0.0), fit.multipliers)
         return self._fitted(fit, meter)
 
-    def _columns(self, fit: RealFit) -> Ints | None:
+    def _columns(self, fit: RealFit) -> tuple[Ints | None, bool]:
+        """Those that the next term may use, and whether that is because they are required."""
         used = np.unique([term.condition.column for term in fit.terms])
-        return used if len(used) == self._most_columns else None
+        if lacking := [some for some in self._required if not np.isin(some, used).any()]:
+            return np.concatenate(lacking), True
+        return (used if len(used) == self._most_columns else None), False
 
     def _swapped(self, fit: RealFit, hopes: Hopes, meter: Meter) -> RealFit:
         """The terms that would be missed least each make way, if another does better."""
