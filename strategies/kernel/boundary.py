@@ -131,6 +131,8 @@ def kick(land: Landscape, chain: Chain, edge: Boundary, split: int, wide: bool) 
             shift[position] = -weights[position]
         value = land.columns[feature, pivot] + 0.1 * (uniform(random) - 0.5)
         size = (0.4 if uniform(random) < 0.5 else -0.4) / max(1.0, abs(value))
+        if size * land.signs[split, feature] < 0:
+            size = -size
         shift[feature] += size
         shift[-1] -= size * value
         return

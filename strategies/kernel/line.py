@@ -96,8 +96,9 @@ def walk(
         for mover in range(len(edge.movers)):
             if edge.movers[mover]:
                 weight = chain.weights[mover, feature] + edge.shift[feature]
-                lowest[slot] = max(lowest[slot], -1 - weight)
-                highest[slot] = min(highest[slot], 1 - weight)
+                allowed = land.signs[mover, feature]
+                lowest[slot] = max(lowest[slot], (allowed > 0) - 1 - weight)
+                highest[slot] = min(highest[slot], 1 - (allowed < 0) - weight)
 
     window, work, travelled = chain.windows[line], 0.0, 0.0
     wanted = _BREAKPOINTS + n_near / 60

@@ -15,6 +15,8 @@ from hscop.strategies.kernel import needs_extras
 from hscop.strategies.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
+    FLAT,
+    SUM,
     TOLERANCE,
     WORK,
     Boundary,
@@ -34,6 +36,7 @@ _TEMPERATURES = 40
 _HURRY = 1.6
 # A frozen rule's thresholds can move this many standard deviations of its scores.
 _SPREADS = 4
+_SCRATCH = ("sums", "minima", "boxes", "tests", "order")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ class Layout:
         """Search on these features."""
         family = searchable(problem)
         most = min(family.max_features or len(columns), len(columns))
-        if (family.routing.levels and most < len(columns)) or family.routing.base_scores.any():
+        needs_own_axes = most < len(columns) or family.signs is not None
+        if (family.routing.levels and needs_own_axes) or family.routing.base_scores.any():
             kept = np.append(columns, [family.n_slopes] * family.intercept).astype(int)
             forward: Floats = np.eye(family.features.shape[1])[:, kept]
             inverse: Floats = forward.T
@@ -88,7 +92,7 @@ class Layout:
         weights: Floats = searchable(self.problem).unpack(x)[0] @ self.inverse.T
         if not self.land.base.any():
             is_tree = self.land.depth > 0
-            weights -= 0 if is_tree else weights.mean(axis=0)
+            weights -= 0 if is_tree else weights.mean(axis=0) * (self.land.signs[0] == 0)
             size = np.abs(weights).max(axis=1 if is_tree else None, keepdims=True, initial=0)
             weights *= 0.6 / np.where(size > 0, size, 1.0)
         return np.ascontiguousarray(weights)
@@ -112,19 +116,34 @@ def _landscape(
         max_features=int(most_features),
         least_loads=np.array(loads.least, dtype=float),
         free_labels=routing.free_labels,
+        signs=np.ascontiguousarray(family.weight_signs(forward) * bool(most_features)),
     )
     if not needs_extras(problem):
         return land, None
-    return land, _extras(land, problem.ginis, payoffs.units)
+    axes = _axes(forward, family.signs if routing.levels else None)
+    return land, _extras(land, problem.ginis, payoffs.units, axes, family.favoured)
 
 
-def _extras(land: Landscape, caps: Sequence[GiniConstraint], units: Floats) -> Extras:
+def _axes(forward: Floats, signs: Floats | None) -> Floats:
+    """See `Extras`."""
+    if signs is None:
+        return np.zeros((3, 0))
+    slopes = forward[:-1, :-1]
+    counts = np.count_nonzero(slopes, axis=0)
+    names = np.select([counts == 0, counts == 1], [FLAT, np.abs(slopes).argmax(axis=0)], SUM)
+    return np.array([names, slopes.sum(axis=0), (slopes.T * signs).any(axis=1)], dtype=float)
+
+
+def _extras(
+    land: Landscape, caps: Sequence[GiniConstraint], units: Floats, axes: Floats, favoured: int
+) -> Extras:
     """`units` are those of all payoffs, of which the caps' come last."""
     terms = np.zeros((len(caps), 5))
     for at, cap in enumerate(caps):
         terms[at] = [*cap.quadratic, units[at - len(caps)]]
     masses = caps[0].masses if caps else None
     levels = np.array(caps[0].levels if caps else [], dtype=float)
+    n_splits = 2**land.depth - 1 if axes.size else 0
     return Extras(
         sums=np.zeros((2**land.depth if land.depth else len(land.base), *land.payoff.shape[1:])),
         gini_terms=terms,
@@ -133,6 +152,11 @@ def _extras(land: Landscape, caps: Sequence[GiniConstraint], units: Floats) -> E
         atom_levels=np.array([] if masses is None else masses.indices, dtype=np.uint32),
         atom_masses=np.array([] if masses is None else masses.data, dtype=float),
         minima=np.zeros(len(levels)),
+        favoured=int(favoured),
+        axes=axes,
+        boxes=np.zeros((2, n_splits + 1, n_splits)),
+        tests=np.zeros((4, n_splits)),
+        order=np.zeros((n_splits + 1, n_splits + 1), dtype=bool),
     )
 
 
@@ -146,7 +170,7 @@ class Sampler:
         self._land = land._replace(payoff=land.payoff.copy()) if layout.problem.ginis else land
         extras = layout.extras
         self._extras = extras and extras._replace(
-            sums=extras.sums.copy(), minima=extras.minima.copy()
+            **{name: getattr(extras, name).copy() for name in _SCRATCH}
         )
         weights, labels = layout.weights_at(x), self._family.unpack(x)[1]
         n_lines, n_rows, n_totals = len(weights), land.columns.shape[1], len(land.floors)
@@ -243,7 +267,7 @@ def compile_kernel(with_extras: bool) -> None:
     """Compile, or load from Numba's cache, by taking no steps on an empty problem."""
     vector, matrix, whole = np.zeros(0), np.zeros((0, 0)), np.zeros(0, dtype=np.int64)
     land = Landscape(
-        matrix, np.zeros((0, 0, 0)), vector, vector, matrix, False, 0, 0, vector, False
+        matrix, np.zeros((0, 0, 0)), vector, vector, matrix, False, 0, 0, vector, False, matrix
     )
     chain = Chain(
         matrix, whole, matrix, whole, vector, vector, vector, vector, vector, matrix, whole,
@@ -251,6 +275,5 @@ def compile_kernel(with_extras: bool) -> None:
     )  # fmt: skip
     scratch = _empty_boundary(land, 0), _empty_line(land, chain)
     advance = advance_full if with_extras else advance_lean
-    advance(
-        land, _extras(land, (), vector) if with_extras else None, chain, *scratch, 1.0, 0.0, False
-    )
+    extras = _extras(land, (), vector, matrix, 0) if with_extras else None
+    advance(land, extras, chain, *scratch, 1.0, 0.0, False)

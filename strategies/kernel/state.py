@@ -12,6 +12,8 @@ Array = NDArray[Any]
 TOLERANCE = 1e-8
 # Positions in Chain.notes.
 BEST_OBJECTIVE, BEST_SHORTFALL, WORK, WIDE_WORK, UPKEEP_WORK = range(5)
+# A column that weighs several features, or none.
+SUM, FLAT = -1, -2
 
 FAST = {"reassoc", "contract", "arcp", "nsz"}
 compiled = helper(fastmath=FAST)
@@ -30,6 +32,7 @@ class Landscape(NamedTuple):
     max_features: int
     least_loads: Array
     free_labels: bool
+    signs: Array  # lines x features: the sign that a weight must have, or 0
 
 
 class Chain(NamedTuple):
@@ -88,6 +91,12 @@ class Extras(NamedTuple):
     atom_levels: Array
     atom_masses: Array
     minima: Array  # scratch space
+    # The rest is for monotone trees; others have no axes.
+    favoured: int
+    axes: Array  # three lines: each column's feature (or SUM or FLAT), its slope, and 1 if monotone
+    boxes: Array  # scratch space: each leaf's lowest and highest values x splits
+    tests: Array  # scratch space: four lines x splits
+    order: Array  # scratch space: leaves x leaves
 
 
 @compiled

@@ -7,6 +7,7 @@ import numpy as np
 from hscop.core.runtime.jit import gateway, helper
 from hscop.strategies.kernel import boundary
 from hscop.strategies.kernel.line import resize, walk
+from hscop.strategies.kernel.order import keeps_order, order_leaves
 from hscop.strategies.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
@@ -67,8 +68,11 @@ def _advance(
         if notes[UPKEEP_WORK] < _UPKEEP_SHARE * began:
             began = notes[WORK]
             if extras is not None:
+                if extras.axes.size:
+                    edge.shift.fill(0.0)
+                    order_leaves(chain, edge, extras)
                 if land.free_labels:
-                    relabel(land, chain, temperature, extras.sums, scratch.tallies)
+                    relabel(land, chain, temperature, extras, scratch.tallies)
                 retake_tangents(land, chain, extras)
             _note_record(land, chain, extras)
             notes[UPKEEP_WORK] += notes[WORK] - began
@@ -140,7 +144,10 @@ def _sweep(
     _apply_shift(land, extras, chain, edge, totals, sizes)
     surprise = merit(totals, land.floors, chain.penalties) - expected
     heat = temperature * (_KICK_HEAT if kicked else 1)
-    if surprise >= heat * math.log(uniform(chain.random) + 1e-18) - TOLERANCE:
+    is_taken = surprise >= heat * math.log(uniform(chain.random) + 1e-18) - TOLERANCE
+    if extras is not None and is_taken and extras.axes.size:
+        is_taken = keeps_order(chain, edge, extras)
+    if is_taken:
         _commit(chain, edge)
         assign(chain.totals, totals)
         assign(chain.sizes, sizes)

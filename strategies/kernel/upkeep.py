@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hscop.strategies.kernel.order import is_reversed
 from hscop.strategies.kernel.state import (
     WORK,
     Array,
@@ -104,9 +105,11 @@ def retake_tangents(land: Landscape, chain: Chain, extras: Extras) -> None:
 
 
 @compiled
-def relabel(land: Landscape, chain: Chain, temperature: float, sums: Array, tallies: Array) -> None:
-    """Draw each leaf's action with weight exp(merit / temperature). The last two are scratch."""
-    payoff, totals = land.payoff, chain.totals
+def relabel(
+    land: Landscape, chain: Chain, temperature: float, extras: Extras, tallies: Array
+) -> None:
+    """Draw each leaf's action with weight exp(merit / temperature). `tallies` are scratch."""
+    payoff, totals, sums = land.payoff, chain.totals, extras.sums
     n_rows, n_actions, n_payoffs = payoff.shape
     sums.fill(0.0)
     for row in range(n_rows):
@@ -119,6 +122,8 @@ def relabel(land: Landscape, chain: Chain, temperature: float, sums: Array, tall
     for leaf in range(len(chain.labels)):
         current, top = chain.labels[leaf], -np.inf
         for action in range(n_actions):
+            if extras.axes.size and action != current and is_reversed(chain, extras, leaf, action):
+                continue
             for figure in range(n_payoffs):
                 change = sums[leaf, action, figure] - sums[leaf, current, figure]
                 trial[figure] = totals[figure] + change

@@ -16,6 +16,8 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.linear.compiled import CompiledLinear, lead_over_rivals, rivals_of
 from hscop.problems.rules.tree.columns import Column
 from hscop.problems.rules.tree.greedy import GreedyTrees
+from hscop.problems.rules.tree.monotone import count_reversals, in_order, leaf_order, oriented
+from hscop.problems.rules.tree.required import grafted, testing
 from hscop.problems.rules.tree.subtrees import Subtrees
 
 # Beyond this, one root's search takes seconds, in which nothing can interrupt it.
@@ -49,7 +51,7 @@ class CompiledTree(SearchableFamily):
 
     @cached_property
     def greedy(self) -> GreedyTrees:
-        return GreedyTrees(self.features, self.row_sizes, self.loads)
+        return GreedyTrees(self.features, self.row_sizes, self.loads, self.signs, self.favoured)
 
     @property
     def n_splits(self) -> int:
@@ -107,6 +109,20 @@ class CompiledTree(SearchableFamily):
         return x[: self._n_weights].reshape(self.n_splits, -1), labels
 
     def pack(self, weights: Floats, labels: Ints) -> Floats:
+        """Every search hands in its trees here, so this is where they get the limits on columns."""
+        for at, wanted in enumerate(self.required):
+            leaves = self.routing.leaves(self.features @ weights.T)
+            if not (tests := testing(weights, leaves, self.required))[at].any():
+                is_kept = tests[tests.sum(axis=1) == 1].any(axis=0)
+                weights, labels = grafted(weights, labels, leaves, self.features, wanted, is_kept)
+        if self.signs is not None:
+            weights, labels = oriented(weights, labels, self.signs)
+            if count_reversals(
+                labels, order := leaf_order(weights, self.signs, self._paths), self.favoured
+            ):
+                leaves = self.routing.leaves(self.features @ weights.T)
+                sizes = np.bincount(leaves, self.row_sizes, len(labels)).astype(float)
+                labels = in_order(labels, order, self.favoured, sizes)
         size = np.abs(weights).max(axis=1, keepdims=True)
         chosen = labels if self.fixed_labels is None else np.array(self.fixed_labels)
         label_scores = 2 * np.eye(self.n_actions)[chosen] - 1
@@ -160,7 +176,19 @@ class CompiledTree(SearchableFamily):
         return self.routing.leaves(self.features @ self.unpack(x)[0].T)
 
     def shape_residual(self, x: Floats) -> float:
-        return 0.0 if self.loads is None else self.loads.shortfall(self.leaves(x))
+        shortfall = 0.0 if self.loads is None else self.loads.shortfall(self.leaves(x))
+        return shortfall + self.count_faults(*self.unpack(x))
+
+    def count_faults(self, weights: Floats, labels: Ints) -> int:
+        """Pairs of leaves that are out of order, and required columns that no split tests."""
+        faults = 0
+        if self.signs is not None:
+            order = leaf_order(weights, self.signs, self._paths)
+            faults += count_reversals(labels, order, self.favoured)
+        if self.required:
+            leaves = self.routing.leaves(self.features @ weights.T)
+            faults += int((~testing(weights, leaves, self.required).any(axis=1)).sum())
+        return faults
 
     @property
     def most_actions(self) -> int:

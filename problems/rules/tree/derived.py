@@ -129,12 +129,18 @@ def _extended(tree: CompiledTree, found: list[_Feature]) -> CompiledTree:
     if tree.tame_features is not tree.features:
         clipped = joined(tree.tame_features, [derived.clipped_values for derived in found])
     columns = tuple(derived.column for derived in found)
-    return replace(tree, features=features, tame_features=clipped, max_features=1, derived=columns)
+    origins = [c.value if isinstance(c, FlaggedNumber) else c.marks[0] for c in columns]
+    origins = [*range(tree.n_slopes), *origins]
+    return replace(
+        tree, features=features, tame_features=clipped, max_features=1, derived=columns,
+        signs=None if tree.signs is None else tree.signs[origins],
+        required=tuple(np.flatnonzero(np.isin(origins, some)) for some in tree.required),
+    )  # fmt: skip
 
 
 def _without_levels(tree: CompiledTree, profiles: Profiles) -> CompiledTree:
     features = np.delete(tree.features, np.concatenate(profiles.categories), axis=1)
-    return replace(tree, features=features, tame_features=features)
+    return replace(tree, features=features, tame_features=features, signs=None, required=())
 
 
 def _feature(category: Category, values: Floats) -> _Feature:

@@ -4,7 +4,13 @@ from typing import TYPE_CHECKING
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
-from hscop.problems.rules.family import Drafter, Labelling, RuleFamily
+from hscop.problems.rules.family import (
+    COLUMN_SETTINGS,
+    TREE_SETTINGS,
+    Drafter,
+    Labelling,
+    RuleFamily,
+)
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size
 from hscop.problems.rules.spec import RuleSpec
@@ -20,7 +26,7 @@ if TYPE_CHECKING:
 class Trees(RuleFamily):
     stored = TreeRule
     annealed = "splits"
-    settings = ("max_depth", "min_leaf", "min_leaf_per_arm")
+    settings = (*TREE_SETTINGS, *COLUMN_SETTINGS)
 
     def compile(self, profiles: Profiles, spec: RuleSpec) -> "CompiledTree":
         from hscop.problems.rules.tree.compiled import CompiledTree

@@ -11,35 +11,61 @@ from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
 
 
 def tree_rule(tree: CompiledTree, x: Floats, profiles: Profiles) -> TreeRule:
-    """The same rule on unstandardised features, without splits that one branch can stand in for."""
+    """The same rule on unstandardised features, with no more splits than it needs."""
     weights, labels = tree.unpack(x)
-    scores = tree.features @ weights.T
-    actions = labels[tree.routing.leaves(scores)]
-    nodes: list[Leaf | Split] = []
+    scores, everyone = tree.features @ weights.T, np.arange(len(tree.features))
+    weights, nodes = _simplified(tree, weights, labels, scores), list[Leaf | Split]()
 
     def add(node: int, rows: Ints) -> int:
         at = len(nodes)
-        if not np.ptp(actions[rows]):
-            nodes.append(Leaf(action=int(actions[rows[0]])))
+        if node >= tree.n_splits:
+            nodes.append(Leaf(action=int(labels[node - tree.n_splits])))
             return at
-        right = scores[rows, node] > 0
-        for child in (2 * node + 1, 2 * node + 2):
-            # Under a margin, rows that take a further test might fall inside it.
-            is_safe = not tree.required_lead or (right == (child % 2 == 0)).all()
-            if (
-                is_safe
-                and (labels[tree.routing.leaves(scores[rows], child)] == actions[rows]).all()
-            ):
-                return add(child, rows)
+        if not weights[node, :-1].any():
+            return add(2 * node + 1 + int(weights[node, -1] > 0), rows)
         nodes.append(Leaf(action=0))
-        split, holds_on_right = _split(tree, profiles, weights[node], rows, scores[rows, node])
+        # Thresholds keep their order only if each lies in a gap among all rows.
+        placed = rows if tree.signs is None else everyone
+        split, holds_on_right = _split(tree, profiles, weights[node], placed, scores[placed, node])
+        right = scores[rows, node] > 0
         sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
         yes, no = (add(*side) for side in (sides if holds_on_right else sides[::-1]))
         nodes[at] = split.changed(yes=yes, no=no)
         return at
 
-    add(0, np.arange(len(actions)))
+    add(0, everyone)
     return TreeRule(nodes=nodes)
+
+
+def _simplified(tree: CompiledTree, weights: Floats, labels: Ints, scores: Floats) -> Floats:
+    """A split sends all rows to one branch, if that gives them the same actions."""
+    weights, is_right = weights.copy(), scores > 0
+    actions, constant = labels[tree.routing.leaves(scores)], np.eye(weights.shape[1])[-1]
+    weights[is_right.all(axis=0)], weights[~is_right.any(axis=0)] = constant, -constant
+    faults = tree.count_faults(weights, labels)
+
+    def visit(node: int, rows: Ints) -> None:
+        if node >= tree.n_splits:
+            return
+        right = is_right[rows, node]
+        visit(2 * node + 1, rows[~right])
+        visit(2 * node + 2, rows[right])
+        for side in (0, 1) if weights[node, :-1].any() else ():
+            moved, tried = rows[right != side], weights.copy()
+            reached = labels[tree.routing.leaves(is_right[moved], 2 * node + 1 + side)]
+            # Under a margin, rows that take other tests might fall inside it.
+            is_safe = not tree.required_lead or not len(moved) or not np.ptp(actions[rows])
+            tried[node] = constant * (2 * side - 1)
+            if (
+                is_safe
+                and (reached == actions[moved]).all()
+                and tree.count_faults(tried, labels) <= faults
+            ):
+                weights[node], is_right[:, node] = tried[node], side
+                return
+
+    visit(0, np.arange(len(scores)))
+    return weights
 
 
 def _split(

@@ -14,9 +14,20 @@ _MOST_BINS = 128
 
 
 class GreedyTrees:
-    """Bins the features once, for any number of trees. The last feature is the intercept."""
+    """Bins the features once, for any number of trees. The last feature is the intercept.
 
-    def __init__(self, features: Floats, row_sizes: Floats, loads: Loads | None) -> None:
+    No split makes the `favoured` action less attractive along a feature's entry in `signs`.
+    """
+
+    def __init__(
+        self,
+        features: Floats,
+        row_sizes: Floats,
+        loads: Loads | None,
+        signs: Floats | None,
+        favoured: int,
+    ) -> None:
+        self._signs, self._favoured = signs, favoured
         self._stride = max(1, len(features) // _MOST_ROWS)
         columns = np.ascontiguousarray(features[:: self._stride, :-1].T)
         self._sizes = row_sizes[:: self._stride]
@@ -77,11 +88,13 @@ class GreedyTrees:
         for kind, least in self._loads:
             held = up_to_each_bin(kind[rows])
             allowed &= np.minimum(held, held[:, -1:] - held) >= least
+        centred = (payoff - np.outer(sizes, payoff.sum(axis=0) / sizes.sum())).T
+        if self._signs is not None:
+            allowed &= self._signs[:, None] * up_to_each_bin(centred[self._favoured]) <= 0
         if rng is not None and (half := allowed & (rng.random((n_features, 1)) < 0.5)).any():
             allowed = half
         if not allowed.any():
             return None
-        centred = (payoff - np.outer(sizes, payoff.sum(axis=0) / sizes.sum())).T
         squares = sum(np.square(up_to_each_bin(line)) for line in centred)
         return int(np.where(allowed, squares / np.where(allowed, left * right, 1), -1).argmax())
 

@@ -52,6 +52,8 @@ def pruned(
     tree = problem.family
     assert isinstance(tree, CompiledTree)
     (weights, labels), leaves = tree.unpack(x), tree.leaves(x)
+    # Each required column may take a further split.
+    most = max(most - len(tree.required), 0)
     payoffs, n_rows = (
         PayoffColumns.of(problem, labels[leaves]),
         np.bincount(leaves, None, len(labels)),

@@ -29,6 +29,10 @@ class SoftTree:
     def n_cells(self) -> int:
         return self.family.n_splits + 1
 
+    @property
+    def signs(self) -> Floats:
+        return np.append(self.family.weight_signs(), np.zeros(self.n_cells * self.family.n_actions))
+
     def start(self, splits: Floats, labels: Ints, rng: np.random.Generator) -> Floats:
         """A blurred hard tree. Noise lets its idle splits find a use."""
         splits = splits * splits[:, :-1].any(axis=1, keepdims=True)
