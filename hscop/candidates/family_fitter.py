@@ -67,7 +67,7 @@ class FamilyFitter:
     @property
     def has_constant_rules(self) -> bool:
         family = self.whole.problem.family
-        return family is not None and family.constant_point(0) is not None
+        return family is not None and not family.required and family.constant_point(0) is not None
 
     def fit_fold(
         self, recipe: Recipe, tightening: Sequence[float], meter: Meter

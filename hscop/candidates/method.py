@@ -4,14 +4,12 @@ from dataclasses import dataclass, field, replace
 
 from hscop.api import Solver
 from hscop.core.options import Settings, setting
-from hscop.problems.rules.family import RuleFamily, readable_size
+from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS, RuleFamily, readable_size
 from hscop.problems.rules.spec import RuleSpec
 from hscop.registry import rule_family
 
 AUTO = "auto"
 _DEEPEST_READABLE = 5
-# Only the families that name these among their `settings` heed them.
-TREE_SETTINGS = ("max_depth", "min_leaf", "min_leaf_per_arm")
 
 
 class Restarts(Settings):
@@ -44,7 +42,7 @@ class Method:
     @property
     def settings(self) -> tuple[str, ...]:
         """See `RuleFamily.settings`."""
-        return TREE_SETTINGS if self.is_auto else self.family.settings
+        return (*TREE_SETTINGS, *COLUMN_SETTINGS) if self.is_auto else self.family.settings
 
     def members(self, n_actions: int) -> "list[Method]":
         """One for each family that may supply the rule, in a shape within the limit on terms."""

@@ -1,4 +1,4 @@
-"""Whether the rows can fill even one leaf of the size asked for."""
+"""Whether any rule of the shape asked for can exist."""
 
 from hscop.candidates.method import Method
 from hscop.core.errors import InputError
@@ -20,3 +20,16 @@ def check_leaf_sizes(task: DecisionTask, method: Method) -> None:
             f"Each leaf is to hold {spec.min_leaf_per_arm:,} rows of each arm, but the arm "
             f"{task.actions[counts.argmin()]!r} has only {counts.min():,} in all. Ask for fewer."
         )
+
+
+def check_room_for_required(task: DecisionTask, method: Method) -> None:
+    for member in method.members(len(task.actions)):
+        spec, most = member.spec, [member.spec.max_terms]
+        # A tree gets a required column in one of its last splits.
+        is_tree = "max_depth" in member.settings
+        most.append(2 ** (spec.max_depth - 1) if is_tree else spec.max_features)
+        if len(task.limits.required) > min(filter(None, most), default=len(task.limits.required)):
+            raise InputError(
+                f"A {spec.rule} rule of this size has no room for {len(task.limits.required)} "
+                "required columns. Allow more terms, features or depth, or require fewer."
+            )

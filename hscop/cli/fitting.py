@@ -125,6 +125,12 @@ def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:
     ignored = column_list(args.ignore or [], data)
     if values.get("features"):
         values["features"] = tuple(name for name in values["features"] if name not in ignored)
+    rising, falling = (
+        column_list(names or [], data) for names in (args.increasing, args.decreasing)
+    )
+    if both := [name for name in rising if name in falling]:
+        raise InputError(f"The column {both[0]!r} is both increasing and decreasing. Choose one.")
+    values["monotonic_cst"] = dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1) or None
     base_scores = None
     if "base_scores" in values and inputs.treatment:
         arms = inputs.treatment.with_missing(args.missing or ()).labels()[1]

@@ -53,4 +53,5 @@ def build_model(
         result=result.negated() if task.goal.at_most else result,
         minimised=task.goal.at_most,
         qini=fit.qini,
+        directions=study.directions,
     )

@@ -16,7 +16,7 @@ from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
 from hscop.registry import rule_family
 from hscop.study.encoding import Encoder, encode, feature_names
-from hscop.study.records import MOST_ACTIONS, Overlap
+from hscop.study.records import MOST_ACTIONS, Directions, Overlap
 from hscop.study.settings import Roles
 from hscop.tables import Table
 
@@ -63,6 +63,7 @@ class Model(Settings):
     result: Result
     minimised: bool | None = None
     qini: Qini | None = None
+    directions: Directions | None = None
     _is_read: bool = PrivateAttr(default=False)
     _has_notes: bool = PrivateAttr(default=True)
 
@@ -99,6 +100,8 @@ class Model(Settings):
             lengths = set(map(len, (curve.spend, curve.gain, curve.low, curve.high, curve.lottery)))
             if len(lengths) > 1 or not 0 <= curve.baseline < n_actions:
                 raise ValueError("the parts of the Qini curve do not match")
+        if self.directions is not None and not 0 <= self.directions.action < n_actions:
+            raise ValueError("the directions do not match the actions")
         codes = self.parameters.get("missing") or []
         if not isinstance(codes, list) or not all(isinstance(c, str | int | float) for c in codes):
             raise ValueError("the codes for missing values must be a list of numbers or texts")

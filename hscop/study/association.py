@@ -15,6 +15,8 @@ ROWS_PER_LEVEL = 3
 _JAGGED = 6
 # The mean squared step, in the means' variances. Levels in random order give 2.
 _UNORDERED = 1.35
+# Among fewer, one bend in a curve looks like disorder.
+_LEVELS_TO_JUDGE = 15
 
 
 def sample_of(rows: Flags) -> Ints:
@@ -58,7 +60,9 @@ def left_unexplained(places: Ints, target: Ints, is_ordered: bool) -> float:
 def is_jagged(places: Ints, values: Floats) -> bool:
     """Whether the means of neighbouring levels differ beyond chance, and much as any two do."""
     sizes = np.bincount(places)
-    if (is_full := sizes >= 2 * ROWS_PER_LEVEL).sum() < _BANDS or sizes @ is_full < len(places) / 2:
+    if (is_full := sizes >= 2 * ROWS_PER_LEVEL).sum() < _LEVELS_TO_JUDGE or sizes @ is_full < len(
+        places
+    ) / 2:
         return False
     means = np.bincount(places, values) / sizes
     noise = (np.square(values - means[places]).sum() / (len(places) - len(sizes)) / sizes)[is_full]

@@ -11,7 +11,7 @@ from hscop.problems.constraints import Constraint
 from hscop.problems.decision_task import Kind
 from hscop.problems.metrics.base import Metric
 from hscop.problems.statistics.folds import reserved_half
-from hscop.study.settings import Reading
+from hscop.study.settings import ColumnLimits, Reading
 
 # The models behind the scores are sized for this long on a table of up to so many cells, for
 # longer on a larger one, and never for more than this share of a time limit.
@@ -35,6 +35,7 @@ class Design:
     seed: int = 0
     jobs: int = 1
     reserves_half: bool = False
+    limits: ColumnLimits = field(default_factory=ColumnLimits)
 
     @property
     def metrics(self) -> list[Metric]:

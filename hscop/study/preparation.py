@@ -16,14 +16,16 @@ from hscop.study.column_types import learn_encoders, named_as_codes, with_orders
 from hscop.study.design import Design
 from hscop.study.encoding import Encoder, category_spans, encode, missing_flags
 from hscop.study.inputs import Inputs
+from hscop.study.limits import feature_limits, natural_orders, signs_by_name
 from hscop.study.policy_task import from_ready_scores, from_treatments
-from hscop.study.records import Caveats, Overlap
+from hscop.study.records import Caveats, Directions, Overlap
 from hscop.study.repeats import copies_of_rows, note_counts, people_behind
 from hscop.study.requirements import Grouping, requirements_of
 from hscop.study.roles import ColumnRoles, column_roles, feature_names, readable, without_copies
 from hscop.study.rows import Rows
 from hscop.study.screening import note_codes, note_leaks, note_unordered
-from hscop.study.settings import Roles
+from hscop.study.settings import Reading, Roles
+from hscop.tables import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class Study:
     sources: list[int] = field(default_factory=list)
     groups: list[list[Label]] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+    directions: Directions | None = None
 
     def keeping(self, constraints: Sequence[int]) -> "Study":
         """Under only those of the design's constraints."""
@@ -64,17 +67,18 @@ def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
     roles, inputs = inputs.roles(), inputs.with_missing(design.reading.missing).people()
     inputs = replace(inputs, table=with_orders(inputs.table, design.reading.order or {}))
     table, given, caveats = inputs.table, feature_names(inputs, design), Caveats()
+    passed = [name for name in table.names if name in given or name not in inputs.role_columns]
+    signs = signs_by_name(design.limits, table, passed)
+    table = with_orders(table, natural_orders(table, list(signs)))
     columns, is_chosen = column_roles(inputs, design, given), design.reading.features is not None
     names = without_copies(table, columns, inputs.cluster)
     clusters, assigned = _named_and_assigned(inputs, columns, caveats)
     kept = names if is_chosen else without_identifiers(names, assigned)
     if not kept:
         raise InputError("No column is left to serve as a feature. Add one, or ignore fewer.")
-    categorical = {table.resolve(name) for name in design.reading.categorical or ()}
-    quantities = {table.resolve(name) for name in design.reading.numeric or ()}
-    if both := sorted(categorical & quantities):
-        raise InputError(f"The column {both[0]!r} is both categorical and numeric. Choose one.")
-    categorical |= named_as_codes(table[n] for n in kept if n not in categorical | quantities)
+    required = list(dict.fromkeys(map(table.resolve, design.limits.required_features or ())))
+    quantities = {*signs, *map(table.resolve, design.reading.numeric or ())}
+    categorical = _categorical(table, kept, design.reading, quantities)
     encoders = learn_encoders(
         table, kept, chosen=is_chosen, categorical=categorical, intercept=intercept
     )
@@ -96,8 +100,19 @@ def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
                 [c for c in numeric if c.name not in quantities], inputs.target, is_policy
             )
     study = _study(inputs, rows, design, None, caveats)
-    passed = [name for name in table.names if name in given or name not in inputs.role_columns]
-    return replace(study, columns=passed, roles=roles)
+    favoured = design.limits.monotonic_for
+    limits, directions = feature_limits(study.task, encoders, signs, required, favoured)
+    task = replace(study.task, limits=limits)
+    return replace(study, task=task, columns=passed, roles=roles, directions=directions)
+
+
+def _categorical(
+    table: Table, names: list[str], reading: Reading, quantities: set[str]
+) -> set[str]:
+    declared = set(map(table.resolve, reading.categorical or ()))
+    if both := sorted(declared.intersection(map(table.resolve, reading.numeric or ()))):
+        raise InputError(f"The column {both[0]!r} is both categorical and numeric. Choose one.")
+    return declared | named_as_codes(table[n] for n in names if n not in declared | quantities)
 
 
 def prepare_again(inputs: Inputs, design: Design, model: Remembered) -> Study:

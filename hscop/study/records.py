@@ -29,6 +29,14 @@ class Overlap(Settings):
     unsupported: list[Unsupported] = []
 
 
+class Directions(Settings):
+    """No row loses the `action` as an `increasing` column rises, or a `decreasing` one falls."""
+
+    action: int
+    increasing: list[str]
+    decreasing: list[str]
+
+
 class Caveats(list[str]):
     """Doubts about the rows that bear on every figure. They are warned of, and saved."""
 

@@ -1,6 +1,7 @@
 """What the user says about the columns."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import field_validator
@@ -63,3 +64,32 @@ class Reading(Settings):
     @classmethod
     def _plain(cls, label: Any) -> Any:
         return label.item() if isinstance(label, np.generic) else label
+
+
+Sign = Literal[-1, 0, 1]
+
+
+class ColumnLimits(Settings):
+    """What the rule must do with some columns."""
+
+    monotonic_cst: dict[str, Sign] | tuple[Sign, ...] | None = setting(
+        None, "by name or for each column: 1 if it is increasing, -1 if decreasing", flag=False
+    )
+    monotonic_for: Label | None = setting(
+        None, "what a rise in an increasing column never takes away (of two, the second)", "LABEL"
+    )
+    required_features: tuple[str, ...] | None = setting(
+        None, "columns that the rule must use", "A,B", flag="--require-feature"
+    )
+
+    @field_validator("monotonic_cst", "monotonic_for", mode="before")
+    @classmethod
+    def _plain(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            return {name: cls._plain(sign) for name, sign in given.items()}
+        return given.tolist() if isinstance(given, np.generic | np.ndarray) else given
+
+    @field_validator("required_features", mode="before")
+    @classmethod
+    def _one_or_more(cls, given: Any) -> Any:
+        return (given,) if isinstance(given, str) else given

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from hscop.candidates.leaf_sizes import check_leaf_sizes
+from hscop.candidates.shapes import check_leaf_sizes, check_room_for_required
 from hscop.choice.certification import fit_certified
 from hscop.choice.pipeline import choose
 from hscop.core.arrays import Floats
@@ -58,6 +58,7 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     with phase("preparing the rows"):
         study = prepare(inputs, plan.design, method.spec.intercept)
     check_leaf_sizes(study.task, method)
+    check_room_for_required(study.task, method)
     members = method.members(len(study.task.actions))
     for member in members if method.restarting.decompose else ():
         member.family.labellings(member.spec, len(study.task.actions))

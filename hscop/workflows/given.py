@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from hscop.candidates.method import TREE_SETTINGS
 from hscop.core.errors import InputError, listed, unknown_name, warn
 from hscop.core.options import NamedSettings, Settings, usages
 from hscop.problems.metrics.base import Metric
+from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS
 from hscop.registry import NOUNS, Kind, installed
 
 S = TypeVar("S", bound=Settings)
@@ -81,6 +81,8 @@ class Given:
 def _whose(name: str) -> str:
     if name in TREE_SETTINGS:
         return f"`{name}` describes a tree: use --rule tree or auto."
+    if name in COLUMN_SETTINGS:
+        return f"This kind of rule cannot heed `{name}`: use a linear rule, a scorecard or a tree."
     known = set[str]()
     for kind in ("metrics", "scorers", "rules"):
         offered = {owner: usages(settings) for owner, settings in declared(kind)}

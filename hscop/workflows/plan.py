@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from hscop.api import Solver
-from hscop.candidates.method import AUTO, TREE_SETTINGS, Method, Restarts
+from hscop.candidates.method import AUTO, Method, Restarts
 from hscop.core.errors import InputError
 from hscop.core.options import Settings, SolveOptions, setting
 from hscop.problems.causal.scorers import DoublyRobust, Scorer
@@ -12,10 +12,11 @@ from hscop.problems.constraints import Constraint, OfAnyMetric
 from hscop.problems.decision_task import Kind
 from hscop.problems.metrics import Accuracy, Welfare
 from hscop.problems.metrics.base import Metric
+from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS
 from hscop.problems.rules.spec import RuleSpec
 from hscop.registry import installed, rule_family
 from hscop.study.design import Design
-from hscop.study.settings import Reading
+from hscop.study.settings import ColumnLimits, Reading
 from hscop.workflows.given import Given
 
 # Settings of built-in metrics that the estimators take by name. All others go in `settings`.
@@ -46,7 +47,15 @@ class Goal(Settings):
 
 
 # Those that every fit has. Its metrics, its scorer and its rule family may add more.
-SETTINGS: tuple[type[Settings], ...] = (Goal, Reading, RuleSpec, Solver, SolveOptions, Restarts)
+SETTINGS: tuple[type[Settings], ...] = (
+    Goal,
+    Reading,
+    ColumnLimits,
+    RuleSpec,
+    Solver,
+    SolveOptions,
+    Restarts,
+)
 
 
 def default_objective(kind: Kind) -> Metric:
@@ -76,6 +85,7 @@ def design_of(kind: Kind, given: Given) -> Design:
         options.seed,
         options.threads,
         goal.confidence is not None,
+        given.part(ColumnLimits),
     )
 
 
@@ -106,9 +116,11 @@ class Plan:
             design.time_limit,
             goal.aim == "new-data",
         )
-        given.taken -= set(TREE_SETTINGS).difference(method.settings)
+        given.taken -= {*TREE_SETTINGS, *COLUMN_SETTINGS}.difference(method.settings)
         given.refuse_the_rest()
         method.solver.parts()
+        if design.limits.monotonic_cst and method.restarting.decompose:
+            raise InputError("A monotone tree's leaves cannot be decomposed. Drop --decompose.")
         return cls(design, method, goal.confidence)
 
     def with_design(self, **changes: Any) -> "Plan":
@@ -125,7 +137,8 @@ class Plan:
             aim="new-data" if method.for_new_data else "training", confidence=self.confidence,
         )  # fmt: skip
         found = method.solver.parameters() | dict.fromkeys(NAMED)
-        found |= {name: v for part in (goal, design.reading, method.restarting) for name, v in part}
+        parts = goal, design.reading, design.limits, method.restarting
+        found |= {name: value for part in parts for name, value in part}
         found |= {name: getattr(spec, name) for name in RuleSpec.model_fields}
         further: dict[str, Any] = {}
         for part in (spec, design.objective, design.scorer):

@@ -9,7 +9,7 @@ from hscop.cli.parser.constraints import add_constraint_flags
 from hscop.cli.parser.settings import add_flags
 from hscop.core.options import SolveOptions
 from hscop.problems.rules.spec import RuleSpec
-from hscop.study.settings import Reading, Roles
+from hscop.study.settings import ColumnLimits, Reading, Roles
 from hscop.tables import ReadOptions
 from hscop.workflows.given import declared
 from hscop.workflows.plan import Goal
@@ -27,6 +27,13 @@ def fitting_flags(parser: ArgumentParser, kind: str) -> None:
     else:
         columns.add_argument("--target", required=True, metavar="COL", help="the true class")
     columns.add_argument("--ignore", action="append", metavar="A,B", help="columns to leave out")
+    limits = add_flags(parser, "what the rule must do with columns", kind, ColumnLimits)
+    for flag, effect in (
+        ("--increasing", "from the second action to the first"),
+        ("--decreasing", "the other way"),
+    ):
+        meaning = f"a higher value never moves a row {effect}"
+        limits.add_argument(flag, action="append", metavar="A,B", help=meaning)
     add_flags(parser, "goal", kind, Goal)
     add_constraint_flags(parser, kind)
     metrics: Any = (metric for _, metric in declared("metrics"))
