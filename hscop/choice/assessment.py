@@ -5,11 +5,12 @@ from dataclasses import asdict
 import numpy as np
 
 from hscop.choice.lottery import best_lottery, gain_over
-from hscop.choice.records import Assessment, Baseline, Figure, class_rates
+from hscop.choice.records import Assessment, Baseline, Figure, RiskFigures, class_rates
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import Requirement
 from hscop.problems.statistics.intervals import effective_size
+from hscop.problems.statistics.risk_scores import auc, brier, calibration_curve
 
 _LORENZ_STEPS = 50
 
@@ -27,8 +28,10 @@ def constraint_figure(
     )
 
 
-def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment:
-    """Intervals are two-sided at `level`, and take the rule as given."""
+def assess(
+    task: DecisionTask, actions: Ints, level: float = 0.95, risks: Floats | None = None
+) -> Assessment:
+    """Intervals are two-sided at `level`, and take the rule as given. `risks` is rows x classes."""
     tail, weights, n_actions = (1 - level) / 2, task.weights, len(task.actions)
 
     def figures(decided: Ints) -> tuple[Figure, list[Figure]]:
@@ -52,7 +55,8 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
         cells = np.bincount(pairs, task.sampling.weighed(weights), n_actions**2)
         confusion = cells.reshape(n_actions, -1).astype(float).tolist()
         precision, recall = map(list, zip(*class_rates(confusion), strict=True))
-        return found.changed(confusion=confusion, precision=precision, recall=recall)
+        judged = None if risks is None else _risk_figures(task, risks, tail)
+        return found.changed(confusion=confusion, precision=precision, recall=recall, risks=judged)
 
     alike = [np.full(task.n_rows, arm) for arm in range(n_actions)]
     is_known = task.has_evidence_for_all
@@ -75,6 +79,21 @@ def assess(task: DecisionTask, actions: Ints, level: float = 0.95) -> Assessment
             o.value if known else None for o, known in zip(others, is_known, strict=True)
         ],
         lorenz=_lorenz(outcomes.levels, outcomes.histogram(actions, weights)),
+    )
+
+
+def _risk_figures(task: DecisionTask, risks: Floats, tail: float) -> RiskFigures | None:
+    if not (weights := task.sampling.weighed(task.weights)).any():
+        return None
+    rows = risks, task.observed, weights
+    predicted, observed, share = calibration_curve(*rows)
+    return RiskFigures(
+        auc=Figure(name="AUC", **asdict(auc(*rows, task.sampling, tail))),
+        brier=Figure(name="Brier score", **asdict(brier(*rows, task.sampling, tail))),
+        calibration_error=float(share @ np.abs(predicted - observed)),
+        predicted=predicted.tolist(),
+        observed=observed.tolist(),
+        share=share.tolist(),
     )
 
 

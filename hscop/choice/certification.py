@@ -16,15 +16,17 @@ from hscop.candidates.fitter import FULL, Fitted, RecipeFitter
 from hscop.candidates.method import Method
 from hscop.candidates.shrunk import shrinkage_of
 from hscop.choice.assessment import assess, constraint_figure
+from hscop.choice.bands import held_out_calibration
 from hscop.choice.fit import Fit
 from hscop.choice.pipeline import choose
 from hscop.choice.qini import qini
-from hscop.choice.records import Certificate, Figure
+from hscop.choice.records import Assessment, Certificate, Figure
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError
 from hscop.core.runtime.clock import Clock
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import Requirement
+from hscop.problems.rules.stored import Rule
 from hscop.problems.statistics.folds import count_units, reserved_half
 from hscop.problems.statistics.intervals import effective_size
 
@@ -73,10 +75,16 @@ def fit_certified(
         refusal=refusal,
         shared_by=n_certificates,
     )
-    validation = assess(testing, tested) if testing.n_rows else None
+    validation = _validation(fit.rule, fitting, testing) if testing.n_rows else None
     one_fold = np.zeros_like(tested), map(shrinkage_of, [fitting])
     curve = qini(testing, tested, *one_fold) if testing.n_rows else None
     return Fit(task, fit, validation, certificate=certificate, cut_short=cut_short, qini=curve)
+
+
+def _validation(rule: Rule, fitting: DecisionTask, testing: DecisionTask) -> Assessment:
+    slope, risks = held_out_calibration(testing, [(rule, fitting, np.arange(testing.n_rows))])
+    found = assess(testing, rule.predict(testing.features), risks=risks)
+    return found.changed(calibration_slope=slope)
 
 
 def _tests(task: DecisionTask, actions: Ints, tail: float) -> list[Figure]:

@@ -9,6 +9,7 @@ import numpy as np
 from hscop.candidates.effort import RARE, Folding
 from hscop.candidates.fitter import RecipeFitter
 from hscop.candidates.method import Method
+from hscop.choice.bands import Fold
 from hscop.core.arrays import Floats, Ints
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
@@ -16,6 +17,7 @@ from hscop.parallel import Workers
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import chosen
 from hscop.problems.rules.recipe import Recipe
+from hscop.problems.rules.stored import Rule
 from hscop.problems.statistics.folds import count_units, stratified_folds
 from hscop.problems.statistics.shrinkage import Shrinkage
 
@@ -38,6 +40,7 @@ class FoldResults:
     feasible: bool
     size: float
     work: float
+    rules: tuple[Rule, ...]
 
 
 class CrossValidation:
@@ -75,6 +78,13 @@ class CrossValidation:
         shrinkages = (self.fitter(fold).shrinkage for fold in range(self.folding.n_held_out))
         return self._folds[self._tested_rows], shrinkages
 
+    def with_rules(self, results: FoldResults) -> list[Fold]:
+        folds = self._folds[self._tested_rows]
+        return [
+            (rule, self.fitter(fold).task, np.flatnonzero(folds == fold))
+            for fold, rule in enumerate(results.rules)
+        ]
+
     def fit(
         self,
         recipe: Recipe,
@@ -88,7 +98,8 @@ class CrossValidation:
         folds = workers.all(fit, range(self.folding.n_held_out), clock)
         if clock.expired:
             return None
-        actions, feasible, sizes, work = map(np.array, zip(*folds, strict=True))
+        rules, *others = zip(*folds, strict=True)
+        actions, feasible, work = map(np.array, others)
         held_out = actions[self._folds[self._tested_rows], self._tested_rows]
         payoff = self._payoff if self._is_linear else self.tested.row_payoff(held_out)
         totals = np.bincount(self._units, self.tested.weights * chosen(payoff, held_out))
@@ -100,8 +111,9 @@ class CrossValidation:
             held_out,
             earned,
             feasible.mean() > 0.5,
-            sizes.mean(),
+            float(np.mean([rule.size for rule in rules])),
             work.mean(),
+            rules,
         )
 
     @cached_property
@@ -110,10 +122,10 @@ class CrossValidation:
 
     def _fit_fold(
         self, recipe: Recipe, tightening: tuple[float, ...], clock: Clock, seconds: float, fold: int
-    ) -> tuple[Ints, bool, int, float]:
+    ) -> tuple[Rule, Ints, bool, float]:
         meter = Meter(clock.within(seconds))
         rule, feasible = self.fitter(fold).fit_fold(recipe, tightening, meter)
-        return rule.predict(self.sample.features).astype(np.int16), feasible, rule.size, meter.work
+        return rule, rule.predict(self.sample.features).astype(np.int16), feasible, meter.work
 
 
 def _sample(task: DecisionTask, n_rows: int, seed: int) -> DecisionTask:

@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hscop.choice.assessment import assess
+from hscop.choice.bands import held_out_calibration
 from hscop.choice.cross_validation import CrossValidation, FoldResults
 from hscop.choice.records import Alternative, Assessment, Figure
 from hscop.core.arrays import Floats, Ints
@@ -26,7 +27,8 @@ def out_of_sample(
     The folds' rules are not the saved one, so each interval grows by how far their figures lie
     from its figure on the same rows. Without a `saved` rule, their mean stands in for it.
     """
-    found, sample = assess(folds.tested, results.held_out), folds.sample
+    slope, risks = held_out_calibration(folds.tested, folds.with_rules(results))
+    found, sample = assess(folds.tested, results.held_out, risks=risks), folds.sample
     figures = np.ma.masked_invalid([_figures(sample, actions) for actions in results.actions])
     centre, changed = figures.mean(axis=0), None
     if saved is not None:
@@ -45,6 +47,7 @@ def out_of_sample(
         baselines=[b.changed(gain=_widened(b.gain, objective, bias)) for b in found.baselines],
         lottery=lottery and lottery.changed(gain=_widened(lottery.gain, objective, bias)),
         decisions_changed=changed,
+        calibration_slope=slope,
     )
 
 

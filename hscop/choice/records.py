@@ -1,6 +1,13 @@
 """What a fit or an evaluation found."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
+from hscop.problems.rules.places import placed
+from hscop.problems.rules.stored import Rule
 
 
 class Figure(Settings):
@@ -40,12 +47,59 @@ class Lottery(Settings):
     gain: Figure
 
 
+class RiskFigures(Settings):
+    """Of a classifier's risks. In bins of like ones, each with its `share` of them, the risks are
+    `predicted` and the rates `observed`. The `calibration_error` is their mean distance."""
+
+    auc: Figure
+    brier: Figure
+    calibration_error: float
+    predicted: list[float]
+    observed: list[float]
+    share: list[float]
+
+
+class Band(Settings):
+    """The `rows` of one `node` whose score is `above` this, up to the node's next band.
+
+    A node is a tree's leaf, counted from the top of its text, or else an action. A classifier has
+    the `risks` of all classes, and a policy the `effects` of all further arms against the first.
+    """
+
+    node: int
+    action: int
+    above: float | None = None
+    rows: int = 0
+    risks: list[float] = []
+    effects: list[Figure] = []
+
+
+def band_of(
+    bands: Sequence[Band], rule: Rule, features: Floats, places: tuple[Ints, Floats] | None = None
+) -> Ints:
+    """Each row's position among the bands. Their `places` may be known already."""
+    nodes, scores = places or placed(rule, features)
+    found = np.searchsorted([band.node for band in bands], nodes)
+    for at, band in enumerate(bands):
+        if band.above is not None:
+            found[(nodes == band.node) & (scores > band.above)] = at
+    return found
+
+
+def risks_of(bands: Sequence[Band], rule: Rule, features: Floats) -> Floats | None:
+    """Rows x classes, if the bands have risks."""
+    if not bands or not bands[0].risks:
+        return None
+    return np.array([band.risks for band in bands])[band_of(bands, rule, features)]
+
+
 class Assessment(Settings):
     """A rule on some rows. What is listed for each action follows the model's actions.
 
     `gini` is the normalized index and `lorenz` its curve, at equal steps of the population.
     `unsupported_rows` get an arm for which their kind has next to no evidence. In cross-validation,
-    `decisions_changed` is the share of rows on which a fold's rule differs from the saved one.
+    `decisions_changed` is the share of rows on which a fold's rule differs from the saved one,
+    and `calibration_slope` the share of the differences between its bands that held on new rows.
     """
 
     rows: int
@@ -65,6 +119,8 @@ class Assessment(Settings):
     unsupported_rows: int = 0
     lottery: Lottery | None = None
     decisions_changed: float | None = None
+    calibration_slope: float | None = None
+    risks: RiskFigures | None = None
 
     @property
     def met(self) -> bool:

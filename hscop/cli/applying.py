@@ -1,7 +1,9 @@
 """The commands that take a model: `predict`, `export`, `evaluate` and `report`."""
 
+import math
 import sys
 from argparse import Namespace
+from typing import Any
 
 from hscop.choice.records import Assessment
 from hscop.cli import DONE, NOT_MET
@@ -66,22 +68,36 @@ def predict(args: Namespace) -> int:
             "--raw-labels keeps them."
         )
         labels = safe
-    if args.explain:
-        return _deliver(_explained(model, data, labels), args)
+    if args.explain or args.probabilities or args.effects:
+        return _deliver(_with_columns(model, data, labels, args), args)
     lines, actions = [as_csv([[label]]) for label in labels], model.decide(data).tolist()
     return _deliver("prediction\n" + "".join([lines[action] for action in actions]), args)
 
 
-def _explained(model: Model, data: Table, labels: list[str]) -> str:
+def _with_columns(model: Model, data: Table, labels: list[str], args: Namespace) -> str:
+    from hscop.deployment.estimates import effects, probabilities
     from hscop.deployment.explanation import explain
 
-    actions, columns = explain(model, data)
-    cells = [
-        [defused(cell) if isinstance(cell, str) else number(cell, 10) for cell in column.tolist()]
-        for column in columns.values()
-    ]
-    rows = zip([labels[action] for action in actions], *cells, strict=True)
+    features, columns = model.features_of(data), dict[str, Any]()
+    if args.probabilities:
+        names = (f"probability_{label}" for label in model.actions)
+        columns |= zip(names, probabilities(model, features).T, strict=True)
+    if args.effects:
+        for arm, parts in zip(
+            model.actions[1:], effects(model, features).transpose(2, 0, 1), strict=True
+        ):
+            columns |= zip((f"effect_{arm}", f"low_{arm}", f"high_{arm}"), parts, strict=True)
+    if args.explain:
+        columns |= explain(model, data)[1]
+    cells = [list(map(_cell, column.tolist())) for column in columns.values()]
+    rows = zip([labels[action] for action in model.rule.predict(features)], *cells, strict=True)
     return as_csv([["prediction", *columns], *rows])
+
+
+def _cell(value: str | float) -> str:
+    return (
+        defused(value) if isinstance(value, str) else "" if math.isnan(value) else number(value, 10)
+    )
 
 
 def export(args: Namespace) -> int:

@@ -173,6 +173,10 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
             raise InputError("The table has no rows. Add some.")
         return table
 
+    def _features(self, X: Any) -> NDArray[Any]:
+        table = self._known_table(X)
+        return self.model_.features_of(table)
+
     def _known_table(self, X: Any) -> Table:
         """Named columns are found by name, in any order; others by position."""
         check_is_fitted(self)

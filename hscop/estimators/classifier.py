@@ -12,6 +12,7 @@ from hscop.core.errors import InputError
 from hscop.core.hooks import Tracker
 from hscop.core.method.run import Neighbourhood, Start, Strategy
 from hscop.core.mip import Backend
+from hscop.deployment.estimates import decision_scores, probabilities
 from hscop.estimators.base import RuleEstimator
 from hscop.problems.constraints import Constraint
 from hscop.problems.labels import Label
@@ -119,6 +120,22 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         return self._fit(
             X, y, sample_weight=sample_weight, group=group, cluster=cluster, counts=counts
         )
+
+    def predict_proba(self, X: Any) -> NDArray[Any]:
+        """Rows x classes: the calibrated risks of each row's leaf, or of its score's band.
+
+        Under constraints, or another objective than accuracy, the prediction need not be likeliest.
+        """
+        features = self._features(X)
+        return probabilities(self.model_, features)
+
+    def decision_function(self, X: Any) -> NDArray[Any]:
+        """Rows x classes of scores; with two classes, one per row that is positive for the second.
+
+        A tree's score is the leaf's risk, less 1 for the classes that it does not predict.
+        """
+        features = self._features(X)
+        return decision_scores(self.model_, features)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, **roles: Any) -> float:
         """The objective on these rows, negated if it is minimised. `roles` as in `fit`."""

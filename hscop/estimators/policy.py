@@ -10,6 +10,7 @@ from hscop.core.errors import InputError
 from hscop.core.hooks import Tracker
 from hscop.core.method.run import Neighbourhood, Start, Strategy
 from hscop.core.mip import Backend
+from hscop.deployment.estimates import effects
 from hscop.estimators.base import RuleEstimator
 from hscop.problems.causal.scorers import Scorer
 from hscop.problems.constraints import Constraint
@@ -141,6 +142,23 @@ class PolicyLearner(RuleEstimator):
             group=group, arm_scores=arm_scores, cluster=cluster, controls=controls, event=event,
             counts=counts,
         )  # fmt: skip
+
+    def effect(self, X: Any) -> NDArray[Any]:
+        """The mean effect in each row's leaf or band, against the first arm; NaN where unknown.
+
+        With two arms there is one per row, and with more a column for each further arm.
+        """
+        return self._effects(X)[0]
+
+    def effect_interval(self, X: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The lower and upper ends of each `effect`'s 95% interval."""
+        _, low, high = self._effects(X)
+        return low, high
+
+    def _effects(self, X: Any) -> list[NDArray[Any]]:
+        features = self._features(X)
+        found = effects(self.model_, features)
+        return list(found[:, :, 0] if len(self.model_.actions) == 2 else found)
 
     def score(
         self,

@@ -5,7 +5,9 @@ from typing import Any
 
 from hscop.candidates.method import Method
 from hscop.choice.assessment import assess
+from hscop.choice.bands import bands_of
 from hscop.choice.fit import Fit
+from hscop.choice.records import risks_of
 from hscop.core.runtime.clock import Clock
 from hscop.model.file import Model
 from hscop.model.portrait import portrait
@@ -26,7 +28,8 @@ def build_model(
     """All figures come from the rule as it is saved."""
     task, rule = fit.task, fit.fitted.rule
     actions, lead = rule.predict(task.features), method.spec.required_lead
-    training = assess(task, actions)
+    bands = bands_of(rule, task, fit.validation.calibration_slope if fit.validation else None)
+    training = assess(task, actions, risks=risks_of(bands, rule, task.features))
     result = recounted(fit, method, actions, training, clock)
     return Model(
         kind=task.kind,
@@ -53,5 +56,6 @@ def build_model(
         result=result.negated() if task.goal.at_most else result,
         minimised=task.goal.at_most,
         qini=fit.qini,
+        bands=bands,
         directions=study.directions,
     )

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self, cast
 
 from pydantic import Field, JsonValue, PrivateAttr, SerializeAsAny, field_validator, model_validator
 
-from hscop.choice.records import Alternative, Assessment, Certificate, Outlook, Qini
+from hscop.choice.records import Alternative, Assessment, Band, Certificate, Outlook, Qini, band_of
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.core.model.result import Result
@@ -12,6 +12,7 @@ from hscop.core.options import Settings
 from hscop.files import PathLike, read_document, write_atomically
 from hscop.model.portrait import Trait
 from hscop.problems.labels import Label
+from hscop.problems.rules.places import node_actions
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
 from hscop.registry import rule_family
@@ -64,6 +65,7 @@ class Model(Settings):
     minimised: bool | None = None
     qini: Qini | None = None
     directions: Directions | None = None
+    bands: list[Band] = []
     _is_read: bool = PrivateAttr(default=False)
     _has_notes: bool = PrivateAttr(default=True)
 
@@ -102,10 +104,25 @@ class Model(Settings):
                 raise ValueError("the parts of the Qini curve do not match")
         if self.directions is not None and not 0 <= self.directions.action < n_actions:
             raise ValueError("the directions do not match the actions")
+        self._check_bands()
         codes = self.parameters.get("missing") or []
         if not isinstance(codes, list) or not all(isinstance(c, str | int | float) for c in codes):
             raise ValueError("the codes for missing values must be a list of numbers or texts")
         return self
+
+    def _check_bands(self) -> None:
+        n_actions, nodes = len(self.actions), [band.node for band in self.bands]
+        firsts = [(band.node, band.action) for band in self.bands if band.above is None]
+        sizes = {
+            (len(band.risks), len(band.effects), 0 <= band.action < n_actions)
+            for band in self.bands
+        }
+        wanted = (n_actions, 0, True) if self.kind == "classifier" else (0, n_actions - 1, True)
+        if self.bands and (
+            firsts != list(enumerate(node_actions(self.rule, n_actions)))
+            or (nodes, sizes) != (sorted(nodes), {wanted})
+        ):
+            raise ValueError("the bands do not match the rule")
 
     @property
     def feature_names(self) -> list[str]:
@@ -145,6 +162,12 @@ class Model(Settings):
     def decide(self, table: Table) -> Ints:
         """Each row's position in `actions`."""
         return self.rule.predict(self.features_of(table))
+
+    def bands_at(self, features: Floats) -> Ints:
+        """Each row's position in `bands`."""
+        if not self.bands:
+            raise InputError("This model was saved without risks or effects. Fit it again.")
+        return band_of(self.bands, self.rule, features)
 
     def to_json(self) -> str:
         """A model that was read is written as it was, without the fields that it lacked."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from hscop.choice.assessment import assess
-from hscop.choice.records import Assessment
+from hscop.choice.records import Assessment, risks_of
 from hscop.core.errors import InputError, listed, warn
 from hscop.display.cautions import guess_lines
 from hscop.model.file import Model
@@ -38,7 +38,8 @@ def evaluate(
     study = prepare_again(inputs, design, remembered)
     if list((task := study.task).actions) != model.actions:
         raise InputError(f"The scores need one column for each arm, in the order {model.actions}.")
-    found = assess(task, model.rule.predict(task.features), level)
+    risks = risks_of(model.bands, model.rule, task.features)
+    found = assess(task, model.rule.predict(task.features), level, risks)
     for caution in guess_lines(found):
         warn(caution)
     return found, study.overlap

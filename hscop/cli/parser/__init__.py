@@ -66,6 +66,8 @@ def _predict(parser: ArgumentParser) -> None:
     add_flags(parser, None, None, Reading, only="missing")
     parser.add_argument("--out", metavar="FILE", help="write the CSV here, not to standard output")
     _switch(parser, "--raw-labels", "put no ' before labels that spreadsheets would run")
+    _switch(parser, "--probabilities", "add each class's calibrated risk")
+    _switch(parser, "--effects", "add each arm's effect against the first, with its interval")
     _switch(parser, "--explain", "add each row's score or path, and its main reasons")
 
 

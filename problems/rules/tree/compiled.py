@@ -16,7 +16,13 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.linear.compiled import CompiledLinear, lead_over_rivals, rivals_of
 from hscop.problems.rules.tree.columns import Column
 from hscop.problems.rules.tree.greedy import GreedyTrees
-from hscop.problems.rules.tree.monotone import count_reversals, in_order, leaf_order, oriented
+from hscop.problems.rules.tree.monotone import (
+    count_reversals,
+    in_order,
+    leaf_order,
+    leaf_paths,
+    oriented,
+)
 from hscop.problems.rules.tree.required import grafted, testing
 from hscop.problems.rules.tree.subtrees import Subtrees
 
@@ -67,9 +73,7 @@ class CompiledTree(SearchableFamily):
 
     @cached_property
     def _paths(self) -> tuple[Ints, Ints]:
-        """Per leaf, the splits above it and the side taken at each: 1 right, -1 left."""
-        nodes = (np.arange(self.n_splits + 1)[:, None] + self.n_splits + 1) >> np.arange(self.depth)
-        return (nodes >> 1) - 1, 2 * (nodes & 1) - 1
+        return leaf_paths(self.depth)
 
     def values(self, x: Floats) -> Floats:
         scores = self.unpack(x)[0] @ self.features.T
@@ -117,9 +121,7 @@ class CompiledTree(SearchableFamily):
                 weights, labels = grafted(weights, labels, leaves, self.features, wanted, is_kept)
         if self.signs is not None:
             weights, labels = oriented(weights, labels, self.signs)
-            if count_reversals(
-                labels, order := leaf_order(weights, self.signs, self._paths), self.favoured
-            ):
+            if count_reversals(labels, order := leaf_order(weights, self.signs), self.favoured):
                 leaves = self.routing.leaves(self.features @ weights.T)
                 sizes = np.bincount(leaves, self.row_sizes, len(labels)).astype(float)
                 labels = in_order(labels, order, self.favoured, sizes)
@@ -183,7 +185,7 @@ class CompiledTree(SearchableFamily):
         """Pairs of leaves that are out of order, and required columns that no split tests."""
         faults = 0
         if self.signs is not None:
-            order = leaf_order(weights, self.signs, self._paths)
+            order = leaf_order(weights, self.signs)
             faults += count_reversals(labels, order, self.favoured)
         if self.required:
             leaves = self.routing.leaves(self.features @ weights.T)

@@ -9,6 +9,13 @@ from scipy.optimize import linprog
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.searchable import SAME_CUT
+from hscop.problems.rules.formula import Branch
+
+
+def leaf_paths(depth: int) -> tuple[Ints, Ints]:
+    """Per leaf, the splits above it and the side taken at each: 1 right, -1 left."""
+    nodes = (np.arange(2**depth)[:, None] + 2**depth) >> np.arange(depth)
+    return (nodes >> 1) - 1, 2 * (nodes & 1) - 1
 
 
 def oriented(weights: Floats, labels: Ints, signs: Floats) -> tuple[Floats, Ints]:
@@ -23,7 +30,7 @@ def oriented(weights: Floats, labels: Ints, signs: Floats) -> tuple[Floats, Ints
     return weights[origins[:n_splits]] + 0.0, labels[origins[n_splits:] - n_splits]
 
 
-def leaf_order(weights: Floats, signs: Floats, paths: tuple[Ints, Ints]) -> Flags:
+def leaf_order(weights: Floats, signs: Floats) -> Flags:
     """Leaves x leaves: whether a row in the first could reach the second by monotone moves alone.
 
     Each leaf is a box. That is exact where splits test one feature. A weighted sum counts as a
@@ -36,7 +43,7 @@ def leaf_order(weights: Floats, signs: Floats, paths: tuple[Ints, Ints]) -> Flag
     slope = np.where(counts == 1, slopes.sum(axis=1), 1.0)
     slope = np.where(is_signed, np.abs(slope), slope)
     cuts = np.where(counts > 0, -constants / slope, np.where(constants > 0, -np.inf, np.inf))
-    splits, sides = paths
+    splits, sides = leaf_paths(len(weights).bit_length())
     lows, highs = (np.full((len(splits), len(firsts)), end) for end in (-np.inf, np.inf))
     places, is_above = (np.arange(len(splits))[:, None], axes[splits]), sides * slope[splits] > 0
     np.maximum.at(lows, places, np.where(is_above, cuts[splits], -np.inf))
@@ -45,6 +52,33 @@ def leaf_order(weights: Floats, signs: Floats, paths: tuple[Ints, Ints]) -> Flag
     order = (reaches & (is_signed[firsts] | reaches.transpose(1, 0, 2))).all(axis=2)
     exists = np.diag(order)
     return np.asarray(order & exists & exists[:, None])
+
+
+def order_of_printed_leaves(top: Branch, signs: Floats, scales: Floats) -> Flags:
+    """`leaf_order` for a finished tree, whose features have these `scales`."""
+
+    def height(node: Branch | int) -> int:
+        return 0 if isinstance(node, int) else 1 + max(height(node.yes), height(node.no))
+
+    n_splits, leaves = 2 ** height(top) - 1, list[int]()
+    weights = np.tile(np.eye(len(signs) + 1)[-1], (n_splits, 1))
+
+    def place(node: Branch | int, at: int) -> None:
+        if isinstance(node, int):
+            while at < n_splits:
+                at = 2 * at + 2
+            leaves.append(at - n_splits)
+            return
+        for weight, feature in node.test.total.terms:
+            weights[at, feature] = weight * scales[feature]
+        weights[at, -1] = -node.test.threshold
+        place(node.yes, 2 * at + 2)
+        place(node.no, 2 * at + 1)
+
+    place(top, 0)
+    weights, origins = oriented(weights, np.arange(n_splits + 1), signs)
+    places = np.argsort(origins)[leaves]
+    return leaf_order(weights, signs)[np.ix_(places, places)]
 
 
 def count_reversals(labels: Ints, order: Flags, favoured: int) -> int:
