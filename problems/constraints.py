@@ -184,7 +184,10 @@ class DemographicParity(_OfGap):
 
 
 class EqualOpportunity(_OfGap):
-    """Any two groups' recalls of each class (or just `label`) are within `bound` of each other."""
+    """Any two groups' recalls of the class `label` are within `bound` of each other.
+
+    Without a label that holds for every class, which is known as equalised odds.
+    """
 
     limits = metrics.OpportunityGap
 

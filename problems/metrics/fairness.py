@@ -69,11 +69,15 @@ class ParityGap(_Gap):
 
 
 class OpportunityGap(_Gap):
-    """The widest gap between two groups in the recall of any class, or just of `label`."""
+    """The widest gap between two groups in the recall of any class, or just of `label`.
+
+    For one class, none is equal opportunity. For all classes, it is equalised odds.
+    """
 
     name, kinds = "opportunity-gap", ("classifier",)
 
     def measure(self, sample: Sample) -> Requirement:
         n_classes = len(sample.task.actions)
         counted = sample.task.observed[:, None] == np.arange(n_classes)
-        return self._gap(sample, "opportunity gap", counted, range(n_classes))
+        name = "equalised-odds gap" if self.label is None else "opportunity gap"
+        return self._gap(sample, name, counted, range(n_classes))

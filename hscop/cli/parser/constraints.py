@@ -25,6 +25,11 @@ _FLAGS: dict[str, tuple[type[Bounded], str, str]] = {
     "at-most": (constraints.AtMost, "METRIC[:ARG]=V", "on any metric"),
     "at-least": (constraints.AtLeast, "METRIC[:ARG]=V", "on any metric"),
 }
+_PARITIES: dict[str, type[Bounded]] = {
+    "demographic": constraints.DemographicParity,
+    "odds": constraints.EqualOpportunity,
+    "opportunity": constraints.EqualOpportunity,
+}
 
 
 def add_constraint_flags(parser: Any, kind: str) -> None:
@@ -35,10 +40,11 @@ def add_constraint_flags(parser: Any, kind: str) -> None:
             meaning = f"{'cap' if cls.is_cap else 'floor'} {meaning}"
             group.add_argument(f"--{flag}", dest=flag, metavar=form, help=meaning, **way)
     if kind == "classifier":
-        kinds = ["demographic", "opportunity"]
-        group.add_argument(
-            "--parity", choices=kinds, help="what --max-disparity caps (demographic)"
+        meaning = (
+            "what --max-disparity caps: demographic (the default), odds (equalised odds), or "
+            "opportunity:CLASS (that class's recall); opportunity alone means odds"
         )
+        group.add_argument("--parity", metavar="KIND[:CLASS]", help=meaning)
 
 
 def constraints_of(args: Namespace, given: Given) -> list[Constraint]:
@@ -55,6 +61,7 @@ def constraints_of(args: Namespace, given: Given) -> list[Constraint]:
     if ("max-disparity" in used) != bool(args.group) and not (args.group and may_compare):
         raise InputError("--max-disparity and --group go together. Give both, or neither.")
     if getattr(args, "parity", None) and "max-disparity" not in used:
+        _parity(args.parity)
         warn("--parity has no effect without --max-disparity.")
     return found
 
@@ -73,6 +80,15 @@ def _built(args: Namespace, given: Given, flag: str, label: str | None, bound: f
     cls = _FLAGS[flag][0]
     if issubclass(cls, OfAnyMetric):
         return cls.of(given.metric(label), bound)
-    if cls is constraints.DemographicParity and getattr(args, "parity", None) == "opportunity":
-        cls = constraints.EqualOpportunity
+    if cls is constraints.DemographicParity:
+        cls, label = _parity(getattr(args, "parity", None) or "demographic")
     return cls.of(given.named(cls.limits, f"--{flag}", label), bound)
+
+
+def _parity(text: str) -> tuple[type[Bounded], str | None]:
+    kind, _, label = text.partition(":")
+    if kind not in _PARITIES:
+        raise unknown_name("kind of parity", kind, _PARITIES)
+    if kind == "odds" and label:
+        raise InputError(f"Equalised odds compare every class. Write --parity opportunity:{label}.")
+    return _PARITIES[kind], label or None
