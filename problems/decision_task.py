@@ -16,6 +16,14 @@ from hscop.problems.statistics.sampling import Sampling
 Kind = Literal["classifier", "policy"]
 
 
+class Breakdown(NamedTuple):
+    """The groups of one column, or its periods, for which figures are given apart."""
+
+    column: str
+    labels: tuple[str, ...]
+    is_time: bool = False
+
+
 class FeatureLimits(NamedTuple):
     """A feature that rises with a sign of 1, or falls with -1, never costs a row the `favoured`
     action. A rule uses some feature of each of the `required` runs."""
@@ -38,6 +46,10 @@ class DecisionTask:
     A policy's `span` is the least and greatest outcome. Its `evidence` is true where a row
     received the arm and has an outcome. The rows say next to nothing of the `unsupported` arms of
     a row, and no rule may give the `forbidden` ones.
+
+    `current` are today's actions. If those are the arms received, they come with their
+    `current_chances`. Where rows have `times`, held-out ones come later. `parts` is rows x
+    `breakdowns`, of positions among their labels.
     """
 
     kind: Kind
@@ -59,6 +71,11 @@ class DecisionTask:
     evidence: Flags | None = None
     unsupported: Flags | None = None
     forbidden: Flags | None = None
+    current: Ints | None = None
+    current_chances: Floats | None = None
+    times: Floats | None = None
+    breakdowns: tuple[Breakdown, ...] = ()
+    parts: Ints | None = None
 
     @property
     def n_rows(self) -> int:

@@ -18,6 +18,7 @@ MOST_ROWS, _MANY_ROWS = 60_000, 25_000
 # A sample keeps so many rows of each class or arm, if there are.
 RARE = 1000
 _FEWEST_SAMPLED = 2000
+_LATE_FOLDS = 3
 # Work grows with the rows up to the usual amount, and again once a table has many cells. That
 # answers a table of 120 rows within a second, and a usual one within a few.
 _USUAL_WORK, _MOST_WORK = 7500.0, 45_000.0
@@ -82,6 +83,10 @@ class Folding:
     def for_units(self, n_units: int) -> "Folding":
         """Few clusters cannot fill every fold."""
         return self if n_units >= self.n_folds else Folding(self.rows, n_units, n_units)
+
+    def in_time(self) -> "Folding":
+        """The earliest rows are a fold that is never held out."""
+        return Folding(self.rows, (count := min(self.n_held_out, _LATE_FOLDS)) + 1, count)
 
     def work_per_fold(self, work: float) -> float:
         """The final fit follows one recipe alone, so it counts as half a fold."""

@@ -5,11 +5,12 @@ from dataclasses import asdict
 import numpy as np
 
 from hscop.choice.lottery import best_lottery, gain_over
-from hscop.choice.records import Assessment, Baseline, Figure, RiskFigures, class_rates
+from hscop.choice.records import Assessment, Baseline, Figure, Part, RiskFigures, class_rates
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirements.base import Requirement
-from hscop.problems.statistics.intervals import effective_size
+from hscop.problems.requirements.base import Requirement, chosen
+from hscop.problems.requirements.means import MeanScore
+from hscop.problems.statistics.intervals import Estimate, effective_size
 from hscop.problems.statistics.risk_scores import auc, brier, calibration_curve
 
 _LORENZ_STEPS = 50
@@ -32,6 +33,30 @@ def assess(
     task: DecisionTask, actions: Ints, level: float = 0.95, risks: Floats | None = None
 ) -> Assessment:
     """Intervals are two-sided at `level`, and take the rule as given. `risks` is rows x classes."""
+    parts: dict[bool, list[Part]] = {False: [], True: []}
+    for at, (column, labels, is_time) in enumerate(task.breakdowns):
+        assert task.parts is not None
+        for code in np.unique(task.parts[:, at]):
+            rows = np.flatnonzero(task.parts[:, at] == code)
+            found = _of_a_part(
+                task.take(rows), actions[rows], level, None if risks is None else risks[rows]
+            )
+            parts[is_time].append(Part(column=column, label=labels[code], figures=found))
+    return _assessed(task, actions, level, risks).changed(
+        by_group=parts[False], by_period=parts[True]
+    )
+
+
+def _of_a_part(task: DecisionTask, actions: Ints, level: float, risks: Floats | None) -> Assessment:
+    """Bounds apply to all rows together, and a gap between groups may have no meaning here."""
+    found = _assessed(task, actions, level, risks)
+    pairs = zip(task.requirements, found.constraints, strict=True)
+    unknown = dict.fromkeys(("value", "low", "high"))
+    figures = [f.changed(**unknown) if r.caveat(task.weights) else f for r, f in pairs]
+    return found.changed(constraints=figures, lorenz=[])
+
+
+def _assessed(task: DecisionTask, actions: Ints, level: float, risks: Floats | None) -> Assessment:
     tail, weights, n_actions = (1 - level) / 2, task.weights, len(task.actions)
 
     def figures(decided: Ints) -> tuple[Figure, list[Figure]]:
@@ -48,6 +73,9 @@ def assess(
         clusters=None if clusters is None else len(np.unique(clusters)),
         unsupported_rows=int(task.guessed(actions).sum()),
         lottery=best_lottery(task, actions, tail),
+        baselines=[]
+        if task.current is None
+        else [_today(task, actions, *figures(task.current), tail)],
         shares=(np.bincount(actions, weights, n_actions) / weights.sum()).tolist(),
     )
     if task.kind == "classifier":
@@ -67,7 +95,7 @@ def assess(
         if not is_known[arm]:
             objective, gain = (Figure(name=f.name, value=None) for f in (objective, gain))
         baselines.append(Baseline(objective=objective, constraints=constraints, gain=gain))
-    found = found.changed(baselines=baselines)
+    found = found.changed(baselines=baselines + found.baselines)
     if (outcomes := task.outcomes) is None:
         return found
     gini, *others = (
@@ -79,6 +107,52 @@ def assess(
             o.value if known else None for o, known in zip(others, is_known, strict=True)
         ],
         lorenz=_lorenz(outcomes.levels, outcomes.histogram(actions, weights)),
+    )
+
+
+def _today(
+    task: DecisionTask, actions: Ints, objective: Figure, constraints: list[Figure], tail: float
+) -> Baseline:
+    """Both face the same rows, so only those on which they differ add to the gain's error."""
+    goal, weights, today, n_actions = task.goal, task.weights, task.current, len(task.actions)
+    assert today is not None
+    payoff = goal.linearised(actions, weights)
+    values, earned = chosen(payoff, actions), chosen(goal.linearised(today, weights), today)
+    if (chances := task.current_chances) is not None:
+        # A score of the arm received is no fair draw of that arm. Today's practice is a lottery.
+        pairs = zip((goal, *task.requirements), (objective, *constraints), strict=True)
+        objective, *constraints = (_as_drawn(r, figure, task, tail) for r, figure in pairs)
+        earned = (payoff * chances).sum(axis=1) if isinstance(goal, MeanScore) else earned
+    reach = (
+        np.abs(np.subtract(goal.span(values, payoff), values.mean())).max()
+        * (actions != today).any()
+    )
+    gain = task.sampling.mean(values - earned, weights, tail, (-reach, reach))
+    gain = goal.with_guesses(gain, actions, weights)
+    if (
+        objective.value is None
+        or goal.figure(actions, weights).value is None
+        or (chances is None and task.guessed(today).any())
+    ):
+        gain = Estimate(None)
+    switches = np.bincount(today * n_actions + actions, weights, n_actions**2) / weights.sum()
+    return Baseline(
+        objective=objective,
+        gain=Figure(name="gain", **asdict(gain)),
+        constraints=constraints,
+        switches=switches.reshape(n_actions, -1).tolist(),
+    )
+
+
+def _as_drawn(requirement: Requirement, figure: Figure, task: DecisionTask, tail: float) -> Figure:
+    if not isinstance(requirement, MeanScore):
+        return figure.changed(**asdict(Estimate(None))) if requirement.is_quadratic else figure
+    assert task.current_chances is not None
+    found = task.sampling.mean(
+        (requirement.payoff * task.current_chances).sum(axis=1), task.weights, tail
+    )
+    return figure.changed(
+        **asdict(found), met=figure.bound is None or requirement.is_met_by(found.value)
     )
 
 

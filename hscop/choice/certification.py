@@ -46,7 +46,8 @@ def fit_certified(
     if not task.requirements:
         raise InputError("A confidence applies to constraints. Add one, or drop the confidence.")
     tail = (1 - confidence) / n_certificates
-    reserved = reserved_half(task.n_rows, method.solver.options.seed, task.sampling.clusters)
+    seed, clusters = method.solver.options.seed, task.sampling.clusters
+    reserved = reserved_half(task.n_rows, seed, clusters, task.times)
     fitting, testing = (task.take(np.flatnonzero(half)) for half in (~reserved, reserved))
     if task.n_rows < _LEAST_ROWS:
         fitting, testing = task, task.take(np.arange(0))

@@ -18,7 +18,7 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import chosen
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
-from hscop.problems.statistics.folds import count_units, stratified_folds
+from hscop.problems.statistics.folds import count_units, forward_folds, stratified_folds
 from hscop.problems.statistics.shrinkage import Shrinkage
 
 
@@ -53,8 +53,12 @@ class CrossValidation:
         seed, self._method = method.solver.options.seed, method
         self.sample = sample = _sample(task, folding.rows, seed)
         clusters = sample.sampling.clusters
-        self.folding = folding = folding.for_units(count_units(sample.n_rows, clusters))
-        self._folds = stratified_folds(sample.observed, folding.n_folds, seed, clusters)
+        if sample.times is None:
+            self.folding = folding = folding.for_units(count_units(sample.n_rows, clusters))
+            self._folds = stratified_folds(sample.observed, folding.n_folds, seed, clusters)
+        else:
+            self.folding = folding = folding.in_time()
+            self._folds = forward_folds(sample.times, folding.n_held_out, seed)
         self._tested_rows = tested = np.flatnonzero(self._folds < folding.n_held_out)
         self.tested = sample.take(tested)
         units = tested if clusters is None else clusters[tested]
@@ -71,7 +75,9 @@ class CrossValidation:
         return self._fitters[fold]
 
     def training_rows(self, fold: int) -> Ints:
-        return np.flatnonzero(self._folds != fold)
+        if (times := self.sample.times) is None:
+            return np.flatnonzero(self._folds != fold)
+        return np.flatnonzero(times < times[self._folds == fold].min())
 
     def parts(self) -> tuple[Ints, Iterator[Shrinkage | None]]:
         """Each tested row's fold, and the shrinkage on each fold's training rows."""

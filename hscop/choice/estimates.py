@@ -41,7 +41,9 @@ def out_of_sample(
     lottery, bias = found.lottery, sample.sign * optimism
     triples = zip(found.constraints, constraints, sample.requirements, strict=True)
     return found.changed(
-        objective=_widened(found.objective, objective, bias, sample.goal.limits),
+        objective=_to_the_latest(
+            _widened(found.objective, objective, bias, sample.goal.limits), found
+        ),
         constraints=[_widened(figure, reach, 0.0, r.limits) for figure, reach, r in triples],
         gini=found.gini and _widened(found.gini, gini),
         baselines=[b.changed(gain=_widened(b.gain, objective, bias)) for b in found.baselines],
@@ -83,6 +85,16 @@ def _figures(task: DecisionTask, actions: Ints) -> Floats:
     return np.array(
         [task.goal.figure(actions, task.weights).value, gini, *task.slacks(actions)], dtype=float
     )
+
+
+def _to_the_latest(objective: Figure, found: Assessment) -> Figure:
+    """Where the last period differs beyond chance, the next may be like it."""
+    last = found.by_period[-1].figures.objective if found.by_period else objective
+    if objective.value is None or objective.low is None or objective.high is None:
+        return objective
+    if last.low is None or last.high is None or last.low <= objective.value <= last.high:
+        return objective
+    return objective.changed(low=min(objective.low, last.low), high=max(objective.high, last.high))
 
 
 def _widened(

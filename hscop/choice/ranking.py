@@ -92,7 +92,8 @@ def selection_bias(pool: Sequence[Candidate], folds: CrossValidation) -> float:
         return 0.0
     bias = 0.0
     for fold in range(folds.folding.n_held_out):
-        in_fold = folds.unit_folds == fold
+        if (in_fold := folds.unit_folds == fold).all():
+            return 0.0
         others_choice = preferred(pool, earned[:, ~in_fold], weights[~in_fold])
         bias += (earned[winner, in_fold] - earned[others_choice, in_fold]) @ weights[in_fold]
     return max(float(bias / weights.sum()), 0.0)

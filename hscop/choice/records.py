@@ -25,14 +25,20 @@ class Figure(Settings):
 
 
 class Baseline(Settings):
-    """Giving everyone one action. `gain` is the rule's objective minus this one's.
+    """Giving everyone one action, or keeping today's. `gain` is the rule's objective minus its own.
 
-    Neither has a value if the arm lacks evidence for some rows.
+    Neither has a value if an arm lacks evidence for some rows. Only today's decisions have
+    `switches`: the share of the rows with each of those actions, by the rule's action.
     """
 
     objective: Figure
     gain: Figure
     constraints: list[Figure]
+    switches: list[list[float]] = []
+
+    @property
+    def changed_share(self) -> float:
+        return float(np.sum(self.switches) - np.trace(self.switches))
 
 
 class Lottery(Settings):
@@ -100,6 +106,7 @@ class Assessment(Settings):
     `unsupported_rows` get an arm for which their kind has next to no evidence. In cross-validation,
     `decisions_changed` is the share of rows on which a fold's rule differs from the saved one,
     and `calibration_slope` the share of the differences between its bands that held on new rows.
+    In an evaluation, `shifts` has the stability index of each column that differs from training.
     """
 
     rows: int
@@ -121,10 +128,30 @@ class Assessment(Settings):
     decisions_changed: float | None = None
     calibration_slope: float | None = None
     risks: RiskFigures | None = None
+    by_group: "list[Part]" = []
+    by_period: "list[Part]" = []
+    shifts: dict[str, float] = {}
+
+    @property
+    def current(self) -> Baseline | None:
+        """Today's decisions, which are the last of the `baselines`."""
+        return next((baseline for baseline in self.baselines if baseline.switches), None)
+
+    @property
+    def single_arms(self) -> list[Baseline]:
+        return [baseline for baseline in self.baselines if not baseline.switches]
 
     @property
     def met(self) -> bool:
         return all(constraint.met for constraint in self.constraints)
+
+
+class Part(Settings):
+    """The `figures` for the rows of one group, or one period."""
+
+    column: str
+    label: str
+    figures: Assessment
 
 
 class Qini(Settings):

@@ -132,7 +132,8 @@ def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None
     groups = roles["group"] or ()
     roles |= {
         "group": groups if isinstance(groups, str) else Names(groups),
-        "cluster": args.cluster,
+        "by": Names(values.get("by") or ()),
+        **{role: values.get(role) for role in ("cluster", "current", "time")},
     }
     inputs = Inputs.of(data, **roles)
     return evaluation.evaluate(model, inputs, design_of(model.kind, given), args.level)
@@ -155,6 +156,10 @@ def report(args: Namespace) -> int:
 
     check_writable(args.out, args.data, args.model)
     model = Model.load(args.model)
+    if not args.data and (args.by or args.current or args.time):
+        raise InputError(
+            "--by, --current and --time need rows. Give a table, or give them to the fit."
+        )
     page = render_report(model, _evaluate(model, args)[0] if args.data else None)
     write_atomically(args.out, page)
     say(f"Saved {args.out}.")

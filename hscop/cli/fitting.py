@@ -121,7 +121,7 @@ def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:
         raise InputError("--depth describes a tree. Add --rule tree.")
     values = values_of(args, data := read_data(args))
     roles = {role: values.get(role) for role in Roles.model_fields} | {"target": args.target}
-    inputs = Inputs.of(data, **roles | {"group": Names(roles["group"] or ())})
+    inputs = Inputs.of(data, **roles | {role: Names(roles[role] or ()) for role in ("group", "by")})
     ignored = column_list(args.ignore or [], data)
     if values.get("features"):
         values["features"] = tuple(name for name in values["features"] if name not in ignored)

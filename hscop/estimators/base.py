@@ -141,7 +141,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         # Caps on errors can shape an objective. Any other constraint may need more columns.
         kept = tuple(c for c in design.constraints if any(m.counts_errors for m in c.metrics()))
         inputs = self._rows(self._known_table(X), X, y, roles)
-        found, _ = evaluate(self.model_, inputs, replace(design, constraints=kept))
+        found, _ = evaluate(self.model_, inputs, replace(design, constraints=kept), compares=False)
         return (found.objective.value or 0.0) * self.model_.sign
 
     def _given(self) -> Given:

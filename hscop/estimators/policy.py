@@ -127,6 +127,9 @@ class PolicyLearner(RuleEstimator):
         controls: Any = None,
         event: Any = None,
         counts: Any = None,
+        current: Any = None,
+        time: Any = None,
+        by: Any = None,
     ) -> Self:
         """X is rows x columns. Each argument after it holds one value per row, or names a column.
 
@@ -135,12 +138,13 @@ class PolicyLearner(RuleEstimator):
         column per arm; without it, it is estimated. `arm_scores`, with a column per arm, are ready
         estimates of each row's outcomes, in place of all three. Rows of one `cluster` belong
         together. `group` and `controls` may each be several columns. Where `event` is 0, `y` is a
-        censored time. `counts` says for how many people a row stands.
+        censored time. `counts` says for how many people a row stands. The rule is compared with the
+        `current` decisions, tested on rows of a later `time`, and measured for each group of `by`.
         """
         return self._fit(
             X, y, treatment=treatment, propensity=propensity, sample_weight=sample_weight,
             group=group, arm_scores=arm_scores, cluster=cluster, controls=controls, event=event,
-            counts=counts,
+            counts=counts, current=current, time=time, by=by,
         )  # fmt: skip
 
     def effect(self, X: Any) -> NDArray[Any]:

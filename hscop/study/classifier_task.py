@@ -32,6 +32,6 @@ def from_classes(
         from hscop.problems.causal.chances import chance_of_being_seen
     groups = [column.complete().labels()[0] for column in rows.roles.groups]
     features = np.column_stack([rows.features, *(g[:, None] == np.unique(g) for g in groups)])
-    plan = design.cross_fitting(features, rows.clusters)
+    plan = design.cross_fitting(features, rows.clusters, rows.times)
     chance = chance_of_being_seen(features, seen, np.ones_like(seen), rows.weights, plan)
     return Sample(replace(task, sampling=Sampling(observed=seen / chance)))

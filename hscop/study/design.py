@@ -41,10 +41,12 @@ class Design:
     def metrics(self) -> list[Metric]:
         return [self.objective, *(metric for c in self.constraints for metric in c.metrics())]
 
-    def cross_fitting(self, features: Floats, clusters: Ints | None) -> CrossFitting:
+    def cross_fitting(
+        self, features: Floats, clusters: Ints | None, times: Floats | None
+    ) -> CrossFitting:
         planned = _SCORING_SECONDS * max(features.size / _SCORING_CELLS, 1) ** 0.5
         seconds = min(planned, _MOST_SCORING_SECONDS, _SCORING_SHARE * (self.time_limit or np.inf))
         reserved = np.zeros(len(features), dtype=bool)
         if self.reserves_half:
-            reserved = reserved_half(len(features), self.seed, clusters)
+            reserved = reserved_half(len(features), self.seed, clusters, times)
         return CrossFitting(seconds, self.seed, self.jobs, clusters, reserved)

@@ -39,7 +39,10 @@ class Inputs:
     weight: Column | None = None
     counts: Column | None = None
     cluster: Column | None = None
+    current: Column | None = None
+    time: Column | None = None
     groups: tuple[Column, ...] = ()
+    by: tuple[Column, ...] = ()
     controls: Table | None = None
     arm_scores: Table | None = None
     arm_propensities: Table | None = None
@@ -48,10 +51,12 @@ class Inputs:
     copies: Ints | None = None
 
     @classmethod
-    def of(cls, table: Table, group: Any = None, controls: Any = None, **roles: Any) -> Self:
+    def of(
+        cls, table: Table, group: Any = None, controls: Any = None, by: Any = None, **roles: Any
+    ) -> Self:
         """Each role is the name of a column of `table`, one value per row, or a table.
 
-        `group` and `controls` may also be several of those.
+        `group`, `controls` and `by` may also be several of those.
         """
         groups, further = several(group, table.n_rows), several(controls, table.n_rows)
         given = [*roles.values(), *groups, *further]
@@ -61,6 +66,7 @@ class Inputs:
             raise InputError(f"The column {target!r} has two roles. Give each role its own column.")
         found: dict[str, Any] = {role: _role(table, role, given) for role, given in roles.items()}
         found["groups"] = tuple(dict.fromkeys(_columns(table, "group", groups)))
+        found["by"] = tuple(dict.fromkeys(_columns(table, "by", several(by, table.n_rows))))
         if extra := _columns(table, "control", further):
             found["controls"] = Table({column.name: column for column in extra}, table.n_rows)
         return cls(table, role_columns=frozenset(names), **found)
@@ -75,6 +81,7 @@ class Inputs:
         return Roles(
             **{role: column.name for role, column in self.columns().items()},
             group=groups[0] if len(groups) == 1 else groups or None,
+            by=[column.name for column in self.by] or None,
         )
 
     def with_missing(self, codes: Sequence[Label] | None) -> Self:
@@ -115,8 +122,9 @@ class Inputs:
             )
             scaled = (weights * counts)[kept] / n_copies
             taken["weight"] = Column("weight", scaled[copies], taken["counts"].row_numbers)
-        groups = tuple(column.take(rows[copies]) for column in self.groups)
-        return replace(self, kept=kept, copies=copies, groups=groups, **taken)
+        for name in ("groups", "by"):
+            taken[name] = tuple(column.take(rows[copies]) for column in parts[name])
+        return replace(self, kept=kept, copies=copies, **taken)
 
     def fingerprint(self, feature_columns: list[str]) -> str:
         digest = hashlib.sha256()

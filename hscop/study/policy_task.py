@@ -56,8 +56,14 @@ def from_treatments(
     note_missing(inputs.treatment, "the columns adjusted for", caveats)
     received, arms = actions_of(inputs.treatment, "arm", known_arms)
     known = _known_propensities(inputs, received, arms, rows, design, caveats)
-    adjustment = _adjustment(rows, received, known, target, design, caveats)
-    plan = design.cross_fitting(adjustment.features, rows.clusters)
+    current = inputs.current
+    is_received = current is not None and np.array_equal(
+        actions_of(current, "arm", arms)[0], received
+    )
+    # Today's decisions may have steered the treatment.
+    steering = [] if current is None or is_received or known is not None else [current]
+    adjustment = _adjustment(rows, received, known, target, steering, design, caveats)
+    plan = design.cross_fitting(adjustment.features, rows.clusters, rows.times)
     # Under one propensity for all, every row could have got every arm.
     is_even = known is not None and not np.ptp(known.received) and design.scorer.name == "ipw"
     may_lack_arms = not (design.reading.randomised or is_even)
@@ -101,8 +107,24 @@ def from_treatments(
             chances = found.of_all
             task, holes = with_support(task, adjustment, chances, rows.units, blocks, plan, caveats)
             overlap = overlap.changed(unsupported=holes)
+    if is_received:
+        task = replace(
+            task, current_chances=_chances_of_all(scores.propensities, received, len(arms))
+        )
     is_ready = isinstance(design.scorer, ReadyScores)
     return Sample(task, scores_of=None if is_ready else scores_of), overlap
+
+
+def _chances_of_all(found: Propensities | None, received: Ints, n_arms: int) -> Floats:
+    if found is not None and found.of_all is not None:
+        return found.of_all
+    if found is None or n_arms > 2:
+        raise InputError(
+            "Today's decisions are the arms received, so their value needs every arm's propensity. "
+            "Let hscop estimate those and the scores, or drop --current."
+        )
+    own = found.received[:, None]
+    return np.where(received[:, None] == np.arange(2), own, 1 - own)
 
 
 def _scored(scorer: Scorer, rows: Observations, outcome: Floats, caveats: Caveats) -> Scores:
@@ -144,12 +166,13 @@ def _adjustment(
     received: Ints,
     known: Propensities | None,
     target: Column,
+    steering: list[Column],
     design: Design,
     caveats: Caveats,
 ) -> Adjustment:
     roles, declared = rows.roles, {rows.table.resolve(n) for n in design.reading.categorical or ()}
     controls = [replace(c, categorical=c.categorical or c.name in declared) for c in roles.controls]
-    controls += [replace(group, categorical=True) for group in roles.groups]
+    controls += [replace(group, categorical=True) for group in (*roles.groups, *steering)]
     if known is None:
         costs = _apart_from(roles.costs, [*rows.readable, *controls])
         costs = [cost for cost in costs if not role_copied_by(cost, roles.later)]

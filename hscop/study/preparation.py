@@ -13,6 +13,7 @@ from hscop.problems.labels import Label
 from hscop.study.classifier_task import from_classes
 from hscop.study.clustering import Assignment, assignment, named_clusters, without_identifiers
 from hscop.study.column_types import learn_encoders, named_as_codes, with_orders
+from hscop.study.comparisons import check_for_later_rows, times_of, with_comparisons
 from hscop.study.design import Design
 from hscop.study.encoding import Encoder, category_spans, encode, missing_flags
 from hscop.study.inputs import Inputs
@@ -71,7 +72,7 @@ def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
     signs = signs_by_name(design.limits, table, passed)
     table = with_orders(table, natural_orders(table, list(signs)))
     columns, is_chosen = column_roles(inputs, design, given), design.reading.features is not None
-    names = without_copies(table, columns, inputs.cluster)
+    names = without_copies(table, columns, inputs)
     clusters, assigned = _named_and_assigned(inputs, columns, caveats)
     kept = names if is_chosen else without_identifiers(names, assigned)
     if not kept:
@@ -88,7 +89,11 @@ def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
         note_codes(column, caveats)
     left_out = [*columns.unused, *(table[name] for name in names if name not in read)]
     features, weights = encode(encoders, table), inputs.weights()
-    rows = Rows(table, columns, encoders, features, weights, clusters, assigned.units, left_out)
+    if (times := times_of(inputs.time)) is not None:
+        check_for_later_rows(times, str(roles.time))
+    rows = Rows(
+        table, columns, encoders, features, weights, clusters, assigned.units, left_out, times
+    )
     rows = _with_repeats(inputs, rows, caveats)
     if inputs.target is not None:
         # Any column tells one person's repeated rows from the others.
@@ -120,7 +125,10 @@ def prepare_again(inputs: Inputs, design: Design, model: Remembered) -> Study:
     columns = column_roles(inputs, design, [encoder.name for encoder in model.encoders])
     clusters, (units, _) = _named_and_assigned(inputs, columns, caveats)
     features, weights = encode(model.encoders, inputs.table, model.needed), inputs.weights()
-    rows = Rows(inputs.table, columns, model.encoders, features, weights, clusters, units, [])
+    times = times_of(inputs.time)
+    rows = Rows(
+        inputs.table, columns, model.encoders, features, weights, clusters, units, [], times
+    )
     return _study(inputs, _with_repeats(inputs, rows, caveats), design, model, caveats)
 
 
@@ -176,7 +184,7 @@ def _study(
         raise InputError("An objective compares the groups of one column. Give only one.")
     goal = goal.bounded(0.0, design.minimise or design.objective.lower_is_better)
     return Study(
-        replace(task, goal=goal),
+        with_comparisons(replace(task, goal=goal), inputs, rows.times),
         rows.encoders,
         inputs.table.names,
         inputs.table.named,

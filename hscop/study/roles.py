@@ -15,6 +15,8 @@ from hscop.tables import Column, Table, as_column
 
 # On fewer rows than this, columns agree by chance.
 _ROWS_FOR_A_COPY = 20
+# A feature may well agree with these, so only a column of the same name is a copy.
+_BY_NAME = ("class", "current decision", "time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,9 @@ def column_roles(inputs: Inputs, design: Design, features: Sequence[str]) -> Col
     controls = [table[name] for name in _resolved(table, design.reading.controls or ())]
     barred = dict.fromkeys((c.name for c in controls), "a control, which the rule never reads")
     barred |= {name: f"the {role}, which the rule learns from" for name, role in by_name.items()}
+    barred |= {
+        c.name: f"the {role}" for role, c in _beside(inputs) if c.name in inputs.role_columns
+    }
     if clash := next((name for name in features if name in barred), None):
         raise InputError(f"The column {clash!r} is {barred[clash]}; it cannot be a feature.")
     if inputs.controls is not None:
@@ -77,9 +82,15 @@ def column_roles(inputs: Inputs, design: Design, features: Sequence[str]) -> Col
     )
 
 
-def without_copies(table: Table, roles: ColumnRoles, cluster: Column | None) -> list[str]:
+def _beside(inputs: Inputs) -> list[tuple[str, Column]]:
+    given = [("current decision", inputs.current), ("time", inputs.time)]
+    return [(role, column) for role, column in given if column is not None]
+
+
+def without_copies(table: Table, roles: ColumnRoles, inputs: Inputs) -> list[str]:
     """The features. Values that were passed apart from the table may still be among its columns."""
-    others, kept = [*roles.later, *([("cluster", cluster)] if cluster else [])], []
+    others, kept = [*roles.later, *_beside(inputs)], []
+    others += [("cluster", inputs.cluster)] if inputs.cluster else []
     for name in roles.features:
         if role := role_copied_by(table[name], others):
             warn(f"Left out the column {name!r}: it is the {role}, so it cannot be a feature.")
@@ -98,7 +109,7 @@ def role_copied_by(column: Column, others: Sequence[tuple[str, Column]]) -> str 
             is_same |= np.array_equal(column.values, other.values)
         elif role == "treatment" and len(rows) >= _ROWS_FOR_A_COPY:
             is_same |= are_alike(mine, theirs)
-        elif role != "class" and len(rows) >= _ROWS_FOR_A_COPY and theirs.any():
+        elif role not in _BY_NAME and len(rows) >= _ROWS_FOR_A_COPY and theirs.any():
             is_same |= np.array_equal(mine, theirs) or np.array_equal(mine.max() - mine, theirs)
         if is_same:
             return role

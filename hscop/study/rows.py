@@ -24,6 +24,7 @@ class Rows:
     clusters: Ints | None
     units: Ints | None
     left_out: list[Column]
+    times: Floats | None
 
     @property
     def readable(self) -> list[Column]:

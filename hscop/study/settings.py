@@ -25,6 +25,11 @@ class Roles(Settings):
     counts: str | None = setting(None, "how many people a row stands for, each observed", "COL")
     group: str | list[str] | None = setting(None, "each gets its own gap between groups", "A,B")
     cluster: str | None = setting(None, "rows that belong together, such as a school", "COL")
+    current: str | None = setting(None, "the decisions made today, to compare with", "COL")
+    time: str | None = setting(None, "a date or a number; held-out rows come later", "COL")
+    by: list[str] | None = setting(
+        None, "give every figure for each group; may be a feature", "A,B"
+    )
 
 
 class Reading(Settings):
