@@ -27,7 +27,7 @@ class Scale(NamedTuple):
         """Against the first arm that the strictest bound allows for all, or else the first."""
         first = models[0]
         known = [
-            (at, b) for at, b in enumerate(first.training.baselines) if b.gain.value is not None
+            (at, b) for at, b in enumerate(first.training.single_arms) if b.gain.value is not None
         ]
         if not known:
             return cls(objective_label(first, first.training.objective.name))

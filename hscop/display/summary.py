@@ -79,16 +79,16 @@ def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, ti
     rows = [["this rule", number(found.objective.value)]]
     rows += [
         [f"everyone gets {a}", _if_known(b.objective, number(b.objective.value))]
-        for a, b in zip(model.actions, found.baselines, strict=True)
+        for a, b in zip(model.actions, found.single_arms, strict=True)
     ]
     columns: dict[str, list[str]] = {}
     if found.gini and asks_for_gini(found) and found.gini.name != found.objective.name:
         columns["Gini"] = [number(gini, 4) for gini in (found.gini.value, *found.baseline_ginis)]
     if found.constraints:
-        met = [found.met, *(all(c.met for c in b.constraints) for b in found.baselines)]
+        met = [found.met, *(all(c.met for c in b.constraints) for b in found.single_arms)]
         columns["constraints"] = ["met" if holds else "not met" for holds in met]
-    if gains is not None and gains.baselines:
-        differences = (_if_known(b.gain, with_interval(b.gain)) for b in gains.baselines)
+    if gains is not None and gains.single_arms:
+        differences = (_if_known(b.gain, with_interval(b.gain)) for b in gains.single_arms)
         columns[f"rule's {'change' if model.is_minimised else 'gain'}, {title}"] = [
             "",
             *differences,
@@ -180,7 +180,7 @@ def describe_model(model: Model, verbose: bool = False) -> str:
         "\n".join([goal_line(model), *(line for line in verdict if line not in opening)]),
         table(*figure_cells(model, training, unseen, "out of sample")),
     ]
-    if training.baselines:
+    if training.single_arms:
         parts.append(table(*baseline_cells(model, training, unseen, "out of sample")))
     if training.confusion:
         assessments = {"training": training, "out of sample": unseen}
@@ -197,7 +197,7 @@ def describe_model(model: Model, verbose: bool = False) -> str:
 def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:
     parts = ["\n".join([goal_line(model), *comparison_lines(model, found, "On these rows")])]
     parts.append(table(*figure_cells(model, None, found, f"on these {found.rows:,} rows")))
-    if found.baselines:
+    if found.single_arms:
         parts.append(table(*baseline_cells(model, found, found, "on these rows")))
     if found.confusion:
         parts.append(table(*class_cells(model, {"on these rows": found})))

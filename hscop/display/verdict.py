@@ -73,7 +73,7 @@ def comparison_lines(
         return []
     finding = ("is worse than", "is not shown to beat", "beats")[_comparison(model, lottery) + 1]
     difference = f"{gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
-    rival = _lottery_name(model, lottery, unseen.baselines)
+    rival = _lottery_name(model, lottery, unseen.single_arms)
     needed = [] if _comparison(model, lottery) else _rows_needed_lines(model, unseen, lottery)
     return [f"{rows} the rule {finding} {rival}: {difference}.", *needed]
 
@@ -92,7 +92,7 @@ def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> li
     error = (
         ((gain.high or 0.0) - (gain.low or 0.0)) / 2 / NormalDist().inv_cdf(0.5 + unseen.level / 2)
     )
-    spending = (sign * ((b.gain.value or 0.0) - (gain.value or 0.0)) for b in unseen.baselines)
+    spending = (sign * ((b.gain.value or 0.0) - (gain.value or 0.0)) for b in unseen.single_arms)
     worthwhile = max(sign * (gain.value or 0.0), _WORTHWHILE * max(spending, default=0.0))
     if not error or worthwhile <= 0:
         return []

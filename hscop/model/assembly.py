@@ -10,9 +10,11 @@ from hscop.choice.fit import Fit
 from hscop.choice.records import risks_of
 from hscop.core.runtime.clock import Clock
 from hscop.model.file import Model
-from hscop.model.portrait import portrait
+from hscop.model.portrait import portrait, portrait_of_switches
 from hscop.model.recount import recounted
+from hscop.model.shift import histograms
 from hscop.model.storage import storable, store
+from hscop.model.trends import reversals
 from hscop.problems.constraints import Constraint
 from hscop.study.preparation import Study
 
@@ -30,7 +32,7 @@ def build_model(
     actions, lead = rule.predict(task.features), method.spec.required_lead
     bands = bands_of(rule, task, fit.validation.calibration_slope if fit.validation else None)
     training = assess(task, actions, risks=risks_of(bands, rule, task.features))
-    result = recounted(fit, method, actions, training, clock)
+    result, used = recounted(fit, method, actions, training, clock), rule.used_features()
     return Model(
         kind=task.kind,
         actions=list(task.actions),
@@ -52,10 +54,13 @@ def build_model(
         caveats=study.caveats,
         rows_inside_margin=int((rule.leads(task.features) < lead).sum()) if lead else None,
         alternatives=fit.alternatives,
-        portrait=portrait(task, actions, rule.used_features()),
+        portrait=portrait(task, actions, used, len(task.actions)),
         result=result.negated() if task.goal.at_most else result,
         minimised=task.goal.at_most,
         qini=fit.qini,
         bands=bands,
+        switchers=portrait_of_switches(task, actions, used),
+        reversals=reversals(rule, task, study.encoders),
+        histograms=histograms(study.encoders, used, task.features, task.weights),
         directions=study.directions,
     )

@@ -11,6 +11,8 @@ from hscop.core.model.result import Result
 from hscop.core.options import Settings
 from hscop.files import PathLike, read_document, write_atomically
 from hscop.model.portrait import Trait
+from hscop.model.shift import Histogram
+from hscop.model.trends import Reversal
 from hscop.problems.labels import Label
 from hscop.problems.rules.places import node_actions
 from hscop.problems.rules.recipe import Recipe
@@ -35,7 +37,8 @@ class Model(Settings):
     `outlook` has an entry for each constraint of a fit for new data without a certificate.
     `cut_short` says that the time limit or an interruption ended the fit before its plan did.
     `groups` has the labels of each group column, and `caveats` the doubts about the rows.
-    `minimised` says whether a lower objective is better.
+    `minimised` says whether a lower objective is better. `switchers` is a portrait of the rows that
+    would move to each action from today's, and last of those that stay.
     """
 
     format: Literal["hscop-model"] = "hscop-model"
@@ -66,6 +69,9 @@ class Model(Settings):
     qini: Qini | None = None
     directions: Directions | None = None
     bands: list[Band] = []
+    switchers: list[Trait] = []
+    reversals: list[Reversal] = []
+    histograms: list[Histogram] = []
     _is_read: bool = PrivateAttr(default=False)
     _has_notes: bool = PrivateAttr(default=True)
 
@@ -89,12 +95,17 @@ class Model(Settings):
             raise ValueError("the rule does not match the features and actions")
         lists: list[list[Any]] = [] if self.overlap is None else [self.overlap.effective_rows]
         lists += [trait.means for trait in self.portrait]
-        if not all(0 <= trait.feature < len(self.feature_names) for trait in self.portrait):
+        lists += [trait.means[1:] for trait in self.switchers]
+        if not all(
+            0 <= t.feature < len(self.feature_names) for t in self.portrait + self.switchers
+        ):
             raise ValueError("the portrait does not match the features")
-        for found in filter(None, (self.training, self.validation)):
-            optional: list[list[Any]] = [found.baselines, found.baseline_ginis, found.confusion]
+        wholes = list(filter(None, (self.training, self.validation)))
+        for found in wholes + [p.figures for one in wholes for p in one.by_group + one.by_period]:
+            optional: list[list[Any]] = [found.single_arms, found.baseline_ginis, found.confusion]
             optional += [found.precision, found.recall]
             optional += [found.lottery.chances] if found.lottery else []
+            lists += [found.current.switches, *found.current.switches] if found.current else []
             lists += [found.shares, *filter(None, optional), *found.confusion]
         if any(len(per_action) != n_actions for per_action in lists):
             raise ValueError("the figures do not match the actions")
@@ -102,12 +113,16 @@ class Model(Settings):
             lengths = set(map(len, (curve.spend, curve.gain, curve.low, curve.high, curve.lottery)))
             if len(lengths) > 1 or not 0 <= curve.baseline < n_actions:
                 raise ValueError("the parts of the Qini curve do not match")
-        if self.directions is not None and not 0 <= self.directions.action < n_actions:
+        if not all(
+            0 <= one.action < n_actions for one in (self.directions, *self.reversals) if one
+        ):
             raise ValueError("the directions do not match the actions")
         self._check_bands()
         codes = self.parameters.get("missing") or []
         if not isinstance(codes, list) or not all(isinstance(c, str | int | float) for c in codes):
             raise ValueError("the codes for missing values must be a list of numbers or texts")
+        if not isinstance(self.parameters.get("required_features") or [], list):
+            raise ValueError("the required features must be a list of names")
         return self
 
     def _check_bands(self) -> None:

@@ -22,11 +22,21 @@ class Trait(Settings):
     means: list[float | None]
 
 
-def portrait(task: "DecisionTask", actions: Ints, used: Ints) -> list[Trait]:
+def portrait_of_switches(task: "DecisionTask", actions: Ints, used: Ints) -> list[Trait]:
+    """Of the rows that the rule would move to each action, and last of those that stay."""
+    if task.current is None:
+        return []
+    n_actions = len(task.actions)
+    return portrait(
+        task, np.where(actions == task.current, n_actions, actions), used, n_actions + 1
+    )
+
+
+def portrait(task: "DecisionTask", actions: Ints, used: Ints, n_actions: int) -> list[Trait]:
     """Those of the `used` features that differ most between the actions."""
     rows = slice(None, None, -(-task.n_rows // _MOST_ROWS))
     features, weights = task.features[rows][:, used], task.weights[rows]
-    members = (actions[rows] == np.arange(len(task.actions))[:, None]) * weights
+    members = (actions[rows] == np.arange(n_actions)[:, None]) * weights
     sizes, is_shown = members.sum(axis=1), (members > 0).sum(axis=1) >= _FEWEST_ROWS
     means = members / np.maximum(sizes, 1e-300)[:, None] @ features
     centre, ranges = sizes @ means / sizes.sum(), np.ptp(features, axis=0) + 1e-300

@@ -3,12 +3,16 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hscop.choice.assessment import assess
 from hscop.choice.records import Assessment, risks_of
 from hscop.core.errors import InputError, listed, warn
-from hscop.display.cautions import guess_lines
+from hscop.display.cautions import guess_lines, shift_lines
 from hscop.model.file import Model
+from hscop.model.shift import paired_shares, shift
 from hscop.model.storage import from_json, restore
+from hscop.problems.decision_task import DecisionTask
 from hscop.study.design import Design
 from hscop.study.inputs import Inputs
 from hscop.study.preparation import Remembered, prepare_again
@@ -27,22 +31,55 @@ def stored_parameters(model: Model) -> dict[str, Any]:
 
 
 def evaluate(
-    model: Model, inputs: Inputs, design: Design, level: float = 0.95
+    model: Model, inputs: Inputs, design: Design, level: float = 0.95, compares: bool = True
 ) -> tuple[Assessment, Overlap | None]:
-    """A policy's outcome and propensity models are cross-fitted anew on these rows."""
+    """A policy's outcome and propensity models are cross-fitted anew on these rows.
+
+    If it `compares`, that is with the training rows, and by the columns that the fit compared by.
+    """
     if not 0.5 <= level < 1:
         raise InputError(f"The level is {level}. Give a number from 0.5 to below 1, such as 0.95.")
     needed = None if model.kind == "policy" else model.rule.used_features()
     inputs, design = _as_in_the_fit(model, inputs, replace(design, reserves_half=False))
+    inputs = _compared_as_in_the_fit(model, inputs) if compares else inputs
     remembered = Remembered(model.encoders, needed, model.actions, model.groups)
     study = prepare_again(inputs, design, remembered)
     if list((task := study.task).actions) != model.actions:
         raise InputError(f"The scores need one column for each arm, in the order {model.actions}.")
     risks = risks_of(model.bands, model.rule, task.features)
     found = assess(task, model.rule.predict(task.features), level, risks)
-    for caution in guess_lines(found):
+    if compares:
+        found = found.changed(shifts=_shifts(model, task, found))
+    for caution in guess_lines(found) + shift_lines(found):
         warn(caution)
     return found, study.overlap
+
+
+def _shifts(model: Model, task: DecisionTask, found: Assessment) -> dict[str, float]:
+    used, both = model.rule.used_features(), (model.training, found)
+    pairs = [*paired_shares(model.histograms, model.encoders, used, task.features, task.weights)]
+    pairs.append(("the rule's decisions", np.array(both[0].shares), np.array(found.shares)))
+    if found.confusion and both[0].confusion:
+        pairs.append(("the classes", np.sum(both[0].confusion, 1), np.sum(found.confusion, 1)))
+    first, second = (one.clusters or one.effective_rows for one in both)
+    indices = {name: shift(then, now, (first, second)) for name, then, now in pairs}
+    return {name: index for name, index in indices.items() if index is not None}
+
+
+def _compared_as_in_the_fit(model: Model, inputs: Inputs) -> Inputs:
+    """New rows often lack those columns, or have only gaps in them."""
+    table, roles = inputs.table, model.roles
+    for role, name in (("current", roles.current), ("time", roles.time)):
+        if (
+            getattr(inputs, role) is None
+            and name
+            and table.find(name)
+            and not table[name].missing.any()
+        ):
+            given: dict[str, Any] = {role: table[name]}
+            inputs = replace(inputs, **given)
+    by = tuple(table[name] for name in roles.by or () if table.find(name))
+    return replace(inputs, by=inputs.by or by)
 
 
 def _as_in_the_fit(model: Model, inputs: Inputs, design: Design) -> tuple[Inputs, Design]:
@@ -62,6 +99,7 @@ def _as_in_the_fit(model: Model, inputs: Inputs, design: Design) -> tuple[Inputs
         group.name for group in inputs.groups
     ]
     adjusted_anyway += inputs.controls.names if inputs.controls else []
+    adjusted_anyway += [inputs.current.name] if inputs.current else []
     adjusted = (name for name in model.overlap.adjusted_for if name not in adjusted_anyway)
     # Costs that were given as arrays belong to the training rows, and have no name here.
     wanted = [name for name in adjusted if table.find(name) or not name.startswith("costs")]
