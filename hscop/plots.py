@@ -6,7 +6,7 @@
 'Figure'
 """
 
-from hscop.display.curves import frontier, qini
+from hscop.display.curves import calibration, frontier, periods, qini
 from hscop.display.plots import (
     confusion,
     constraints,
@@ -18,11 +18,13 @@ from hscop.display.plots import (
 )
 
 __all__ = [
+    "calibration",
     "confusion",
     "constraints",
     "convergence",
     "frontier",
     "lorenz",
+    "periods",
     "qini",
     "scorecard",
     "sizes",

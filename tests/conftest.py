@@ -122,6 +122,13 @@ def assert_all_end(processes):
     raise AssertionError(f"still running: {list(filter(lives, processes))}")
 
 
+def program(name):
+    """Its path. `scripts/install-programs` installs it."""
+    if (path := shutil.which(name)) is None:
+        (pytest.fail if os.environ.get("HSCOP_TEST_ALL") else pytest.skip)(f"{name} is missing")
+    return path
+
+
 def logged_runs(folder="."):
     from mlflow import MlflowClient
 

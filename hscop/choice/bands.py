@@ -16,9 +16,9 @@ from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.formula import Branch
 from hscop.problems.rules.places import has_scores, node_actions, placed
-from hscop.problems.rules.round_numbers import Typical, roundest
+from hscop.problems.rules.regions import order_of_regions
+from hscop.problems.rules.round_numbers import roundest
 from hscop.problems.rules.stored import Rule
-from hscop.problems.rules.tree.monotone import order_of_printed_leaves
 from hscop.problems.statistics.risk_scores import pooled
 
 _MOST_BANDS = 14
@@ -209,9 +209,6 @@ def _order(rule: Rule, task: DecisionTask, n_bands: int) -> Flags:
     """Where the second class's risk must not fall: as the score rises, or a monotone feature."""
     formula, limits = rule.formula(), task.limits
     if isinstance(formula, Branch) and any(limits.signs):
-        scales = Typical.of(task.features[:5000], centred=True).spread
-        order = order_of_printed_leaves(
-            formula, np.array(limits.signs, float), np.where(scales > 0, scales, 1)
-        )
+        order = order_of_regions(formula, task)
         return order if limits.favoured else order.T
     return np.eye(n_bands, k=1, dtype=bool) & has_scores(rule)

@@ -14,9 +14,10 @@ from hscop.cli.parser.settings import column_list, values_of
 from hscop.core.errors import InputError
 from hscop.core.text import number, printable, table
 from hscop.display.basis import area_line, goal_line
+from hscop.display.cells import with_interval
 from hscop.display.gains import Scale, curve_along
 from hscop.display.spreadsheet import as_csv, defused
-from hscop.display.summary import describe_model, with_interval
+from hscop.display.summary import describe_model
 from hscop.files import check_writable, write_atomically
 from hscop.model.file import Model
 from hscop.problems.constraints import Constraint

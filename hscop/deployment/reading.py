@@ -58,7 +58,7 @@ class Reading:
         for column, run in groupby(total.terms, lambda term: self._category(term[1])):
             terms = list(run)
             if column is not None:
-                for some in [[term] for term in terms] if column.order else [terms]:
+                for some in [[term] for term in terms] if column.has_steps else [terms]:
                     yield 1.0, Lookup(column, self._by_level(column, Sum(tuple(some))))
                 continue
             for weight, part in terms:

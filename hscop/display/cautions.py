@@ -93,8 +93,8 @@ def drift_lines(model: Model, found: Assessment | None) -> list[str]:
         )
     lines += [
         f"{figure.name} is {number(figure.value, 3)}, which misses its bound"
-        for figure in part.figures.constraints
-        if is_clear_miss(figure)
+        for figure, overall in zip(part.figures.constraints, found.constraints, strict=False)
+        if is_clear_miss(figure) and is_clear_miss(figure.changed(bound=overall.value))
     ]
     advice = "Later rows may fare worse still. Fit on recent rows, and check the rule often."
     return [

@@ -1,15 +1,78 @@
-"""Drawing what a constraint costs: frontiers, and gain against spend."""
+"""Drawing curves: frontiers, gain against spend, calibration and periods."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
-from hscop.display.basis import area_line
+from hscop.display.bands import class_at_risk
+from hscop.display.basis import area_line, objective_label
 from hscop.display.canvas import BLUE, GREY, ORANGE, RED, model_of, new_axes, plain
 from hscop.display.gains import Scale, curve_along
 from hscop.model.file import Model
+
+
+def calibration(source: Any, assessment: Assessment | None = None) -> Figure:
+    """A classifier's risks against the rates observed: out of sample, or in an evaluation."""
+    model = model_of(source)
+    found = assessment or model.out_of_sample or model.training
+    if (risks := found.risks) is None:
+        raise InputError("A calibration plot needs a classifier with risks. Fit an old one again.")
+    (figure, axes), whose = new_axes(4.6, 4.2), "any class"
+    stated, observed = np.array(risks.predicted), np.array(risks.observed)
+    if len(model.actions) == 2:
+        whose = plain(model.actions[at := class_at_risk(model)])
+        stated, observed = (stated, observed) if at else (1 - stated, 1 - observed)
+    end, counts = (
+        min(1.1 * max(*stated, *observed), 1),
+        np.array(risks.share) * found.effective_rows,
+    )
+    noise = 1.96 * np.sqrt(stated * (1 - stated) / np.maximum(counts, 1))
+    axes.plot([0, end], [0, end], "--", color=GREY, label="calibrated")
+    axes.vlines(
+        stated,
+        np.maximum(stated - noise, 0),
+        np.minimum(stated + noise, 1),
+        color=GREY,
+        alpha=0.35,
+        linewidth=4,
+        label="range of chance",
+    )
+    rows = (
+        "evaluation" if assessment else "training" if found is model.training else "out of sample"
+    )
+    axes.plot(stated, observed, "o-", color=BLUE, label=rows)
+    axes.set(xlabel=f"stated risk of {whose}", ylabel="rate observed")
+    axes.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def periods(source: Any, assessment: Assessment | None = None) -> Figure:
+    """The objective in each period: in training and out of sample, or in an evaluation."""
+    model = model_of(source)
+    lines = (
+        [("evaluation", ORANGE, assessment)]
+        if assessment
+        else [("training", BLUE, model.training), ("out of sample", ORANGE, model.out_of_sample)]
+    )
+    if not (labels := [part.label for part in (assessment or model.training).by_period]):
+        raise InputError("Figures by period need a time column. Give one (--time).")
+    figure, axes = new_axes()
+    for name, colour, found in lines:
+        parts = [part for part in found.by_period if part.label in labels] if found else []
+        if parts:
+            figures = (part.figures.objective for part in parts)
+            values, lows, highs = np.array([(f.value, f.low, f.high) for f in figures], float).T
+            places = [labels.index(part.label) for part in parts]
+            axes.plot(places, values, "o-", color=colour, label=name)
+            axes.fill_between(places, lows, highs, color=colour, alpha=0.12, linewidth=0)
+    starts = [plain(label.partition(" to ")[0]) for label in labels]
+    axes.set_xticks(range(len(labels)), starts, rotation=35, ha="right")
+    axes.set(ylabel=plain(objective_label(model, model.training.objective.name)))
+    axes.legend(frameon=False)
+    return figure
 
 
 def qini(source: Any) -> Figure:

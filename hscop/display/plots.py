@@ -9,6 +9,7 @@ from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.model.result import Result
 from hscop.core.text import number
+from hscop.display.bands import leaf_captions
 from hscop.display.basis import objective_label
 from hscop.display.canvas import BLUE, GREY, ORANGE, RED, model_of, new_axes, plain
 from hscop.display.rule_text import wording_of
@@ -116,6 +117,8 @@ def tree(source: Any) -> Figure:
     boxes = model.rule.diagram(wording_of(model))
     if not boxes:
         raise InputError("Only a tree rule can be drawn as a tree.")
+    for at, captions in leaf_captions(model, boxes).items():
+        boxes[at] = boxes[at]._replace(text="\n".join([boxes[at].text, *captions]))
     places: dict[int, tuple[float, float]] = {}
 
     def place(at: int, depth: int, top: float) -> float:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import textwrap
 import warnings
 from importlib import resources
 from typing import Any
@@ -12,56 +13,85 @@ from matplotlib.figure import Figure
 from hscop.choice.records import Assessment
 from hscop.display import curves, plots
 from hscop.display import summary as words
+from hscop.display.bands import band_cells, band_note, leaf_captions
 from hscop.display.basis import goal_line, margin_lines
 from hscop.display.canvas import model_of
-from hscop.display.rule_text import describe_rule, wording_of
+from hscop.display.cells import Cells
+from hscop.display.comparisons import current_cells, part_tables, switch_cells
+from hscop.display.rule_text import describe_rule, direction_lines, wording_of
 from hscop.display.status import STAGE_HEADER, stage_rows, status_lines
 from hscop.display.verdict import has_earned_trust, verdict_lines
+from hscop.model.file import Model
 
 
 def render_report(source: Any, evaluation: Assessment | None = None) -> str:
     """The page for a fitted estimator or its `model_`, and optionally an evaluation of it."""
     model = model_of(source)
-    training, shown = model.training, evaluation or model.training
-    unseen = evaluation or model.out_of_sample
-    title = f"on {evaluation.rows:,} evaluation rows" if evaluation else "out of sample"
-    notes = words.note_lines(model, training, model.overlap) + margin_lines(model)
-    notes += (
-        words.method_lines(model, True) if evaluation is None else [words.interval_note(evaluation)]
-    )
+    is_missed = not model.acceptable or (evaluation is not None and not evaluation.met)
     template = resources.files("hscop.display").joinpath("page.html").read_text(encoding="utf-8")
-    return (
-        Environment(autoescape=True, trim_blocks=True)
-        .from_string(template)
-        .render(
-            model=model,
-            verdict=verdict_lines(model, evaluation),
-            goal=goal_line(model),
-            is_trusted=has_earned_trust(model, evaluation),
-            rule=describe_rule(model),
-            tree=model.rule.diagram(wording_of(model)) and _image(plots.tree(model)),
-            card=model.rule.kind == "scorecard"
-            and model.rule.size
-            and _image(plots.scorecard(model)),
-            portrait=model.portrait and words.portrait_cells(model),
-            qini=model.qini and model.validation and _image(curves.qini(model)),
-            sizes=len(model.alternatives) > 1 and _image(plots.sizes(model)),
-            status=status_lines(model.result, "On the training rows"),
-            figures=words.figure_cells(model, training, unseen, title),
-            classes=training.confusion
-            and words.class_cells(model, {"training": training, title: unseen}),
-            baselines=training.baselines and words.baseline_cells(model, training, unseen, title),
-            notes=notes,
-            constraints=training.constraints and _image(plots.constraints(model, evaluation)),
-            rows="evaluation rows" if evaluation else "training rows",
-            lorenz=shown.lorenz
-            and words.asks_for_gini(shown)
-            and _image(plots.lorenz(model, shown)),
-            confusion=shown.confusion and _image(plots.confusion(model, shown)),
-            convergence=_image(plots.convergence(model)),
-            stages=words.Cells(STAGE_HEADER, stage_rows(model.result)),
-        )
+    page = Environment(autoescape=True, trim_blocks=True).from_string(template)
+    return page.render(
+        model=model,
+        verdict=verdict_lines(model, evaluation),
+        tone="unmet" if is_missed else "" if has_earned_trust(model, evaluation) else "doubt",
+        **_the_rule(model),
+        **_the_evidence(model, evaluation),
+        **_the_method(model, evaluation),
     )
+
+
+def _the_rule(model: Model) -> dict[str, Any]:
+    boxes = model.rule.diagram(wording_of(model))
+    return {
+        "goal": [goal_line(model), *direction_lines(model)],
+        "rule": textwrap.dedent(describe_rule(model)),
+        "boxes": boxes,
+        "captions": leaf_captions(model, boxes),
+        "bands": len(model.bands) > 1 and band_cells(model),
+        "band_note": band_note(model),
+        "portrait": model.portrait and words.portrait_cells(model),
+    }
+
+
+def _the_evidence(model: Model, evaluation: Assessment | None) -> dict[str, Any]:
+    training, unseen = model.training, evaluation or model.out_of_sample
+    title = f"on {evaluation.rows:,} evaluation rows" if evaluation else "out of sample"
+    shown, rows = unseen or training, title if unseen else "training"
+    return {
+        "rows": rows,
+        "figures": words.figure_cells(model, training, unseen, title),
+        "constraints": training.constraints and _image(plots.constraints(model, evaluation)),
+        "classes": training.confusion
+        and words.class_cells(model, {"training": training, title: unseen}),
+        "confusion": shown.confusion and _image(plots.confusion(model, shown)),
+        "calibration": shown.risks
+        and len(model.bands) > 1
+        and _image(curves.calibration(model, evaluation)),
+        "lorenz": shown.lorenz
+        and words.asks_for_gini(shown)
+        and _image(plots.lorenz(model, shown)),
+        "current": shown.current
+        and [current_cells(model, shown, rows), switch_cells(model, shown)],
+        "switchers": model.switchers and words.switcher_cells(model),
+        "baselines": training.single_arms and words.baseline_cells(model, training, unseen, title),
+        "qini": model.qini and model.validation and _image(curves.qini(model)),
+        "groups": part_tables(model, shown.by_group, rows),
+        "periods": part_tables(model, shown.by_period, rows),
+        "trend": len(shown.by_period) > 1 and _image(curves.periods(model, evaluation)),
+    }
+
+
+def _the_method(model: Model, evaluation: Assessment | None) -> dict[str, Any]:
+    notes = words.note_lines(model, model.training, model.overlap) + margin_lines(model)
+    notes += [words.interval_note(evaluation)] if evaluation else words.method_lines(model, True)
+    sizes = {alternative.terms for alternative in model.alternatives}
+    return {
+        "notes": notes + status_lines(model.result, "On the training rows"),
+        "sizes": len(sizes) > 2 and _image(plots.sizes(model)),
+        # Only the full search has a course worth drawing.
+        "convergence": len(model.result.improvements) > 3 and _image(plots.convergence(model)),
+        "stages": Cells(STAGE_HEADER, stage_rows(model.result)),
+    }
 
 
 def figure_bytes(figure: Figure, file_format: str) -> bytes:

@@ -27,7 +27,7 @@ def wording_of(model: Model) -> Wording:
 
 def _sources(encoder: Encoder) -> list[Source]:
     name = printable(encoder.name)
-    if isinstance(encoder, CategoryColumn) and encoder.order:
+    if isinstance(encoder, CategoryColumn) and encoder.has_steps:
         return [Source(name, answers=_steps(encoder, level)) for level in encoder.levels]
     if isinstance(encoder, CategoryColumn):
         rest = tuple(map(level_name, encoder.others))
@@ -69,7 +69,7 @@ def _notes(model: Model, text: str) -> Iterator[list[str]]:
     numbers = {at: c for at in used if isinstance(c := origins[at][0], NumberColumn)}
     yield from _number_notes(model, {at: c for at, c in numbers.items() if not origins[at][1]})
     for column in {origins[at][0].name: origins[at][0] for at in used}.values():
-        if isinstance(column, CategoryColumn) and column.order:
+        if isinstance(column, CategoryColumn) and column.has_steps:
             rising = (f"< {level_name(level)}" for level in column.order[1:])
             odd = "anything else" + " but a missing value" * (None in column.levels)
             yield [
@@ -137,3 +137,15 @@ def _uses(model: Model) -> tuple[list[tuple[int, str]], set[int]]:
         else:
             limits.append((test.total.features()[0], words[1]))
     return limits, weighed
+
+
+def direction_lines(model: Model) -> list[str]:
+    if (directions := model.directions) is None:
+        return []
+    sides = ("higher", directions.increasing), ("lower", directions.decreasing)
+    moves = ", or ".join(f"a {side} {' '.join(listing(names))}" for side, names in sides if names)
+    return [
+        printable(
+            f"Monotone: {moves}, never moves a row away from {model.actions[directions.action]}."
+        )
+    ]

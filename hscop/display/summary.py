@@ -1,36 +1,23 @@
-"""A model's figures, each labelled with the rows that it comes from.
-
-Tables are built as cells, which the terminal and the HTML report both show.
-"""
-
-from typing import NamedTuple
+"""A model's figures, each labelled with the rows that it comes from."""
 
 from hscop.choice.records import Assessment, Figure, class_rates
 from hscop.core.text import number, printable, table
+from hscop.display.bands import band_cells, band_note
 from hscop.display.basis import (
     basis_lines,
     goal_line,
     margin_lines,
     objective_label,
 )
-from hscop.display.rule_text import describe_rule, wording_of
+from hscop.display.cells import Cells, with_interval
+from hscop.display.comparisons import current_cells, part_tables, switch_cells
+from hscop.display.rule_text import describe_rule, direction_lines, wording_of
 from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
-from hscop.display.verdict import comparison_lines, opening_lines, verdict_lines
+from hscop.display.verdict import evaluation_lines, opening_lines, verdict_lines
 from hscop.model.file import Model
+from hscop.model.portrait import Trait
 from hscop.registry import rule_family
 from hscop.study.records import Overlap
-
-
-class Cells(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
-
-
-def with_interval(figure: Figure) -> str:
-    if figure.low is None or figure.high is None:
-        return number(figure.value)
-    ends = f"[{number(figure.low, 4)}, {number(figure.high, 4)}]"
-    return f"{number(figure.value)} {ends}{' ' if figure.exact else '~'}"
 
 
 def asks_for_gini(found: Assessment) -> bool:
@@ -44,7 +31,14 @@ def _figures(found: Assessment) -> list[Figure]:
     is_new = (
         asks_for_gini(found) and found.gini and found.gini.name not in (f.name for f in figures)
     )
-    return [*figures, found.gini] if found.gini and is_new else figures
+    figures += [found.gini] if found.gini and is_new else []
+    if (risks := found.risks) is not None:
+        figures += [
+            risks.auc,
+            risks.brier,
+            Figure(name="calibration error", value=risks.calibration_error),
+        ]
+    return figures
 
 
 def figure_cells(
@@ -124,13 +118,27 @@ def class_cells(model: Model, assessments: dict[str, Assessment | None]) -> Cell
 
 def portrait_cells(model: Model) -> Cells:
     """Each action's share of the training rows, and their means of the most telling features."""
-    rows = [["share of the rows", *(f"{share:.1%}" for share in model.training.shares)]]
-    names, sources = model.feature_names, wording_of(model).sources
-    for trait in model.portrait:
+    shares = ["share of the rows", *(f"{share:.1%}" for share in model.training.shares)]
+    return Cells(["", *map(str, model.actions)], [shares, *_trait_rows(model, model.portrait)])
+
+
+def switcher_cells(model: Model) -> Cells:
+    """The same for the rows that would get another action than today."""
+    header = [
+        "training rows",
+        *(f"would move to {action}" for action in model.actions),
+        "would stay",
+    ]
+    return Cells(header, _trait_rows(model, model.switchers))
+
+
+def _trait_rows(model: Model, traits: list[Trait]) -> list[list[str]]:
+    names, sources, rows = model.feature_names, wording_of(model).sources, []
+    for trait in traits:
         name, is_mark = names[trait.feature], sources[trait.feature].fill is None
         means = ["" if m is None else f"{m:.0%}" if is_mark else number(m, 4) for m in trait.means]
         rows.append([name[1:-1] if is_mark else f"mean {name}", *means])
-    return Cells(["", *map(str, model.actions)], rows)
+    return rows
 
 
 def interval_note(found: Assessment) -> str:
@@ -158,9 +166,13 @@ def method_lines(model: Model, verbose: bool = False) -> list[str]:
         origin = f"Cross-validation chose {fitted}, and gives the out-of-sample figures."
     else:
         origin = "Out-of-sample figures come from cross-validating a shorter search."
+    if model.roles.time:
+        latest = f"The held-out rows are the latest by {model.roles.time}."
+        origin += printable(f" {latest}")
     steadiness = []
     if (changed := model.validation.decisions_changed) is not None:
-        steadiness = [f"Leaving out one fold of the rows changes {changed:.1%} of the decisions."]
+        left_out = "the latest" if model.roles.time else "one fold of the"
+        steadiness = [f"Leaving out {left_out} rows changes {changed:.1%} of the decisions."]
     return [origin, *steadiness, interval_note(model.validation)]
 
 
@@ -177,7 +189,13 @@ def describe_model(model: Model, verbose: bool = False) -> str:
         "\n".join(opening := opening_lines(model)),
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
         describe_rule(model),
-        "\n".join([goal_line(model), *(line for line in verdict if line not in opening)]),
+        "\n".join(
+            [
+                goal_line(model),
+                *direction_lines(model),
+                *(line for line in verdict if line not in opening),
+            ]
+        ),
         table(*figure_cells(model, training, unseen, "out of sample")),
     ]
     if training.single_arms:
@@ -185,6 +203,9 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     if training.confusion:
         assessments = {"training": training, "out of sample": unseen}
         parts.append(table(*class_cells(model, assessments)))
+    if len(model.bands) > 1:
+        parts.append(f"{table(*band_cells(model), left=(0, 1))}\n{band_note(model)}")
+    parts += _comparisons(model, unseen or training, "out of sample" if unseen else "training")
     notes = note_lines(model, training, model.overlap) + margin_lines(model)
     parts.append("\n".join(notes + method_lines(model, verbose)))
     if verbose:
@@ -194,12 +215,23 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     return "\n\n".join(filter(None, parts))
 
 
+def _comparisons(model: Model, found: Assessment, title: str) -> list[str]:
+    tables = (
+        [current_cells(model, found, title), switch_cells(model, found)] if found.current else []
+    )
+    if model.switchers and found in (model.training, model.validation):
+        tables.append(switcher_cells(model))
+    tables += part_tables(model, found.by_group + found.by_period, title)
+    return [table(*cells) for cells in tables]
+
+
 def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:
-    parts = ["\n".join([goal_line(model), *comparison_lines(model, found, "On these rows")])]
+    parts = ["\n".join([goal_line(model), *evaluation_lines(model, found, "On these rows")])]
     parts.append(table(*figure_cells(model, None, found, f"on these {found.rows:,} rows")))
     if found.single_arms:
         parts.append(table(*baseline_cells(model, found, found, "on these rows")))
     if found.confusion:
         parts.append(table(*class_cells(model, {"on these rows": found})))
+    parts += _comparisons(model, found, "on these rows")
     notes = [*note_lines(model, found, overlap), interval_note(found)]
     return "\n\n".join([*parts, "\n".join(notes)])

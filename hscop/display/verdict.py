@@ -4,10 +4,19 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hscop.choice.records import Assessment, Baseline, Certificate, Lottery
+from hscop.choice.records import Assessment, Baseline, Certificate, Figure, Lottery
 from hscop.core.text import number, printable
-from hscop.display.basis import caveat_lines
-from hscop.display.cautions import cut_short_lines, doubt_lines, guess_lines, reservations
+from hscop.display.basis import caveat_lines, objective_label
+from hscop.display.cautions import (
+    cut_short_lines,
+    doubt_lines,
+    drift_lines,
+    guess_lines,
+    is_clear_miss,
+    reservations,
+    sense_lines,
+    shift_lines,
+)
 from hscop.display.rule_text import wording_of
 from hscop.display.status import required, status_lines
 from hscop.model.file import Model
@@ -19,18 +28,78 @@ _WORTHWHILE, _MOST_GROWTH = 0.2, 100
 
 
 def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[str]:
+    """Rows in hand outrank what the fit expected."""
+    unseen = model.out_of_sample
     lines = [
-        *comparison_lines(model, model.out_of_sample),
-        *comparison_lines(model, evaluation, "On the evaluation rows"),
+        *comparison_lines(model, unseen),
+        *_current_lines(model, unseen),
         *_alternative_lines(model),
-        *status_lines(model.result, "On the training rows", is_brief=True),
-        *([] if model.certificate is None else _certificate_lines(model.certificate)),
-        *_outlook_lines(model),
-        *cut_short_lines(model),
-        *guess_lines(model.training),
-        *caveat_lines(model),
     ]
-    return list(dict.fromkeys(lines))
+    if evaluation is not None:
+        lines = [
+            *evaluation_lines(model, evaluation, "On the evaluation rows"),
+            *shift_lines(evaluation),
+        ]
+    lines += status_lines(model.result, "On the training rows", is_brief=True)
+    lines += [] if model.certificate is None else _certificate_lines(model.certificate)
+    lines += [*_outlook_lines(model), *drift_lines(model, unseen)] if evaluation is None else []
+    lines += [*cut_short_lines(model), *guess_lines(model.training), *sense_lines(model)]
+    return list(dict.fromkeys(map(printable, lines + caveat_lines(model))))
+
+
+def evaluation_lines(model: Model, found: Assessment, rows: str) -> list[str]:
+    lines = [_miss_line(figure, rows) for figure in found.constraints if not figure.met]
+    if found.constraints and not lines:
+        lines.append(f"{rows} every constraint is met.")
+    if _disappoints(model, found) and model.out_of_sample is not None:
+        got, expected = (number(one.objective.value, 3) for one in (found, model.out_of_sample))
+        name = objective_label(model, found.objective.name).rpartition(": ")[2]
+        lines.append(
+            f"{rows} the {name} is {got}, clearly worse than the {expected} that the fit expected."
+        )
+    lines += [*comparison_lines(model, found, rows), *_current_lines(model, found, rows)]
+    return [printable(line) for line in lines + drift_lines(model, found)]
+
+
+def _miss_line(figure: Figure, rows: str) -> str:
+    limit = f"at {'most' if figure.at_most else 'least'} {number(figure.bound, 6)}"
+    cause = "That is beyond chance." if is_clear_miss(figure) else "Chance could explain that."
+    found = (
+        f"it is {number(figure.value, 3)}. {cause}"
+        if figure.value is not None
+        else "no row counts towards it."
+    )
+    return f"{rows} the rule misses {figure.name} {limit}: {found}"
+
+
+def _disappoints(model: Model, found: Assessment) -> bool:
+    """Whether its objective's interval lies wholly on the worse side of the fit's."""
+    if (unseen := model.out_of_sample) is None or unseen.objective.name != found.objective.name:
+        return False
+    lower, upper = (unseen, found) if model.is_minimised else (found, unseen)
+    high, low = lower.objective.high, upper.objective.low
+    return high is not None and low is not None and high < low
+
+
+def _current_lines(
+    model: Model, found: Assessment | None, rows: str = "Out of sample"
+) -> list[str]:
+    if found is None or (today := found.current) is None:
+        return []
+    changed = f"It would change {today.changed_share:.1%} of them."
+    if today.gain.value is None:
+        return [f"{rows} the value of today's decisions is unknown. {changed}"]
+    missed = [
+        figure.name for figure in today.constraints if not figure.met and figure.value is not None
+    ]
+    faults = f" Today's miss the bound on {', '.join(missed)}." * bool(missed)
+    finding = _finding(model, today.gain, "today's decisions")
+    return [f"{rows} the rule {finding}. {changed}{faults}"]
+
+
+def _finding(model: Model, gain: Figure, rival: str) -> str:
+    verb = ("is worse than", "is not shown to beat", "beats")[_comparison(model, gain) + 1]
+    return f"{verb} {rival}: {gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
 
 
 def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool:
@@ -39,7 +108,14 @@ def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool
     def is_convincing(found: Assessment) -> bool:
         if found.lottery is None:
             return False
-        return found.met and (not found.lottery.chances or _comparison(model, found.lottery) > 0)
+        gains = [found.lottery.gain] * bool(found.lottery.chances)
+        gains += (
+            [found.current.gain]
+            if found.current and all(c.met for c in found.current.constraints)
+            else []
+        )
+        is_steady = not (found.shifts or _disappoints(model, found) or drift_lines(model, found))
+        return found.met and is_steady and all(_comparison(model, gain) > 0 for gain in gains)
 
     unseen = [found for found in (model.out_of_sample, evaluation) if found is not None]
     is_shown = bool(unseen) and all(map(is_convincing, unseen))
@@ -71,11 +147,9 @@ def comparison_lines(
         return ["No rule that tells rows apart did clearly better than one action for all."]
     if (gain := lottery.gain).value is None:
         return []
-    finding = ("is worse than", "is not shown to beat", "beats")[_comparison(model, lottery) + 1]
-    difference = f"{gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
     rival = _lottery_name(model, lottery, unseen.single_arms)
-    needed = [] if _comparison(model, lottery) else _rows_needed_lines(model, unseen, lottery)
-    return [f"{rows} the rule {finding} {rival}: {difference}.", *needed]
+    needed = [] if _comparison(model, gain) else _rows_needed_lines(model, unseen, lottery)
+    return [f"{rows} the rule {_finding(model, gain, rival)}.", *needed]
 
 
 def opening_lines(model: Model) -> list[str]:
@@ -83,7 +157,7 @@ def opening_lines(model: Model) -> list[str]:
     unseen = model.out_of_sample
     if unseen is None or unseen.lottery is None or not unseen.lottery.chances:
         return []
-    return [] if _comparison(model, unseen.lottery) > 0 else comparison_lines(model, unseen)
+    return [] if _comparison(model, unseen.lottery.gain) > 0 else comparison_lines(model, unseen)
 
 
 def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> list[str]:
@@ -101,9 +175,9 @@ def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> li
     return [f"It would take about {rows:,} rows to show a gain of {number(shown, 2)} over that."]
 
 
-def _comparison(model: Model, lottery: Lottery) -> int:
+def _comparison(model: Model, gain: Figure) -> int:
     """1 if the rule is surely better, -1 if it is surely worse, and else 0."""
-    side = int((lottery.gain.low or 0) > 0) - int((lottery.gain.high or 0) < 0)
+    side = int((gain.low or 0) > 0) - int((gain.high or 0) < 0)
     return model.sign * side
 
 
@@ -155,4 +229,7 @@ def _outlook_lines(model: Model) -> list[str]:
         if outlook.fitted_bound != figure.bound
     ]
     likely = "On new rows: the constraints should hold, about four times in five or more."
-    return [*([printable(line) for line in doubt_lines(model)] or [likely]), *tightened]
+    doubts, unseen = doubt_lines(model), model.out_of_sample
+    if not doubts and unseen is not None:
+        doubts = [_miss_line(f, "Out of sample") for f in unseen.constraints if not f.met]
+    return [*(doubts or [likely] * (not drift_lines(model, unseen))), *tightened]

@@ -118,9 +118,9 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         """X is rows x columns. Each argument after it holds one value per row, or names a column.
 
         `group` may be several columns. Rows of one `cluster` belong together. A row is one
-        observation whatever its weight, unless `counts` says for how many people it stands. The rule
-        is compared with the `current` decisions, tested on rows of a later `time`, and measured for
-        each group of the columns `by`.
+        observation whatever its weight, unless `counts` says for how many people it stands. The
+        rule is compared with the `current` decisions, tested on rows of a later `time`, and
+        measured for each group of the columns `by`.
         """
         return self._fit(
             X, y, sample_weight=sample_weight, group=group, cluster=cluster, counts=counts,

@@ -81,8 +81,13 @@ class CategoryColumn(Settings):
     def known(self) -> list[Label | None]:
         return [*self.levels, *self.others]
 
+    @property
+    def has_steps(self) -> bool:
+        """Whether a feature may mark several levels."""
+        return len(self.order) > 2
+
     def feature_names(self) -> list[str]:
-        sign = ">=" if self.order else "="
+        sign = ">=" if self.has_steps else "="
         tests = ("is missing" if level is None else f"{sign} {level}" for level in self.levels)
         return [f"[{self.name} {test}]" for test in tests]
 
@@ -94,7 +99,7 @@ class CategoryColumn(Settings):
 
     def describe(self, feature: int, threshold: float, is_above: bool) -> str:
         level, known = self.levels[feature], self.known
-        if self.order and level is not None:
+        if self.has_steps and level is not None:
             return f"{self.name} is {'at least' if is_above else 'below'} {level}"
         if not is_above and len(known) == 2:
             level, is_above = known[1 - feature], True

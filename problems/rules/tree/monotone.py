@@ -9,7 +9,6 @@ from scipy.optimize import linprog
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.searchable import SAME_CUT
-from hscop.problems.rules.formula import Branch
 
 
 def leaf_paths(depth: int) -> tuple[Ints, Ints]:
@@ -52,33 +51,6 @@ def leaf_order(weights: Floats, signs: Floats) -> Flags:
     order = (reaches & (is_signed[firsts] | reaches.transpose(1, 0, 2))).all(axis=2)
     exists = np.diag(order)
     return np.asarray(order & exists & exists[:, None])
-
-
-def order_of_printed_leaves(top: Branch, signs: Floats, scales: Floats) -> Flags:
-    """`leaf_order` for a finished tree, whose features have these `scales`."""
-
-    def height(node: Branch | int) -> int:
-        return 0 if isinstance(node, int) else 1 + max(height(node.yes), height(node.no))
-
-    n_splits, leaves = 2 ** height(top) - 1, list[int]()
-    weights = np.tile(np.eye(len(signs) + 1)[-1], (n_splits, 1))
-
-    def place(node: Branch | int, at: int) -> None:
-        if isinstance(node, int):
-            while at < n_splits:
-                at = 2 * at + 2
-            leaves.append(at - n_splits)
-            return
-        for weight, feature in node.test.total.terms:
-            weights[at, feature] = weight * scales[feature]
-        weights[at, -1] = -node.test.threshold
-        place(node.yes, 2 * at + 2)
-        place(node.no, 2 * at + 1)
-
-    place(top, 0)
-    weights, origins = oriented(weights, np.arange(n_splits + 1), signs)
-    places = np.argsort(origins)[leaves]
-    return leaf_order(weights, signs)[np.ix_(places, places)]
 
 
 def count_reversals(labels: Ints, order: Flags, favoured: int) -> int:
