@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.problems.feature_limits import FeatureLimits
 from hscop.problems.labels import Label
 from hscop.problems.requirements.base import Requirement, chosen, take_rows
 from hscop.problems.requirements.means import MeanRequirement
@@ -22,15 +23,6 @@ class Breakdown(NamedTuple):
     column: str
     labels: tuple[str, ...]
     is_time: bool = False
-
-
-class FeatureLimits(NamedTuple):
-    """A feature that rises with a sign of 1, or falls with -1, never costs a row the `favoured`
-    action. A rule uses some feature of each of the `required` runs."""
-
-    signs: tuple[int, ...] = ()
-    favoured: int = 1
-    required: tuple[range, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from hscop.core.errors import InputError, listed
-from hscop.problems.decision_task import DecisionTask, FeatureLimits
+from hscop.problems.decision_task import DecisionTask
+from hscop.problems.feature_limits import FeatureLimits
 from hscop.problems.labels import Label, label_key, position_of
 from hscop.study.column_types import is_numeric
 from hscop.study.encoding import Encoder, feature_spans

@@ -8,7 +8,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
-from hscop.problems.decision_task import FeatureLimits
+from hscop.problems.feature_limits import FeatureLimits
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.statistics.equal_rows import equal_rows
 from hscop.problems.statistics.outliers import usual_range
@@ -55,9 +55,10 @@ class Profiles:
         )
 
     def with_columns(
-        self, categories: Sequence[range], flags: Sequence[int], limits: FeatureLimits
+        self, categories: Sequence[range], flags: Sequence[int], limits: FeatureLimits | None = None
     ) -> "Profiles":
         """Given the task's own; see `DecisionTask`."""
+        limits = limits or FeatureLimits()
         places = {int(feature): at for at, feature in enumerate(self.varying)}
         marks = [[places[feature] for feature in span if feature in places] for span in categories]
         pairs = [(places[f - 1], places[f]) for f in flags if f in places and f - 1 in places]
