@@ -6,7 +6,7 @@ from pydantic import Field, JsonValue, PrivateAttr, SerializeAsAny, field_valida
 
 from hscop.choice.records import Alternative, Assessment, Band, Certificate, Outlook, Qini, band_of
 from hscop.core.arrays import Floats, Ints
-from hscop.core.errors import InputError
+from hscop.core.errors import InputError, warn
 from hscop.core.model.result import Result
 from hscop.core.options import Settings
 from hscop.files import PathLike, read_document, write_atomically
@@ -133,11 +133,11 @@ class Model(Settings):
             for band in self.bands
         }
         wanted = (n_actions, 0, True) if self.kind == "classifier" else (0, n_actions - 1, True)
-        if self.bands and (
-            firsts != list(enumerate(node_actions(self.rule, n_actions)))
-            or (nodes, sizes) != (sorted(nodes), {wanted})
-        ):
-            raise ValueError("the bands do not match the rule")
+        if self.bands and (nodes, sizes) != (sorted(nodes), {wanted}):
+            raise ValueError("the bands do not match the actions")
+        if self.bands and firsts != list(enumerate(node_actions(self.rule, n_actions))):
+            warn("The model's risks or effects are those of another rule, so they are left out.")
+            self.bands.clear()
 
     @property
     def feature_names(self) -> list[str]:
