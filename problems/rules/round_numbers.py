@@ -56,9 +56,10 @@ def cut_between(lows: Floats, highs: Floats, decimals: int | None) -> Floats:
 
 
 def middle_cut(low: float, high: float) -> float:
-    """A round threshold in the middle half of a gap."""
-    quarter = high / 4 - low / 4
-    return float(roundest(np.array([low + quarter]), np.array([high - quarter]))[0])
+    """The middle of a gap, with as few digits as keep it in the middle half."""
+    middle, quarter = low / 2 + high / 2, high / 4 - low / 4
+    cuts = (0.0, *(shortened(middle, digits) for digits in range(1, 18)))
+    return next((cut for cut in cuts if abs(cut - middle) < quarter and cut < high), float(low))
 
 
 class Typical(NamedTuple):
