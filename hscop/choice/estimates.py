@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -27,6 +28,9 @@ def out_of_sample(
     The folds' rules are not the saved one, so each interval grows by how far their figures lie
     from its figure on the same rows. Without a `saved` rule, their mean stands in for it.
     """
+    if saved is not None and not len(saved.used_features()):
+        results = _with_one_action(results, saved, int(saved.predict(folds.sample.features[:1])[0]))
+        optimism = 0.0
     slope, risks = held_out_calibration(folds.tested, folds.with_rules(results))
     found, sample = assess(folds.tested, results.held_out, risks=risks), folds.sample
     figures = np.ma.masked_invalid([_figures(sample, actions) for actions in results.actions])
@@ -72,11 +76,17 @@ def lag_behind_folds(results: FoldResults, folds: CrossValidation, saved: Rule) 
     sample, actions = folds.sample, saved.predict(folds.sample.features)
     found = sample.goal.figure(actions, sample.weights, ONE_ERROR)
     theirs = np.ma.masked_invalid([sample.merit(decided) for decided in results.actions])
-    error = math.hypot(
-        ((found.high or 0.0) - (found.low or 0.0)) / 2, np.ma.filled(theirs.std(), 0)
-    )
+    # One action for all is what a failed search returns, so folds that failed too are no excuse.
+    spread = np.ma.filled(theirs.std(), 0) if np.ptp(actions) else 0.0
+    error = math.hypot(((found.high or 0.0) - (found.low or 0.0)) / 2, spread)
     lag = float(np.ma.filled(theirs.mean(), -np.inf)) - sample.merit(actions)
     return lag if lag > _MOST_LAG * error > 0 else 0.0
+
+
+def _with_one_action(results: FoldResults, rule: Rule, action: int) -> FoldResults:
+    """A rule that reads no feature has fitted no noise, so it can stand for itself."""
+    actions, held_out = (np.full_like(part, action) for part in (results.actions, results.held_out))
+    return replace(results, actions=actions, held_out=held_out, rules=(rule,) * len(results.rules))
 
 
 def _figures(task: DecisionTask, actions: Ints) -> Floats:

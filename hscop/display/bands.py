@@ -15,6 +15,10 @@ from hscop.problems.rules.wording import Box, exact
 _MOST_COLUMNS = 6
 
 
+def tells_rows_apart(model: Model) -> bool:
+    return len(model.bands) > 1 and bool(len(model.rule.used_features()))
+
+
 def band_cells(model: Model) -> Cells:
     formula, noun = model.rule.formula(), "class" if model.kind == "classifier" else "arm"
     title = "leaf, from the top" if formula is not None else "group"
@@ -115,7 +119,7 @@ def leaf_captions(model: Model, boxes: list[Box]) -> dict[int, list[str]]:
         return {}
     return {
         at: [
-            f"{band.rows:,} rows",
+            f"{band.rows:,} row{'s' * (band.rows != 1)}",
             *(f"{name}: {text.rstrip(' ~')}" for name, text in estimates(model, band).items()),
         ]
         for at, band in zip(leaves(0), model.bands, strict=True)

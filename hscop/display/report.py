@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from hscop.choice.records import Assessment
 from hscop.display import curves, plots
 from hscop.display import summary as words
-from hscop.display.bands import band_cells, band_note, leaf_captions
+from hscop.display.bands import band_cells, band_note, leaf_captions, tells_rows_apart
 from hscop.display.basis import goal_line, margin_lines
 from hscop.display.canvas import model_of
 from hscop.display.cells import Cells
@@ -47,7 +47,7 @@ def _the_rule(model: Model) -> dict[str, Any]:
         "rule": textwrap.dedent(describe_rule(model)),
         "boxes": boxes,
         "captions": leaf_captions(model, boxes),
-        "bands": len(model.bands) > 1 and band_cells(model),
+        "bands": tells_rows_apart(model) and band_cells(model),
         "band_note": band_note(model),
         "portrait": model.portrait and words.portrait_cells(model),
     }
@@ -65,7 +65,7 @@ def _the_evidence(model: Model, evaluation: Assessment | None) -> dict[str, Any]
         and words.class_cells(model, {"training": training, title: unseen}),
         "confusion": shown.confusion and _image(plots.confusion(model, shown)),
         "calibration": shown.risks
-        and len(model.bands) > 1
+        and tells_rows_apart(model)
         and _image(curves.calibration(model, evaluation)),
         "lorenz": shown.lorenz
         and words.asks_for_gini(shown)

@@ -2,7 +2,7 @@
 
 from hscop.choice.records import Assessment, Figure, class_rates
 from hscop.core.text import number, printable, table
-from hscop.display.bands import band_cells, band_note
+from hscop.display.bands import band_cells, band_note, tells_rows_apart
 from hscop.display.basis import (
     basis_lines,
     goal_line,
@@ -203,7 +203,7 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     if training.confusion:
         assessments = {"training": training, "out of sample": unseen}
         parts.append(table(*class_cells(model, assessments)))
-    if len(model.bands) > 1:
+    if tells_rows_apart(model):
         parts.append(f"{table(*band_cells(model), left=(0, 1))}\n{band_note(model)}")
     parts += _comparisons(model, unseen or training, "out of sample" if unseen else "training")
     notes = note_lines(model, training, model.overlap) + margin_lines(model)

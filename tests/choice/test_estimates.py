@@ -7,6 +7,7 @@ from sklearn.dummy import DummyRegressor
 
 from hscop import ConstrainedClassifier, PolicyLearner, plots
 from hscop import constraints as c
+from hscop.candidates.fitter import CONSTANT, RecipeFitter
 from hscop.metrics import Sample, Welfare
 from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.statistics.intervals import rate_of
@@ -135,3 +136,15 @@ def test_frontier_never_falls_as_the_bound_loosens():
     for bound, model in zip(found.bounds, found.models, strict=True):
         assert ConstrainedClassifier.from_model(model).predict(x)[y == 1].mean() >= bound
     assert list(plots.frontier(found).axes[0].lines[0].get_ydata()) == values
+
+
+def test_a_failed_refit_does_not_take_the_credit_of_its_folds(monkeypatch):
+    (x, y), fit = noisy_classes(400, 0), RecipeFitter.fit
+
+    def failing_on_all_rows(fitter, recipe, *others, **options):
+        return fit(fitter, CONSTANT if fitter.task.n_rows == 400 else recipe, *others, **options)
+
+    monkeypatch.setattr(RecipeFitter, "fit", failing_on_all_rows)
+    model = ConstrainedClassifier(**STEADY).fit(x, y)
+    assert model.model_.validation.objective.value == pytest.approx(max(y.mean(), 1 - y.mean()))
+    assert "risk of" not in model.summary()
