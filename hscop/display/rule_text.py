@@ -144,8 +144,5 @@ def direction_lines(model: Model) -> list[str]:
         return []
     sides = ("higher", directions.increasing), ("lower", directions.decreasing)
     moves = ", or ".join(f"a {side} {' '.join(listing(names))}" for side, names in sides if names)
-    return [
-        printable(
-            f"Monotone: {moves}, never moves a row away from {model.actions[directions.action]}."
-        )
-    ]
+    action = model.actions[directions.action]
+    return [printable(f"Monotone: no row moves away from {action} for {moves}.")]

@@ -92,7 +92,7 @@ def _current_lines(
     missed = [
         figure.name for figure in today.constraints if not figure.met and figure.value is not None
     ]
-    faults = f" Today's miss the bound on {', '.join(missed)}." * bool(missed)
+    faults = f" Today's decisions miss the bound on {', '.join(missed)}." * bool(missed)
     finding = _finding(model, today.gain, "today's decisions")
     return [f"{rows} the rule {finding}. {changed}{faults}"]
 

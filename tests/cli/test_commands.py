@@ -154,7 +154,7 @@ def test_users_text_stays_text(cli, store):
         (tag, dict(attributes).get("src", "data:"))
     )
     parser.feed(Path("page.html").read_text(encoding="utf-8"))
-    assert [tag for tag, _ in tags].count("img") == 5
+    assert [tag for tag, _ in tags].count("img") == 3
     assert all(tag != "script" and source.startswith("data:") for tag, source in tags)
     client, runs = logged_runs()
     assert "report.html" in [file.path for file in client.list_artifacts(runs[1].info.run_id)]

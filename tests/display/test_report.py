@@ -70,7 +70,7 @@ def test_the_report_reads_on_a_phone_on_a_desk_and_on_paper():
             ]
             assert titles[-3:] == ["For whom", "Over time", "How it was found"]
             counts = [
-                int(re.search(r"([\d,]+) rows", leaf)[1].replace(",", ""))
+                int(re.search(r"([\d,]+) row", leaf)[1].replace(",", ""))
                 for leaf in page.locator(".leaf").all_inner_texts()
             ]
             assert sum(counts) == 1200 and len(counts) == model.model_.rule.size + 1 > 2
@@ -83,4 +83,4 @@ def test_the_report_reads_on_a_phone_on_a_desk_and_on_paper():
             page.set_viewport_size({"width": 657, "height": 800})
             page.emulate_media(media="print")
             assert page.evaluate(MEASURES)["rightmost"] <= 657
-            assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 6
+            assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 8

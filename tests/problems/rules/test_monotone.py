@@ -198,7 +198,7 @@ def test_the_flags_reach_the_model_and_come_back(cli):
     found = cli(
         "fit", "classifier", "t.csv", "--target", "y", *flags, *order, *QUICK, "--out", "m.json"
     )
-    assert "never moves a row away from bad" in " ".join(found.out.split())
+    assert "no row moves away from bad for a higher" in " ".join(found.out.split())
     assert_rises(lambda probes: hscop.load("m.json").predict(probes) == "bad")
     assert hscop.load("m.json").monotonic_cst == SIGNS
     assert json.loads(Path("m.json").read_text())["directions"]["decreasing"] == ["age"]
