@@ -18,13 +18,13 @@ from hscop import ConstrainedClassifier
 rng = np.random.default_rng
 HOSTILE = 'a"b\'); DROP TABLE t; --\n{x} \\ """'
 JOBS = ["admin", "Ärztin", "o'neil", HOSTILE, "Admin", None]
-QUICK = {"aim": "training", "strategy": "none", "work_budget": 10, "jobs": 1, "missing": [999]}
+QUICK = {"aim": "training", "strategy": "none", "work_budget": 10, "jobs": 1, "missing": [999, -1]}
 
 
 def people(n, seed):
     r = rng(seed)
     return pd.DataFrame({
-        "age": r.choice([*range(10), 999], n),
+        "age": r.choice([*range(10), 999, -1], n),
         HOSTILE: r.choice([0.1, 0.2, 0.3, 0.7, np.nan], n),
         "job": r.choice(np.array(JOBS, dtype=object), n),
         "zip": r.choice([7, 12, 30], n),
@@ -45,7 +45,12 @@ def strangers():
 
 def fitted(labels, **settings):
     table = people(400, 0)
-    score = table.age % 999 / 3 + table.job.isin(JOBS[1:4]) + (table.zip == 12) + table.owner
+    score = (
+        table.age.replace({999: 0, -1: 9}) / 3
+        + table.job.isin(JOBS[1:4])
+        + (table.zip == 12)
+        + table.owner
+    )
     score += table[HOSTILE].isna() * 1 + (table["select"] == "no") - table.job.isna()
     classes = np.array(labels, dtype=object)[(score.rank() * 0.99 / 400 * len(labels)).astype(int)]
     return ConstrainedClassifier(categorical=["zip"], **QUICK | settings).fit(table, classes)
@@ -72,7 +77,8 @@ def everywhere(model, table):
         ({}, ["=A1", "it's", HOSTILE]),
         ({"rule": "tree", "max_depth": 3}, [0, 1, 5]),
         ({"rule": "tree", "max_depth": 4, "max_features": 1}, ["=A1", "it's", HOSTILE]),
-        ({"rule": "scorecard"}, [False, True]),
+        ({"order": {"zip": [30, 7, 9, 12]}}, [False, True]),
+        ({"rule": "scorecard", "order": {"zip": [30, 7, 9, 12]}}, [False, True]),
         ({"rule": "scorecard"}, [0, 1, 5]),
     ],
 )

@@ -22,7 +22,7 @@ from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
 MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
-MODELS += ["columns-v3.json", "metrics-v4.json", "qini-v4.json"]
+MODELS += ["columns-v3.json", "metrics-v4.json", "qini-v4.json", "reviewed-v5.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -82,6 +82,21 @@ def test_a_shrunken_rule_opens_with_its_curve():
     model = opened_whole(FIXTURES / "qini-v4.json").model_
     assert model.recipe.shrunk and model.qini.spending == "share of training"
     assert model.qini.gain[-1] == pytest.approx(model.qini.lottery[-1])
+
+
+def test_a_reviewed_model_opens_whole():
+    model = hscop.load(path := FIXTURES / "reviewed-v5.json")
+    assert json.loads(model.model_.to_json()) == json.loads(path.read_text("utf-8"))
+    rows = pd.read_csv(FIXTURES / "trial.csv")
+    risks = model.predict_proba(rows)[:, 1]
+    assert np.mean(model.predict(rows) == "high") == pytest.approx(model.model_.training.shares[0])
+    assert np.mean(np.square(risks - (rows.income <= rows.income.median()))) == pytest.approx(
+        model.model_.training.risks.brier.value
+    )
+    assert model.monotonic_cst == {"age": -1} and model.order == {
+        "region": ("north", "south", "Zürich")
+    }
+    assert all(words in model.summary() for words in ("today's decisions", "by sex", "by month"))
 
 
 def places(node, path=()):
@@ -153,7 +168,7 @@ def test_arbitrary_bytes_are_refused(content, load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": "hscop-model", "version": 5}', "Upgrade hscop"),
+        ('{"format": "hscop-model", "version": 6}', "Upgrade hscop"),
         ('{"format": "hscop-problem", "version": 1}', "right file"),
         ("[" * 100_000, "nested"),
         ('{"format": "hscop-model", "rule": ' + "[" * 40 + "]" * 40 + "}", "nested"),
