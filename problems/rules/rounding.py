@@ -8,6 +8,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.problems.rules.round_numbers import Typical
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
+from hscop.problems.statistics.equal_rows import equal_rows
 
 _BLOCK = 20_000
 # Far less than the share of the decisions that another sample of rows would change.
@@ -21,7 +22,9 @@ def with_fewest_digits(
 
     Being inside the margin or beyond it is part of that fate.
     """
-    margin, typical = spec.required_lead, Typical.of(features[:_BLOCK], spec.intercept)
+    # Distinct rows, so that repeating a row is the same as giving it more weight.
+    distinct = features[equal_rows(features[:_BLOCK])[0]]
+    margin, typical = spec.required_lead, Typical.of(distinct, spec.intercept)
 
     def fates(rule: Rule, rows: Floats) -> Ints:
         return 2 * rule.fates(rows) + (margin > 0 and rule.leads(rows) >= margin)
