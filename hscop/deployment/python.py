@@ -1,10 +1,12 @@
 """A rule as one Python function that needs no library. Users' text enters only through `repr`."""
 
+import re
+import unicodedata
 from collections.abc import Iterator
 
 from hscop.deployment.reading import Lookup, Reading, Value
 from hscop.model.file import Model
-from hscop.problems.labels import label_key
+from hscop.problems.labels import TRUTHS, label_key, stored_as
 from hscop.problems.rules.formula import Branch, Comparison, Formula, Sum
 from hscop.problems.rules.wording import exact
 from hscop.study.encoding import CategoryColumn, NumberColumn
@@ -18,9 +20,12 @@ _KEY = """
     def key(value):
         text = "" if value is None else " ".join(str(value).split()).casefold()
         try:
-            return repr(float(text) + 0.0)
+            number = repr(float(text) + 0.0)
         except ValueError:
-            return text
+            return text.translate({letters}).replace("i\\u0307", "i")
+        if text.lstrip("+-").isdigit() and float(text.lstrip("+-")) >= 2**53:
+            return text.lstrip("+")
+        return {singles}.get(number, number)
 
     codes = {codes}
     blanks = {blanks}
@@ -30,17 +35,20 @@ _NUMBER = """
         text = key(row[name])
         if text in codes + blanks + {words}:
             return fill
-        return float(text == "true" if text in ("true", "false") else row[name])
+        return float({truths}.get(text, row[name]))
 """
 _CATEGORY = """
-    def category(name, levels, commonest):
+    def category(name, levels, commonest, others):
         value, text = row[name], key(row[name])
-        known = [] if text in codes else [level for level in levels if level is not None]
+        is_gap = value is None or repr(value) in ("''", "nan", "<NA>", "NaT")
+        known = [level for level in levels if level is not None]
         found = [level for level in known if key(level) == text]
-        found += [level for level in found if str(level) == str(value).strip()]
-        if found:
-            return found[-1]
-        return None if text in codes + blanks and None in levels else commonest
+        found += [level for level in found if level != str(level)]
+        found += [level for level in found if str(level).split() == str(value).split()]
+        found += [level for level in found if str(level) == str(value)]
+        if is_gap or text in codes or (text in blanks and not found):
+            return None if None in levels else commonest
+        return found[-1] if found else others.get(text, commonest)
 """
 
 
@@ -48,16 +56,31 @@ def to_python(model: Model) -> str:
     """The source of a function `predict(row)`."""
     writer = _PythonWriter(reading := Reading.of(model))
     kinds = {type(column) for column in reading.columns()}
-    codes = [label_key(code) for code in model.missing_codes]
+    truths = {word: truth for word, truth in TRUTHS.items() if word.isalpha()}
     parts = [
         _OPENING.format(noun="class" if model.kind == "classifier" else "arm"),
-        _KEY.format(codes=codes, blanks=sorted(MISSING)) * bool(kinds),
-        _NUMBER.format(words=sorted(MISSING_NUMBER)) * (NumberColumn in kinds),
+        _key_function(reading) * bool(kinds),
+        _NUMBER.format(words=sorted(MISSING_NUMBER), truths=truths) * (NumberColumn in kinds),
         _CATEGORY * (CategoryColumn in kinds),
         "\n" * bool(kinds),
     ]
     lines = [*writer.inputs(), *writer.formula(reading.formula)]
     return "".join([*parts, *(f"    {line}\n" for line in lines)])
+
+
+def _key_function(reading: Reading) -> str:
+    """`label_key` without its libraries, for the letters and numbers that can match."""
+    codes = [label_key(code) for code in reading.model.missing_codes]
+    keys = [key for c in reading.columns() if c.kind == "category" for key in c.matching.by_key]
+    composed = set(unicodedata.normalize("NFC", " ".join(keys + codes)))
+    letters = {ord(c): unicodedata.normalize("NFD", c) for c in sorted(composed)}
+    numbers = (float(key) for key in keys + codes if re.fullmatch(r"-?\d[\d.]*(e-\d+)?", key, re.A))
+    return _KEY.format(
+        letters={code: parts for code, parts in letters.items() if parts != chr(code)},
+        singles={repr(form): repr(number) for number in numbers for form in stored_as(number)[1:]},
+        codes=codes,
+        blanks=sorted(MISSING),
+    )
 
 
 class _PythonWriter:
@@ -69,7 +92,10 @@ class _PythonWriter:
         if self._categories:
             yield "level = {}"
         for column in self._categories:
-            arguments = f"{column.name!r}, {column.known!r}, {column.commonest!r}"
+            keys, known = column.matching.by_key, column.known
+            taken = MISSING | {label_key(level) for level in known if level is not None}
+            others = {key: known[at] for key, at in keys.items() if key not in taken}
+            arguments = f"{column.name!r}, {known!r}, {column.commonest!r}, {others!r}"
             yield f"level[{column.name!r}] = category({arguments})"
 
     def formula(self, formula: Formula) -> Iterator[str]:

@@ -177,6 +177,7 @@ def _ordered(column: Column) -> CategoryColumn:
         others=[level for level in order if level not in present[1:]],
         commonest=labels[np.bincount(codes[codes >= 0]).argmax()],
         order=order,
+        codes=_codes(column, labels),
     )
 
 
@@ -200,4 +201,13 @@ def _category(column: Column, intercept: bool) -> CategoryColumn:
         levels=[label for label in (*labels, None) if label in featured],
         others=[label for label in ranked if label not in featured],
         commonest=ranked[0],
+        codes=_codes(column, labels),
     )
+
+
+def _codes(column: Column, labels: Sequence[Label]) -> list[tuple[Label, Label]]:
+    """None where a label looks like the code of another, since a value could then mean either."""
+    pairs = [(column.aliases[label], label) for label in labels if label in column.aliases]
+    pairs = [(code, label) for code, label in pairs if label_key(code) != label_key(label)]
+    keys = set(map(label_key, labels))
+    return [] if any(label_key(code) in keys for code, _ in pairs) else pairs

@@ -12,6 +12,7 @@ from hscop.problems.labels import find_label, position_of
 from hscop.study.column_types import is_numeric
 from hscop.study.dates import in_days
 from hscop.study.inputs import Inputs
+from hscop.study.matching import labels_like
 from hscop.tables import Column
 
 _MOST_GROUPS, _MOST_PERIODS, _NUMBER_BANDS = 60, 12, 4
@@ -55,7 +56,7 @@ def with_comparisons(task: DecisionTask, inputs: Inputs, times: Floats | None) -
         task = replace(task, breakdowns=breakdowns, parts=np.column_stack(parts), times=times)
     if inputs.current is None:
         return task
-    codes, labels = inputs.current.complete().labels()
+    codes, labels = labels_like(inputs.current.complete(), task.actions)
     noun = "class" if task.kind == "classifier" else "arm"
     try:
         return replace(

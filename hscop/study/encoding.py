@@ -1,6 +1,7 @@
 """From a table's columns to numeric features, the same way at fitting and at predicting."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Annotated, Literal, Self
 
@@ -11,10 +12,12 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import listed, warn
 from hscop.core.options import Settings
 from hscop.core.text import number
-from hscop.problems.labels import Label, label_key
+from hscop.problems.labels import ANSWERS, TRUTHS, Label, label_key
 from hscop.problems.rules.round_numbers import MOST_DECIMALS
 from hscop.problems.rules.wording import exact
+from hscop.study.matching import UNSEEN, Matching, labels_like
 from hscop.tables import Column, Table
+from hscop.tables.cells import MISSING, MISSING_NUMBER
 
 
 class NumberColumn(Settings):
@@ -48,6 +51,8 @@ class NumberColumn(Settings):
         return f"{self.name} {'>' if is_above else '<='} {number(threshold, 4)}"
 
     def encode(self, column: Column) -> list[Floats]:
+        if column.levels is not None:
+            column = self._with_words_read(column)
         numbers = column.numbers()
         missing = np.isnan(numbers)
         if missing.any() and not self.flag_missing:
@@ -56,12 +61,23 @@ class NumberColumn(Settings):
         marks = [missing, *(missing & (held == code) for code in self.codes)] * self.flag_missing
         return [np.where(missing, self.fill, numbers), *(mark * 1.0 for mark in marks)]
 
+    def _with_words_read(self, column: Column) -> Column:
+        """Text for a missing number, and for no and yes, in a frame as in a file."""
+        assert column.levels is not None and column.level_numbers is not None
+        words = TRUTHS if self.binary else ANSWERS[0]
+        pairs = zip(map(label_key, column.levels), column.level_numbers, strict=True)
+        numbers = np.array([TRUTHS[key] if key in words and np.isnan(n) else n for key, n in pairs])
+        blanks = [*MISSING, *MISSING_NUMBER]
+        read = replace(column, level_numbers=numbers * 1.0, aliases={})
+        return read if column.aliases else read.with_missing(blanks)
+
 
 class CategoryColumn(Settings):
     """One feature for each of `levels`, where None stands for missing.
 
     `others` were seen too, but have no feature. Anything unseen counts as `commonest`. Where the
-    levels have an `order`, each feature marks its level and all higher ones.
+    levels have an `order`, each feature marks its level and all higher ones. `codes` pairs what a
+    statistical file stored with the level that was its label.
     """
 
     kind: Literal["category"] = "category"
@@ -70,16 +86,23 @@ class CategoryColumn(Settings):
     others: list[Label | None]
     commonest: Label | None
     order: list[Label] = []
+    codes: list[tuple[Label, Label]] = []
 
     @model_validator(mode="after")
-    def _order_is_whole(self) -> Self:
+    def _lists_agree(self) -> Self:
         if self.order and {*self.known, None} != {*self.order, None}:
             raise ValueError("the order must list the levels")
+        if not all(level in self.known for _, level in self.codes):
+            raise ValueError("each code must stand for a level")
         return self
 
     @property
     def known(self) -> list[Label | None]:
         return [*self.levels, *self.others]
+
+    @property
+    def matching(self) -> Matching:
+        return Matching.of(self.known, self.codes)
 
     @property
     def has_steps(self) -> bool:
@@ -108,19 +131,16 @@ class CategoryColumn(Settings):
         )
 
     def encode(self, column: Column) -> list[Floats]:
-        codes, labels = column.labels()
-        known = self.known
-        equal = {level: at for at, level in enumerate(known)}
-        alike = {label_key(level): at for at, level in enumerate(known) if level is not None}
-        found = [equal.get(label, alike.get(label_key(label), -1)) for label in labels]
-        positions = np.array([*found, equal.get(None, -1)])[codes]
+        known, matching = self.known, self.matching
+        codes, labels = labels_like(column, known) if column.aliases else column.labels()
+        positions = np.array([*map(matching.place, labels), matching.missing])[codes]
         if (unseen := positions < 0).any():
             names = [(*labels, "(missing)")[code] for code in np.unique(codes[unseen])]
             warn(
                 f"Column {self.name!r} has {unseen.sum()} row(s) with categories unseen in "
                 f"training ({listed(names, 5)}); they count as the commonest, {self.commonest!r}."
             )
-            positions[unseen] = equal.get(self.commonest, -1)
+            positions[unseen] = known.index(self.commonest) if self.commonest in known else UNSEEN
         places = np.arange(len(known) + 1)
         return [
             np.isin(places, self.marked_by(at))[positions] * 1.0 for at in range(len(self.levels))

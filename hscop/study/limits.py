@@ -5,14 +5,12 @@ from collections.abc import Mapping, Sequence
 from hscop.core.errors import InputError, listed
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.feature_limits import FeatureLimits
-from hscop.problems.labels import Label, label_key, position_of
+from hscop.problems.labels import ANSWERS, Label, label_key, position_of
 from hscop.study.column_types import is_numeric
 from hscop.study.encoding import Encoder, feature_spans
 from hscop.study.records import Directions
 from hscop.study.settings import ColumnLimits
 from hscop.tables import Table
-
-_ANSWERS = (["false", "true"], ["no", "yes"], ["n", "y"], ["f", "t"])
 
 
 def signs_by_name(limits: ColumnLimits, table: Table, passed: Sequence[str]) -> dict[str, int]:
@@ -36,7 +34,7 @@ def natural_orders(table: Table, names: Sequence[str]) -> dict[str, Sequence[Lab
     for name in names:
         if not table[name].order and not is_numeric(table[name]):
             labels = sorted(table[name].labels()[1], key=label_key)
-            if list(map(label_key, labels)) in _ANSWERS or all(type(v) is bool for v in labels):
+            if tuple(map(label_key, labels)) in ANSWERS or all(type(v) is bool for v in labels):
                 orders[name] = labels
     return orders
 

@@ -7,6 +7,7 @@ import numpy as np
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError, listed, warn
 from hscop.problems.labels import Label, label_key, position_of
+from hscop.study.matching import labels_like
 from hscop.study.records import MOST_ACTIONS, Caveats
 from hscop.tables import Column
 
@@ -15,10 +16,11 @@ def actions_of(
     column: Column, noun: str, known: Sequence[Label] | None
 ) -> tuple[Ints, tuple[Label, ...]]:
     """Each row's class or arm, or -1 where it is missing."""
-    codes, labels = column.labels()
     if known is not None:
-        positions = [*(position_of(label, known, noun) for label in labels), -1]
+        codes, spelt = labels_like(column, known)
+        positions = [*(position_of(label, known, noun) for label in spelt), -1]
         return np.array(positions)[codes], tuple(known)
+    codes, labels = column.labels()
     if len(labels) < 2:
         raise InputError(
             f"The column {column.name!r} holds only one {noun}, {labels[0]!r}, in its "

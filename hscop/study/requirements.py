@@ -10,6 +10,7 @@ from hscop.core.arrays import Ints
 from hscop.problems.labels import Label, find_label
 from hscop.problems.metrics.base import Sample
 from hscop.problems.requirements.base import Requirement
+from hscop.study.matching import labels_like
 from hscop.study.records import Caveats
 from hscop.tables import Column
 
@@ -22,7 +23,7 @@ class Grouping(NamedTuple):
     @classmethod
     def of(cls, column: Column, known: Sequence[Label] = ()) -> "Grouping":
         """The `known` groups are those of a fit; any that these rows lack come last."""
-        codes, labels = column.complete().labels()
+        codes, labels = labels_like(column.complete(), known)
         absent = (label for label in known if find_label(label, labels) is None)
         return cls(column.name, codes, (*labels, *absent))
 

@@ -95,11 +95,12 @@ def _column(name: str, cells: Any, labels: Mapping[Any, str]) -> Column:
             f"it missing. If it is, give --missing {code}."
         )
     if 2 * (sum(map(bool, texts)) - len(unanswered)) <= len(codes) - len(unanswered):
-        return column
+        return replace(column, aliases={c: t for c, t in zip(codes, texts, strict=True) if t})
     shared = {text for text, count in Counter(texts).items() if count > 1}
     levels: list[Label] = [
         f"{text} ({code})" if text and text in shared else text or str(code)
         for code, text in zip(codes, texts, strict=True)
     ]
     numbers = np.array([np.nan if isinstance(code, str) else code for code in codes], dtype=float)
-    return Column(name, positions, rows, tuple(levels), numbers, categorical=True, codes=codes)
+    aliases = {level: code for level, code, text in zip(levels, codes, texts, strict=True) if text}
+    return Column(name, positions, rows, tuple(levels), numbers, categorical=True, aliases=aliases)

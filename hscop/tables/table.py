@@ -3,14 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError, unknown_name
-from hscop.problems.labels import EXACT_BELOW, Label, label_key
+from hscop.problems.labels import EXACT_BELOW, Label, label_key, stored_as
 
 MOST_CELLS = 500_000_000
 _NUMBER = re.compile(r"-?(inf|\d+(\.\d+)?(e[+-]\d+)?)")
@@ -27,9 +27,10 @@ class Column:
 
     A missing cell is NaN or position -1. `level_numbers` holds what each level means as a number,
     or NaN. `row_numbers` are the rows as the user counts them. `number_type` turns numbers into
-    labels, and `categorical` says that the levels are meant as categories. `codes` are what a file
-    stores for its labelled levels. `blanked` has the number that a cell held before that was
-    declared to mean missing, or else NaN. `order` lists an ordered category's labels, lowest first.
+    labels, and `categorical` says that the levels are meant as categories. `aliases` has the code
+    behind each value label, or the label of each code. `blanked` has the number that a cell held
+    before that was declared to mean missing, or else NaN. `order` lists an ordered category's
+    labels, lowest first.
     """
 
     name: str
@@ -39,7 +40,7 @@ class Column:
     level_numbers: Floats | None = None
     number_type: type | None = None
     categorical: bool = False
-    codes: tuple[Label, ...] = ()
+    aliases: Mapping[Label, Label] = field(default_factory=dict)
     blanked: Floats | None = None
     order: tuple[Label, ...] = ()
 
@@ -56,21 +57,21 @@ class Column:
     def with_missing(self, codes: Sequence[Label]) -> "Column":
         """Cells that hold one of the codes, as a number or as text, become missing."""
         keys = {label_key(code) for code in codes}
+        keys |= {label_key(one) for one, other in self.aliases.items() if label_key(other) in keys}
         if self.levels is not None:
             coded = np.array([*(label_key(level) in keys for level in self.levels), False])
-            coded[[at for at, code in enumerate(self.codes) if label_key(code) in keys]] = True
             is_coded, blank = coded[self.values.astype(int)], -1.0
         else:
-            numbers = [float(key) for key in keys if _NUMBER.fullmatch(key)]
+            numbers = [n for key in keys if _NUMBER.fullmatch(key) for n in stored_as(float(key))]
             is_coded, blank = np.isin(self.values, numbers), np.nan
         if not is_coded.any():
             return self
-        earlier = np.nan if self.blanked is None else self.blanked
         values = self.values.copy()
+        blanked = np.full(len(values), np.nan) if self.blanked is None else self.blanked.copy()
+        held, places = np.unique(self.readable_numbers()[is_coded], return_inverse=True)
+        blanked[is_coded] = np.array([float(label_key(number)) for number in held])[places]
         values[is_coded] = blank
-        return replace(
-            self, values=values, blanked=np.where(is_coded, self.readable_numbers(), earlier)
-        )
+        return replace(self, values=values, blanked=blanked)
 
     def fault(self, rows: Flags, cause: str) -> InputError:
         """An error about the first of these rows."""
