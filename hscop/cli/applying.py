@@ -1,6 +1,7 @@
 """The commands that take a model: `predict`, `export`, `evaluate` and `report`."""
 
 import math
+import re
 import sys
 from argparse import Namespace
 from typing import Any
@@ -52,7 +53,7 @@ def _deliver(text: str, args: Namespace) -> int:
     if args.out:
         write_atomically(args.out, text)
     elif sys.stdout.isatty():
-        sys.stdout.write("\n".join(map(printable, text.split("\n"))))
+        sys.stdout.write(re.sub("[^\t\n]+", lambda line: printable(line[0]), text))
     else:
         sys.stdout.write(text)
     return DONE
@@ -104,7 +105,16 @@ def export(args: Namespace) -> int:
     from hscop.deployment.python import to_python
     from hscop.deployment.sql import to_sql
 
-    return _deliver({"sql": to_sql, "python": to_python}[args.to](_model_to_apply(args)), args)
+    is_sql = args.dialect is not None or args.with_score
+    if args.to is None and not is_sql:
+        raise InputError("Say what to write: --to sql, or --to python.")
+    if args.to == "python" and is_sql:
+        raise InputError("--dialect and --with-score are for SQL. Drop them, or give --to sql.")
+    model = _model_to_apply(args)
+    return _deliver(
+        to_python(model) if args.to == "python" else to_sql(model, args.dialect, args.with_score),
+        args,
+    )
 
 
 def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None]:

@@ -90,10 +90,14 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         index = X.index if hasattr(X, "iloc") else None
         return pandas.DataFrame({"prediction": self._labels()[actions], **columns}, index=index)
 
-    def to_sql(self) -> str:
-        """The rule as one expression, for `SELECT (...) FROM t`."""
+    def to_sql(self, dialect: str | None = None, with_score: bool = False) -> str:
+        """The rule as one expression, for `SELECT (...) FROM t`.
+
+        `dialect` is sqlite, duckdb, postgresql, mysql or mariadb; without one the text suits the
+        first three. `with_score` gives a select list instead, with scores and risks or effects.
+        """
         check_is_fitted(self)
-        return to_sql(self.model_)
+        return to_sql(self.model_, dialect, with_score)
 
     def to_python(self) -> str:
         """The source of one function, `predict(row)`, that needs no library."""

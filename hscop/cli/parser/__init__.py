@@ -74,9 +74,13 @@ def _predict(parser: ArgumentParser) -> None:
 def _export(parser: ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL.json")
     forms = ["sql", "python"]
+    parser.add_argument("--to", choices=forms, help="one expression, or one function")
     parser.add_argument(
-        "--to", required=True, choices=forms, help="one expression, or one function"
+        "--dialect",
+        metavar="NAME",
+        help="sqlite, duckdb, postgresql, mysql or mariadb (a text that suits the first three)",
     )
+    _switch(parser, "--with-score", "a select list, with the scores and the risks or effects")
     parser.add_argument("--out", metavar="FILE", help="write it here, not to standard output")
 
 
