@@ -2,6 +2,7 @@ import gc
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -122,9 +123,15 @@ def assert_all_end(processes):
     raise AssertionError(f"still running: {list(filter(lives, processes))}")
 
 
-def program(name):
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def program(name, *folders):
     """Its path. `scripts/install-programs` installs it."""
-    if (path := shutil.which(name)) is None:
+    if (path := shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), *folders]))) is None:
         (pytest.fail if os.environ.get("HSCOP_TEST_ALL") else pytest.skip)(f"{name} is missing")
     return path
 

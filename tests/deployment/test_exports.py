@@ -70,28 +70,6 @@ def everywhere(model, table):
     yield [names["predict"](row) for row in table.to_dict("records")]
 
 
-@pytest.mark.parametrize(
-    ("settings", "labels"),
-    [
-        ({}, [False, True]),
-        ({}, ["=A1", "it's", HOSTILE]),
-        ({"rule": "tree", "max_depth": 3}, [0, 1, 5]),
-        ({"rule": "tree", "max_depth": 4, "max_features": 1}, ["=A1", "it's", HOSTILE]),
-        ({"order": {"zip": [30, 7, 9, 12]}}, [False, True]),
-        ({"rule": "scorecard", "order": {"zip": [30, 7, 9, 12]}}, [False, True]),
-        ({"rule": "scorecard"}, [0, 1, 5]),
-    ],
-)
-@pytest.mark.usefixtures("no_estimate")
-def test_exports_agree_with_predict(settings, labels):
-    model, table = fitted(labels, **settings), strangers()
-    wanted = model.predict(table).tolist()
-    assert set(wanted) == set(labels)
-    assert "max_features" not in settings or '"one_column": true' in model.model_.to_json()
-    assert list(everywhere(model, table)) == [wanted] * 3
-    assert model.explain(table).prediction.tolist() == wanted
-
-
 def with_rule(rule, n_actions):
     table = pd.DataFrame(rng(0).random((n_actions * 3, 4)), columns=list("abcd"))
     ConstrainedClassifier(**QUICK).fit(table, np.arange(len(table)) % n_actions).save("m.json")

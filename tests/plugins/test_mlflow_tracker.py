@@ -1,26 +1,19 @@
 import json
 import os
 import signal
-import socket
 import time
 import urllib.request
 from pathlib import Path
 
 import psutil
 import pytest
-from conftest import FIT_POLICY, FIXTURES, QUICK, assert_all_end, logged_runs, spawn
+from conftest import FIT_POLICY, FIXTURES, QUICK, assert_all_end, free_port, logged_runs, spawn
 
 import hscop
 from hscop.modelling import Problem
 from hscop.plugins.mlflow_process import MlflowProcess
 
 TRACKED_FIT = (*FIT_POLICY, *QUICK, "--tracker", "mlflow", "--out", "model.json")
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def test_each_row_of_an_experiment_is_a_run_that_the_ui_serves(cli, store):
