@@ -134,6 +134,10 @@ class CategoryColumn(Settings):
         known, matching = self.known, self.matching
         codes, labels = labels_like(column, known) if column.aliases else column.labels()
         positions = np.array([*map(matching.place, labels), matching.missing])[codes]
+        if (texts := column.blank_texts) is not None:
+            # A file's NA is missing, unless the rule knows it as a level, as that of Namibia.
+            for text in set(texts[codes < 0]) - {""}:
+                positions[texts == text] = matching.place(text)
         if (unseen := positions < 0).any():
             names = [(*labels, "(missing)")[code] for code in np.unique(codes[unseen])]
             warn(

@@ -126,9 +126,11 @@ def column_from_text(
     recode = np.array([positions.get(text, -1) for text in texts], dtype=np.int64)
     level_numbers = np.array([_TRUTH.get(t.casefold(), numbers[at]) for t, at in levels.items()])
     is_truth = words <= MISSING | set(_TRUTH) and bool(np.isnan(numbers).all())
+    blanks = np.array([text * (text not in levels) for text in texts], dtype=object)
     return Column(
-        name, recode[codes], row_numbers, tuple(levels), level_numbers, categorical=is_truth
-    )
+        name, recode[codes], row_numbers, tuple(levels), level_numbers, categorical=is_truth,
+        blank_texts=blanks[codes] if blanks.any() else None,
+    )  # fmt: skip
 
 
 def _places(numbers: Floats) -> list[int]:

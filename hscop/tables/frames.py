@@ -54,6 +54,8 @@ def _order_of(values: Any) -> list[Any]:
     """The levels of an ordered category of pandas or Arrow."""
     if getattr(getattr(values, "dtype", None), "ordered", False):
         return list(values.dtype.categories)
+    if getattr(getattr(getattr(values, "dtype", None), "pyarrow_dtype", None), "ordered", False):
+        return _order_of(values.array.__arrow_array__())
     if getattr(getattr(values, "type", None), "ordered", False):
         return _order_of(values.to_pandas())
     return []
@@ -62,7 +64,9 @@ def _order_of(values: Any) -> list[Any]:
 def _as_column(values: Any, name: str) -> Column:
     kind = str(getattr(values, "dtype", getattr(values, "type", ""))).lower()
     categorical = kind.startswith(("categor", "enum", "dictionary"))
-    array = np.asarray(values.to_pylist() if kind.startswith("dictionary") else values)
+    array = _exactly(values) if kind.startswith("dictionary") else np.asarray(values)
+    if array.dtype.kind == "m":
+        array = array / np.timedelta64(1, "D")
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
@@ -88,7 +92,7 @@ def _as_column(values: Any, name: str) -> Column:
 
 
 def _exactly(values: Any) -> Any:
-    """Among missing values, NumPy has turned the whole numbers into floats."""
+    """Among missing values, NumPy would turn whole numbers into floats."""
     listed = getattr(values, "to_pylist", None) or getattr(values, "to_list", None)
     return np.array(values if listed is None else listed(), dtype=object)
 
@@ -102,6 +106,8 @@ def _as_label(cell: object, name: str) -> Label | None:
         return cell
     if isinstance(cell, Decimal) and cell.is_finite() and abs(cell) >= EXACT_BELOW:
         return int(cell)
+    if isinstance(cell, datetime.timedelta):
+        return cell / datetime.timedelta(days=1)
     if isinstance(cell, Real | Decimal):
         return None if math.isnan(cell) else float(cell)
     if isinstance(cell, str | datetime.date | datetime.time) or type(cell).__name__ == "Interval":

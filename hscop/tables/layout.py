@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hscop.core.errors import InputError, warn
 from hscop.tables.cells import read_number, tidy
 from hscop.tables.quotes import Row, split_rows
+from hscop.tables.table import MOST_CELLS
 
 MOST_COLUMNS = 10_000
 _SEPARATORS = "\t;|, "
@@ -114,4 +115,12 @@ def body_rows(rows: Iterable[Row], header: Header) -> Iterator[Row]:
         warn(
             f"{len(short)} row(s) end early, first row {short[0]}; their last cells "
             "count as missing."
+        )
+
+
+def check_size(n_rows: int, n_columns: int) -> None:
+    if n_columns > MOST_COLUMNS or n_columns * n_rows > MOST_CELLS:
+        raise InputError(
+            f"The table has more than {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells. Use a "
+            "part of it."
         )

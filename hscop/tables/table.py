@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError, unknown_name
@@ -30,7 +31,7 @@ class Column:
     labels, and `categorical` says that the levels are meant as categories. `aliases` has the code
     behind each value label, or the label of each code. `blanked` has the number that a cell held
     before that was declared to mean missing, or else NaN. `order` lists an ordered category's
-    labels, lowest first.
+    labels, lowest first. `blank_texts` has the word, such as NA, that a missing cell held.
     """
 
     name: str
@@ -43,16 +44,16 @@ class Column:
     aliases: Mapping[Label, Label] = field(default_factory=dict)
     blanked: Floats | None = None
     order: tuple[Label, ...] = ()
+    blank_texts: NDArray[np.object_] | None = None
 
     @property
     def missing(self) -> Flags:
         return np.isnan(self.values) if self.levels is None else self.values < 0
 
     def take(self, rows: Flags | Ints) -> "Column":
-        blanked = None if self.blanked is None else self.blanked[rows]
-        return replace(
-            self, values=self.values[rows], row_numbers=self.row_numbers[rows], blanked=blanked
-        )
+        names = ("values", "row_numbers", "blanked", "blank_texts")
+        held = {name: cells for name in names if (cells := getattr(self, name)) is not None}
+        return replace(self, **{name: cells[rows] for name, cells in held.items()})
 
     def with_missing(self, codes: Sequence[Label]) -> "Column":
         """Cells that hold one of the codes, as a number or as text, become missing."""
@@ -122,14 +123,15 @@ class Column:
 class Table:
     """Columns are parsed on first use, so a fault in one that is ignored does no harm.
 
-    A table that is not `named` came from a bare array, and is matched by position.
+    A table that is not `named` came from a bare array, and is matched by position. `advice` goes
+    with the error for a column that it lacks.
     """
 
     def __init__(
         self, columns: Mapping[str, Column | Callable[[], Column]], n_rows: int, named: bool = True
     ) -> None:
         self._columns: dict[str, Column | Callable[[], Column]] = dict(columns)
-        self.n_rows, self.named = n_rows, named
+        self.n_rows, self.named, self.advice = n_rows, named, ""
 
     @property
     def names(self) -> list[str]:
@@ -144,7 +146,7 @@ class Table:
 
     def resolve(self, name: object) -> str:
         if (found := self.find(name)) is None:
-            raise unknown_name("column", name, self._columns)
+            raise InputError(f"{unknown_name('column', name, self._columns)}{self.advice}")
         return found
 
     def __getitem__(self, name: object) -> Column:
@@ -167,7 +169,9 @@ class Table:
             return self[name].with_missing(codes)
 
         columns = {name: partial(recoded, name) for name in self._columns}
-        return Table(columns, self.n_rows, self.named) if codes else self
+        table = Table(columns, self.n_rows, self.named)
+        table.advice = self.advice
+        return table if codes else self
 
     def renamed(self, names: Iterable[str]) -> "Table":
         return Table(dict(zip(names, self._columns.values(), strict=True)), self.n_rows)

@@ -5,7 +5,7 @@ import re
 import zipfile
 from typing import Any
 
-from hscop.core.errors import InputError, unknown_name, warn
+from hscop.core.errors import InputError, listed, unknown_name, warn
 from hscop.tables.cells import Formula, Number
 from hscop.tables.layout import MOST_COLUMNS
 from hscop.tables.quotes import Row
@@ -15,7 +15,9 @@ _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _UNCALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)")
 
 
-def sheet_rows(data: bytes, sheet: str | None, most_bytes: int) -> list[Row]:
+def sheet_rows(data: bytes, sheet: str | None, most_bytes: int) -> tuple[list[Row], str]:
+    """And advice, for any error that another sheet may explain."""
+    advice = ""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(part.file_size for part in archive.infolist()) > most_bytes:
@@ -25,6 +27,8 @@ def sheet_rows(data: bytes, sheet: str | None, most_bytes: int) -> list[Row]:
         page = _page(data, sheet, values=True)
         if sheet is None and len(page.parent.sheetnames) > 1:
             warn(f"Read the first sheet, {page.title!r}. Choose another with --sheet.")
+            others = listed(name for name in page.parent.sheetnames if name != page.title)
+            advice = f" If the table is on another sheet, name it with --sheet: {others}."
         rows = [[_text(cell) for cell in _trimmed(row)] for row in page.rows]
         if _holds(archive, "/worksheets/", _FORMULA):
             is_uncalculated = _holds(archive, "/workbook.", _UNCALCULATED)
@@ -38,7 +42,8 @@ def sheet_rows(data: bytes, sheet: str | None, most_bytes: int) -> list[Row]:
     if width * len(rows) > MOST_CELLS:
         raise InputError(f"The sheet spans more than {MOST_CELLS:,} cells. Use a sample.")
     texts = ([cell or "" for cell in row] for row in rows)
-    return [(at, row and row + [""] * (width - len(row))) for at, row in enumerate(texts, 1)]
+    padded = [(at, row and row + [""] * (width - len(row))) for at, row in enumerate(texts, 1)]
+    return padded, advice
 
 
 def _page(data: bytes, sheet: str | None, values: bool) -> Any:
