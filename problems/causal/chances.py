@@ -63,7 +63,13 @@ def chances(
 
     # A cluster that is assigned as a whole tells no more than one row does.
     wary = min(0.01, 0.3 * count_units(len(kinds), plan.clusters) / len(kinds))
-    linear = learner(LogisticRegression(C=wary), plain)
+
+    def shrunk(train: Ints) -> Predictor:
+        """Smaller features mean a stronger ridge, in any version of scikit-learn."""
+        standardise = plain(train)
+        return lambda rows: standardise(rows) * wary**0.5
+
+    linear = learner(LogisticRegression(), shrunk)
     curved = learner(LogisticRegression(), with_products)
     boosting = HistGradientBoostingClassifier(**BOOSTING, random_state=plan.seed)
     learners = {
