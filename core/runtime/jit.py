@@ -3,13 +3,16 @@
 import hashlib
 import inspect
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import config, njit
 
 logger = logging.getLogger("hscop")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -39,14 +42,44 @@ def gateway(variant: str = "", allocates: bool = True, **options: Any) -> Callab
         # Numba watches only the function's own file, but it names the cache after the function.
         digest = _digest(Path(inspect.getfile(function)).parent)
         function.__qualname__ = f"{function.__name__}_{variant}{digest}"
-        try:
-            _gateways.append(dispatcher := njit(cache=True, **options)(function))
-        except RuntimeError:
-            _say_uncached()
-            dispatcher = njit(**options)(function)
-        return cast(F, dispatcher)
+        for folder in (nullcontext, _in_a_passing_folder):
+            with suppress(RuntimeError, OSError), folder():
+                _gateways.append(dispatcher := njit(cache=True, **options)(function))
+                if not _adopt_compiled(function, dispatcher) and folder is not nullcontext:
+                    _say_uncached()
+                return cast(F, dispatcher)
+        _say_uncached()
+        return cast(F, njit(**options)(function))
 
     return decorate
+
+
+def _adopt_compiled(function: Callable[..., Any], dispatcher: Any) -> bool:
+    """Numba passes over a cache that is read-only, as in a container, so its files are copied."""
+    pattern, used = f"*.{function.__qualname__}-*", Path(dispatcher.stats.cache_path)
+    found = list((Path(inspect.getfile(function)).parent / "__pycache__").glob(pattern))
+    if named := os.environ.get("NUMBA_CACHE_DIR"):
+        found = list(Path(named).glob(f"*/{pattern}"))
+    for file in found:
+        if not (used / file.name).exists():
+            with suppress(OSError):
+                shutil.copyfile(file, used / file.name)
+    return bool(found)
+
+
+@cache
+def _passing_folder() -> TemporaryDirectory[str]:
+    return TemporaryDirectory(ignore_cleanup_errors=True)
+
+
+@contextmanager
+def _in_a_passing_folder() -> Iterator[None]:
+    settings: Any = config
+    usual, settings.CACHE_DIR = settings.CACHE_DIR, _passing_folder().name
+    try:
+        yield
+    finally:
+        settings.CACHE_DIR = usual
 
 
 def discard_unloaded() -> None:

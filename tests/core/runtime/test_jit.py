@@ -61,6 +61,17 @@ def test_a_kernel_runs_where_no_folder_is_writable(run_kernel):
     assert "NUMBA_CACHE_DIR" in said
 
 
+def test_a_cache_that_is_now_read_only_still_serves(run_kernel):
+    run_kernel(NUMBA_CACHE_DIR="cache")
+    # Permissions do not stop root, so Numba is made to pass over the folder by its name.
+    (filled,) = Path("cache").iterdir()
+    filled.rename("cache/sealed")
+    filled.touch()
+    Path("__pycache__").touch()
+    nowhere = str(Path("__pycache__").resolve())
+    assert run_kernel(NUMBA_CACHE_DIR="cache", HOME=nowhere, XDG_CACHE_HOME=nowhere) == (11, "")
+
+
 def test_a_linear_policy_whose_thresholds_meet_the_cap_compiles_nothing():
     flags = ("--max-share", "training=0.3", "--time-limit", 1, "--no-track", "--out", "model.json")
     fit = spawn(*FIT_POLICY, *flags, env=os.environ | {"NUMBA_CACHE_DIR": "cache"})
