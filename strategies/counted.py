@@ -6,7 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.run import Run
-from hscop.core.method.searchable import searchable
+from hscop.core.method.searchable import SearchableFamily, searchable
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem, Point
 from hscop.core.options import SolveOptions
@@ -14,7 +14,7 @@ from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.strategies import starts
 from hscop.strategies.margin import restore_margin, winners
-from hscop.strategies.offsets import with_best_offsets
+from hscop.strategies.offsets import with_best_cuts, with_best_offsets
 from hscop.strategies.search import Annealer
 
 # Turning a rule takes this many times the work of shifting it.
@@ -57,6 +57,9 @@ class CountedSearch:
             self.meter.work += (family.n_actions - 1) * (
                 0.3 + 1e-4 * problem.constraint_weights.size
             )
+        elif is_constrained and _is_ordinary_tree(family):
+            x, by_sorting = with_best_cuts(problem, x), True
+            self.meter.work += 2 + 1.3 * work + 1.5e-5 * family.features.size
         # This is brief, and without it a rule is of no use, so the clock does not cut it short.
         run = self._run(problem, x, Clock.unlimited())
         self._restore_margin(run, x)
@@ -100,6 +103,13 @@ class CountedSearch:
             thorough = len(family.features) <= _FEW_ROWS
             restore_margin(run, x, thorough)
             self.meter.work += 1e-3 * len(family.features) + thorough * (20 + len(x) ** 1.5 / 10)
+
+
+def _is_ordinary_tree(family: SearchableFamily) -> bool:
+    """Sorting would not heed the sizes or the order of its leaves."""
+    routing = family.routing
+    is_free = routing.free_labels and routing.loads is None and family.signs is None
+    return is_free and family.max_features == 1 and not family.required_lead
 
 
 def _has_collapsed(problem: HeavisideProblem, before: Floats, shifted: Point) -> bool:

@@ -1,13 +1,14 @@
-"""The best constants for a linear rule's scores, one action at a time, by sorting."""
+"""The best constants of a rule, one at a time, by sorting: a linear rule's, or a tree's."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.method.searchable import searchable
 from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
 
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _MOST_MOVES = 4, 8
 
 
 def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
@@ -30,18 +31,73 @@ def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
     return family.pack(weights, labels)
 
 
+def with_best_cuts(problem: HeavisideProblem, x: Floats) -> Floats:
+    """Steepest descent over a tree's thresholds and leaves' actions, in the same order of merit."""
+    family = searchable(problem)
+    weights, labels = family.unpack(x.copy())
+    scores, payoffs = (weights @ family.features.T).T, None
+    # A shift leaves the rows' order as it is.
+    orders = {at: np.argsort(-scores[:, at]) for at, line in enumerate(weights) if line[:-1].any()}
+    for _ in range(_MOST_MOVES):
+        leaves = (reached := _leaves_from_each_node(scores))[0]
+        if payoffs is None or problem.ginis:
+            payoffs = PayoffColumns.of(problem, labels[leaves])
+        lines = payoffs.payoff.reshape(len(leaves), -1).T
+        cells = np.array([np.bincount(leaves, line, len(labels)) for line in lines]).T
+        cells = cells.reshape(len(labels), family.n_actions, -1)
+        own = cells[np.arange(len(labels)), labels]
+        now, moves = own.sum(axis=0), list[tuple[float, Floats, int]]()
+        for split, order in orders.items():
+            height = family.routing.levels + 1 - int(split + 1).bit_length()
+            is_below = (np.arange(len(labels)) + len(labels)) >> height == split + 1
+            if len(rows := order[is_below[leaves][order]]):
+                sides = (payoffs.payoff[rows, labels[reached[2 * split + s][rows]]] for s in (1, 2))
+                rest = own[~is_below].sum(axis=0)
+                found = _shifted(-scores[rows, split], next(sides), next(sides), rest, payoffs)
+                moves.append((*found, split))
+        relabelled = now + (cells - own[:, None]).reshape(-1, len(now))
+        options = np.vstack([now, relabelled, *(totals for _, totals, _ in moves)])
+        if not (best := int(payoffs.best_among(options.T).argmax())):
+            break
+        if best <= len(relabelled):
+            leaf, labels[leaf] = divmod(best - 1, family.n_actions)
+        else:
+            shift, _, split = moves[best - 1 - len(relabelled)]
+            weights[split, -1] += shift
+            scores[:, split] += shift
+    return family.pack(weights, labels)
+
+
+def _leaves_from_each_node(scores: Floats) -> NDArray[np.uint8]:
+    """Nodes x rows, in heap order."""
+    n_rows, n_splits = scores.shape
+    reached = np.empty((2 * n_splits + 1, n_rows), dtype=np.uint8)
+    reached[n_splits:] = np.arange(n_splits + 1)[:, None]
+    for split, goes_right in reversed(list(enumerate(scores.T > 0))):
+        reached[split] = np.where(goes_right, reached[2 * split + 2], reached[2 * split + 1])
+    return reached
+
+
 def _best_shift(scores: Floats, action: int, payoffs: PayoffColumns) -> float:
-    """Zero unless another is better; else well inside the best interval."""
     rivals, rows = scores.copy(), np.arange(scores.shape[1])
     rivals[action] = -np.inf
     others: Ints = rivals.argmax(axis=0)
-    needed = rivals[others, rows] - scores[action]
-    order = np.argsort(needed)
-    needed, others = needed[order], others[order]
-    without = payoffs.payoff[order, others].T
-    totals = np.zeros((len(without), len(rows) + 1))
-    np.cumsum(payoffs.payoff[order, action].T - without, axis=1, out=totals[:, 1:])
-    totals += without.sum(axis=1, keepdims=True)
+    needed, payoff = rivals[others, rows] - scores[action], payoffs.payoff
+    return _shifted(needed, payoff[rows, others], payoff[:, action], 0.0, payoffs)[0]
+
+
+def _shifted(
+    needed: Floats, before: Floats, after: Floats, rest: Floats | float, payoffs: PayoffColumns
+) -> tuple[float, Floats]:
+    """The best shift, and the totals with the `rest`. A row changes once it has what it `needed`.
+
+    The shift is zero unless another is better; else it lies well inside the best interval.
+    """
+    order = np.argsort(needed) if (np.diff(needed) < 0).any() else slice(None)
+    needed, without = needed[order], before[order].T
+    totals = np.zeros((len(without), len(needed) + 1))
+    np.cumsum(after[order].T - without, axis=1, out=totals[:, 1:])
+    totals += (without.sum(axis=1) + rest)[:, None]
 
     # An outlier's breakpoint lies far out, so the scale is that of the others.
     typical = float(np.abs(needed[[len(needed) // 10, -1 - len(needed) // 10]]).max()) or 1.0
@@ -54,4 +110,4 @@ def _best_shift(scores: Floats, action: int, payoffs: PayoffColumns) -> float:
     is_inside = chosen == here and ends[here] < 0 < ends[here + 1]
     low, high = ends[chosen : chosen + 2]
     room = min((high - low) / 2, 2 * typical)
-    return 0.0 if is_inside else float(np.clip(0, low + room, high - room))
+    return 0.0 if is_inside else float(np.clip(0, low + room, high - room)), totals[:, chosen]

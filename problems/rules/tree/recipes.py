@@ -56,7 +56,7 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
         oblique = [recipe.changed(effort="brief") for recipe in soft(depth, _SEARCHED_STAGE)]
         plain = Recipe(effort="brief", depth=depth, features=1)
         exact = plain.changed(stage=_EXACT_STAGE, splits=2**depth - 1)
-        return [*oblique, *[exact] * affords_exact, plain]
+        return [*oblique, *[exact] * affords_exact, *[plain] * (most > 1 or not affords_exact)]
 
     # Under a limit on the terms, a deep tree that is pruned spends them best.
     prunings = _prunings(spec, affords_exact) if size.features else []
