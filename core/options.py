@@ -3,7 +3,7 @@
 import os
 from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from pydantic.fields import FieldInfo
 
 from hscop.core.errors import InputError, invalid_fields
@@ -116,17 +116,26 @@ class SolveOptions(Settings):
         10.0, "seconds (10; for a fit for new data, as long as its planned work)", "S", gt=0, le=1e8
     )
     seed: int = setting(0, "of all random numbers", "N", ge=0, lt=2**32)
-    jobs: int | None = setting(None, "threads (all cores)", "N", ge=1, le=4096)
+    jobs: int | None = setting(
+        None, "threads; -1 means all cores, and -2 all but one (-1)", "N", ge=-4096, le=4096
+    )
     work_budget: int | None = setting(
         None, "a search's effort, in about milliseconds; makes runs repeat", "N", ge=1
     )
     max_stalls: int = Field(default=10, ge=1)
     start_share: float = Field(default=0.85, gt=0, le=1)
 
+    @field_validator("jobs")
+    @classmethod
+    def _some_jobs(cls, jobs: int | None) -> int | None:
+        if jobs == 0:
+            raise ValueError("it must be at least 1, or -1 for all cores")
+        return jobs
+
     @property
     def threads(self) -> int:
-        if self.jobs is not None:
+        if self.jobs is not None and self.jobs > 0:
             return self.jobs
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        has_affinity = hasattr(os, "sched_getaffinity")
+        cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+        return max(cores + 1 + (self.jobs or -1), 1)

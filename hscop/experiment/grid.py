@@ -90,7 +90,7 @@ class Experiment(Settings):
     max_stalls: int = Field(default=10, ge=1)
     seed: int = setting(0, "of all random numbers", "N", ge=0, lt=2**32)
     jobs: int | None = setting(
-        None, "runs at once, on one core each (all cores)", "N", ge=1, le=4096
+        None, "runs at once, on one core each (all cores)", "N", ge=-4096, le=4096
     )
 
     @model_validator(mode="after")

@@ -53,7 +53,7 @@ def run_experiment(
     load_all(kernels if connect is None else [*kernels, partial(Log.guarded, connect)])
 
     clock, complete = Clock(float("inf")), len(rows)
-    runs, jobs = _Runs(tracker, clock, source), SolveOptions(jobs=experiment.jobs).threads
+    runs, jobs = _Runs(tracker, clock, source), SolveOptions.checked(jobs=experiment.jobs).threads
     work = runs.solve if scheduler is None else partial(run_cell, clock)
     with Workers(jobs, scheduler) as workers, clock.catching_signals(), quick_handover(), runs:
         for position, future in workers.map(work, waiting, clock, before=runs.open):
