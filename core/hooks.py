@@ -56,7 +56,11 @@ RunState = Literal["finished", "failed", "interrupted"]
 
 
 class TrackedRun(Protocol):
-    """It may also have `log_progress(step, metrics)`, which another thread calls every second."""
+    """It may also have `log_progress(step, metrics)`, which another thread calls every second.
+
+    With `log_model(files, is_acceptable)` it gets each fitted rule as the texts of an MLflow model,
+    by their paths.
+    """
 
     def log_metrics(self, steps: Iterable[Mapping[str, float]]) -> None:
         """Record a series: one mapping of metrics per step."""

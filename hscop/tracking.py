@@ -106,6 +106,15 @@ class Log:
     def text(self, file_name: str, text: str) -> None:
         self._write(lambda run: run.log_text(file_name, text))
 
+    def model(self, files: Callable[[], Mapping[str, str]], is_acceptable: bool) -> None:
+        if (log_model := getattr(self._run, "log_model", None)) is not None:
+            self.guarded(lambda: log_model(files(), is_acceptable))
+
+    @property
+    def registered(self) -> str | None:
+        """Once the run has ended, the address of its model in a registry."""
+        return getattr(self._run, "registered", None)
+
     def fail(self, error: BaseException) -> None:
         self.state = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         self._tags["error"] = f"{type(error).__name__}: {error}"

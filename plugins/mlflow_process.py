@@ -22,16 +22,17 @@ _NEEDLESS = ("numpy", "pandas", "polars", "pyarrow", "scipy")
 class MlflowProcess:
     """A tracker for one run at a time, which is also that run."""
 
-    def __init__(self) -> None:
+    def __init__(self, register: str | None = None) -> None:
         # In a session of its own, Ctrl-C does not reach it, and the run is still closed.
         self._helper = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, *filter(None, [register])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
         self._is_used = False
+        self.registered: str | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -56,12 +57,15 @@ class MlflowProcess:
     def log_text(self, file_name: str, text: str) -> None:
         self._send("log_text", file_name, text)
 
+    def log_model(self, files: Mapping[str, str], is_acceptable: bool) -> None:
+        self._send("log_model", dict(files), is_acceptable)
+
     def end(self, state: str, tags: Mapping[str, str]) -> None:
         """Raises the first fault of the run, if it had one."""
         self._send("end", state, dict(tags))
         assert self._helper.stdout is not None
         try:
-            fault = pickle.load(self._helper.stdout)
+            fault, self.registered = pickle.load(self._helper.stdout)
         except (EOFError, pickle.UnpicklingError):
             fault = RuntimeError("MLflow's process ended early")
         if fault is not None:
@@ -75,11 +79,12 @@ class MlflowProcess:
             self._helper.stdin.flush()
 
 
-def _serve(calls: IO[bytes], answers: IO[bytes]) -> None:
+def _serve(calls: IO[bytes], answers: IO[bytes], register: str | None = None) -> None:
     from hscop.plugins.mlflow_store import database_file
-    from hscop.plugins.mlflow_tracker import MlflowTracker, load_mlflow
+    from hscop.plugins.mlflow_tracker import MlflowTracker, load_mlflow, use_own_environment
 
-    tracker = MlflowTracker()
+    use_own_environment()
+    tracker = MlflowTracker(register=register)
     if database_file(tracker.uri) is not None:
         sys.modules.update(dict.fromkeys(_NEEDLESS))  # type: ignore[arg-type]
     # A fault here comes back when the first run opens.
@@ -99,7 +104,7 @@ def _serve(calls: IO[bytes], answers: IO[bytes]) -> None:
                 # Other errors need not survive pickling.
                 fault = fault or (error if type(error) is InputError else RuntimeError(str(error)))
             if method == "end":
-                pickle.dump(fault, answers)
+                pickle.dump((fault, getattr(run, "registered", None)), answers)
                 answers.flush()
                 run = fault = None
     if run is not None:
@@ -111,6 +116,6 @@ if __name__ == "__main__":
     gc.disable()
     _answers, sys.stdout = sys.stdout.buffer, sys.stderr
     try:
-        _serve(sys.stdin.buffer, _answers)
+        _serve(sys.stdin.buffer, _answers, *sys.argv[1:])
     finally:
         os._exit(0)

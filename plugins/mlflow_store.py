@@ -11,7 +11,7 @@ import sqlite3
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,6 +21,11 @@ from hscop.core.errors import InputError
 
 DEFAULT_DATABASE = Path("mlruns", "mlflow.db")
 _BUSY_SECONDS = 60
+_MODEL_PATHS = (
+    ("logged_models", "artifact_location"),
+    ("model_versions", "storage_location"),
+    ("model_versions", "source"),
+)
 
 
 def uri_of(database: Path) -> str:
@@ -88,8 +93,20 @@ def _rebuild(store: sqlite3.Connection, build: Callable[[Path], None]) -> None:
 
 def _create(draft: Path) -> None:
     from mlflow import MlflowClient
+    from sqlalchemy import Engine, event
 
-    MlflowClient(uri_of(draft))
+    def hurry(connection: object, _: object) -> None:
+        """A draft need not survive a crash, and waiting for the disk takes most of the time."""
+        if isinstance(connection, sqlite3.Connection):
+            file = connection.execute("PRAGMA database_list").fetchone()[-1]
+            if Path(file) == draft.resolve():
+                connection.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY")
+
+    event.listen(Engine, "connect", hurry)
+    try:
+        MlflowClient(uri_of(draft))
+    finally:
+        event.remove(Engine, "connect", hurry)
 
 
 def _is_outdated(store: sqlite3.Connection, database: Path) -> bool:
@@ -152,3 +169,15 @@ def _follow_move(store: sqlite3.Connection, artifacts: Path) -> None:
                     "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?",
                     [(f"{here}/{run}/artifacts", run) for run in moved],
                 )
+                _follow_models(store, f"{old}/models/", f"{here}/models/")
+
+
+def _follow_models(store: sqlite3.Connection, old: str, new: str) -> None:
+    for table, column in _MODEL_PATHS:
+        # MLflow adds some tables only when they are first needed.
+        with suppress(sqlite3.OperationalError):
+            store.execute(
+                f"UPDATE {table} SET {column} = ? || substr({column}, ?) "
+                f"WHERE instr({column}, ?) = 1",
+                [new, len(old) + 1, old],
+            )

@@ -1,42 +1,53 @@
 """The MLflow tracker."""
 
-import logging
+import json
 import math
 import os
 import re
+import sys
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from functools import cached_property
-from typing import Any
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from hscop.core.errors import InputError
-from hscop.core.hooks import RunState
+from hscop.core.hooks import RunState, TrackedRun
 from hscop.plugins import mlflow_store
+from hscop.plugins.background_run import BackgroundRun
 
 _STATES = {"finished": "FINISHED", "failed": "FAILED", "interrupted": "KILLED"}
-# No telemetry, and no minutes of retries when a server is down, unless the user says otherwise.
+_TELEMETRY, _TIMEOUT = "MLFLOW_DISABLE_TELEMETRY", "MLFLOW_HTTP_REQUEST_TIMEOUT"
+# For hscop's own processes, unless the user says otherwise. A caller's settings are left alone.
 ENVIRONMENT = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
+    _TELEMETRY: "true",
+    _TIMEOUT: "10",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
 }
+# Seconds to wait for a server that does not answer. A database may have to create its tables.
+_SERVER_PATIENCE, _DATABASE_PATIENCE = 3.0, 60.0
 _connecting = threading.Lock()
 
 
-def tracking_uri() -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or mlflow_store.uri_of(
-        mlflow_store.DEFAULT_DATABASE
-    )
+def use_own_environment() -> None:
+    for variable, value in ENVIRONMENT.items():
+        os.environ.setdefault(variable, value)
 
 
 def load_mlflow() -> None:
-    for variable, value in ENVIRONMENT.items():
-        os.environ.setdefault(variable, value)
-    import mlflow  # noqa: F401
-
-    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    """MLflow decides on telemetry as it loads."""
+    is_ours = "mlflow" not in sys.modules and _TELEMETRY not in os.environ
+    os.environ.update({_TELEMETRY: "true"} if is_ours else {})
+    try:
+        import mlflow  # noqa: F401
+    finally:
+        if is_ours:
+            del os.environ[_TELEMETRY]
 
 
 def _safe_names(names: Iterable[str]) -> dict[str, str]:
@@ -49,64 +60,119 @@ def _safe_names(names: Iterable[str]) -> dict[str, str]:
     return safe
 
 
-class MlflowTracker:
-    """Logs to `uri`, else to MLFLOW_TRACKING_URI, else to `mlruns/` in the current folder."""
+class _Place(NamedTuple):
+    """The experiment goes by its name only if there is no `experiment_id`."""
 
-    def __init__(self, uri: str | None = None, experiment: str | None = None) -> None:
-        self.uri = uri or tracking_uri()
-        self.experiment = experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "hscop"
+    uri: str
+    experiment: str
+    experiment_id: str | None
+    parent: str | None
+
+
+class MlflowTracker:
+    """Logs to `uri`, else to where the caller's MLflow does, else to `mlruns/` in this folder.
+
+    Runs go to `experiment`, else to the caller's, else to "hscop". They are children of the
+    caller's active run. Each fit that meets its constraints becomes a new version of the
+    registered model named `register`.
+    """
+
+    def __init__(
+        self, uri: str | None = None, experiment: str | None = None, register: str | None = None
+    ) -> None:
+        self._uri, self._experiment, self.register = uri, experiment, checked_name(register)
+        self._local = mlflow_store.uri_of(mlflow_store.DEFAULT_DATABASE)
+        self._clients: dict[str, Any] = {}
 
     def __repr__(self) -> str:
         return f"MlflowTracker(experiment={self.experiment!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # scikit-learn copies its estimators' parameters, and a connection cannot be copied.
-        return MlflowTracker, (self.uri, self.experiment)
+        return MlflowTracker, (self._uri, self._experiment, self.register), {"_local": self._local}
+
+    @property
+    def uri(self) -> str:
+        return self._place().uri
+
+    @uri.setter
+    def uri(self, uri: str) -> None:
+        self._uri = uri
+
+    @property
+    def experiment(self) -> str:
+        return self._place().experiment
+
+    @experiment.setter
+    def experiment(self, name: str) -> None:
+        self._experiment = name
 
     def connect(self) -> tuple[Any, str]:
         """The client and the experiment's id. The first call takes seconds."""
-        with _connecting:
-            return self._connection
+        return self._connect(self._place())
 
-    def __call__(self, name: str, parameters: Mapping[str, object]) -> "_Run":
-        client, experiment = self.connect()
+    def __call__(self, name: str, parameters: Mapping[str, object]) -> TrackedRun:
+        place = self._place()
+        load_mlflow()
+        opening = partial(self._open, place, name, parameters)
+        if mlflow_store.database_file(place.uri) is not None:
+            return opening()
+        is_server = place.uri.startswith(("http", "databricks"))
+        patience = float(os.environ.get(_TIMEOUT) or _SERVER_PATIENCE)
+        return BackgroundRun(opening, patience if is_server else _DATABASE_PATIENCE)
+
+    def _place(self) -> _Place:
+        """`mlflow.set_tracking_uri` and `set_experiment` set these variables too."""
+        uri, known, parent = (
+            os.environ.get(f"MLFLOW_{name}") for name in ("TRACKING_URI", "EXPERIMENT_ID", "RUN_ID")
+        )
+        if (mlflow := sys.modules.get("mlflow")) and (active := mlflow.active_run()):
+            known, parent = active.info.experiment_id, active.info.run_id
+        if mlflow and (uri or known):
+            uri = mlflow.get_tracking_uri()
+        if self._uri not in (None, uri):
+            uri, known, parent = self._uri, None, None
+        name = self._experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "hscop"
+        return _Place(uri or self._local, name, None if self._experiment else known, parent)
+
+    def _open(self, place: _Place, name: str, parameters: Mapping[str, object]) -> "_Run":
         from mlflow.entities import Param
 
-        if client.get_experiment(experiment).lifecycle_stage == "deleted":
-            with _connecting:
-                self.__dict__.pop("_connection", None)
-            client, experiment = self.connect()
-        run_id = client.create_run(experiment, run_name=name[:250]).info.run_id
+        client, experiment = self._connect(place)
+        tags = {"mlflow.parentRunId": place.parent} if place.parent else {}
+        run = client.create_run(experiment, tags=tags, run_name=name[:250]).info
         keys = _safe_names(parameters)
         client.log_batch(
-            run_id,
+            run.run_id,
             params=[Param(keys[key], str(value)[:6000]) for key, value in parameters.items()],
         )
-        return _Run(client, run_id)
+        return _Run(client, run.run_id, experiment, self.register)
 
-    @cached_property
-    def _connection(self) -> tuple[Any, str]:
+    def _connect(self, place: _Place) -> tuple[Any, str]:
         load_mlflow()
-        if (database := mlflow_store.database_file(self.uri)) is None:
-            return self._connect(self.uri, None)
+        if (database := mlflow_store.database_file(place.uri)) is None:
+            return self._with_experiment(place, None)
         from filelock import FileLock
 
         database.parent.mkdir(parents=True, exist_ok=True)
-        artifacts = mlflow_store.artifacts_of(database).as_uri()
+        place = place._replace(uri=mlflow_store.uri_of(database))
         # Processes that start together would each try to create the tables.
-        with FileLock(f"{database}.lock", timeout=300):
-            mlflow_store.make_ready(database)
-            mlflow_store.free_the_name(database, self.experiment)
-            return self._connect(mlflow_store.uri_of(database), artifacts)
+        with _connecting, FileLock(f"{database}.lock", timeout=300):
+            if place.uri not in self._clients:
+                mlflow_store.make_ready(database)
+            mlflow_store.free_the_name(database, place.experiment)
+            return self._with_experiment(place, mlflow_store.artifacts_of(database).as_uri())
 
-    def _connect(self, uri: str, artifacts: str | None) -> tuple[Any, str]:
+    def _with_experiment(self, place: _Place, artifacts: str | None) -> tuple[Any, str]:
         from mlflow import MlflowClient
         from mlflow.exceptions import MlflowException
 
         try:
-            client = MlflowClient(uri)
-            if (experiment := client.get_experiment_by_name(self.experiment)) is None:
-                return client, client.create_experiment(self.experiment, artifacts)
+            client = self._clients[place.uri] = MlflowClient(place.uri)
+            if place.experiment_id is not None:
+                return client, place.experiment_id
+            if (experiment := client.get_experiment_by_name(place.experiment)) is None:
+                return client, client.create_experiment(place.experiment, artifacts)
         except MlflowException as error:
             if "out-of-date database schema" in error.message:
                 # The address may hold a password.
@@ -116,18 +182,29 @@ class MlflowTracker:
                 ) from None
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
-            return self._connect(uri, artifacts)
+            return self._with_experiment(place, artifacts)
         if experiment.lifecycle_stage == "deleted":
             raise InputError(
-                f"The experiment {self.experiment!r} was deleted. Set MLFLOW_EXPERIMENT_NAME to "
+                f"The experiment {place.experiment!r} was deleted. Set MLFLOW_EXPERIMENT_NAME to "
                 f"another name, or run: mlflow experiments restore -x {experiment.experiment_id}"
             )
         return client, experiment.experiment_id
 
 
+def checked_name(name: str | None) -> str | None:
+    if name is not None and (not name.strip() or set(name) & set("/:@?#%") or len(name) > 256):
+        raise InputError(
+            f"MLflow cannot load a model named {name!r}. Use up to 256 characters, and none of "
+            "/ : @ ? # %."
+        )
+    return name
+
+
 class _Run:
-    def __init__(self, client: Any, run_id: str) -> None:
-        self._client, self._run_id = client, run_id
+    def __init__(self, client: Any, run_id: str, experiment: str, register: str | None) -> None:
+        self._client, self._run_id, self._experiment = client, run_id, experiment
+        self._register = register
+        self.registered: str | None = None
 
     def log_progress(self, step: int, metrics: Mapping[str, float]) -> None:
         self.log_metrics([metrics], first_step=step)
@@ -148,6 +225,32 @@ class _Run:
 
     def log_text(self, file_name: str, text: str) -> None:
         self._client.log_text(self._run_id, text, file_name)
+
+    def log_model(self, files: Mapping[str, str], is_acceptable: bool) -> None:
+        """`mlflow.pyfunc.log_model` would use and change the caller's active run and model."""
+        import mlflow
+        from mlflow.entities import LoggedModelOutput
+
+        client, run = self._client, self._run_id
+        logged = client.create_logged_model(self._experiment, "model", run)
+        model = logged.model_id
+        origin = {"run_id": run, "model_id": model, "mlflow_version": mlflow.__version__}
+        described = json.dumps(json.loads(files["MLmodel"]) | origin, indent=1)
+        with TemporaryDirectory() as folder:
+            for name, text in {**files, "MLmodel": described}.items():
+                (path := Path(folder, name)).parent.mkdir(exist_ok=True)
+                path.write_text(text, encoding="utf-8")
+            client.log_model_artifacts(model, folder)
+        client.finalize_logged_model(model, "READY")
+        client.log_outputs(run, [LoggedModelOutput(model, 0)])
+        if self._register is not None and is_acceptable:
+            # It may exist already. Any other fault comes up again in the next call.
+            with suppress(mlflow.MlflowException):
+                client.create_registered_model(self._register)
+            found = client.create_model_version(
+                self._register, logged.artifact_location, run, model_id=model
+            )
+            self.registered = f"models:/{self._register}/{found.version}"
 
     def end(self, state: RunState, tags: Mapping[str, str]) -> None:
         from mlflow.entities import RunTag
