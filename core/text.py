@@ -1,5 +1,6 @@
-"""Numbers, users' text and tables for a terminal."""
+"""Numbers, users' text and tables for a terminal or a notebook."""
 
+import html
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -34,3 +35,21 @@ def table(
         ).rstrip()
         for line in lines
     )
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return "<tr>" + "".join(html_element(tag, cell) for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+
+
+def html_element(tag: str, text: object) -> str:
+    """A notebook would typeset what stands between two dollar signs, unless they are set apart."""
+    escaped = html.escape("\n".join(map(printable, str(text).split("\n"))))
+    return f"<{tag}>{escaped.replace('$', '<span>$</span>')}</{tag}>"
+
+
+def required(bound: float | None, at_most: bool, digits: int = 6) -> str:
+    return "" if bound is None else f"{'<=' if at_most else '>='} {number(bound, digits)}"

@@ -15,6 +15,7 @@ from hscop.core.model.result import Result
 from hscop.core.options import Settings, SolveOptions, setting
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import timed_phase
+from hscop.hosts import as_a_guest
 from hscop.problems.general.builder import Builder
 from hscop.problems.general.compiler import GeneralProblem
 from hscop.registry import name_of, resolve
@@ -57,6 +58,7 @@ def result_as_json(result: Result) -> str:
     return TypeAdapter(type(result)).dump_json(result, indent=1).decode()
 
 
+@as_a_guest()
 def solve(
     problem: HeavisideProblem | Builder,
     *,

@@ -11,10 +11,12 @@ from pydantic_core import core_schema
 
 from hscop.core.arrays import Floats
 from hscop.core.errors import unknown_name
+from hscop.core.text import html_element, html_table, number, required
 
 # The sources of the bounds that let each row have its own best action.
 LAGRANGIAN, FREE_CHOICE = "Lagrangian relaxation", "best choice for each row"
 RANGE_OF_METRIC = "the range of the metric"
+_MOST_SHOWN = 30
 
 
 def _vector_schema(*_: Any) -> core_schema.CoreSchema:
@@ -139,6 +141,21 @@ class Result:
         for place, key in places.items():
             values[place] = self.variables[key]
         return values
+
+    def _repr_html_(self) -> str:
+        facts = [
+            ["objective", number(self.objective, 8)],
+            ["bound", "none can be met" if self.bound is None else number(self.bound, 8)],
+            ["stopped", f"after {self.seconds:.1f} s: {self.stop_reason.value}"],
+        ]
+        limits = [[c.name, required(c.bound, c.at_most), number(c.value)] for c in self.constraints]
+        values = [[name, number(value, 8)] for name, value in self.variables.items() if value]
+        parts = [html_table(["status", self.status.value], facts)]
+        parts += [html_table(["constraint", "required", "value"], limits)] * bool(limits)
+        parts += [html_table(["variable, if not 0", "value"], values[:_MOST_SHOWN])] * bool(values)
+        more = [f"{len(values) - _MOST_SHOWN:,} more are in `variables`."]
+        notes = [*more * (len(values) > _MOST_SHOWN), *self.notes]
+        return "".join(parts + [html_element("p", note) for note in notes])
 
     def negated(self) -> "Result":
         """For an objective that was minimised. Gains stay positive, and the bound is a floor."""

@@ -1,4 +1,4 @@
-"""Progress for a bar. It travels by logging, so only the command line decides to draw it."""
+"""Progress for a bar. It travels by logging, so the host decides whether to draw it."""
 
 import logging
 from collections.abc import Callable, Iterator

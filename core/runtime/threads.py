@@ -5,8 +5,8 @@ Sums that a pool splits up also round differently, so a rule would depend on the
 
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
@@ -21,17 +21,18 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SharedLimit:
-    """BLAS has one setting per process, so the first to come sets it and the last restores it."""
+class Shared:
+    """For one setting per process: the first thread to come makes it, and the last restores it."""
 
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+    def __init__(self, setting: Callable[[], AbstractContextManager[object]]) -> None:
+        self._lock, self._users, self._made = threading.Lock(), 0, ExitStack()
+        self._setting = setting
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                self._limit.enter_context(_blas().limit(limits=1))
+                self._made.enter_context(self._setting())
             self._users += 1
         try:
             yield
@@ -39,10 +40,10 @@ class _SharedLimit:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limit.close()
+                    self._made.close()
 
 
-single_threaded_blas = _SharedLimit()
+single_threaded_blas = Shared(lambda: _blas().limit(limits=1))
 
 
 def openmp_pools() -> Any:

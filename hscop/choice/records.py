@@ -6,6 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
+from hscop.core.text import html_table, number, required
 from hscop.problems.rules.places import placed
 from hscop.problems.rules.stored import Rule
 
@@ -144,6 +145,21 @@ class Assessment(Settings):
     @property
     def met(self) -> bool:
         return all(constraint.met for constraint in self.constraints)
+
+    def _repr_html_(self) -> str:
+        figures = [self.objective, *self.constraints]
+        figures += [self.risks.auc, self.risks.brier] if self.risks else []
+        rows = (
+            [
+                f.name,
+                required(f.bound, f.at_most),
+                *map(number, (f.value, f.low, f.high)),
+                "missed" * (not f.met),
+            ]
+            for f in figures
+        )
+        ends = (f"{self.level:.0%} {end}" for end in ("from", "to"))
+        return html_table([f"on {self.rows:,} rows", "required", "value", *ends, ""], rows)
 
 
 class Part(Settings):

@@ -59,10 +59,15 @@ def _before_any_import(words: list[str]) -> Iterator[object]:
     """
     early = ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
     early.add_argument("--jobs", type=int, default=0)
+    early.add_argument("--register")
     tracker_flags(early)
     args = Namespace(jobs=0, tracker=None)
     with suppress(ArgumentError):
         args = early.parse_known_args(words)[0]
+    if args.tracker == "mlflow" and words[:1] != ["predict"]:
+        from hscop.plugins.mlflow_tracker import use_own_environment
+
+        use_own_environment()
     if args.jobs > 0:
         os.environ.update(dict.fromkeys(_POOL_SIZES, str(args.jobs)))
     if words[:1] != ["fit"] or args.tracker != "mlflow" or args.jobs == 1:
@@ -70,7 +75,7 @@ def _before_any_import(words: list[str]) -> Iterator[object]:
         return
     from hscop.plugins.mlflow_process import MlflowProcess
 
-    with MlflowProcess() as tracker:
+    with MlflowProcess(args.register) as tracker:
         yield tracker
 
 

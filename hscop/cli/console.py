@@ -16,7 +16,7 @@ _PHASES = "hscop.progress"
 
 def say(message: object) -> None:
     if logging.getLogger(_PHASES).handlers:
-        from hscop.cli.progress_bar import say_above_bar
+        from hscop.progress_bar import say_above_bar
 
         say_above_bar(printable(message))
     else:
@@ -44,16 +44,10 @@ def bar_on_a_terminal(wanted: bool) -> Iterator[None]:
     if not wanted or not sys.stderr.isatty():
         yield
         return
-    from hscop.cli.progress_bar import ProgressBar
+    from hscop.progress_bar import draw_on_a_terminal, showing_bars
 
-    logger, bar = logging.getLogger(_PHASES), ProgressBar()
-    logger.setLevel(logging.DEBUG)
-    logger.addHandler(bar)
-    try:
+    with showing_bars(draw_on_a_terminal):
         yield
-    finally:
-        logger.removeHandler(bar)
-        logger.setLevel(logging.NOTSET)
 
 
 @contextmanager

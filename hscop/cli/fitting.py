@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,15 @@ from hscop.cli.console import say
 from hscop.cli.parser.constraints import constraints_of, varied_constraint
 from hscop.cli.parser.settings import column_list, values_of
 from hscop.core.errors import InputError
-from hscop.core.text import number, printable, table
-from hscop.display.basis import area_line, goal_line
-from hscop.display.cells import with_interval
-from hscop.display.gains import Scale, curve_along
+from hscop.core.text import table
+from hscop.display.frontier import frontier_parts
+from hscop.display.gains import Scale
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.display.summary import describe_model
 from hscop.files import check_writable, write_atomically
 from hscop.model.file import Model
+from hscop.plugins.mlflow_process import MlflowProcess
+from hscop.plugins.mlflow_tracker import MlflowTracker, checked_name
 from hscop.problems.constraints import Constraint
 from hscop.problems.labels import position_of
 from hscop.study.inputs import Inputs, Names
@@ -33,8 +35,29 @@ from hscop.workflows.plan import Plan
 
 def fit(args: Namespace) -> int:
     check_writable(args.out, args.data)
+    tracker = _tracker(args)
     inputs, plan, _ = _inputs_and_plan(args)
-    model = learn(inputs, plan, args.tracker)
+    model, log = learn(inputs, plan, tracker, partial(_save_and_show, args))
+    if args.register is None:
+        return DONE if model.acceptable else NOT_MET
+    if not model.acceptable:
+        say("Did not register it, since this fit did not succeed.")
+        return NOT_MET
+    if log.registered is None:
+        raise InputError(f"Could not register {args.out}. Mend MLflow's store, and fit again.")
+    say(f"Registered {log.registered}.")
+    return DONE
+
+
+def _tracker(args: Namespace) -> Any:
+    if checked_name(args.register) is None or isinstance(args.tracker, MlflowProcess):
+        return args.tracker
+    if args.tracker != "mlflow":
+        raise InputError("--register needs MLflow. Drop --no-track and --tracker.")
+    return MlflowTracker(register=args.register)
+
+
+def _save_and_show(args: Namespace, model: Model) -> None:
     out = Path(args.out)
     if not model.acceptable and out.is_file():
         say(f"Left {out} as it was, since this fit did not succeed.")
@@ -43,8 +66,8 @@ def fit(args: Namespace) -> int:
         model.save(out)
         say(f"Saved {out}.")
     finally:
-        print(model.to_json().rstrip() if args.json else describe_model(model, args.verbose))
-    return DONE if model.acceptable else NOT_MET
+        text = model.to_json().rstrip() if args.json else describe_model(model, args.verbose)
+        print(text, flush=True)
 
 
 def frontier(args: Namespace) -> int:
@@ -92,27 +115,8 @@ def _gain(model: Model, scale: Scale) -> float | None:
 
 
 def _describe_frontier(found: Frontier) -> str:
-    """The cost is the training objective given up, against the loosest bound."""
-    first, scale = found.models[0], Scale.of_frontier(found.models)
-    values = [m.training.objective.value or 0.0 for m in found.models if m.acceptable]
-    rows = []
-    for bound, model in zip(found.bounds, found.models, strict=True):
-        value, unseen = model.training.objective.value or 0.0, model.out_of_sample
-        uncertified = model.result.feasible and not model.acceptable
-        lottery = None if unseen is None else scale.of_lottery(unseen)
-        rows.append([
-            number(bound), number(found.figure(model.training).value),
-            number(scale.of(model.training).value),
-            number(first.sign * (values[-1] - value), 3) if model.acceptable else "",
-            with_interval(scale.of(unseen)) if unseen else "",
-            "" if lottery is None else number(lottery, 4),
-            "not certified" if uncertified else model.result.status.value,
-        ])  # fmt: skip
-    header = ["bound", found.constraint, "training", "cost", "out of sample", "lottery", "status"]
-    shown = printable(f"The table gives the {scale.label}.")
-    curve = curve_along(found.constraint, found.models)
-    parts = [f"{goal_line(first)}\n{shown}", table(header, rows, left=(6,))]
-    return "\n\n".join(parts + ([area_line(curve)] if curve else []))
+    opening, cells, closing = frontier_parts(found.constraint, found.points())
+    return "\n\n".join(["\n".join(opening), table(*cells, left=(6,)), *closing])
 
 
 def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:

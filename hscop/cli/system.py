@@ -13,7 +13,7 @@ from hscop.core.errors import InputError
 from hscop.core.runtime.children import Child
 from hscop.core.text import table
 from hscop.plugins.mlflow_store import database_file
-from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker, tracking_uri
+from hscop.plugins.mlflow_tracker import ENVIRONMENT, MlflowTracker
 from hscop.registry import NOUNS, installed
 
 
@@ -38,7 +38,7 @@ def plugins(args: Namespace) -> int:
 
 
 def ui(args: Namespace) -> int:
-    uri = tracking_uri()
+    uri = MlflowTracker().uri
     if uri.startswith(("http://", "https://")):
         print(f"Runs go to a server with its own UI. Open {uri}")
         return DONE

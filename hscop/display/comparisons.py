@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from hscop.choice.records import Assessment, Figure, Part
-from hscop.core.text import number
+from hscop.core.text import number, required
 from hscop.display.basis import objective_label
 from hscop.display.cells import Cells, with_interval
-from hscop.display.status import required
 from hscop.model.file import Model
 
 # Up to so many parts stand side by side, with one figure to a line.

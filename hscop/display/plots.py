@@ -8,12 +8,11 @@ from matplotlib.figure import Figure
 from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
 from hscop.core.model.result import Result
-from hscop.core.text import number
+from hscop.core.text import number, required
 from hscop.display.bands import leaf_captions
 from hscop.display.basis import objective_label
 from hscop.display.canvas import BLUE, GREY, ORANGE, RED, model_of, new_axes, plain
 from hscop.display.rule_text import wording_of
-from hscop.display.status import required
 from hscop.problems.rules.scorecard.rule import Scorecard
 from hscop.problems.rules.wording import wrapped
 

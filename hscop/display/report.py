@@ -60,24 +60,24 @@ def _the_evidence(model: Model, evaluation: Assessment | None) -> dict[str, Any]
     return {
         "rows": rows,
         "figures": words.figure_cells(model, training, unseen, title),
-        "constraints": training.constraints and _image(plots.constraints(model, evaluation)),
+        "constraints": training.constraints and inline_image(plots.constraints(model, evaluation)),
         "classes": training.confusion
         and words.class_cells(model, {"training": training, title: unseen}),
-        "confusion": shown.confusion and _image(plots.confusion(model, shown)),
+        "confusion": shown.confusion and inline_image(plots.confusion(model, shown)),
         "calibration": shown.risks
         and tells_rows_apart(model)
-        and _image(curves.calibration(model, evaluation)),
+        and inline_image(curves.calibration(model, evaluation)),
         "lorenz": shown.lorenz
         and words.asks_for_gini(shown)
-        and _image(plots.lorenz(model, shown)),
+        and inline_image(plots.lorenz(model, shown)),
         "current": shown.current
         and [current_cells(model, shown, rows), switch_cells(model, shown)],
         "switchers": model.switchers and words.switcher_cells(model),
         "baselines": training.single_arms and words.baseline_cells(model, training, unseen, title),
-        "qini": model.qini and model.validation and _image(curves.qini(model)),
+        "qini": model.qini and model.validation and inline_image(curves.qini(model)),
         "groups": part_tables(model, shown.by_group, rows),
         "periods": part_tables(model, shown.by_period, rows),
-        "trend": len(shown.by_period) > 1 and _image(curves.periods(model, evaluation)),
+        "trend": len(shown.by_period) > 1 and inline_image(curves.periods(model, evaluation)),
     }
 
 
@@ -87,9 +87,10 @@ def _the_method(model: Model, evaluation: Assessment | None) -> dict[str, Any]:
     sizes = {alternative.terms for alternative in model.alternatives}
     return {
         "notes": notes + status_lines(model.result, "On the training rows"),
-        "sizes": len(sizes) > 2 and _image(plots.sizes(model)),
+        "sizes": len(sizes) > 2 and inline_image(plots.sizes(model)),
         # Only the full search has a course worth drawing.
-        "convergence": len(model.result.improvements) > 3 and _image(plots.convergence(model)),
+        "convergence": len(model.result.improvements) > 3
+        and inline_image(plots.convergence(model)),
         "stages": Cells(STAGE_HEADER, stage_rows(model.result)),
     }
 
@@ -102,5 +103,5 @@ def figure_bytes(figure: Figure, file_format: str) -> bytes:
     return buffer.getvalue()
 
 
-def _image(figure: Figure) -> str:
+def inline_image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure, "svg")).decode()

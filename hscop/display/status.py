@@ -10,16 +10,12 @@ from hscop.core.model.result import (
     Result,
     Status,
 )
-from hscop.core.text import number, printable, table
+from hscop.core.text import number, printable, required, table
 
 # No rule comes near these.
 _IDLE_BOUNDS = (LAGRANGIAN, FREE_CHOICE, RANGE_OF_METRIC)
 # Of more variables than this, the zeros are left out.
 _MOST_LISTED = 30
-
-
-def required(bound: float | None, at_most: bool, digits: int = 6) -> str:
-    return "" if bound is None else f"{'<=' if at_most else '>='} {number(bound, digits)}"
 
 
 def miss(constraint: ConstraintValue) -> str:

@@ -1,7 +1,7 @@
 """A model's figures, each labelled with the rows that it comes from."""
 
 from hscop.choice.records import Assessment, Figure, class_rates
-from hscop.core.text import number, printable, table
+from hscop.core.text import number, printable, required, table
 from hscop.display.bands import band_cells, band_note, tells_rows_apart
 from hscop.display.basis import (
     basis_lines,
@@ -12,7 +12,7 @@ from hscop.display.basis import (
 from hscop.display.cells import Cells, with_interval
 from hscop.display.comparisons import current_cells, part_tables, switch_cells
 from hscop.display.rule_text import describe_rule, direction_lines, wording_of
-from hscop.display.status import STAGE_HEADER, required, stage_rows, status_lines
+from hscop.display.status import STAGE_HEADER, stage_rows, status_lines
 from hscop.display.verdict import evaluation_lines, opening_lines, verdict_lines
 from hscop.model.file import Model
 from hscop.model.portrait import Trait

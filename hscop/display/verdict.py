@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hscop.choice.records import Assessment, Baseline, Certificate, Figure, Lottery
-from hscop.core.text import number, printable
+from hscop.core.text import number, printable, required
 from hscop.display.basis import caveat_lines, objective_label
 from hscop.display.cautions import (
     cut_short_lines,
@@ -18,7 +18,7 @@ from hscop.display.cautions import (
     shift_lines,
 )
 from hscop.display.rule_text import wording_of
-from hscop.display.status import required, status_lines
+from hscop.display.status import status_lines
 from hscop.model.file import Model
 
 _KINDS = {"linear": "linear rule"}

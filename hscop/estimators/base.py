@@ -10,18 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
+from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from hscop.choice.records import Assessment
 from hscop.core.errors import InputError
-from hscop.core.model.result import Result
+from hscop.core.model.result import Result, StopReason
 from hscop.core.options import usages
 from hscop.deployment.explanation import explain
 from hscop.deployment.python import to_python
 from hscop.deployment.sql import to_sql
+from hscop.display.notebook import model_as_html
 from hscop.display.summary import describe_model
 from hscop.estimators.alignment import note_disagreeing_indexes
 from hscop.files import PathLike
+from hscop.hosts import as_a_guest, is_called_by_a_search
 from hscop.model.file import Model
 from hscop.problems.causal.scorers import DoublyRobust
 from hscop.problems.constraints import Constraint
@@ -63,6 +66,25 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         tags.input_tags.sparse = True
         tags.target_tags.required = True
         return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The model travels as its file's text, which later releases read, and skops can check."""
+        state = dict(super().__getstate__())
+        return state | ({"model_": state["model_"].to_json()} if "model_" in state else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(state.get("model_"), str):
+            state = state | {"model_": Model.from_json(state["model_"].encode(), "the estimator")}
+        super().__setstate__(state)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    def _repr_html_(self) -> str:
+        """Once it is fitted, its rule and figures; before that, scikit-learn's diagram."""
+        if hasattr(self, "model_"):
+            return model_as_html(self.model_)
+        return str(estimator_html_repr(self))
 
     @classmethod
     def from_model(cls, model: Model) -> Self:
@@ -114,11 +136,13 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         self.model_.save(path)
 
+    @as_a_guest()
     def evaluate(self, X: Any, y: Any = None, *, level: float = 0.95, **roles: Any) -> Assessment:
         """The objective and each constraint on these rows, with intervals. `roles` as in `fit`."""
         inputs = self._rows(self._known_table(X), X, y, roles)
         return evaluate(self.model_, inputs, design_of(self._kind, self._given()), level)[0]
 
+    @as_a_guest()
     def frontier(
         self, X: Any, y: Any = None, *, vary: Constraint, bounds: Sequence[float], **roles: Any
     ) -> Frontier:
@@ -136,10 +160,15 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:
         raise NotImplementedError
 
+    @as_a_guest()
     def _fit(self, X: Any, y: Any, **roles: Any) -> Self:
         plan = Plan.of(self._kind, self._given())
-        return self._adopt(learn(self._rows(self._table(X), X, y, roles), plan, self.tracker))
+        model, _ = learn(self._rows(self._table(X), X, y, roles), plan, self.tracker)
+        if model.result.stop_reason == StopReason.INTERRUPTED and is_called_by_a_search():
+            raise KeyboardInterrupt
+        return self._adopt(model)
 
+    @as_a_guest()
     def _score(self, X: Any, y: Any, **roles: Any) -> float:
         design = design_of(self._kind, self._given())
         # Caps on errors can shape an objective. Any other constraint may need more columns.

@@ -9,7 +9,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError, warn
 from hscop.core.model.result import Result
 from hscop.core.options import Settings
-from hscop.files import PathLike, read_document, write_atomically
+from hscop.files import MOST_JSON_BYTES, PathLike, parse_document, read_bytes, write_atomically
 from hscop.model.portrait import Trait
 from hscop.model.shift import Histogram
 from hscop.model.trends import Reversal
@@ -196,7 +196,11 @@ class Model(Settings):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        document = read_document(path, "hscop-model", version=5)
-        model = cls.checked(f"{path} is no valid model", **document)
+        return cls.from_json(read_bytes(path, MOST_JSON_BYTES), path)
+
+    @classmethod
+    def from_json(cls, data: bytes, source: PathLike) -> Self:
+        document = parse_document(data, source, "hscop-model", version=5)
+        model = cls.checked(f"{source} is no valid model", **document)
         model._is_read, model._has_notes = True, "notes" in document["result"]
         return model

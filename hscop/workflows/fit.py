@@ -1,7 +1,7 @@
 """A fit from end to end: rows in, model out, run logged."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,6 +15,7 @@ from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.compiling import load_all
 from hscop.core.runtime.progress import phase
 from hscop.core.runtime.threads import single_threaded_blas
+from hscop.deployment.mlflow_model import mlflow_files
 from hscop.display.cautions import cautions
 from hscop.kernels import kernels_of_fit
 from hscop.model.assembly import build_model
@@ -32,7 +33,13 @@ logger = logging.getLogger("hscop")
 _CLOSING_SECONDS_PER_CELL = 1.5e-7
 
 
-def learn(inputs: Inputs, plan: Plan, tracker: Tracker | str | None = None) -> Model:
+def learn(
+    inputs: Inputs,
+    plan: Plan,
+    tracker: Tracker | str | None = None,
+    keep: Callable[[Model], object] = lambda _: None,
+) -> tuple[Model, Log]:
+    """`keep` gets the model before it is logged, so that no tracker can hold it up."""
     with logged(inputs, plan, f"fit {plan.design.kind}", tracker) as log:
         clock = clock_for(plan, Clock.unlimited())
         study = prepared(inputs, plan)
@@ -43,10 +50,13 @@ def learn(inputs: Inputs, plan: Plan, tracker: Tracker | str | None = None) -> M
         with clock.catching_signals():
             with log.showing_progress(study.task.sign):
                 model = fit_study(study, plan, clock)
-            log_model(log, model)
-    for caution in cautions(model):
-        warn(caution)
-    return model
+            try:
+                for caution in cautions(model):
+                    warn(caution)
+                keep(model)
+            finally:
+                log_model(log, model)
+    return model, log
 
 
 def clock_for(plan: Plan, whole: Clock) -> Clock:
@@ -62,8 +72,8 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     members = method.members(len(study.task.actions))
     for member in members if method.restarting.decompose else ():
         member.family.labellings(member.spec, len(study.task.actions))
-    families = [member.family for member in members]
-    load_all(kernels_of_fit(study.task, families, method.for_new_data))
+    shapes = [(member.family, member.spec) for member in members]
+    load_all(kernels_of_fit(study.task, shapes, method.for_new_data))
     return study
 
 
@@ -100,3 +110,4 @@ def log_model(log: Log, model: Model) -> None:
     gini = None if model.training.gini is None else model.training.gini.value
     log.result(model.result, {"out_of_sample_objective": held_out, "Gini": gini})
     log.text("model.json", model.to_json())
+    log.model(lambda: mlflow_files(model), model.acceptable)

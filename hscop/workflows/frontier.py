@@ -12,7 +12,9 @@ from hscop.choice.records import Assessment, Figure
 from hscop.core.errors import InputError, warn
 from hscop.core.hooks import Tracker
 from hscop.core.runtime.clock import Clock
+from hscop.core.text import html_element, html_table
 from hscop.display.cautions import reservations
+from hscop.display.frontier import frontier_parts
 from hscop.model.file import Model
 from hscop.parallel import Workers
 from hscop.problems.constraints import Constraint
@@ -41,6 +43,19 @@ class Frontier:
     def figure(self, found: Assessment) -> Figure:
         """The varied constraint's, for the group column with the widest gap."""
         return max(found.constraints[-self.n_figures :], key=lambda figure: figure.value or 0.0)
+
+    def points(self) -> list[tuple[float, Figure, Model]]:
+        """Each bound, with the constraint's training figure and the model."""
+        pairs = zip(self.bounds, self.models, strict=True)
+        return [(bound, self.figure(model.training), model) for bound, model in pairs]
+
+    def _repr_html_(self) -> str:
+        from hscop.display import curves, report
+
+        opening, cells, closing = frontier_parts(self.constraint, self.points())
+        picture = f'<img alt="The frontier" src="{report.inline_image(curves.frontier(self))}">'
+        lines = ("".join(html_element("div", line) for line in part) for part in (opening, closing))
+        return html_table(*cells).join(lines) + picture
 
 
 def trace_frontier(

@@ -40,6 +40,7 @@ def _kinds(parser: ArgumentParser) -> list[ArgumentParser]:
 def _fit(parser: ArgumentParser) -> None:
     for kind in _kinds(parser):
         kind.add_argument("--out", required=True, metavar="MODEL.json", help="where to save it")
+        kind.add_argument("--register", metavar="NAME", help="put it in MLflow's model registry")
         _switch(kind, "--verbose", "also print the solver's stages and bound")
 
 

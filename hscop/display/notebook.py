@@ -1,0 +1,25 @@
+"""A fitted rule as HTML, for a notebook. The report has more."""
+
+import textwrap
+
+from hscop.core.text import html_element, html_table
+from hscop.display.bands import band_cells, band_note, tells_rows_apart
+from hscop.display.basis import goal_line
+from hscop.display.rule_text import describe_rule, direction_lines
+from hscop.display.summary import figure_cells, note_lines
+from hscop.display.verdict import verdict_lines
+from hscop.model.file import Model
+
+
+def model_as_html(model: Model) -> str:
+    lines = [goal_line(model), *direction_lines(model), *verdict_lines(model)]
+    parts = [html_element("div", line) for line in lines]
+    parts.append(html_element("pre", "\n\n" + textwrap.dedent(describe_rule(model)) + "\n\n"))
+    parts.append(
+        html_table(*figure_cells(model, model.training, model.out_of_sample, "out of sample"))
+    )
+    notes = note_lines(model, model.training, model.overlap)
+    if tells_rows_apart(model):
+        parts.append(html_table(*band_cells(model)))
+        notes.insert(0, band_note(model))
+    return "".join(parts + [html_element("div", note) for note in notes])
