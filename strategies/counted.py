@@ -57,7 +57,8 @@ class CountedSearch:
             self.meter.work += (family.n_actions - 1) * (
                 0.3 + 1e-4 * problem.constraint_weights.size
             )
-        elif is_constrained and _is_ordinary_tree(family):
+        elif len(problem.floors) == 1 and not problem.ginis and _is_ordinary_tree(family):
+            # Under several constraints, single moves too often end with next to no row treated.
             x, by_sorting = with_best_cuts(problem, x), True
             self.meter.work += 2 + 1.3 * work + 1.5e-5 * family.features.size
         # This is brief, and without it a rule is of no use, so the clock does not cut it short.

@@ -61,6 +61,7 @@ class FamilyFitter:
             actions=len(task.actions),
             is_classifier=task.kind == "classifier",
             is_constrained=bool(task.requirements),
+            conditions=len(self.whole.problem.floors),
         )
         self._fit = self._family.fitter(self.size)
 

@@ -36,7 +36,8 @@ class Recipe(Settings):
 
 
 class Size(NamedTuple):
-    """Of a training set. `profiles` are its distinct rows."""
+    """Of a training set. `profiles` are its distinct rows; its constraints come to so many linear
+    `conditions`."""
 
     rows: int
     profiles: int
@@ -44,6 +45,7 @@ class Size(NamedTuple):
     actions: int
     is_classifier: bool
     is_constrained: bool = False
+    conditions: int = 0
 
 
 def sizes_up_to(most: int) -> list[int]:

@@ -44,6 +44,9 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
     loss: Loss = "logistic" if size.is_classifier else "regret"
     shallowest, depths = min((size.actions - 1).bit_length(), deepest), range(deepest, 0, -1)
 
+    # There the exact subtrees leave annealing nothing to add, and it is slow to compile.
+    is_sorted = most == 1 and affords_exact and size.is_classifier and size.conditions <= 1
+
     def soft(depth: int, *stages: int, features: int = most) -> list[Recipe]:
         recipe = Recipe(effort="smooth", depth=depth, features=features, loss=loss)
         return [recipe.changed(stage=stage) for stage in stages if most > 1]
@@ -56,7 +59,7 @@ def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
         oblique = [recipe.changed(effort="brief") for recipe in soft(depth, _SEARCHED_STAGE)]
         plain = Recipe(effort="brief", depth=depth, features=1)
         exact = plain.changed(stage=_EXACT_STAGE, splits=2**depth - 1)
-        return [*oblique, *[exact] * affords_exact, *[plain] * (most > 1 or not affords_exact)]
+        return [*oblique, *[exact] * affords_exact, *[plain] * (not is_sorted)]
 
     # Under a limit on the terms, a deep tree that is pruned spends them best.
     prunings = _prunings(spec, affords_exact) if size.features else []

@@ -81,6 +81,13 @@ def test_a_linear_policy_whose_thresholds_meet_the_cap_compiles_nothing():
     assert not list(Path("cache").rglob("*.nbc"))
 
 
+def test_an_automatic_classifier_does_without_the_annealer(cli, monkeypatch):
+    monkeypatch.setattr("hscop.strategies.search.Annealer.__init__", None)
+    monkeypatch.setattr("hscop.kernels.load_full_kernel", None)
+    flags = ("--min-recall", "f=0.8", "--rule", "auto", "--no-track", "--out", "model.json")
+    assert cli("fit", "classifier", FIT_POLICY[2], "--target", "sex", *flags).code == 0
+
+
 def test_clocks_stand_still_while_any_thread_compiles():
     clock, began, may_end = Clock(1000), threading.Event(), threading.Event()
 

@@ -1,0 +1,40 @@
+"""A tree's thresholds and actions by sorting, against every single move made the slow way."""
+
+import numpy as np
+import pytest
+
+from hscop import ConstrainedClassifier
+from hscop.constraints import MinRecall
+from hscop.core.model.problem import rank_of
+from hscop.strategies import counted, offsets
+
+
+def neighbours(tree, x):
+    weights, labels = tree.unpack(x)
+    for leaf, action in np.ndindex(len(labels), tree.n_actions):
+        yield tree.pack(weights, np.where(np.arange(len(labels)) == leaf, action, labels))
+    for split in np.flatnonzero(weights[:, :-1].any(axis=1)):
+        for score in np.unique(tree.features @ weights[split]):
+            moved = weights.copy()
+            moved[split, -1] -= score + 1e-6
+            yield tree.pack(moved, labels)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_no_single_move_improves_on_the_descent(monkeypatch, small_plan, n_classes):
+    ends = []
+
+    def noted(problem, x):
+        ends.append((problem, offsets.with_best_cuts(problem, x)))
+        return ends[-1][1]
+
+    monkeypatch.setattr(counted, "with_best_cuts", noted)
+    rng = np.random.default_rng(n_classes)
+    x = rng.integers(8, size=(90, 3))
+    y = (x[:, 0] + x[:, 1] + rng.integers(6, size=90)) * n_classes // 20
+    ConstrainedClassifier([MinRecall(1, 0.9)], rule="tree", max_features=1).fit(x, y)
+    assert len(ends) > 5
+    for problem, end in ends[:6]:
+        found = problem.evaluate(end)
+        best = min(map(problem.evaluate, neighbours(problem.family, end)), key=rank_of)
+        assert found.feasible and found.objective >= best.objective - 1e-9
