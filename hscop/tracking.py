@@ -152,7 +152,9 @@ def tracked(
     try:
         yield log
     except BaseException as error:
-        log.fail(error)
+        # That nobody reads the output any more is no fault of the run.
+        if not isinstance(error, BrokenPipeError):
+            log.fail(error)
         raise
     finally:
         log.end()

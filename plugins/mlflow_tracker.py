@@ -28,6 +28,7 @@ ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 # Seconds to wait for a server that does not answer. A database may have to create its tables.
 _SERVER_PATIENCE, _DATABASE_PATIENCE = 3.0, 60.0
@@ -82,7 +83,7 @@ class MlflowTracker:
     ) -> None:
         self._uri, self._experiment, self.register = uri, experiment, checked_name(register)
         self._local = mlflow_store.uri_of(mlflow_store.DEFAULT_DATABASE)
-        self._clients: dict[str, Any] = {}
+        self._ready: set[Path] = set()
 
     def __repr__(self) -> str:
         return f"MlflowTracker(experiment={self.experiment!r})"
@@ -109,11 +110,12 @@ class MlflowTracker:
 
     def connect(self) -> tuple[Any, str]:
         """The client and the experiment's id. The first call takes seconds."""
+        load_mlflow()
         return self._connect(self._place())
 
     def __call__(self, name: str, parameters: Mapping[str, object]) -> TrackedRun:
-        place = self._place()
         load_mlflow()
+        place = self._place()
         opening = partial(self._open, place, name, parameters)
         if mlflow_store.database_file(place.uri) is not None:
             return opening()
@@ -149,7 +151,6 @@ class MlflowTracker:
         return _Run(client, run.run_id, experiment, self.register)
 
     def _connect(self, place: _Place) -> tuple[Any, str]:
-        load_mlflow()
         if (database := mlflow_store.database_file(place.uri)) is None:
             return self._with_experiment(place, None)
         from filelock import FileLock
@@ -158,8 +159,9 @@ class MlflowTracker:
         place = place._replace(uri=mlflow_store.uri_of(database))
         # Processes that start together would each try to create the tables.
         with _connecting, FileLock(f"{database}.lock", timeout=300):
-            if place.uri not in self._clients:
+            if database not in self._ready:
                 mlflow_store.make_ready(database)
+                self._ready.add(database)
             mlflow_store.free_the_name(database, place.experiment)
             return self._with_experiment(place, mlflow_store.artifacts_of(database).as_uri())
 
@@ -168,7 +170,7 @@ class MlflowTracker:
         from mlflow.exceptions import MlflowException
 
         try:
-            client = self._clients[place.uri] = MlflowClient(place.uri)
+            client = MlflowClient(place.uri)
             if place.experiment_id is not None:
                 return client, place.experiment_id
             if (experiment := client.get_experiment_by_name(place.experiment)) is None:

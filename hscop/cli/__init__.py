@@ -14,6 +14,7 @@ from typing import NoReturn
 from hscop.cli.parser import build_parser, tracker_flags
 
 DONE, FAULT, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
+_USING_MLFLOW = {"fit", "frontier", "report", "solve", "experiment", "ui"}
 _POOL_SIZES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "ARROW_IO_THREADS")
 
 
@@ -64,7 +65,7 @@ def _before_any_import(words: list[str]) -> Iterator[object]:
     args = Namespace(jobs=0, tracker=None)
     with suppress(ArgumentError):
         args = early.parse_known_args(words)[0]
-    if args.tracker == "mlflow" and words[:1] != ["predict"]:
+    if _USING_MLFLOW.intersection(words[:1]):
         from hscop.plugins.mlflow_tracker import use_own_environment
 
         use_own_environment()
