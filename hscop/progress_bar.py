@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
+from functools import partial
 
 from tqdm import tqdm
 
@@ -45,8 +46,8 @@ class _Bars(logging.Handler):
         if (begun := getattr(record, "phase", None)) is not None:
             over = threading.Event()
             # The context tells a notebook's kernel which cell the output belongs to.
-            work = copy_context().run, (self._follow, begun, over)
-            drawing = threading.Thread(target=work[0], args=work[1], daemon=True)
+            work = partial(copy_context().run, self._follow, begun, over)
+            drawing = threading.Thread(target=work, daemon=True)
             drawing.start()
             self._showing.callback(drawing.join)
             self._showing.callback(over.set)

@@ -131,7 +131,8 @@ def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None
             warn(f"The table has no column {roles[role]!r} with the {role} values, so {meaning}.")
             roles[role] = None
     if roles["target"] is None:
-        raise InputError("The model names no outcome column. Give --outcome and --treatment.")
+        flags = "--outcome and --treatment" if model.kind == "policy" else "--target"
+        raise InputError(f"The model names no column to measure it by. Give {flags}.")
     given = Given(evaluation.stored_parameters(model))
     if roles["propensity"] is None:
         given.values.pop("propensity_of", None)

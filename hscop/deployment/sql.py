@@ -22,7 +22,8 @@ def to_sql(model: Model, dialect: str | None = None, with_score: bool = False) -
     """For `SELECT (...) FROM t`, or `with_score` for `SELECT ... FROM t`."""
     writer = _SqlWriter(Reading.of(model), found := dialect_named(dialect))
     text = f",{BREAK}".join(writer.select_list()) if with_score else writer.decision()
-    comments = [found.notice, *(f"/* {limit} */" for limit in sorted(writer.cells.limits))]
+    notice = found.notice * any(mark in text for mark in '"\\')
+    comments = [notice, *(f"/* {limit} */" for limit in sorted(writer.cells.limits))]
     return "\n".join([*filter(None, comments), text.replace(BREAK, "\n"), ""])
 
 
