@@ -6,6 +6,7 @@ from importlib import import_module
 
 import pytest
 
+pytestmark = pytest.mark.usefixtures("small_plan")
 NAMES = ["constraints", "metrics", "scorers", "rules", "modelling", "plots", "report", "testing"]
 
 

@@ -9,6 +9,7 @@ from conftest import FIT_POLICY, FIXTURES, QUICK, logged_runs
 
 import hscop
 
+pytestmark = pytest.mark.usefixtures("small_plan")
 RELEASED = json.loads((FIXTURES / "surface-v1.json").read_text("utf-8"))
 SURFACES = [RELEASED, json.loads((FIXTURES / "surface-v2.json").read_text("utf-8"))]
 TRIAL, OUT = FIXTURES / "trial.csv", ("--out", "model.json")
@@ -63,7 +64,8 @@ def test_public_names_take_the_calls_that_they_took(released):
 @pytest.mark.parametrize("released", SURFACES)
 def test_flags_remain_and_no_new_one_is_required(released):
     offered = surface.flags()
-    assert {flag: offered.get(flag) for flag in released["flags"]} == released["flags"]
+    for flag, (was_required, *form) in released["flags"].items():
+        assert offered[flag][0] <= was_required and offered[flag][1:] == form, flag
     commands = {flag.rpartition(" ")[0] for flag in released["flags"]}
     added = (flag for flag in set(offered) - set(released["flags"]) if offered[flag][0])
     assert not [flag for flag in added if flag.rpartition(" ")[0] in commands]

@@ -52,6 +52,7 @@ def trial(slope, n=1200):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(("slope", "words"), [(0, "is not shown to beat"), (2, "beats")])
+@pytest.mark.usefixtures("small_plan")
 def test_under_a_cap_the_rule_must_beat_a_lottery(sign, slope, words):
     x, y, arm = trial(slope)
     model = PolicyLearner([c.MaxShare(1, 0.3)], minimise=sign < 0, jobs=1).fit(x, sign * y, arm)

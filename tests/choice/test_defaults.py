@@ -28,6 +28,7 @@ def alike(effect):
 @pytest.mark.parametrize(
     ("rule", "sign"), [("linear", -1), ("tree", 1), ("scorecard", -1), ("auto", 1)]
 )
+@pytest.mark.usefixtures("small_plan")
 def test_a_small_effect_gets_the_whole_budget(rule, sign, stopped_clock):
     x, scores = alike(0.05)
     learner = PolicyLearner([Budget(0.6, {1: 2})], rule=rule, minimise=sign < 0, time_limit=6)

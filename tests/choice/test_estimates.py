@@ -12,6 +12,7 @@ from hscop.metrics import Sample, Welfare
 from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.statistics.intervals import rate_of
 
+pytestmark = pytest.mark.usefixtures("small_plan")
 STEADY = {"work_budget": 30, "time_limit": 200, "jobs": 1, "strategy": "none"}
 
 
@@ -45,6 +46,7 @@ def test_default_finds_the_one_feature_that_matters_despite_confounding():
     assert gain.low < (policy.predict(fresh) * fresh[:, 1]).mean() < gain.high
 
 
+@pytest.mark.usefixtures("no_estimate")
 def test_scores_stay_unbiased_under_a_useless_outcome_model():
     x, y, arm, propensity = confounded(20_000, 2)
     learner = PolicyLearner(

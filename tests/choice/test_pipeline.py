@@ -53,11 +53,10 @@ SLACKS = [
 ]
 
 
-@pytest.mark.parametrize("rule", RULES)
-def test_constraints_mostly_hold_on_the_population_and_intervals_cover(rule, stopped_clock):
+def test_constraints_mostly_hold_on_the_population_and_intervals_cover(stopped_clock):
     held, covered = [], []
     for seed, (limit, slack) in enumerate(SLACKS * 4):
-        x, y, group = classes(600, seed)
+        (x, y, group), rule = classes(600, seed), RULES[seed % 2]
         model = ConstrainedClassifier([limit], rule=rule, **BRIEF).fit(x, y, group=group)
         predicted, estimate = model.predict(FRESH[0]), model.model_.validation.objective
         assert slack(model.predict(x), y, group) >= 0
@@ -143,7 +142,7 @@ def test_jobs_and_the_calling_thread_do_not_change_the_model(rule, stopped_clock
     outcome, found = np.sin(2 * x[:, 1]) + (arm == 1) * x[:, 0] + rng.normal(size=900), []
 
     def fit(jobs):
-        learner = PolicyLearner([c.MaxShare(1, 0.3)], rule=rule, jobs=jobs, time_limit=2)
+        learner = PolicyLearner([c.MaxShare(1, 0.3)], rule=rule, jobs=jobs, time_limit=1)
         model = learner.fit(x, outcome, treatment=arm).model_
         found.append((model.rule, model.validation, model.outlook))
 

@@ -17,6 +17,7 @@ import hscop
 from hscop.cli.console import bar_on_a_terminal
 from hscop.core.runtime.progress import phase
 
+pytestmark = pytest.mark.usefixtures("small_plan")
 TRIAL = FIXTURES / "trial.csv"
 DATA = pd.read_csv(TRIAL)
 OUT = ("--out", "model.json")

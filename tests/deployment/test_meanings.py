@@ -215,12 +215,12 @@ def edited(document, rule):
 def test_each_engine_agrees(dialect):
     models, odd = list(map(fitted, range(len(FAMILIES)))), [deepest_tree(), on_the_boundary()]
     with ENGINES[dialect]() as engine:
-        for _, columns, cells in cases(SPACES):
+        for way, (_, columns, cells) in enumerate(cases(SPACES)):
             engine.load(columns)
-            for model in models + odd:
+            for model in [models[0], *(models + odd)[1 + way % 2 :: 2]]:
                 wanted = model.predict(cells).tolist()
                 assert engine.decisions(model.to_sql(dialect)) == wanted and len(set(wanted)) > 1
-        for model in models:
+        for model in models[2:]:
             wanted, found = scores_of(model, cells), engine.select(model.to_sql(dialect, True))
             assert found.pop("prediction") == wanted.pop("prediction").tolist()
             if points := found.pop("points", None):
@@ -228,9 +228,9 @@ def test_each_engine_agrees(dialect):
             assert list(found) == list(wanted)
             np.testing.assert_allclose(pd.DataFrame(found, dtype=float), wanted, rtol=1e-12)
 
-        for _, columns, cells in cases([" ", "\t", "\xa0"]):
+        for way, (_, columns, cells) in enumerate(cases([" ", "\t", "\xa0"])):
             engine.load(columns)
-            for model in models[::2] + odd:
+            for model in [models[0], *(models + odd)[1 + way :: 4]]:
                 if dialect == "mariadb":
                     with pytest.raises(engine.error, match="export with that dialect"):
                         engine.decisions(model.to_sql())

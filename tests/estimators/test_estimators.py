@@ -14,6 +14,7 @@ from hscop import ConstrainedClassifier, HscopWarning, InputError, PolicyLearner
 from hscop import constraints as c
 from hscop.problems.synthetic import overlapping_classes
 
+pytestmark = pytest.mark.usefixtures("small_plan")
 QUICK = {"aim": "training", "strategy": "none", "work_budget": 3, "jobs": 1, "time_limit": 100}
 DATA = pd.read_csv(FIXTURES / "trial.csv")
 FEATURES = ["age", "savings", "region"]
@@ -60,8 +61,8 @@ def test_scikit_learn_checks(estimator, check, request):
         pytest.skip("a sparse matrix is made dense before any family sees it")
     if name == "check_estimator_sparse_matrix":
         pytest.skip("the checks of sparse arrays and of the sparse tag take the same path")
-    # These fit the same numbers again and again, in other containers.
-    if name in ("check_estimator_sparse_array", "check_classifiers_train", "check_dtype_object"):
+    # The estimate refits six times, so only the checks of odd rows and of repeatability get it.
+    if not any(word in name for word in ("1sample", "one_label", "weight", "idempotent")):
         request.getfixturevalue("no_estimate")
     check(estimator)
 

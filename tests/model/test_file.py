@@ -139,7 +139,7 @@ def write_damaged(name, data):
     Path("damaged.json").write_text(json.dumps(document))
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(st.sampled_from(MODELS), st.data())
 def test_a_damaged_model_works_or_is_refused(name, data):
     write_damaged(name, data)

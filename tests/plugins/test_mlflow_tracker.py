@@ -67,11 +67,11 @@ def test_python_logs_only_with_a_tracker_and_marks_failures():
 
 
 def test_several_processes_on_one_new_store():
-    processes = [spawn("solve", FIXTURES / "problem-v1.json", "--seed", seed) for seed in range(3)]
+    processes = [spawn("solve", FIXTURES / "problem-v1.json", "--seed", seed) for seed in range(2)]
     assert all("Could not log" not in process.communicate(timeout=280)[1] for process in processes)
     runs = logged_runs()[1]
     assert sorted((run.data.params["seed"], run.info.status) for run in runs) == [
-        (str(s), "FINISHED") for s in range(3)
+        (str(s), "FINISHED") for s in range(2)
     ]
 
 

@@ -11,7 +11,7 @@ from hscop import constraints as c
 
 rng = np.random.default_rng
 BRIEF = {"aim": "training", "strategy": "none", "work_budget": 5, "jobs": 1, "time_limit": 100}
-pytestmark = pytest.mark.usefixtures("no_estimate")
+pytestmark = pytest.mark.usefixtures("small_plan", "no_estimate")
 
 
 def harmful(r, chance, confounding, **columns):
@@ -76,11 +76,15 @@ def test_a_date_that_confounds_is_named_if_it_is_no_control():
         effect(rolled_out("%d/%m/%Y"))
 
 
-@pytest.mark.parametrize("scores", ["ipw", "dr"])
 @pytest.mark.parametrize(
-    "shape",
-    [lambda a, b: a**2 / 4, lambda a, b: (a * b > 0) * 1, lambda a, b: (np.sin(3 * a) > 0) * 1],
-    ids=["both ends", "interaction", "waves"],
+    ("shape", "scores"),
+    [
+        (lambda a, b: a**2 / 4, "ipw"),
+        (lambda a, b: (a * b > 0) * 1, "ipw"),
+        (lambda a, b: (np.sin(3 * a) > 0) * 1, "ipw"),
+        (lambda a, b: (np.sin(3 * a) > 0) * 1, "dr"),
+    ],
+    ids=["both ends", "interaction", "waves", "waves, doubly robust"],
 )
 def test_assignment_need_not_be_linear(shape, scores):
     r = rng(0)

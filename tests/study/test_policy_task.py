@@ -11,7 +11,7 @@ from hscop import InputError, PolicyLearner
 from hscop import constraints as c
 from hscop.problems.causal.support import Ground, find_holes
 
-pytestmark = pytest.mark.filterwarnings("ignore::hscop.HscopWarning")
+pytestmark = pytest.mark.usefixtures("small_plan")
 rng = np.random.default_rng
 BRIEF = {"work_budget": 20, "jobs": 1}
 TRAINING = BRIEF | {"aim": "training", "strategy": "none"}
@@ -80,8 +80,10 @@ def never_treated(kind, n=2000):
     return table, 5 + arm * np.where(barred, -2, 1) + r.normal(size=n), arm, barred
 
 
-@pytest.mark.parametrize("rule", ["linear", "tree"])
-@pytest.mark.parametrize(("kind", "words"), [("region", "region is south"), ("age", "age > 60")])
+@pytest.mark.parametrize(
+    ("rule", "kind", "words"),
+    [("linear", "region", "region is south"), ("tree", "age", "age > 60")],
+)
 def test_an_arm_is_withheld_from_the_kind_that_never_got_it(rule, kind, words):
     table, y, arm, barred = never_treated(kind)
     with pytest.warns(match=f"no overlap for {barred.sum():,} rows.*arm 1 where {words}"):

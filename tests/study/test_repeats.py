@@ -10,6 +10,7 @@ from hscop import ConstrainedClassifier, InputError, PolicyLearner
 from hscop.constraints import Budget, MinRecall
 from hscop.study import inputs
 
+pytestmark = pytest.mark.usefixtures("small_plan")
 rng = np.random.default_rng
 BRIEF = {"aim": "training", "strategy": "none", "work_budget": 5, "jobs": 1, "time_limit": 100}
 

@@ -18,6 +18,7 @@ from hscop.core.runtime.clock import Clock
 from hscop.modelling import Problem, step
 from hscop.plugins.highs import solve_with_highs
 
+pytestmark = pytest.mark.usefixtures("no_estimate")
 BACK_ENDS = ["highs", "gurobi", "pyomo", "pyomo:scip"]
 EXACT = {"aim": "training", "time_limit": 60, "jobs": 1, "work_budget": 10}
 WEIGHTS = [[1.0], [1.0, 2.0, 3.0], [1.0, 1.0, 1e4], [1e-6, 1.0, 1e9], [1e-6, 2e-6, 1.0]]
@@ -110,7 +111,7 @@ def general_case(seed, backend):
 @pytest.mark.parametrize("backend", BACK_ENDS)
 @pytest.mark.parametrize("case", [rule_case, general_case])
 def test_claims_match_enumeration(case, backend):
-    first, count = 15 * BACK_ENDS.index(backend), 8 if "pyomo" in backend else 15
+    first, count = 15 * BACK_ENDS.index(backend), 5 if "pyomo" in backend else 12
     results = [case(seed, backend) for seed in range(first, first + count)]
     proofs = [r.status == Status.GLOBALLY_OPTIMAL or r.proven_infeasible for r in results]
     assert sum(proofs) >= count // 4

@@ -11,6 +11,7 @@ from hscop import ConstrainedClassifier, InputError, Status
 from hscop.constraints import MaxWeightedError
 from hscop.modelling import Problem, maximum, minimum, step, sum_squares
 
+pytestmark = pytest.mark.usefixtures("no_estimate")
 SHAPES = [
     lambda x, a, b, high, low: x - a,
     lambda x, a, b, high, low: low(x - a, b - x),

@@ -16,6 +16,7 @@ from oracles import (
 from hscop import ConstrainedClassifier, PolicyLearner, Status
 from hscop import constraints as c
 
+pytestmark = pytest.mark.usefixtures("no_estimate")
 RNG = np.random.default_rng(5)
 X = np.round(RNG.normal(size=(7, 2)), 2)
 # Each point occurs three times, with its own label, arm and outcome.
