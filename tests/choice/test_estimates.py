@@ -12,7 +12,6 @@ from hscop.metrics import Sample, Welfare
 from hscop.problems.causal.treatment import Trial, treatment_task
 from hscop.problems.statistics.intervals import rate_of
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 STEADY = {"work_budget": 30, "time_limit": 200, "jobs": 1, "strategy": "none"}
 
 
@@ -116,6 +115,7 @@ def test_too_little_data_is_refused_with_the_rows_needed():
 
 
 @pytest.mark.usefixtures("no_estimate")
+@pytest.mark.usefixtures("small_plan")
 def test_a_group_that_the_test_rows_lack_blocks_the_certificate():
     x, y = noisy_classes(600, 0)
     for lone in range(3):

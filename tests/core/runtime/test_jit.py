@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from conftest import FIT_POLICY, spawn
+from sklearn.datasets import load_breast_cancer
 
 from hscop.core.runtime.clock import Clock, uncounted
 
@@ -81,11 +82,12 @@ def test_a_linear_policy_whose_thresholds_meet_the_cap_compiles_nothing():
     assert not list(Path("cache").rglob("*.nbc"))
 
 
-def test_an_automatic_classifier_does_without_the_annealer(cli, monkeypatch):
+def test_an_automatic_classifier_of_the_readmes_table_needs_no_annealer(cli, monkeypatch):
     monkeypatch.setattr("hscop.strategies.search.Annealer.__init__", None)
     monkeypatch.setattr("hscop.kernels.load_full_kernel", None)
-    flags = ("--min-recall", "f=0.8", "--rule", "auto", "--no-track", "--out", "model.json")
-    assert cli("fit", "classifier", FIT_POLICY[2], "--target", "sex", *flags).code == 0
+    load_breast_cancer(as_frame=True).frame.to_csv("t.csv", index=False)
+    flags = ("--min-recall", "0=0.95", "--rule", "auto", "--no-track", "--out", "model.json")
+    assert cli("fit", "classifier", "t.csv", "--target", "target", *flags).code == 0
 
 
 def test_clocks_stand_still_while_any_thread_compiles():
