@@ -9,7 +9,7 @@ import numpy as np
 
 from hscop.core.errors import InputError, listed, warn
 from hscop.problems.labels import Label, find_label, label_key
-from hscop.problems.rules.round_numbers import decimals_of
+from hscop.problems.rules.round_numbers import decimals_of, round_median
 from hscop.study.dates import holds_dates
 from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn, feature_names
 from hscop.tables import Column, Table
@@ -141,13 +141,14 @@ def _number(column: Column) -> NumberColumn:
     if len(numbers) >= 50 and (np.diff(numbers) == 1).all():
         warn(f"Column {column.name!r} counts up row by row. If it is an identifier, leave it out.")
     known = numbers[~np.isnan(numbers)]
+    decimals = decimals_of(known)
     words = ("false", "true") if column.number_type is bool else ("0", "1")
     return NumberColumn(
         name=column.name,
-        fill=float(np.median(known)),
+        fill=round_median(known, decimals),
         flag_missing=len(known) < len(numbers),
         codes=_distinct_codes(column),
-        decimals=decimals_of(known),
+        decimals=decimals,
         binary=words if ((known == 0) | (known == 1)).all() else None,
     )
 

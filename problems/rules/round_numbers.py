@@ -43,6 +43,13 @@ def decimals_of(values: Floats) -> int | None:
     return None
 
 
+def round_median(values: Floats, decimals: int | None) -> float:
+    """Among values with many decimals, the roundest number within the middle hundredth of them."""
+    if decimals is not None:
+        return round(float(np.median(values)), decimals + 1)
+    return float(roundest(*np.quantile(values, [[0.495], [0.505]]))[0])
+
+
 def cut_between(lows: Floats, highs: Floats, decimals: int | None) -> Floats:
     """A threshold in each gap, so far from both ends that rounding them cannot cross it.
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import hscop
 from hscop import ConstrainedClassifier, InputError, PolicyLearner, Status
 from hscop import constraints as c
-from hscop.problems.rules.round_numbers import roundest
+from hscop.problems.rules.round_numbers import round_median, roundest
 
 rng = np.random.default_rng
 CARD = {"rule": "scorecard", "jobs": 1}
@@ -122,3 +122,11 @@ def test_the_columns_can_be_limited():
 def test_a_margin_is_refused(rule):
     with pytest.raises(InputError, match="takes no margin"):
         ConstrainedClassifier(rule=rule, margin=0.1).fit(*applicants(50)[:2])
+
+
+def test_a_missing_number_counts_as_a_median_with_few_digits():
+    for values in (rng(0).normal(size=3000), rng(1).lognormal(10, 1, 501) / 7e9):
+        fill = round_median(values, None)
+        assert abs((values < fill).mean() - 0.5) < 0.007 and fill == float(f"{fill:.3g}")
+    assert round_median(np.array([0, 1 / 3, 1 / 3, 1 / 3, 1]), None) == 1 / 3
+    assert round_median(np.array([0.1, 0.2]), 1) == 0.15
