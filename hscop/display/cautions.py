@@ -1,5 +1,6 @@
 """What the user must know before relying on a model."""
 
+import shlex
 from typing import cast
 
 import numpy as np
@@ -46,10 +47,11 @@ def sense_lines(model: Model) -> list[str]:
     lines = []
     for column, action, rises in (dict(found).values() for found in model.reversals):
         label, (side, flag) = model.actions[action], _SIDES[rises]
-        whose = f" --monotonic-for {label}" * (len(model.actions) > 2)
+        whose = ["--monotonic-for", str(label)] * (len(model.actions) > 2)
         lines.append(
             f"In the rows, {label} goes with a {side} {column}, but the rule runs the other way. "
-            f"Other columns may explain that. To forbid it, give {flag} {column}{whose}."
+            "Other columns may explain that. "
+            f"To forbid it, give {shlex.join([flag, column, *whose])}."
         )
     origins = feature_origins(model.encoders)
     used = {name_key(origins[feature][0].name) for feature in model.rule.used_features()}

@@ -1,5 +1,6 @@
 """Monotone and required columns, as limits on the features."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 
 from hscop.core.errors import InputError, listed
@@ -57,7 +58,7 @@ def feature_limits(
         if sign and not encoder.order:
             raise InputError(
                 f"The column {encoder.name!r} holds categories, so it has no higher or lower. Give "
-                f"their order: --order {encoder.name}=low,mid,high."
+                f"their order: --order {shlex.quote(encoder.name)}=low,mid,high."
             )
         by_feature += [sign * (level is not None) for level in encoder.levels]
     if absent := [name for name in required if name not in spans]:

@@ -1,5 +1,7 @@
 """Propensities that the user gives, and whether they can be what they are said to be."""
 
+import shlex
+
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
@@ -89,7 +91,8 @@ def check_reading(
             raise InputError(
                 f"The column {inputs.propensity.name!r} seems to be the probability of the arm "
                 f"{arms[best[1]]!r}, not of the arm that each row received. Say so with "
-                f"--propensity-of {arms[best[1]]} (in Python, propensity_of={arms[best[1]]!r})."
+                f"--propensity-of {shlex.quote(str(arms[best[1]]))} "
+                f"(in Python, propensity_of={arms[best[1]]!r})."
             )
     caveats.add(
         "The propensities do not fit how often the arms occur, so the figures may be false. Each "

@@ -1,6 +1,7 @@
 """An outcome that is a time, of which only the start may have been seen."""
 
 import re
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,6 +61,6 @@ def note_censoring(target: Column, columns: Sequence[Column], caveats: Caveats) 
         if _EVENT.search(column.name) and len(np.unique(column.values[~column.missing])) == 2:
             caveats.add(
                 f"If {column.name!r} says whether {target.name!r} was censored, it came after the "
-                f"treatment, and the figures are false. Then give --event {column.name} and a "
-                "--horizon."
+                "treatment, and the figures are false. Then give "
+                f"--event {shlex.quote(column.name)} and a --horizon."
             )

@@ -129,12 +129,12 @@ def test_the_verdict_follows_the_rows_in_hand(recwarn):
 def test_a_rule_that_runs_against_a_columns_trend_is_pointed_out():
     r = np.random.default_rng(0)
     age = r.normal(size=1500)
-    table = pd.DataFrame({"age": age, "priors": age + r.normal(size=1500) / 2})
-    y = 3 * table.age - 1.5 * table.priors + r.normal(size=1500) / 2 > 0
-    with pytest.warns(match="True goes with a higher priors.*--increasing priors"):
+    table = pd.DataFrame({"age": age, "past cases": age + r.normal(size=1500) / 2})
+    y = 3 * table.age - 1.5 * table["past cases"] + r.normal(size=1500) / 2 > 0
+    with pytest.warns(match="True goes with a higher past cases.*--increasing 'past cases'"):
         assert len(ConstrainedClassifier(**BRIEF).fit(table, y).model_.reversals) == 1
     assert (
-        not ConstrainedClassifier(monotonic_cst={"priors": 1}, **BRIEF)
+        not ConstrainedClassifier(monotonic_cst={"past cases": 1}, **BRIEF)
         .fit(table, y)
         .model_.reversals
     )

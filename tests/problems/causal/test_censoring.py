@@ -50,8 +50,8 @@ def test_a_policy_sees_through_censoring_that_goes_with_the_features(cli):
 
 
 def test_a_status_that_was_taken_for_a_feature_is_pointed_out():
-    with pytest.warns(match="give --event status and a --horizon"):
-        PolicyLearner().fit(trial(100), "time", "t")
+    with pytest.warns(match="give --event 'vital status' and a --horizon"):
+        PolicyLearner().fit(trial(100).rename(columns={"status": "vital status"}), "time", "t")
 
 
 @pytest.mark.parametrize(
