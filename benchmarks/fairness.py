@@ -25,7 +25,7 @@ KINDS = {
         reductions.DemographicParity,
         demographic_parity_difference,
     ),
-    "equal opportunity": (EqualOpportunity, reductions.EqualizedOdds, equalized_odds_difference),
+    "equalised odds": (EqualOpportunity, reductions.EqualizedOdds, equalized_odds_difference),
 }
 
 
