@@ -96,7 +96,7 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
         {
             "constraint": found.constraint,
             "bound": bound,
-            "value": found.figure(model.training).value,
+            "value": figure.value,
             "objective": model.training.objective.value,
             "out_of_sample_objective": model.validation and model.validation.objective.value,
             "status": model.result.status.value,
@@ -105,7 +105,7 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
             "likely_to_hold": all(o.likely for o in model.outlook) if model.outlook else None,
             "out_of_sample_gain": _gain(model, scale),
         }
-        for bound, model in zip(found.bounds, found.models, strict=True)
+        for bound, figure, model in found.points()
     ]
 
 
