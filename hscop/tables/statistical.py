@@ -162,9 +162,7 @@ def _with_blanks(column: Column) -> Column:
     words = {label_key(level) for level, is_word in pairs if is_word}
     is_numeric = words <= MISSING | MISSING_NUMBER and len(words) < len(column.levels)
     found = column.with_missing([*(words if is_numeric else words & MISSING)])
+    if found is column:
+        return column
     texts = np.array([*column.levels, ""], dtype=object)[column.values.astype(int)]
-    return (
-        column
-        if found is column
-        else replace(found, blank_texts=np.where(found.missing, texts, ""))
-    )
+    return replace(found, blank_texts=np.where(found.missing, texts, ""))

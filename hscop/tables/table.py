@@ -165,13 +165,16 @@ class Table:
         return Table(columns, len(rows), self.named)
 
     def with_missing(self, codes: Sequence[Label]) -> "Table":
+        if not codes:
+            return self
+
         def recoded(name: str) -> Column:
             return self[name].with_missing(codes)
 
         columns = {name: partial(recoded, name) for name in self._columns}
         table = Table(columns, self.n_rows, self.named)
         table.advice = self.advice
-        return table if codes else self
+        return table
 
     def renamed(self, names: Iterable[str]) -> "Table":
         return Table(dict(zip(names, self._columns.values(), strict=True)), self.n_rows)
