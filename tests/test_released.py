@@ -1,4 +1,4 @@
-"""What the releases eb13838 and 2d3a340 offered and stored is still there."""
+"""What the releases eb13838, 2d3a340 and d8fe3d7 offered and stored is still there."""
 
 import json
 
@@ -10,8 +10,7 @@ from conftest import FIT_POLICY, FIXTURES, QUICK, logged_runs
 import hscop
 
 pytestmark = pytest.mark.usefixtures("small_plan")
-RELEASED = json.loads((FIXTURES / "surface-v1.json").read_text("utf-8"))
-SURFACES = [RELEASED, json.loads((FIXTURES / "surface-v2.json").read_text("utf-8"))]
+SURFACES = [json.loads((FIXTURES / f"surface-v{n}.json").read_text("utf-8")) for n in (1, 2, 3)]
 TRIAL, OUT = FIXTURES / "trial.csv", ("--out", "model.json")
 BRIEF = ("--work-budget", 5, "--time-limit", 60, "--no-track")
 CAPPED = ("--max-share", "training=0.4")
@@ -73,11 +72,12 @@ def test_flags_remain_and_no_new_one_is_required(released):
 
 @pytest.mark.parametrize("name", JSON_COMMANDS)
 def test_json_keys_remain(cli, name):
-    assert set(RELEASED["json"][name]) <= set(json_keys(cli, name))
+    released = {key for offered in SURFACES for key in offered.get("json", {}).get(name, ())}
+    assert released and released <= set(json_keys(cli, name))
 
 
 def test_logged_names_remain(cli, store):
-    assert set(RELEASED["logged"]) <= set(logged_names(cli))
+    assert set(SURFACES[0]["logged"]) <= set(logged_names(cli))
 
 
 def test_a_certified_model_of_version_1_opens_whole(cli):

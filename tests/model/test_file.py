@@ -22,7 +22,7 @@ from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
 MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
-MODELS += ["columns-v3.json", "metrics-v4.json", "qini-v4.json", "reviewed-v5.json"]
+MODELS += ["columns-v3.json", "metrics-v4.json", "qini-v4.json", "reviewed-v5.json", "codes-v5.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -97,6 +97,14 @@ def test_a_reviewed_model_opens_whole():
         "region": ("north", "south", "Zürich")
     }
     assert all(words in model.summary() for words in ("today's decisions", "by sex", "by month"))
+
+
+def test_a_model_with_codes_opens_whole():
+    model = hscop.load(path := FIXTURES / "codes-v5.json")
+    assert json.loads(model.model_.to_json()) == json.loads(path.read_text("utf-8"))
+    # -7 and -9 are two ways to be missing, and 3 is the code behind the label "none".
+    rows = pd.DataFrame({"debt": [40, 40, 70, -7, -9], "job": [1, 3, 2, 2, 2]})
+    assert list(model.predict(rows)) == ["good", "bad", "bad", "good", "bad"]
 
 
 def places(node, path=()):
