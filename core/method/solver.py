@@ -26,7 +26,7 @@ from hscop.core.mip.presolve import PRESOLVE_SHARE
 from hscop.core.mip.term_lp import TermLp
 from hscop.core.model.box import typical_box
 from hscop.core.model.problem import HeavisideProblem
-from hscop.core.model.result import ConstraintValue, Result, Status, StopReason
+from hscop.core.model.result import ConstraintValue, Result, StopReason, status_of
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.threads import quick_handover, single_threaded_blas
@@ -170,12 +170,8 @@ def _first_point(problem: HeavisideProblem, options: SolveOptions, clock: Clock)
 def _result(run: Run, reason: StopReason) -> Result:
     problem, best = run.problem, run.best
     bound, source = run.bound
-    if not best.feasible:
-        status = Status.CONSTRAINTS_NOT_MET
-    elif run.closed:
-        status, bound = Status.GLOBALLY_OPTIMAL, max(bound, best.objective)
-    else:
-        status = Status.LOCALLY_OPTIMAL if run.terms_covered else Status.FEASIBLE
+    if best.feasible and run.closed:
+        bound = max(bound, best.objective)
     cut_short = bool(run.history) and run.history[-1].outcome == "limit"
     if run.clock.interrupted:
         reason = StopReason.INTERRUPTED
@@ -193,7 +189,7 @@ def _result(run: Run, reason: StopReason) -> Result:
     frames = ("start",) if run.history else ("start", "pip")
     stages = [s for s in run.stages.values() if s.name not in frames or s.gain or s.seconds > 0.05]
     return Result(
-        status=status,
+        status=status_of(best.feasible, run.closed, run.terms_covered),
         stop_reason=reason,
         x=best.x,
         objective=best.objective,

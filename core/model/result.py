@@ -36,6 +36,15 @@ class Status(StrEnum):
     CONSTRAINTS_NOT_MET = "constraints not met"
 
 
+def status_of(is_feasible: bool, reaches_bound: bool, terms_covered: int = 0) -> Status:
+    """From the point and the proofs: a bound that it reaches, or a band that could not beat it."""
+    if not is_feasible:
+        return Status.CONSTRAINTS_NOT_MET
+    if reaches_bound:
+        return Status.GLOBALLY_OPTIMAL
+    return Status.LOCALLY_OPTIMAL if terms_covered else Status.FEASIBLE
+
+
 class StopReason(StrEnum):
     """Why a solve ended."""
 
@@ -45,6 +54,9 @@ class StopReason(StrEnum):
     STRATEGY_ENDED = "strategy ended"
     TIME_LIMIT = "time limit"
     INTERRUPTED = "interrupted"
+
+
+PROOFS = (StopReason.GAP_CLOSED, StopReason.INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -168,23 +180,22 @@ class Result:
             improvements=tuple(replace(i, objective=-i.objective) for i in self.improvements),
         )
 
-    def as_part_of(self, whole: "Result", tolerance: float, scope: str) -> "Result":
-        """This solve saw only the rules within some `scope`, so the `whole` gives the bound."""
-        status, reason, notes = self.status, self.stop_reason, self.notes
-        if whole.bound is None:
+    def under_bound_of(self, other: "Result", tolerance: float, is_part: bool) -> "Result":
+        """Judged by the bound of another solve.
+
+        If this one saw only a part of the problem, its own proofs say nothing of the whole.
+        """
+        is_reached = other.bound is not None and other.bound <= self.objective + tolerance
+        status = status_of(self.feasible, is_reached, 0 if is_part else self.terms_covered)
+        reason = self.stop_reason
+        if other.bound is None:
             reason = StopReason.INFEASIBLE
-        elif self.feasible and whole.bound <= self.objective + tolerance:
-            status, reason = Status.GLOBALLY_OPTIMAL, StopReason.GAP_CLOSED
-        else:
-            status = Status.FEASIBLE if self.feasible else status
-            if reason in (StopReason.GAP_CLOSED, StopReason.INFEASIBLE):
-                finding = "does better" if self.feasible else "meets the constraints"
-                notes += (f"No rule {scope} {finding} on these rows ({self.bound_source}).",)
-                reason = StopReason.STRATEGY_ENDED
-        bound, source = whole.bound, whole.bound_source
-        return replace(
-            self, status=status, stop_reason=reason, notes=notes, bound=bound, bound_source=source
-        )
+        elif status == Status.GLOBALLY_OPTIMAL:
+            reason = StopReason.GAP_CLOSED
+        elif reason in PROOFS:
+            reason = StopReason.STRATEGY_ENDED
+        bound, source = other.bound, other.bound_source
+        return replace(self, status=status, stop_reason=reason, bound=bound, bound_source=source)
 
     @property
     def gap(self) -> float | None:

@@ -13,7 +13,7 @@ from hscop.core.arrays import Floats
 from hscop.core.method.run import Run
 from hscop.core.method.solver import account_of
 from hscop.core.model.problem import HeavisideProblem, Point, rank_of
-from hscop.core.model.result import Result, Status
+from hscop.core.model.result import PROOFS, Result, Status
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
 from hscop.core.runtime.work import Meter
@@ -141,7 +141,7 @@ class FamilyFitter:
             # The solver saw only some of the rules that the user allows.
             solver, whole = self._method.solver, self._as_stated(self.whole)
             free = account_of(whole, [], solver.parts()[2], solver.options)
-            result = result.as_part_of(free, whole.tolerance, compiled.scope or "of this shape")
+            result = _as_part_of(free, result, whole.tolerance, compiled.scope or "of this shape")
         return Fitted(rule, result, recipe)
 
     def _as_stated(self, compiled: CompiledTask) -> HeavisideProblem:
@@ -173,6 +173,16 @@ class FamilyFitter:
         else:
             search = CountedSearch(backend, solver.options, meter)
             yield from self._fit(recipe, compiled.problem, problem, search)
+
+
+def _as_part_of(whole: Result, part: Result, tolerance: float, scope: str) -> Result:
+    """What was proven of the rules within some `scope` alone becomes a note."""
+    result = part.under_bound_of(whole, tolerance, is_part=True)
+    if part.stop_reason not in PROOFS or result.stop_reason in PROOFS:
+        return result
+    finding = "does better" if part.feasible else "meets the constraints"
+    note = f"No rule {scope} {finding} on these rows ({part.bound_source})."
+    return replace(result, notes=(*result.notes, note))
 
 
 def _stricter(compiled: CompiledTask, tightening: Sequence[float]) -> HeavisideProblem:

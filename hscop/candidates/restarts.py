@@ -7,7 +7,7 @@ from functools import partial
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
 from hscop.core.model.problem import HeavisideProblem, rank_of
-from hscop.core.model.result import Result, Status, StopReason
+from hscop.core.model.result import PROOFS, Result, Status, StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.parallel import Workers
 from hscop.problems.rules.compiler import CompiledTask
@@ -45,25 +45,12 @@ def solve_with_restarts(
     source = _source_of_bound(results, restarting.decompose, complete, best, tolerance)
     if source is None:
         source = solver.changed(strategy="none", start="plain").solve(compiled.problem, Clock(0.1))
-    proven = (
-        best.feasible and source.bound is not None and source.bound <= best.objective + tolerance
-    )
-    status, reason = best.status, best.stop_reason
-    if proven:
-        status, reason = Status.GLOBALLY_OPTIMAL, StopReason.GAP_CLOSED
-    elif source.bound is None:
-        reason = StopReason.INFEASIBLE
-    elif restarting.decompose:
-        status = Status.FEASIBLE if best.feasible else Status.CONSTRAINTS_NOT_MET
+    result = best.under_bound_of(source, tolerance, is_part=restarting.decompose)
+    if restarting.decompose and result.stop_reason not in PROOFS:
         reason = StopReason.STRATEGY_ENDED if complete else StopReason.TIME_LIMIT
-    return replace(
-        best,
-        status=status,
-        stop_reason=reason,
-        bound=source.bound,
-        bound_source=source.bound_source,
-        notes=() if proven or restarting.decompose else best.notes,
-    )
+        result = replace(result, stop_reason=reason)
+    is_proven = result.status == Status.GLOBALLY_OPTIMAL
+    return replace(result, notes=()) if is_proven or restarting.decompose else result
 
 
 def _source_of_bound(

@@ -8,7 +8,15 @@ from hscop.candidates.method import Method
 from hscop.choice.fit import Fit
 from hscop.choice.records import Assessment
 from hscop.core.arrays import Ints
-from hscop.core.model.result import RANGE_OF_METRIC, ConstraintValue, Result, Status, StopReason
+from hscop.core.model.result import (
+    PROOFS,
+    RANGE_OF_METRIC,
+    ConstraintValue,
+    Result,
+    Status,
+    StopReason,
+    status_of,
+)
 from hscop.core.runtime.clock import Clock
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.compiler import compile_task
@@ -40,17 +48,18 @@ def recounted(
             best = min(task.sign * goal.limits[not goal.at_most], sys.float_info.max)
             result, is_same = replace(result, bound=best, bound_source=RANGE_OF_METRIC), False
     bound = result.bound
-    status = result.status if is_same and result.feasible else Status.FEASIBLE
+    proven = result.status if is_same else None
+    terms_covered = result.terms_covered * (proven == Status.LOCALLY_OPTIMAL)
     reason = result.stop_reason
     if clock.interrupted:
         reason = StopReason.INTERRUPTED
     elif fit.cut_short:
         reason = StopReason.TIME_LIMIT
-    elif reason in (StopReason.GAP_CLOSED, StopReason.INFEASIBLE) and not is_same:
+    elif reason in PROOFS and not is_same:
         reason = StopReason.INFEASIBLE if bound is None else StopReason.STRATEGY_ENDED
     return replace(
         result,
-        status=status if is_met else Status.CONSTRAINTS_NOT_MET,
+        status=status_of(is_met, proven == Status.GLOBALLY_OPTIMAL, terms_covered),
         stop_reason=reason,
         objective=objective,
         # Recounting can differ from the solver's sum in the last digit.
