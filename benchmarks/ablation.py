@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from common import print_table
 
-from hscop.api import Solver
 from hscop.constraints import MaxGini, MinPrecision
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.problems.rules.compiler import compile_task
+from hscop.solver import Solver
 from hscop.study.inputs import Inputs
 from hscop.study.preparation import prepare
 from hscop.tables import read_table

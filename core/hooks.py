@@ -1,6 +1,6 @@
 """The pluggy hooks. Each returns the components of one kind that a plugin offers."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, TypeVar
 
@@ -24,7 +24,8 @@ class Component(Generic[T_co]):
 
     `create` gets the name as typed, which may be anything that matches the regular expression
     `pattern`. It should do the heavy imports, and raise an InputError that says how to get
-    whatever is missing.
+    whatever is missing. For a strategy, neighbourhood, start, search, back end or problem, it may
+    return a subclass of `hscop.Settings`, whose instances are then called in place of a function.
     """
 
     name: str
@@ -97,8 +98,13 @@ class HookSpecifications:
         return ()
 
     @hookspec
-    def hscop_starts(self) -> "Iterable[Component[Start]]":
-        """Ways to find the point from which PIP sets out."""
+    def hscop_starts(self) -> "Iterable[Component[Start | Sequence[str]]]":
+        """What comes before PIP: a function, or the names of some searches."""
+        return ()
+
+    @hookspec
+    def hscop_searches(self) -> Iterable[Component[Any]]:
+        """Generator functions `(run)`, or subclasses of `hscop.Search`."""
         return ()
 
     @hookspec

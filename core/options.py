@@ -7,10 +7,21 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from pydantic.fields import FieldInfo
 
 from hscop.core.errors import InputError, invalid_fields
+from hscop.core.runtime.work import Budget
 
 
 class Settings(BaseModel):
-    """Frozen, finite and closed to misspelt fields."""
+    """The base of a component with settings. It is frozen, and refuses a misspelt field.
+
+    >>> import hscop
+    >>> class Widening(Settings):
+    ...     terms: int = setting(10, "terms gained with each stall", "N", ge=1)
+    ...
+    ...     def __call__(self, run):
+    ...         return hscop.Step(max_terms=self.terms * (run.stalls + 1))
+    >>> Widening(terms=5).terms
+    5
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -109,7 +120,7 @@ class SolveOptions(Settings):
     """`work_budget` is the search's effort per thread, in units of about a millisecond.
 
     With it, no decision depends on measured time, so a run repeats unless the clock cuts in.
-    `start_share` is the share of the time that the start may use.
+    `start_share` is the share of the time for the searches that lead.
     """
 
     time_limit: float = setting(
@@ -131,6 +142,10 @@ class SolveOptions(Settings):
         if jobs == 0:
             raise ValueError("it must be at least 1, or -1 for all cores")
         return jobs
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.work_budget)
 
     @property
     def threads(self) -> int:

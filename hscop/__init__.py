@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from hscop.core.hooks import Component, hookimpl
     from hscop.core.method.band import Step
     from hscop.core.method.run import Run
+    from hscop.core.method.search import Search
     from hscop.core.model.problem import HeavisideProblem
     from hscop.core.model.result import Result, Status, StopReason
-    from hscop.core.options import setting
+    from hscop.core.options import Settings, setting
     from hscop.estimators import ConstrainedClassifier, PolicyLearner, load
     from hscop.plugins.mlflow_tracker import MlflowTracker
 
@@ -30,6 +31,8 @@ __all__ = [
     "PolicyLearner",
     "Result",
     "Run",
+    "Search",
+    "Settings",
     "Status",
     "Step",
     "StopReason",
@@ -48,7 +51,8 @@ _HOMES = {
     "core.model.problem": ["HeavisideProblem"],
     "core.model.result": ["Result", "Status", "StopReason"],
     "core.method.run": ["Run"],
-    "core.options": ["setting"],
+    "core.options": ["Settings", "setting"],
+    "core.method.search": ["Search"],
     "estimators": ["ConstrainedClassifier", "PolicyLearner", "load"],
     "plugins.mlflow_tracker": ["MlflowTracker"],
 }

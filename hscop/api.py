@@ -1,5 +1,6 @@
 """Solving any Heaviside problem."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -8,50 +9,18 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.core.hooks import Tracker
 from hscop.core.method.run import Neighbourhood, Start, Strategy
-from hscop.core.method.solver import run_stages
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import Result
-from hscop.core.options import Settings, SolveOptions, setting
+from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import timed_phase
 from hscop.hosts import as_a_guest
 from hscop.problems.general.builder import Builder
 from hscop.problems.general.compiler import GeneralProblem
-from hscop.registry import name_of, resolve
+from hscop.registry import name_of, whose_setting
+from hscop.solver import KINDS, Solver
 from hscop.tracking import tracked
-
-
-class Solver(Settings):
-    """The parts of a solve, by name or as callables. Names can travel to another machine."""
-
-    strategy: Any = setting("adaptive", "how PIP's band grows and shrinks", "NAME")
-    neighbourhood: Any = setting("local", "what a restricted MIP may move", "NAME")
-    start: Any = setting("search", "what finds the point from which PIP sets out", "NAME")
-    backend: Any = setting("highs", "the MIP solver", "NAME")
-    options: SolveOptions = SolveOptions()
-
-    def parts(self) -> tuple[Strategy, Start, Backend]:
-        """Raises InputError for any unknown name."""
-        resolve("neighbourhoods", self.neighbourhood)
-        return (
-            resolve("strategies", self.strategy),
-            resolve("starts", self.start),
-            resolve("backends", self.backend),
-        )
-
-    def with_options(self, **changes: Any) -> "Solver":
-        return self.changed(options=self.options.changed(**changes))
-
-    def parameters(self) -> dict[str, Any]:
-        parts = ("strategy", "neighbourhood", "start", "backend")
-        return {part: name_of(getattr(self, part)) for part in parts} | self.options.model_dump()
-
-    def solve(
-        self, problem: HeavisideProblem, clock: Clock, initial: Floats | None = None
-    ) -> Result:
-        neighbourhood = resolve("neighbourhoods", self.neighbourhood)
-        return run_stages(problem, *self.parts(), neighbourhood, self.options, clock, initial)
 
 
 def result_as_json(result: Result) -> str:
@@ -73,12 +42,18 @@ def solve(
     max_stalls: int = 10,
     initial: Floats | None = None,
     tracker: Tracker | str | None = None,
+    searches: Sequence[Any] = (),
+    without: Sequence[str] = (),
+    settings: Mapping[str, Any] | None = None,
 ) -> Result:
     """Solve a `hscop.modelling.Problem` or a `HeavisideProblem` within `time_limit` seconds.
 
     PIP stops after `max_stalls` expansions without a gain. `initial` is the first point, one number
     per variable. Ctrl-C and SIGTERM return the best point so far. `hscop plugins` lists the names
     of the parts, and `work_budget` is a search's effort in about milliseconds.
+
+    `searches` join those of the start, as names or generator functions. `without` leaves out
+    searches, "pip", "full-mip" or "cuts". `settings` are those that the named parts declare.
 
     >>> from hscop.modelling import Problem, step
     >>> problem = Problem()
@@ -92,14 +67,18 @@ def solve(
     options = SolveOptions.checked(
         time_limit=time_limit, seed=seed, jobs=jobs, work_budget=work_budget, max_stalls=max_stalls
     )
-    solver = Solver(
+    solver = Solver.checked(
         strategy=strategy,
         neighbourhood=neighbourhood,
         start=start,
         backend=backend,
+        searches=searches,
+        without=without,
         options=options,
-    )
-    solver.parts()
+    ).taking(settings := settings or {})
+    for name in settings.keys() - solver.part_settings.keys():
+        raise InputError(f"{whose_setting(name, *KINDS)} Or drop it.")
+    solver.check()
     building = Clock(time_limit)
     source: GeneralProblem | None = None
     if isinstance(problem, Builder):
@@ -108,7 +87,7 @@ def solve(
     seconds, compiled = building.remaining, problem
 
     def parameters() -> dict[str, object]:
-        return solver.parameters() | {"terms": compiled.n_terms, "data": compiled.fingerprint()}
+        return solver.logged(compiled)
 
     with tracked(tracker, f"solve {name_of(strategy)}", parameters) as log:
         clock = Clock(max(seconds, 1e-3))

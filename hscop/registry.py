@@ -1,6 +1,8 @@
 """Finds components by name, among the built-ins and the `hscop` entry points."""
 
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -9,13 +11,14 @@ from typing import Any, Literal
 
 import pluggy
 
-from hscop.core.errors import InputError, unknown_name, warn
+from hscop.core.errors import InputError, listed, unknown_name, warn
 from hscop.core.hooks import Component, HookSpecifications
+from hscop.core.options import Settings, usages
 from hscop.problems.rules.family import RuleFamily
 
 Kind = Literal[
-    "rules", "problems", "backends", "strategies", "neighbourhoods", "starts", "trackers",
-    "constraints", "metrics", "scorers",
+    "rules", "problems", "backends", "strategies", "neighbourhoods", "starts", "searches",
+    "trackers", "constraints", "metrics", "scorers",
 ]  # fmt: skip
 NOUNS: dict[Kind, str] = {
     "rules": "rule",
@@ -24,11 +27,13 @@ NOUNS: dict[Kind, str] = {
     "strategies": "strategy",
     "neighbourhoods": "neighbourhood",
     "starts": "start",
+    "searches": "search",
     "trackers": "tracker",
     "constraints": "constraint",
     "metrics": "metric",
     "scorers": "scorer",
 }
+BUILT_IN = "built-in"
 _BUILT_IN_RULES = "hscop.problems.rules.plugin"
 _BUILT_IN = (
     _BUILT_IN_RULES,
@@ -62,12 +67,14 @@ class Registry:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.broken: dict[str, str] = {}
+        self.versions: dict[str, str] = {}
         for module in _BUILT_IN:
-            self.add(import_module(module), "built-in")
+            self.add(import_module(module), BUILT_IN)
         for entry_point in entry_points(group="hscop"):
             origin = entry_point.dist.name if entry_point.dist else entry_point.name
             try:
                 self.add(entry_point.load(), origin)
+                self.versions[origin] = entry_point.dist.version if entry_point.dist else ""
             except (Exception, SystemExit) as error:
                 self.broken[origin] = f"{type(error).__name__}: {error}"
                 warn(
@@ -86,21 +93,29 @@ class Registry:
             for components in getattr(manager.hook, f"hscop_{kind}")()
             for component in components
         ]
-        taken = {(entry.kind, entry.component.name) for entry in self.entries}
+        # One package may give a name to several searches, each for other problems.
+        rivals = (e for e in self.entries if e.kind != "searches" or e.origin != origin)
+        taken = {(entry.kind, entry.component.name) for entry in rivals}
         for entry in offered:
             if (entry.kind, entry.component.name) in taken:
                 raise ValueError(f"the name {entry.component.name!r} is taken")
         self.entries += offered
 
-    def create(self, kind: Kind, name: str) -> Any:
+    def names(self, kind: Kind) -> list[str]:
+        return list(dict.fromkeys(e.component.name for e in self.entries if e.kind == kind))
+
+    def matches(self, kind: Kind, name: str) -> list[Entry]:
+        """Only a search's name may have several."""
         entries = [entry for entry in self.entries if entry.kind == kind]
-        matches = [entry for entry in entries if entry.component.name == name]
-        matches += [
+        matches = [entry for entry in entries if entry.component.name == name] or [
             e for e in entries if e.component.pattern and re.fullmatch(e.component.pattern, name)
         ]
         if not matches:
-            raise unknown_name(NOUNS[kind], name, (entry.component.name for entry in entries))
-        return matches[0].create(name)
+            raise unknown_name(NOUNS[kind], name, self.names(kind))
+        return matches if kind == "searches" else matches[:1]
+
+    def create(self, kind: Kind, name: str) -> Any:
+        return self.matches(kind, name)[0].create(name)
 
 
 @cache
@@ -127,14 +142,61 @@ def rule_family(name: str) -> RuleFamily:
     return family
 
 
-def resolve(kind: Kind, choice: Any) -> Any:
-    """A component by its name; a callable is its own component."""
-    if isinstance(choice, str):
-        return _backend(choice) if kind == "backends" else installed().create(kind, choice)
-    if not callable(choice):
-        raise InputError(f"The {NOUNS[kind]} must be a name or a callable, not {choice!r}.")
-    return choice
+def declared(kind: Kind) -> Iterator[tuple[str, type[Settings]]]:
+    """The name and the settings of each component of this kind that has any, and can be loaded."""
+    for entry in installed().entries:
+        # The built-in back ends have none, and creating one checks a licence or starts a process.
+        if entry.kind == kind and (kind, entry.origin) != ("backends", BUILT_IN):
+            with suppress(InputError):
+                found = entry.create(entry.component.name)
+                if _has_settings(found := getattr(found, "spec", found)):
+                    yield entry.component.name, found
+
+
+def created(kind: Kind, choice: Any) -> list[Any]:
+    """What a name's plugin returns, before it has its settings. A callable stands for itself."""
+    if not isinstance(choice, str):
+        return [choice]
+    if kind == "backends":
+        return [_backend(choice)]
+    return [entry.create(choice) for entry in installed().matches(kind, choice)]
+
+
+def resolve(kind: Kind, choice: Any, values: Mapping[str, Any] | None = None) -> Any:
+    """A component that is ready to call, with those of the `values` that are its settings."""
+    found, subject = created(kind, choice)[0], f"{NOUNS[kind]} {name_of(choice)!r}"
+    if _has_settings(found):
+        own = {name: value for name, value in (values or {}).items() if name in found.model_fields}
+        for name, usage in usages(found).items():
+            if usage.field.is_required() and name not in own:
+                raise InputError(f"The {subject} needs `{name}`. Give {(*usage.flags, 'it')[0]}.")
+        found = found.checked(f"Invalid setting of the {subject}", **own)
+    if not callable(found) and not (kind == "starts" and isinstance(found, list | tuple)):
+        raise InputError(f"The {NOUNS[kind]} must be a name or a callable, not {found!r}.")
+    return found
 
 
 def name_of(choice: object) -> str:
+    if isinstance(choice, list | tuple):
+        return ",".join(map(name_of, choice))
+    choice = getattr(choice, "func", choice)
     return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+
+
+def whose_setting(name: str, *kinds: Kind) -> str:
+    """Which components a setting belongs to. Raises InputError if none of these kinds has it."""
+    known = set[str]()
+    for kind in kinds:
+        offered = {owner: usages(settings) for owner, settings in declared(kind)}
+        known.update(*offered.values())
+        if owners := [owner for owner in offered if name in offered[owner]]:
+            flag = " ".join(f"({flag})" for flag in offered[owners[0]][name].flags[:1])
+            return (
+                f"`{name}` {flag} and the {NOUNS[kind]} {listed(owners).replace(', ', ' or ')} go "
+                "together. Add that."
+            ).replace("  ", " ")
+    raise unknown_name("setting", name, sorted(known))
+
+
+def _has_settings(found: object) -> bool:
+    return isinstance(found, type) and issubclass(found, Settings)

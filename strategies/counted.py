@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.method.line_up import LineUp
 from hscop.core.method.run import Run
 from hscop.core.method.searchable import SearchableFamily, searchable
+from hscop.core.method.solver import searched
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem, Point
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
-from hscop.strategies import starts
 from hscop.strategies.margin import restore_margin, winners
 from hscop.strategies.offsets import with_best_cuts, with_best_offsets
 from hscop.strategies.search import Annealer
@@ -27,8 +26,12 @@ _FEW_ROWS = 1000
 
 @dataclass(frozen=True)
 class CountedSearch:
-    """A `hscop.rules.Search`. The options' work budget, if any, caps each search."""
+    """A `hscop.rules.Search`. The options' work budget, if any, caps each search.
 
+    `searches` are those of the default start.
+    """
+
+    searches: LineUp
     backend: Backend
     options: SolveOptions
     meter: Meter
@@ -38,12 +41,9 @@ class CountedSearch:
         return self.options.seed
 
     def start(self, problem: HeavisideProblem, work: float) -> Floats:
-        assert problem.family is not None
-        run = self._run(problem, problem.family.random_point(np.random.default_rng(self.seed)))
-        run.options = run.options.changed(jobs=1, work_budget=max(int(self._capped(work)), 1))
-        starts.search(run)
+        options = self.options.changed(jobs=1, work_budget=max(int(self._capped(work)), 1))
         self.meter.work += self._capped(work)
-        return run.best.x
+        return searched(problem, self.searches, self.backend, options, self.meter.clock)
 
     def meet_constraints(
         self, problem: HeavisideProblem, x: Floats, columns: Ints | None = None
@@ -91,7 +91,7 @@ class CountedSearch:
 
     def _run(self, problem: HeavisideProblem, x: Floats, clock: Clock | None = None) -> Run:
         clock = clock or self.meter.clock
-        return Run(problem, x, starts.plain, self.backend, self.options, clock, quiet=True)
+        return Run(problem, x, lambda _: None, self.backend, self.options, clock, quiet=True)
 
     def _cooled(self, run: Run, annealer: Annealer, work: float, afresh: bool = False) -> Floats:
         (annealer.explore if afresh else annealer.refine)(work)

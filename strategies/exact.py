@@ -16,7 +16,7 @@ _SOLVES = 8
 
 def solve_exactly(run: Run, solver: ExactSolver) -> None:
     """Threads race for the best tree so far, so a run that must repeat has only one."""
-    problem, budget = run.problem, run.options.work_budget
+    problem, budget = run.problem, run.budget.work
     share, spent = 1 / _SOLVES if len(problem.floors) else 1.0, 0.0
 
     def choose(gains: Floats) -> tuple[Floats, float]:

@@ -35,12 +35,9 @@ def local(run: Run, step: Step) -> Step:
     size = min(wanted, int(_FIRST_TERMS * _GROWTH ** min(stalls, 60)))
     if size == problem.n_terms:
         return step
-    if run.options.work_budget is None:
-        seconds = max(_TIME_SHARE * run.options.time_limit * (1 + stalls / 2), _LEAST_SECONDS)
-        step = replace(step, seconds=min(step.seconds, seconds))
-    else:
-        step = replace(step, nodes=step.nodes or _NODES * (1 + stalls))
-    step = replace(step, max_terms=size)
+    seconds = max(_TIME_SHARE * run.options.time_limit * (1 + stalls / 2), _LEAST_SECONDS)
+    nodes = step.nodes or run.budget.nodes(_NODES * (1 + stalls))
+    step = replace(step, max_terms=size, seconds=min(step.seconds, seconds), nodes=nodes)
     if problem.family is None and problem.has_theta:
         # The objective may lie far along the thresholds, and presolve has kept big-M small.
         return step

@@ -1,46 +1,68 @@
-"""Registers the built-in strategies, neighbourhoods and starts."""
+"""Registers the built-in strategies, neighbourhoods, searches and starts."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from hscop.core.errors import InputError
 from hscop.core.hooks import Component, hookimpl
-from hscop.strategies import adaptive, neighbourhoods, schedules, starts
+from hscop.strategies import adaptive, neighbourhoods, schedules
+from hscop.strategies import searches as rules
+from hscop.strategies.general import searches
 
-if TYPE_CHECKING:
-    from hscop.core.method.run import Neighbourhood, Start, Strategy
+_SMOOTH = ["feasibility", "smooth", "reweighting"]
+_ALL = ["feasibility", "smooth", "exact", "exchange", "search", "polish", "reweighting"]
 
 
-def _capped(name: str) -> "Strategy":
+def _capped(name: str) -> schedules.Capped:
     percent = int(name.removeprefix("capped"))
     if not 1 <= percent <= 100:
         raise InputError(f"The cap in {name!r} must be 1 to 100 per cent, as in 'capped40'.")
-    return schedules.Capped(percent / 100)
+    return schedules.Capped(band_cap=percent / 100)
 
 
 @hookimpl
-def hscop_strategies() -> "list[Component[Strategy]]":
+def hscop_strategies() -> list[Component[Any]]:
     return [
-        Component("adaptive", lambda _: adaptive.Adaptive(), "band sized by solve time"),
+        Component("adaptive", lambda _: adaptive.adaptive, "band sized by solve time"),
+        Component("capped", lambda _: schedules.Capped, "at most --band-cap of the terms"),
         Component("capped40", _capped, "at most 40% of the terms; any cappedNN", r"capped\d{1,9}"),
         Component("capped60", _capped, "at most 60% of the terms"),
         Component("geometric", lambda _: schedules.geometric, "epsilons double or halve"),
         Component("full", lambda _: schedules.full, "the full MIP"),
-        Component("none", lambda _: schedules.none, "no MIP: the start's point"),
+        Component("none", lambda _: schedules.none, "no MIP: the searches' point"),
     ]
 
 
 @hookimpl
-def hscop_neighbourhoods() -> "list[Component[Neighbourhood]]":
+def hscop_neighbourhoods() -> list[Component[Any]]:
     return [
-        Component("local", lambda _: neighbourhoods.local, "one boundary at a time, or a box"),
-        Component("whole", lambda _: neighbourhoods.whole, "the paper's program: all of x moves"),
+        Component("local", lambda _: neighbourhoods.local, "hscop's PIP: one boundary, or a box"),
+        Component("whole", lambda _: neighbourhoods.whole, "the paper's PIP: all of x moves"),
     ]
 
 
 @hookimpl
-def hscop_starts() -> "list[Component[Start]]":
+def hscop_searches() -> list[Component[Any]]:
     return [
-        Component("search", lambda _: starts.search, "smooth start, line search, LP polish"),
-        Component("smooth", lambda _: starts.smooth, "a smooth surrogate"),
-        Component("plain", lambda _: starts.plain, "a random point, as is"),
+        Component("smooth", lambda _: rules.Surrogate, "linear rules, trees: a smooth surrogate"),
+        Component("smooth", lambda _: rules.RoundedFit, "scorecards: a rounded logistic fit"),
+        Component("smooth", lambda _: rules.Hinge, "other rules: reweighted hinges"),
+        Component("exact", lambda _: rules.Exact, "trees: branch and bound over thresholds"),
+        Component("search", lambda _: rules.LineSearch, "linear rules, trees: annealing on lines"),
+        Component("search", lambda _: rules.GridSearch, "scorecards: descent over the points"),
+        Component("polish", lambda _: rules.Polish, "linear rules, trees: the widest margin"),
+        Component("feasibility", lambda _: searches.Feasibility, "models: a first integer point"),
+        Component("smooth", lambda _: searches.Smoothing, "models: ever narrower sigmoids"),
+        Component("reweighting", lambda _: searches.Reweighting, "models: reweighted L1"),
+        Component("exchange", lambda _: searches.Exchange, "models: annealing over sets of terms"),
+        Component("search", lambda _: searches.WholeAnnealing, "integer models: annealing in x"),
+        Component("search", lambda _: searches.Annealing, "other models: annealing in x"),
+    ]
+
+
+@hookimpl
+def hscop_starts() -> list[Component[Any]]:
+    return [
+        Component("search", lambda _: _ALL, "every built-in search that suits the problem"),
+        Component("smooth", lambda _: _SMOOTH, "the searches that smooth the steps"),
+        Component("plain", lambda _: [], "no search: PIP alone, from a random point"),
     ]

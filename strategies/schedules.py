@@ -1,13 +1,13 @@
 """The paper's schedules: a capped band, a geometric band, and the full MIP."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from hscop.core.arrays import smallest
 from hscop.core.method.band import TIE, Step
 from hscop.core.method.run import Run
+from hscop.core.options import Settings, setting
 
 FIRST_SHARE = 0.1
 _STEP_SHARE = 0.2
@@ -18,19 +18,16 @@ _LEAST_TERMS = 12
 def _step_seconds(run: Run, at_widest: bool) -> float:
     """A fifth of the time; all of it once waiting is the only thing left to try."""
     stuck = run.stalls > 0 and run.history[-1].outcome == "limit" and at_widest
-    if stuck or run.options.work_budget is not None:
-        return np.inf
-    return _STEP_SHARE * run.options.time_limit
+    return np.inf if stuck else _STEP_SHARE * run.options.time_limit
 
 
-@dataclass(frozen=True)
-class Capped:
-    """The band holds at most `share` of the terms; it grows by half on a stall."""
+class Capped(Settings):
+    """The band grows by half on a stall, up to its cap."""
 
-    share: float
+    band_cap: float = setting(0.4, "the greatest share of the terms in the band", "P", gt=0, le=1)
 
     def __call__(self, run: Run) -> Step:
-        cap = max(1, math.floor(self.share * run.problem.n_terms + 1e-9))
+        cap = max(1, math.floor(self.band_cap * run.problem.n_terms + 1e-9))
         size = math.ceil(FIRST_SHARE * run.problem.n_terms)
         at_cap = False
         if run.history:
@@ -69,4 +66,4 @@ def full(run: Run) -> Step | None:
 
 
 def none(run: Run) -> None:
-    """No MIP at all: the result is the start's."""
+    """No MIP at all: the result is that of the searches."""

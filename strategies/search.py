@@ -83,7 +83,7 @@ class Annealer:
 
     def search(self) -> None:
         """Cool in ever longer rounds until independent chains agree; else end with a long one."""
-        run, budget, threads = self._run, self._run.options.work_budget, self._run.options.threads
+        run, budget, threads = self._run, self._run.budget.work, self._run.options.threads
         work, spent, used, agreements, chains = _FIRST_WORK, 0.0, 0.0, 0, 0
         best_heat, cooling = _WARM, self._family.cooling
         while not run.over and agreements < _AGREEMENTS:

@@ -3,13 +3,16 @@
 It has no margin, so that its bound covers every point.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from hscop.core.method.band import Step
 from hscop.core.method.bounds import round_down
+from hscop.core.method.pip import solved_step
 from hscop.core.method.run import Run
-from hscop.core.method.subproblem import MOST_ENTRIES
+from hscop.core.method.subproblem import MOST_ENTRIES, entries_of
 from hscop.core.mip import MipResult
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.model.box import BoxBounds
@@ -18,11 +21,20 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
 _MANY_PER_VARIABLE = 5
+# A MIP that is afforded fewer nodes would overspend on its root alone.
+_USEFUL_NODES = 300
 
 
-def has_full_mip(run: Run) -> bool:
-    inner = run.problem.inner
-    return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not run.problem.ginis
+def has_full_mip(problem: HeavisideProblem) -> bool:
+    inner = problem.inner
+    return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not problem.ginis
+
+
+def counted_full_mip(run: Run) -> Iterator[float]:
+    """Under a work budget it is one step, after the others have had theirs, if it can get far."""
+    yield (run.budget.work or 0) + 1
+    if (run.budget.nodes_afforded(entries_of(run.problem)) or 0) >= _USEFUL_NODES:
+        run.history.append(solved_step(run, Step(), set()))
 
 
 def full_mip(run: Run, box: BoxBounds | None = None) -> RestrictedMip:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Self
 
@@ -17,6 +18,7 @@ from hscop.core.model.box import FARTHEST, NEARBY, typical_box
 from hscop.core.model.problem import Point
 from hscop.core.model.result import Iteration
 from hscop.core.runtime.clock import Clock
+from hscop.core.runtime.threads import quick_handover
 
 # Of the time left; repairing the last point comes after it.
 _RESERVE, _LONGEST_RESERVE = 0.05, 0.4
@@ -49,11 +51,12 @@ class ParallelMip:
         self._whole_clock, timed = run.clock, run.clock.within(run.clock.remaining - reserve)
         self.clock, self._own_clock = timed.until(self._solved), timed.until(self._dismissed)
         self._allowed = _FIRST_ATTEMPT * timed.seconds
-        self._thread = ThreadPoolExecutor(1)
+        self._thread, self._handover = ThreadPoolExecutor(1), ExitStack()
         self._attempt: Future[MipResult] | None = None
 
     def __enter__(self) -> Self:
         self._run.beside = self._collect
+        self._handover.enter_context(quick_handover())
         if self._run.options.threads > 1:
             self._may_run.set()
             self._begin()
@@ -63,6 +66,7 @@ class ParallelMip:
         self._dismissed.set()
         self._may_run.set()
         self._thread.shutdown()
+        self._handover.close()
         if fault is None:
             self._collect()
         self._run.beside, self._run.pending_bound = None, np.inf

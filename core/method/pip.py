@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hscop.core.method.band import select_band
+from hscop.core.method.band import Step, select_band
 from hscop.core.method.run import Neighbourhood, Run, Strategy
 from hscop.core.method.subproblem import MipOutcome, Subproblem
 from hscop.core.model.result import Iteration, StopReason
@@ -17,25 +17,27 @@ def progressive_integer_programming(
         step = strategy(run)
         if step is None or run.over:
             break
-        began, step = run.clock.elapsed, neighbourhood(run, step)
-        band = select_band(run.best, step)
-        subproblem = Subproblem(run, step, band)
-        outcome = MipOutcome("repeat") if subproblem.identity in solved else subproblem.solve()
-        solved.add(subproblem.identity)
-        run.history.append(
-            Iteration(
-                objective=run.best.objective,
-                residual=run.best.residual,
-                epsilon_on=band.epsilon_on,
-                epsilon_off=band.epsilon_off,
-                terms=len(band.terms),
-                binaries=outcome.binaries,
-                seconds=run.clock.elapsed - began,
-                outcome=str(outcome.status),
-                improved=outcome.improved,
-            )
-        )
+        run.history.append(solved_step(run, neighbourhood(run, step), solved))
         yield run.history[-1]
+
+
+def solved_step(run: Run, step: Step, solved: set[int]) -> Iteration:
+    """Solve the restricted MIP of this step, unless it is among those `solved` before."""
+    began, band = run.clock.elapsed, select_band(run.best, step)
+    subproblem = Subproblem(run, step, band)
+    outcome = MipOutcome("repeat") if subproblem.identity in solved else subproblem.solve()
+    solved.add(subproblem.identity)
+    return Iteration(
+        objective=run.best.objective,
+        residual=run.best.residual,
+        epsilon_on=band.epsilon_on,
+        epsilon_off=band.epsilon_off,
+        terms=len(band.terms),
+        binaries=outcome.binaries,
+        seconds=run.clock.elapsed - began,
+        outcome=str(outcome.status),
+        improved=outcome.improved,
+    )
 
 
 def reason_for_ending(run: Run) -> StopReason:

@@ -1,8 +1,8 @@
-"""The state of one solve, which starts and strategies receive."""
+"""The state of one solve, which searches and strategies receive."""
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, Protocol
@@ -20,6 +20,7 @@ from hscop.core.model.problem import HeavisideProblem, Point
 from hscop.core.model.result import Improvement, Iteration, Stage
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
+from hscop.core.runtime.work import Budget
 
 logger = logging.getLogger("hscop.solver")
 # Hears of each new best point of the solves that this thread begins.
@@ -30,15 +31,10 @@ stated_sign: ContextVar[float] = ContextVar("stated_sign", default=1.0)
 
 class Start(Protocol):
     def __call__(self, run: "Run", /) -> None:
-        """Pass good points to `run.offer` until `run.clock` ends.
-
-        It is called again, with `run.history` no longer empty, when PIP hands a gain back.
-        """
+        """Pass good points to `run.offer` until `run.clock` ends."""
 
 
 class Strategy(Protocol):
-    """With an attribute `shares_time = True`, it shares a general model's time with others."""
-
     def __call__(self, run: "Run", /) -> Step | None:
         """The next restricted MIP, chosen from `run.best` and `run.history`; None stops PIP."""
 
@@ -46,11 +42,6 @@ class Strategy(Protocol):
 class Neighbourhood(Protocol):
     def __call__(self, run: "Run", step: Step, /) -> Step:
         """The strategy's step, with what may move and how far. It may hold fewer terms."""
-
-
-class Heuristic(Protocol):
-    def __call__(self, run: "Run", /) -> Iterator[float]:
-        """Offer points in short steps. After each, yield the counted work so far."""
 
 
 class Run:
@@ -79,17 +70,17 @@ class Run:
         self.beside: Callable[[], None] | None = None
         # The bound of a MIP that is paused. It is not checked yet, and proves nothing.
         self.pending_bound = np.inf
-        # If the solver shares the time among several searches, the start only lists its own here.
-        self.searches: dict[str, Heuristic] | None = None
+        # A point that is worth searching from, though it may miss the constraints.
+        self.origin: Floats | None = None
         # The points at which MIPs get the tangents of the squares.
         self.visited: list[Floats] = []
         self.history: list[Iteration] = []
         self.improvements: list[Improvement] = []
         self.stages: dict[str, Stage] = {}
+        self.faults: list[str] = []
         self._backend, self._whole_clock = backend, clock
         self._bounds: list[tuple[float, str]] = [(np.inf, "none")]
         self._stage, self._stage_began = "first point", 0.0
-        self._faults: set[str] = set()
         self._forgiven = 0
         self._presolved_from: tuple[Point, int] | None = None
         self._account()
@@ -99,6 +90,10 @@ class Run:
     def tolerance(self) -> float:
         """Objectives this close count as equal in a proof."""
         return self.problem.tolerance
+
+    @property
+    def budget(self) -> Budget:
+        return self.options.budget
 
     @property
     def backend_reports(self) -> bool:
@@ -152,7 +147,7 @@ class Run:
 
     def share(self, fraction: float) -> Clock:
         """A clock for this much of the time left. Under a work budget the clock only guards."""
-        return self.clock.share(fraction if self.options.work_budget is None else 1)
+        return self.budget.share(self.clock, fraction)
 
     def presolve(self) -> None:
         """Unless the best point and the tangents are those of the last time."""
@@ -200,6 +195,10 @@ class Run:
             self._account()
             self._stage, self.clock = outer
 
+    def within(self, clock: Clock) -> AbstractContextManager[None]:
+        """Let this be the run's clock for a while. A search must not yield meanwhile."""
+        return self.stage(self._stage, clock)
+
     def solve_mip(
         self,
         build: Callable[[], Mip],
@@ -224,7 +223,7 @@ class Run:
         return result
 
     @contextmanager
-    def surviving(self, role: str, *parts: object) -> Iterator[None]:
+    def surviving(self, role: str, *parts: object, name: str | None = None) -> Iterator[None]:
         """A plugin's fault must not cost the best point so far. With no plugin, it is hscop's."""
         try:
             yield
@@ -233,14 +232,15 @@ class Run:
             is_own = all(str(module).startswith("hscop.") for module in modules)
             if is_own and not isinstance(error, MemoryError):
                 raise
+            subject = role if name is None else f"{role} {name!r}"
             self.report_fault(
-                f"The {role} failed ({type(error).__name__}: {error}); the best point so far is "
-                f"kept. Choose another {role}, or report this to its author."
+                f"The {subject} failed ({type(error).__name__}: {error}); the best point so far "
+                f"is kept. Choose another {role}, or report this to its author."
             )
 
     def report_fault(self, message: str) -> None:
-        if message not in self._faults:
-            self._faults.add(message)
+        if message not in self.faults:
+            self.faults.append(message)
             warn(message)
 
     def _account(self, gain: float = 0.0) -> None:

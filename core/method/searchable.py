@@ -29,7 +29,7 @@ class GridFamily(CompiledFamily):
     def smooth_point(self, run: Run) -> Floats: ...
 
     @abstractmethod
-    def search(self, run: Run) -> None:
+    def search(self, run: Run, is_brief: bool) -> None:
         """Offer better points than the run's best, within its clock and its work budget."""
 
 
@@ -125,8 +125,12 @@ class SearchableFamily(CompiledFamily):
     ) -> Floats | None:
         """A fresh point for the search's chain of this number, or None to stay near its origin."""
 
-    def exact_solver(self) -> ExactSolver | None:
-        return None
+    @property
+    def has_exact_solver(self) -> bool:
+        return False
+
+    def exact_solver(self) -> ExactSolver:
+        raise NotImplementedError
 
     def movable_features(self, x: Floats) -> Ints:
         """The features that a search from x may use."""

@@ -1,7 +1,7 @@
-"""One solve from end to end: first point, bound, start, PIP, result."""
+"""One solve from end to end: a first point, a bound, the turns, and the result."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 
 import numpy as np
 from scipy import sparse
@@ -14,13 +14,13 @@ from hscop.core.method.full_mip import (
     bound_by_relaxation,
     full_mip,
     has_full_mip,
-    relaxes_poorly,
 )
+from hscop.core.method.line_up import FULL_MIP, FULL_MIP_STAGE, LineUp
 from hscop.core.method.parallel_mip import ParallelMip
-from hscop.core.method.pip import progressive_integer_programming, reason_for_ending
+from hscop.core.method.pip import reason_for_ending
 from hscop.core.method.polish import polish
-from hscop.core.method.portfolio import share_time
-from hscop.core.method.run import Neighbourhood, Run, Start, Strategy
+from hscop.core.method.run import Run
+from hscop.core.method.turns import restart_all, take_turns
 from hscop.core.mip import Backend
 from hscop.core.mip.presolve import PRESOLVE_SHARE
 from hscop.core.mip.term_lp import TermLp
@@ -29,7 +29,7 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import ConstraintValue, Result, StopReason, status_of
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
-from hscop.core.runtime.threads import quick_handover, single_threaded_blas
+from hscop.core.runtime.threads import single_threaded_blas
 
 # Shares of the time left. Each only caps a stage that mostly ends well before it.
 _FIRST_BOUND_SHARE, _RELAXATION_SHARE = 0.05, 0.4
@@ -39,12 +39,10 @@ _POLISH_SHARE, _POLISH_SECONDS = 0.1, 0.6
 _LAST_SHARE = 0.1
 
 
-def run_stages(
+def solve_with(
     problem: HeavisideProblem,
-    strategy: Strategy,
-    start: Start,
+    line_up: LineUp,
     backend: Backend,
-    neighbourhood: Neighbourhood,
     options: SolveOptions,
     clock: Clock,
     initial: Floats | None = None,
@@ -54,19 +52,34 @@ def run_stages(
     if first.shape != problem.lower.shape or not np.isfinite(first).all():
         raise InputError(f"The initial point must hold {len(problem.lower)} finite numbers.")
     with single_threaded_blas():
-        run = Run(problem, first, start, backend, options, clock)
+        run = Run(problem, first, line_up.start or _no_start, backend, options, clock)
         if problem.squares is not None:
             _visit_the_free_optimum(run)
-        is_timed = options.work_budget is None
-        if has_full_mip(run) and is_timed and getattr(strategy, "shares_time", False):
-            return _result(run, _in_a_portfolio(run, strategy, neighbourhood))
-        with run.stage("bound", run.share(_FIRST_BOUND_SHARE)):
-            relaxation_bound(run)
-        if has_full_mip(run) and not run.closed:
+        if has_full_mip(problem):
             run.presolve()
-            with run.stage("bound", run.share(_RELAXATION_SHARE)):
-                bound_by_relaxation(run, full_mip(run), run.clock)
-        return _result(run, _improve(run, clock, strategy, neighbourhood))
+        reason = _improve(run, line_up)
+        if _needs_finishing(problem) and run.history and not (run.closed or run.terms_covered):
+            with run.stage("polish"):
+                polish(run)
+        return _result(run, reason)
+
+
+def searched(
+    problem: HeavisideProblem,
+    line_up: LineUp,
+    backend: Backend,
+    options: SolveOptions,
+    clock: Clock,
+) -> Floats:
+    """The best point alone, for the many small solves of a fit: no bound, and nothing is shown."""
+    first = _first_point(problem, options, clock)
+    run = Run(problem, first, line_up.start or _no_start, backend, options, clock, quiet=True)
+    take_turns(run, line_up.entrants(run, None))
+    return run.best.x
+
+
+def _no_start(run: Run) -> None:
+    """What `Run.start` is where the start is a choice of searches."""
 
 
 def _visit_the_free_optimum(run: Run) -> None:
@@ -76,55 +89,40 @@ def _visit_the_free_optimum(run: Run) -> None:
         run.visited.append(vertex.x)
 
 
-def _improve(
-    run: Run, clock: Clock, strategy: Strategy, neighbourhood: Neighbourhood
-) -> StopReason:
-    """The start, and PIP."""
-    problem, reason = run.problem, StopReason.STRATEGY_ENDED
-    share = clock.share(run.options.start_share)
-    with run.stage("start", share), run.surviving("start", run.start):
-        run.start(run)
-    # Steps in boxes leave a rule's theta unfinished, which one linear program mends.
-    is_polished = problem.family is not None and problem.theta is not None
-    reserve = min(_POLISH_SHARE * clock.remaining, _POLISH_SECONDS) * is_polished
-    share = clock.within(clock.remaining - reserve)
-    with run.stage("pip", share), run.surviving("strategy", strategy, neighbourhood, run.start):
-        deque(progressive_integer_programming(run, strategy, neighbourhood), maxlen=0)
-        reason = reason_for_ending(run)
-    if is_polished and run.history and not (run.closed or run.terms_covered):
-        with run.stage("polish"):
-            polish(run)
-    return reason
-
-
-def _in_a_portfolio(run: Run, strategy: Strategy, neighbourhood: Neighbourhood) -> StopReason:
-    """The start's searches, PIP and the full MIP share the time. The MIP gets any second core."""
-
-    def pip(run: Run) -> Iterator[float]:
-        run.forgive_stalls()
-        with run.surviving("strategy", strategy, neighbourhood):
-            yield from (0.0 for _ in progressive_integer_programming(run, strategy, neighbourhood))
-
-    run.presolve()
-    run.searches = {}
-    with quick_handover(), ParallelMip(run) as mip:
-        with run.stage("bound", mip.clock.share(_FIRST_BOUND_SHARE)):
+def _improve(run: Run, line_up: LineUp) -> StopReason:
+    """The full MIP has a thread of its own, unless work is counted: threads do not repeat."""
+    has_thread = FULL_MIP in line_up.mip_methods and has_full_mip(run.problem)
+    mip = ParallelMip(run) if has_thread and not run.budget.is_counted else None
+    entrants = line_up.entrants(run, mip)
+    with mip or nullcontext(), run.within(mip.clock if mip else run.clock):
+        with run.stage("bound", run.share(_FIRST_BOUND_SHARE)):
             relaxation_bound(run)
-        share = mip.clock.share(run.options.start_share)
-        with run.stage("start", share), run.surviving("start", run.start):
-            run.start(run)
-        searches = run.searches | {"pip": pip}
-        on_one_core = {"full MIP": mip.turns} if run.options.threads == 1 else {}
-        # A MIP gains nothing for long stretches, so it starts with as much as all the others.
-        shares = {"full MIP": 1 if relaxes_poorly(run.problem) else len(searches)}
-        with run.stage("full MIP", mip.clock):
-            share_time(run, searches | on_one_core, shares)
-    # A thin margin, or a failing back end, can leave the gap open all the same.
+        if mip is None and has_full_mip(run.problem) and not run.closed:
+            with run.stage("bound", run.share(_RELAXATION_SHARE)):
+                bound_by_relaxation(run, full_mip(run), run.clock)
+        # Together, those that lead get as much time as each other search will.
+        n_others = sum(entrant.is_budgeted for entrant in entrants)
+        with run.within(run.share(run.options.start_share / (1 + n_others))):
+            take_turns(run, [entrant for entrant in entrants if entrant.leads])
+        reserve = min(_POLISH_SHARE * run.clock.remaining, _POLISH_SECONDS)
+        clock = run.clock.within(run.clock.remaining - reserve * _needs_finishing(run.problem))
+        with run.stage(FULL_MIP_STAGE, clock) if mip else run.within(clock):
+            take_turns(run, entrants)
+            reason = reason_for_ending(run)
+    if mip is None:
+        return reason
     if mip.has_ended:
-        share_time(run, searches)
+        # A thin margin, or a failing back end, can leave the gap open all the same.
+        restart_all(entrants)
+        take_turns(run, entrants)
     reason = reason_for_ending(run) if mip.has_ended else StopReason.TIME_LIMIT
     run.history.append(mip.as_iteration())
     return reason
+
+
+def _needs_finishing(problem: HeavisideProblem) -> bool:
+    """Steps in boxes leave a rule's theta unfinished, which one linear program mends."""
+    return problem.family is not None and problem.theta is not None
 
 
 def account_of(
@@ -136,7 +134,7 @@ def account_of(
     """The result of taking these (stage, point) steps, each of them even if it loses objective."""
     first = _first_point(problem, options, Clock.unlimited())
     with single_threaded_blas():
-        run = Run(problem, first, lambda _: None, backend, options, Clock.unlimited(), quiet=True)
+        run = Run(problem, first, _no_start, backend, options, Clock.unlimited(), quiet=True)
         for stage, x in steps:
             run.move_to(x, stage)
         with run.stage("bound"):
@@ -160,9 +158,7 @@ def _first_point(problem: HeavisideProblem, options: SolveOptions, clock: Clock)
         bounds=np.column_stack(
             [np.zeros(2 * len(x)), np.append(problem.upper - x, x - problem.lower)]
         ),
-        options={
-            "time_limit": clock.share(1 if options.work_budget else _FIRST_POINT_SHARE).seconds
-        },
+        options={"time_limit": options.budget.share(clock, _FIRST_POINT_SHARE).seconds},
     )
     return x + nearest.x[: len(x)] - nearest.x[len(x) :] if nearest.success else x
 
@@ -185,9 +181,6 @@ def _result(run: Run, reason: StopReason) -> Result:
         ConstraintValue(name, float(totals[i]), float(problem.floors[i]), False, not shortfalls[i])
         for i, name in enumerate(problem.constraint_names)
     )
-    # The outer two stages are often just frames around others.
-    frames = ("start",) if run.history else ("start", "pip")
-    stages = [s for s in run.stages.values() if s.name not in frames or s.gain or s.seconds > 0.05]
     return Result(
         status=status_of(best.feasible, run.closed, run.terms_covered),
         stop_reason=reason,
@@ -200,10 +193,13 @@ def _result(run: Run, reason: StopReason) -> Result:
         terms_covered=run.terms_covered,
         seconds=run.clock.elapsed,
         constraints=constraints,
-        stages=tuple(stages),
+        stages=tuple(
+            s for s in run.stages.values() if s.name != "start" or s.gain or s.seconds > 0.05
+        ),
         history=tuple(run.history),
         improvements=tuple(run.improvements),
-        notes=() if run.closed else tuple(_notes(run)),
+        notes=(*run.faults, *(() if run.closed else _notes(run))),
+        faults=tuple(run.faults),
     )
 
 

@@ -1,7 +1,7 @@
 """Solving one restricted MIP: lazy rows, the exact check, and what the answer proves."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.mip.totals import RESIDUAL_UNIT
 from hscop.core.model.box import NEARBY, box_around, typical_box
 from hscop.core.model.gini import GiniConstraint
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
 MOST_ENTRIES = 2e7
@@ -39,8 +40,16 @@ class MipOutcome:
     improved: bool = False
 
 
+def entries_of(problem: HeavisideProblem, n_terms: int | None = None) -> int:
+    """Roughly the coefficients of a MIP over so many terms, or all."""
+    in_limits = 0 if problem.polyhedron is None else int(problem.polyhedron.matrix.nnz)
+    return problem.entries_per_term * (problem.n_terms if n_terms is None else n_terms) + in_limits
+
+
 class Subproblem:
     def __init__(self, run: Run, step: Step, band: Band) -> None:
+        nodes = step.nodes or run.budget.nodes_afforded(entries_of(run.problem, len(band.terms)))
+        step = replace(step, seconds=run.budget.seconds(step.seconds), nodes=nodes)
         self._run, self._step, self._band = run, step, band
         self._problem, self._point = run.problem, run.best
         self._whole = len(band.terms) == run.problem.n_terms
@@ -151,7 +160,7 @@ class Subproblem:
     @property
     def _is_watched(self) -> bool:
         """Which incumbents a watcher sees depends on timing."""
-        return self._whole and self._run.options.work_budget is None
+        return self._whole and not self._run.budget.is_counted
 
     def _watch(self, is_void: threading.Event, values: Floats) -> None:
         """Take a long MIP's incumbents as they come, and start again if one breaks a Gini cap."""

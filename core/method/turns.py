@@ -1,90 +1,137 @@
-"""Sharing one core among several searches, by what each has gained."""
+"""The loop of every solve: searches and PIP take turns, by what each has gained."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
 
 import numpy as np
 
-from hscop.core.method.run import Heuristic, Run
+from hscop.core.method.run import Run
+from hscop.core.method.search import Turns
 from hscop.core.model.problem import Point
 
 # A gain earns full credit if it is this share of the objective or of the gap, whichever is less,
 # and a bound does if it narrows the gap by the second share.
 _GAIN, _NARROWING = 1e-3, 0.05
-# A search's share of the time is 1, plus this times its credit. A full credit halves all others.
+# An entrant's share of the turns is 1, plus this times its credit. A full credit halves all others.
 _REWARD = 4.0
-# Shares of the time limit or the work budget: for a turn, and the most for the very first one.
-_TURN, _FIRST_TURN = 0.02, 0.5
+# Shares of the budget: for a turn, and the most for the turn of a search that opens.
+_TURN, _OPENING = 0.02, 0.5
 # Searches that all end at once must not keep the MIP's thread from Python's lock.
 _REST_SECONDS = 0.01
+_ENDED = object()
+
+Begin = Callable[[Run], Turns | None]
 
 
-@dataclass
-class _Entrant:
-    """`used` is its effort so far, each turn divided by the share that it then had."""
+@dataclass(eq=False)
+class Entrant:
+    """A search, or a method that solves MIPs. A work budget ends only the searches.
+
+    `role` and `parts` say whom to blame for a fault. `used` is its effort so far, each turn divided
+    by the share that it then had. `ended_at` is the best point when it ended, if it has.
+    """
 
     name: str
-    steps: Iterator[float] | None
+    begin: Begin
+    again: Begin | None = None
+    role: str = "search"
+    parts: tuple[object, ...] = ()
+    leads: bool = False
+    opens: bool = False
+    share: float = 1.0
+    steps: Turns | None = None
+    ended_at: Point | None = None
     work: float = 0.0
     used: float = 0.0
     credit: float = 0.0
+    has_had_turn: bool = False
+
+    @classmethod
+    def of_search(cls, name: str, search: Any) -> Self:
+        """A plain function has the defaults of `Search`."""
+        leads, opens = (getattr(search, trait, False) for trait in ("leads", "opens"))
+        again = getattr(search, "again", None if leads else search)
+        return cls(name, search, again, parts=(search,), leads=leads, opens=opens)
+
+    @property
+    def is_budgeted(self) -> bool:
+        """Those that lead plan their own work, and PIP goes on until it stalls."""
+        return self.role == "search" and not self.leads
+
+    def restart(self, used: float) -> None:
+        if self.again is not None and self.ended_at is not None:
+            self.begin, self.ended_at, self.used = self.again, None, max(self.used, used)
+
+    def take_turn(self, run: Run, length: float) -> float:
+        """Give the effort that it took. One that fails gets no further turn."""
+        began, worked, effort, has_failed = run.clock.elapsed, self.work, 0.0, True
+        named = self.name if self.role == "search" else None
+        with run.stage(self.name), run.surviving(self.role, *self.parts, name=named):
+            if self.steps is None:
+                self.steps, self.work, worked = iter(self.begin(run) or ()), 0.0, 0.0
+            while (said := next(self.steps, _ENDED)) is not _ENDED:
+                is_count = isinstance(said, Real) and self.work < float(said) < np.inf
+                self.work = float(said) if is_count else self.work + 1  # type: ignore[arg-type]
+                effort = run.budget.effort(run.clock.elapsed - began, self.work - worked)
+                if effort >= length or run.over:
+                    break
+            has_failed = False
+        if has_failed or said is _ENDED:
+            self.steps, self.ended_at = None, run.best
+            self.again = None if has_failed else self.again
+        self.has_had_turn = True
+        return effort
 
 
-def share_time(
-    run: Run, searches: Mapping[str, Heuristic], shares: Mapping[str, float] | None = None
-) -> None:
-    """Each turn goes to the search that is furthest behind its share (stride scheduling).
+def take_turns(run: Run, entrants: Sequence[Entrant]) -> None:
+    """Each turn goes to the entrant that is furthest behind its share (stride scheduling).
 
-    The first search goes on until it offers a point. One that has ended begins again once another
-    has gained, or while a MIP runs. Under a work budget, work takes the place of time. `shares`
-    multiply those of some searches.
+    Those that lead come before all others. One that has ended begins again once another has gained,
+    or while the full MIP runs beside them.
     """
-    entrants = [_Entrant(name, search(run)) for name, search in searches.items()]
-    budget, is_opening = run.options.work_budget, True
-    whole, spent = budget or run.clock.seconds, 0.0
-    while not run.over and spent < (budget or np.inf):
-        before = run.best
+    whole, spent = run.budget.effort(run.clock.seconds, run.budget.work or 0), 0.0
+    opener = next((entrant for entrant in entrants if entrant.opens), None)
+    while True:
         run.collect()
-        if active := [entrant for entrant in entrants if entrant.steps is not None]:
-            is_opening &= spent < _FIRST_TURN * whole and active[0] is entrants[0]
-            entrant = active[0] if is_opening else min(active, key=lambda rival: rival.used)
-            origin, gap, n_offers = run.best, _gap(run), run.n_offers
-            spent += (effort := _take_turn(run, entrant, _TURN * whole))
-            share = (shares or {}).get(entrant.name, 1) * (1 + _REWARD * entrant.credit)
-            entrant.used += 0.0 if is_opening else effort / share
-            credit = _credit(run, origin, gap)
-            for newcomer in entrants:
-                newcomer.credit *= 0.5**credit
-            entrant.credit += credit
-            is_opening &= run.n_offers == n_offers
-        elif run.beside is None:
+        used = min((e.used for e in entrants if e.ended_at is None), default=0.0)
+        for entrant in entrants:
+            if entrant.ended_at and _credit(run, entrant.ended_at, np.inf) > _GAIN:
+                entrant.restart(used)
+        active = [e for e in entrants if e.ended_at is None and _may_go_on(run, e, spent)]
+        if leaders := [entrant for entrant in active if entrant.leads]:
+            # Even once the gap is closed, since they may still choose the best among equal points.
+            leaders[0].take_turn(run, np.inf)
+        elif run.over or not (active or run.beside):
             return
-        else:
+        elif not active:
             time.sleep(_REST_SECONDS)
-        if _credit(run, before, np.inf) > _GAIN or not active:
-            used = min((rival.used for rival in active), default=0.0)
-            for newcomer in entrants:
-                if newcomer.steps is None:
-                    newcomer.steps, newcomer.work, newcomer.used = (
-                        searches[newcomer.name](run),
-                        0.0,
-                        max(newcomer.used, used),
-                    )
+            restart_all(entrants)
+        else:
+            opener = opener if opener in active and spent < _OPENING * whole else None
+            entrant = opener or min(active, key=lambda rival: rival.used)
+            origin, gap, n_offers = run.best, _gap(run), run.n_offers
+            effort = entrant.take_turn(run, _TURN * whole)
+            spent += effort * entrant.is_budgeted
+            entrant.used += 0 if opener else effort / entrant.share / (1 + _REWARD * entrant.credit)
+            credit = _credit(run, origin, gap)
+            for rival in entrants:
+                rival.credit *= 0.5**credit
+            entrant.credit += credit
+            opener = opener if run.n_offers == n_offers else None
 
 
-def _take_turn(run: Run, entrant: _Entrant, length: float) -> float:
-    """Give the effort that it took."""
-    assert entrant.steps is not None
-    began, worked, effort = run.clock.elapsed, entrant.work, 0.0
-    with run.stage(entrant.name):
-        while effort < length and not run.over:
-            if (work := next(entrant.steps, None)) is None:
-                entrant.steps = None
-                break
-            entrant.work = work
-            effort = work - worked if run.options.work_budget else run.clock.elapsed - began
-    return effort
+def restart_all(entrants: Sequence[Entrant]) -> None:
+    """Those that lead would only repeat themselves."""
+    for entrant in entrants:
+        if not entrant.leads:
+            entrant.restart(0.0)
+
+
+def _may_go_on(run: Run, entrant: Entrant, spent: float) -> bool:
+    return not (entrant.is_budgeted and entrant.has_had_turn and run.budget.is_used_up(spent))
 
 
 def _gap(run: Run) -> float:

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import GetPydanticSchema
+from pydantic import Field, GetPydanticSchema
 from pydantic_core import core_schema
 
 from hscop.core.arrays import Floats
@@ -113,7 +113,7 @@ class Result:
     No feasible point has a better objective than `bound`, for the reason in `bound_source`; it is
     None when there provably is no feasible point, and infinite when none is known. A locally
     optimal result says in `terms_covered` how many terms the restricted MIP held that proved it.
-    `notes` say what fell short of a proof.
+    `notes` say what fell short of a proof. They include the `faults` of any part that failed.
     """
 
     status: Status
@@ -132,6 +132,7 @@ class Result:
     improvements: tuple[Improvement, ...]
     variables: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    faults: Annotated[tuple[str, ...], Field(exclude=True)] = ()
 
     @property
     def feasible(self) -> bool:
@@ -179,6 +180,15 @@ class Result:
             history=tuple(replace(i, objective=-i.objective) for i in self.history),
             improvements=tuple(replace(i, objective=-i.objective) for i in self.improvements),
         )
+
+    def as_part_of(self, whole: "Result", tolerance: float, scope: str) -> "Result":
+        """This solve saw only the rules within some `scope`, so its proof becomes a note."""
+        result = self.under_bound_of(whole, tolerance, is_part=True)
+        if self.stop_reason not in PROOFS or result.stop_reason in PROOFS:
+            return result
+        finding = "does better" if self.feasible else "meets the constraints"
+        note = f"No rule {scope} {finding} on these rows ({self.bound_source})."
+        return replace(result, notes=(*self.notes, note))
 
     def under_bound_of(self, other: "Result", tolerance: float, is_part: bool) -> "Result":
         """Judged by the bound of another solve.

@@ -4,16 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from hscop.api import Solver
 from hscop.candidates.method import Method
 from hscop.candidates.restarts import solve_with_restarts
 from hscop.core.arrays import Floats
-from hscop.core.method.run import Run
-from hscop.core.method.solver import account_of
+from hscop.core.method.line_up import LineUp
+from hscop.core.method.solver import account_of, searched
 from hscop.core.model.problem import HeavisideProblem, Point, rank_of
-from hscop.core.model.result import PROOFS, Result, Status
+from hscop.core.model.result import Result, Status
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
 from hscop.core.runtime.work import Meter
@@ -24,6 +21,7 @@ from hscop.problems.rules.family import Drafter
 from hscop.problems.rules.recipe import Recipe, Size, Step
 from hscop.problems.rules.rounding import with_fewest_digits
 from hscop.problems.rules.stored import Rule
+from hscop.solver import Solver
 from hscop.strategies.counted import CountedSearch
 
 CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
@@ -75,7 +73,7 @@ class FamilyFitter:
     ) -> tuple[Rule, Point]:
         """The rule, and how it fares on these rows under the user's own bounds.
 
-        The full search runs here without PIP, on one thread.
+        The full search runs here on one thread, and without PIP if it has any searches.
         """
         compiled = self._compiled_for(recipe, meter)
         *_, (_, x) = self._steps(compiled, recipe, tightening, meter)
@@ -89,7 +87,9 @@ class FamilyFitter:
         with phase("fitting the rule"):
             compiled = self._compiled_for(recipe, meter)
             steps = self._steps(compiled, recipe, tightening, meter)
-            result = account_of(self._as_stated(compiled), steps, solver.parts()[2], solver.options)
+            result = account_of(
+                self._as_stated(compiled), steps, solver.mip_solver(), solver.options
+            )
         spec, stricter = (
             compiled.spec,
             replace(self.task, requirements=self.task.tightened(tightening)),
@@ -140,12 +140,16 @@ class FamilyFitter:
         if compiled.scope or compiled.spec.max_terms is not None:
             # The solver saw only some of the rules that the user allows.
             solver, whole = self._method.solver, self._as_stated(self.whole)
-            free = account_of(whole, [], solver.parts()[2], solver.options)
-            result = _as_part_of(free, result, whole.tolerance, compiled.scope or "of this shape")
+            free = account_of(whole, [], solver.mip_solver(), solver.options)
+            result = result.as_part_of(free, whole.tolerance, compiled.scope or "of this shape")
         return Fitted(rule, result, recipe)
 
     def _as_stated(self, compiled: CompiledTask) -> HeavisideProblem:
         return compiled.problem if self._stated is None else compiled.problem_for(self._stated)
+
+    @cached_property
+    def _default_searches(self) -> LineUp:
+        return Solver(strategy="none").line_up()
 
     @cached_property
     def _drafter(self) -> Drafter:
@@ -158,31 +162,20 @@ class FamilyFitter:
         self, compiled: CompiledTask, recipe: Recipe, tightening: Sequence[float], meter: Meter
     ) -> Iterator[Step]:
         problem, solver = _stricter(compiled, tightening), self._method.solver
-        family, (_, start, backend) = problem.family, solver.parts()
+        family, backend = problem.family, solver.mip_solver()
         assert family is not None
         if recipe == CONSTANT:
             constants = (family.constant_point(action) for action in range(family.n_actions))
             points = (problem.evaluate(x) for x in constants if x is not None)
             yield "smooth", min(points, key=rank_of).x
         elif recipe == FULL:
-            first = family.random_point(np.random.default_rng(solver.options.seed))
-            options = solver.options.changed(jobs=1)
-            run = Run(problem, first, start, backend, options, meter.clock, quiet=True)
-            start(run)
-            yield "search", run.best.x
+            line_up, options = solver.line_up(), solver.options.changed(jobs=1)
+            if line_up.start or line_up.suited(problem):
+                line_up = replace(line_up, mip_methods=())
+            yield "search", searched(problem, line_up, backend, options, meter.clock)
         else:
-            search = CountedSearch(backend, solver.options, meter)
+            search = CountedSearch(self._default_searches, backend, solver.options, meter)
             yield from self._fit(recipe, compiled.problem, problem, search)
-
-
-def _as_part_of(whole: Result, part: Result, tolerance: float, scope: str) -> Result:
-    """What was proven of the rules within some `scope` alone becomes a note."""
-    result = part.under_bound_of(whole, tolerance, is_part=True)
-    if part.stop_reason not in PROOFS or result.stop_reason in PROOFS:
-        return result
-    finding = "does better" if part.feasible else "meets the constraints"
-    note = f"No rule {scope} {finding} on these rows ({part.bound_source})."
-    return replace(result, notes=(*result.notes, note))
 
 
 def _stricter(compiled: CompiledTask, tightening: Sequence[float]) -> HeavisideProblem:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
-from hscop.api import Solver
 from hscop.candidates.effort import counted_work, with_overtime
 from hscop.candidates.family_fitter import CONSTANT, FULL, FamilyFitter, Fitted
 from hscop.candidates.method import Method
@@ -20,7 +19,7 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
 from hscop.problems.statistics.shrinkage import Shrinkage
-from hscop.registry import resolve
+from hscop.solver import Solver
 
 __all__ = ["CONSTANT", "FULL", "Fitted", "RecipeFitter"]
 
@@ -30,6 +29,7 @@ A_MOMENT = 0.02
 _FEW_TERMS, _MIPS, _NODES = 200, 2, 100
 # No count of work bounds a MIP's time, so it is guarded even without a time limit.
 _MIP_GUARD_SECONDS = 60.0
+_PRELIMINARY = ("first point", "bound", "smooth", "polish", "cuts")
 
 
 class RecipeFitter:
@@ -100,7 +100,7 @@ class RecipeFitter:
         if not self.method.for_new_data:
             return solver
         is_small = self.size.profiles * self.size.actions <= _FEW_TERMS
-        strategy = partial(_few_short_mips, solver.strategy) if is_small else "none"
+        strategy = partial(_few_short_mips, solver.line_up().strategy) if is_small else "none"
         work = solver.options.work_budget or counted_work(self.size.profiles)
         return solver.changed(strategy=strategy).with_options(work_budget=work, jobs=1)
 
@@ -109,10 +109,17 @@ class RecipeFitter:
     ) -> Fitted:
         """A search whose time was over before it began has a point that was never fitted."""
         result, reason = searched.result, searched.result.stop_reason
-        stages = [stage for stage in result.stages if stage.name in ("search", "exact", "pip")]
+        stages = [stage for stage in result.stages if stage.name not in _PRELIMINARY]
         is_late = reason == StopReason.TIME_LIMIT and self.method.for_new_data
         is_cut = reason in (StopReason.TIME_LIMIT, StopReason.INTERRUPTED)
-        if not is_cut or any(stage.gain for stage in stages):
+        # The quick fit runs the built-in searches, so it stands in only for those.
+        solver = self.method.solver
+        is_default = solver.start == "search" and not solver.without
+        if (
+            not is_cut
+            or any(s.gain for s in stages)
+            or not (is_default or self.method.for_new_data)
+        ):
             return replace(searched, cut_short=is_late)
         quick = self.fit_quickly(clock, tightening)
         best = min(searched, quick, key=lambda fit: rank_of(fit.result))
@@ -136,6 +143,6 @@ def _share(clock: Clock, left: int) -> Clock:
     return clock if left == 1 else clock.share(1 / left)
 
 
-def _few_short_mips(strategy: Strategy | str, run: Run) -> Step | None:
-    step = resolve("strategies", strategy)(run) if len(run.history) < _MIPS else None
+def _few_short_mips(strategy: Strategy, run: Run) -> Step | None:
+    step = strategy(run) if len(run.history) < _MIPS else None
     return step and replace(step, nodes=min(step.nodes or _NODES, _NODES))

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 
-from hscop.api import Solver
 from hscop.core.options import Settings, setting
 from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS, RuleFamily, readable_size
 from hscop.problems.rules.spec import RuleSpec
 from hscop.registry import rule_family
+from hscop.solver import Solver
 
 AUTO = "auto"
 _DEEPEST_READABLE = 5

@@ -44,7 +44,7 @@ def solve_with_restarts(
     tolerance = compiled.problem.tolerance
     source = _source_of_bound(results, restarting.decompose, complete, best, tolerance)
     if source is None:
-        source = solver.changed(strategy="none", start="plain").solve(compiled.problem, Clock(0.1))
+        source = solver.bound_only().solve(compiled.problem, Clock(0.1))
     result = best.under_bound_of(source, tolerance, is_part=restarting.decompose)
     if restarting.decompose and result.stop_reason not in PROOFS:
         reason = StopReason.STRATEGY_ENDED if complete else StopReason.TIME_LIMIT

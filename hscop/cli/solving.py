@@ -10,6 +10,7 @@ from hscop.cli.flags import picture_format
 from hscop.cli.parser.settings import values_of
 from hscop.core.hooks import Tracker
 from hscop.core.model.result import Status
+from hscop.core.options import SolveOptions
 from hscop.display.status import describe_solution
 from hscop.experiment.cell import Row
 from hscop.experiment.grid import Experiment
@@ -18,6 +19,7 @@ from hscop.experiment.tables import by_data_set, describe_rows
 from hscop.files import check_writable, read_toml, write_atomically
 from hscop.modelling import Problem
 from hscop.registry import resolve
+from hscop.solver import Solver
 from hscop.tracking import tracked
 
 
@@ -30,7 +32,12 @@ def solve(args: Namespace) -> int:
     if args.write_mip:
         problem.write_mip(args.write_mip)
         say(f"Saved {args.write_mip}.")
-    result = api.solve(problem, tracker=args.tracker, **values_of(args))
+    values = values_of(args)
+    own = {
+        name: values.pop(name)
+        for name in {*Solver.model_fields, *SolveOptions.model_fields} & {*values}
+    }
+    result = api.solve(problem, tracker=args.tracker, settings=values, **own)
     print(api.result_as_json(result) if args.json else describe_solution(result))
     if args.out:
         write_atomically(args.out, api.result_as_json(result) + "\n")

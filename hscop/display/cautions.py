@@ -18,6 +18,8 @@ _IDLE = {
     "strategy": ("adaptive", "none"),
     "start": ("search",),
     "neighbourhood": ("local", None),
+    "searches": (None,),
+    "without": (None,),
     "restarts": (1,),
     "decompose": (False,),
 }

@@ -87,6 +87,8 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         neighbourhood: Neighbourhood | str = "local",
         start: Start | str = "search",
         backend: Backend | str = "highs",
+        searches: Sequence[Any] = (),
+        without: Sequence[str] = (),
         time_limit: float | None = None,
         work_budget: int | None = None,
         seed: int = 0,

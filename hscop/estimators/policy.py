@@ -98,6 +98,8 @@ class PolicyLearner(RuleEstimator):
         neighbourhood: Neighbourhood | str = "local",
         start: Start | str = "search",
         backend: Backend | str = "highs",
+        searches: Sequence[Any] = (),
+        without: Sequence[str] = (),
         time_limit: float | None = None,
         work_budget: int | None = None,
         seed: int = 0,

@@ -76,7 +76,7 @@ def run_cell(whole: Clock, cell: Cell, generated: Any = None) -> Outcome:
     """A remote worker generates the problem for itself."""
     generated = generate(cell) if generated is None else generated
     problem = problem_of(generated)
-    cell.solver.parts()
+    cell.solver.check()
     clock = whole.within(cell.options.time_limit)
     result = cell.solver.solve(problem, clock)
     if isinstance(generated, CompiledTask):

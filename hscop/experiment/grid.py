@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hscop.api import Solver
 from hscop.core.hooks import Instance
 from hscop.core.model.gini import GiniForm
 from hscop.core.options import Settings, SolveOptions, setting
+from hscop.solver import Solver
 
 MOST_CELLS = 100_000
 Seconds = Annotated[float, Field(gt=0, le=1e8)]
@@ -49,7 +49,9 @@ class Cell(Settings):
 
     @property
     def solver(self) -> Solver:
-        return Solver(**{name: getattr(self, name) for name in Solver.model_fields})
+        return Solver(
+            **{name: getattr(self, name) for name in Solver.model_fields if hasattr(self, name)}
+        )
 
     @property
     def method(self) -> str:

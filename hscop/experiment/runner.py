@@ -36,7 +36,7 @@ def run_experiment(
     for name in set(experiment.problems) - set(of_files):
         resolve("problems", name)
     for cell in cells[: len(experiment.methods())]:
-        cell.solver.parts()
+        cell.solver.check()
     files = {path: generate(cell) for path, cell in of_files.items()}
     journal = Journal(cells, [problem_of(file).fingerprint() for file in files.values()])
 

@@ -85,5 +85,5 @@ def _with_plain_bound(result: Result, task: DecisionTask, method: Method) -> Res
     """The bound that lets each row choose freely."""
     method = method.members(len(task.actions))[0]
     problem = compile_task(task, method.family, method.spec.changed(l1=0.0, margin=None)).problem
-    found = method.solver.changed(strategy="none", start="plain").solve(problem, Clock.unlimited())
+    found = method.solver.bound_only().solve(problem, Clock.unlimited())
     return replace(result, bound=found.bound, bound_source=found.bound_source)

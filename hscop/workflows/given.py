@@ -1,28 +1,19 @@
 """The settings that a user gave, handed to the components that declare them."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from hscop.core.errors import InputError, listed, unknown_name, warn
-from hscop.core.options import NamedSettings, Settings, usages
+from hscop.core.errors import InputError, warn
+from hscop.core.options import NamedSettings, Settings, SolveOptions, usages
 from hscop.problems.metrics.base import Metric
 from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS
-from hscop.registry import NOUNS, Kind, installed
+from hscop.registry import installed, whose_setting
+from hscop.solver import KINDS, Solver
 
 S = TypeVar("S", bound=Settings)
 N = TypeVar("N", bound=NamedSettings)
 # Programs for earlier releases may pass these where they change nothing, and must keep working.
 _TOLERATED = ("max_depth", "outcome_model", "propensity_model", "gini_form")
-
-
-def declared(kind: Kind) -> Iterator[tuple[str, type[Settings]]]:
-    """The name and the settings of each metric, scorer or rule family that can be loaded."""
-    for entry in installed().entries:
-        with suppress(InputError):
-            if entry.kind == kind:
-                found = entry.create(entry.component.name)
-                yield entry.component.name, getattr(found, "spec", found)
 
 
 class Given:
@@ -42,6 +33,11 @@ class Given:
 
     def part(self, settings: type[S], **fixed: Any) -> S:
         return settings.checked(**self._for(settings) | fixed)
+
+    def solver(self) -> Solver:
+        solver = self.part(Solver, options=self.part(SolveOptions)).taking(self.values)
+        self.taken.update(solver.part_settings)
+        return solver
 
     def named(self, cls: type[N], subject: str, first: Any = None) -> N:
         """`first` is the value of its first setting. `subject` says what asks for it."""
@@ -83,14 +79,4 @@ def _whose(name: str) -> str:
         return f"`{name}` describes a tree: use --rule tree or auto."
     if name in COLUMN_SETTINGS:
         return f"This kind of rule cannot heed `{name}`: use a linear rule, a scorecard or a tree."
-    known = set[str]()
-    for kind in ("metrics", "scorers", "rules"):
-        offered = {owner: usages(settings) for owner, settings in declared(kind)}
-        known.update(*offered.values())
-        if owners := [owner for owner in offered if name in offered[owner]]:
-            flag = " ".join(f"({flag})" for flag in offered[owners[0]][name].flags[:1])
-            return (
-                f"`{name}` {flag} and the {NOUNS[kind]} {listed(owners).replace(', ', ' or ')} go "
-                "together. Add that."
-            ).replace("  ", " ")
-    raise unknown_name("setting", name, sorted(known))
+    return whose_setting(name, "metrics", "scorers", "rules", *KINDS)

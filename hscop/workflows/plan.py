@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from hscop.api import Solver
 from hscop.candidates.method import AUTO, Method, Restarts
 from hscop.core.errors import InputError
 from hscop.core.options import Settings, SolveOptions, setting
@@ -15,6 +14,7 @@ from hscop.problems.metrics.base import Metric
 from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS
 from hscop.problems.rules.spec import RuleSpec
 from hscop.registry import installed, rule_family
+from hscop.solver import Solver
 from hscop.study.design import Design
 from hscop.study.settings import ColumnLimits, Reading
 from hscop.workflows.given import Given
@@ -111,14 +111,14 @@ class Plan:
         family = None if rule == AUTO else rule_family(str(rule or RuleSpec().rule))
         method = Method(
             given.part(family.spec if family else RuleSpec),
-            given.part(Solver, options=given.part(SolveOptions)),
+            given.solver(),
             given.part(Restarts),
             design.time_limit,
             goal.aim == "new-data",
         )
         given.taken -= {*TREE_SETTINGS, *COLUMN_SETTINGS}.difference(method.settings)
         given.refuse_the_rest()
-        method.solver.parts()
+        method.solver.check()
         if design.limits.monotonic_cst and method.restarting.decompose:
             raise InputError("A monotone tree's leaves cannot be decomposed. Drop --decompose.")
         return cls(design, method, goal.confidence)
@@ -140,7 +140,7 @@ class Plan:
         parts = goal, design.reading, design.limits, method.restarting
         found |= {name: value for part in parts for name, value in part}
         found |= {name: getattr(spec, name) for name in RuleSpec.model_fields}
-        further: dict[str, Any] = {}
+        further = {name: method.solver.settings()[name] for name in method.solver.declared()}
         for part in (spec, design.objective, design.scorer):
             for name, field in type(part).model_fields.items():
                 if not field.exclude and name not in RuleSpec.model_fields:

@@ -63,7 +63,7 @@ class ActiveSetSolver:
             self._meter.work += _RECALL_WORK
             yield self._meter.work + self.program.work
             return self._known[key]
-        seconds = np.inf if self.run.options.work_budget else _LONGEST_STEP
+        seconds = self.run.budget.seconds(_LONGEST_STEP)
         while True:
             clock = self.run.clock.within(seconds)
             vertex = self.program.solve(costs, clock)

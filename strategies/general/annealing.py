@@ -33,7 +33,7 @@ _Rows = tuple[sparse.csr_array, Floats]
 
 def anneal_points(run: Run) -> Iterator[float]:
     """It ends once its coolings are long, and several in a row have gained nothing."""
-    if run.options.work_budget is None:
+    if not run.budget.is_counted:
         yield from (0.0 for _ in loaded_meanwhile(load_steps_kernel))
     load_steps_kernel()
     problem, rows = run.problem, _affine_rows(run.problem)
@@ -60,8 +60,8 @@ def anneal_points(run: Run) -> Iterator[float]:
 
 def _work_left(run: Run, work: float, began: float) -> float:
     """What this search may expect to get, so that its last cooling ends in time."""
-    if run.options.work_budget is not None:
-        return max(run.options.work_budget - work, 1) / 3
+    if run.budget.work is not None:
+        return max(run.budget.work - work, 1) / 3
     pace = work / (run.clock.elapsed - began) if work else 300.0
     return max(0.7 * pace * run.clock.remaining, _LONGEST_SWEEP)
 

@@ -7,15 +7,14 @@ from hscop.core.method.run import Run
 from hscop.core.mip.domain import Domain
 from hscop.core.model.box import BoxBounds
 
-_ENTRY_SHARE, _ROUNDING_NODES = 0.3, 20
+_ROUNDING_NODES = 20
 
 
 def enter_polyhedron(run: Run) -> None:
     problem = run.problem
-    if problem.is_whole.any() and problem.polyhedron_excess(run.best.x):
+    if problem.polyhedron_excess(run.best.x):
         domain = Domain(problem, BoxBounds(problem.lower, problem.upper), run.best.x)
-        clock = run.share(_ENTRY_SHARE)
-        if (values := run.solve_mip(domain.builder.build, clock).values) is not None:
+        if (values := run.solve_mip(domain.builder.build, run.clock).values) is not None:
             run.offer(domain.decode(values))
 
 

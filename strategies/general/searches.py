@@ -1,10 +1,12 @@
-"""Which searches suit a general model, by its structure alone."""
+"""The searches for general models, and which models each suits, by their structure alone."""
 
-from hscop.core.method.run import Heuristic
+from hscop.core.method.run import Run
+from hscop.core.method.search import Search, Turns
 from hscop.core.model.problem import HeavisideProblem
 from hscop.strategies.general.annealing import anneal_points
 from hscop.strategies.general.exchange import exchange_terms
 from hscop.strategies.general.reweighting import reweight
+from hscop.strategies.general.rounding import enter_polyhedron
 from hscop.strategies.general.smoothing import sharpen
 
 # A MIP solves so small a model before the compiled search has loaded.
@@ -13,23 +15,58 @@ _FEW_TERMS = 20
 _MANY_PER_VARIABLE = 2
 
 
-def smooth_searches(problem: HeavisideProblem) -> dict[str, Heuristic]:
-    """Those that replace the steps by something smooth, under their stages' names."""
-    searches: dict[str, Heuristic] = {}
-    is_binary = problem.is_whole & (problem.upper - problem.lower <= 1)
-    has_many = problem.n_terms > max(_MANY_PER_VARIABLE * len(problem.lower), _FEW_TERMS)
-    if has_many and not is_binary.all():
-        searches["smooth"] = sharpen
-    return searches | {"reweighting": reweight}
+class Feasibility(Search):
+    leads = True
+
+    def suits(self, problem: HeavisideProblem) -> bool:
+        return problem.is_general and problem.polyhedron is not None and any(problem.is_whole)
+
+    def __call__(self, run: Run) -> None:
+        enter_polyhedron(run)
 
 
-def all_searches(problem: HeavisideProblem) -> dict[str, Heuristic]:
-    """The one that is likeliest to give a good point soon comes first."""
-    searches = smooth_searches(problem)
-    if not problem.is_whole.all():
-        searches["exchange"] = exchange_terms
-    if max(problem.n_terms, len(problem.lower)) > _FEW_TERMS:
-        searches["search"] = anneal_points
-        if problem.is_whole.all() and "smooth" not in searches:
-            return {"search": anneal_points} | searches
-    return searches
+class Smoothing(Search):
+    opens = True
+
+    def suits(self, problem: HeavisideProblem) -> bool:
+        is_binary = problem.is_whole & (problem.upper - problem.lower <= 1)
+        has_many = problem.n_terms > max(_MANY_PER_VARIABLE * len(problem.lower), _FEW_TERMS)
+        return problem.is_general and has_many and not is_binary.all()
+
+    def __call__(self, run: Run) -> Turns:
+        return sharpen(run)
+
+
+class Reweighting(Search):
+    opens = True
+
+    def suits(self, problem: HeavisideProblem) -> bool:
+        return problem.is_general
+
+    def __call__(self, run: Run) -> Turns:
+        return reweight(run)
+
+
+class Exchange(Search):
+    def suits(self, problem: HeavisideProblem) -> bool:
+        return problem.is_general and not problem.is_whole.all()
+
+    def __call__(self, run: Run) -> Turns:
+        return exchange_terms(run)
+
+
+class Annealing(Search):
+    def suits(self, problem: HeavisideProblem) -> bool:
+        return problem.is_general and max(problem.n_terms, len(problem.lower)) > _FEW_TERMS
+
+    def __call__(self, run: Run) -> Turns:
+        return anneal_points(run)
+
+
+class WholeAnnealing(Annealing):
+    """Where all variables are whole, it gives a good point sooner than linear programs do."""
+
+    opens = True
+
+    def suits(self, problem: HeavisideProblem) -> bool:
+        return super().suits(problem) and all(problem.is_whole)

@@ -22,13 +22,8 @@ from hscop.modelling import Problem
 
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
 MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
-MODELS += [
-    "columns-v3.json",
-    "metrics-v4.json",
-    "qini-v4.json",
-    "reviewed-v5.json",
-    "codes-v5.json",
-]
+MODELS += ["columns-v3.json", "metrics-v4.json", "qini-v4.json", "reviewed-v5.json"]
+MODELS += ["codes-v5.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)

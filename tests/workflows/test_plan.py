@@ -10,9 +10,9 @@ from conftest import FIT_POLICY, FIXTURES, QUICK
 import hscop
 from hscop import ConstrainedClassifier, InputError, PolicyLearner
 from hscop.core.options import usages
+from hscop.registry import declared
 from hscop.rules import RuleSpec
 from hscop.scorers import DoublyRobust
-from hscop.workflows.given import declared
 from hscop.workflows.plan import NAMED, SETTINGS
 
 pytestmark = pytest.mark.usefixtures("small_plan")

@@ -3,15 +3,15 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from hscop.api import Solver
 from hscop.candidates.method import Restarts
 from hscop.cli.parser.constraints import add_constraint_flags
 from hscop.cli.parser.settings import add_flags
 from hscop.core.options import SolveOptions
 from hscop.problems.rules.spec import RuleSpec
+from hscop.registry import Kind, declared
+from hscop.solver import KINDS, Solver
 from hscop.study.settings import ColumnLimits, Reading, Roles
 from hscop.tables import ReadOptions
-from hscop.workflows.given import declared
 from hscop.workflows.plan import Goal
 
 _OF_THE_ROWS = "scores missing controls propensity_of randomised horizon"
@@ -42,6 +42,7 @@ def fitting_flags(parser: ArgumentParser, kind: str) -> None:
     add_flags(parser, "settings of metrics and scores", kind, *parts)
     add_flags(parser, "rule", kind, RuleSpec, *(spec for _, spec in declared("rules")))
     add_flags(parser, "solver", kind, Solver, SolveOptions, Restarts)
+    part_flags(parser, *KINDS)
     add_flags(parser, "ambiguous files", kind, ReadOptions)
 
 
@@ -58,3 +59,9 @@ def evaluation_flags(parser: ArgumentParser) -> None:
 
 def solver_flags(parser: ArgumentParser) -> None:
     add_flags(parser, "solver", None, Solver, SolveOptions)
+    part_flags(parser, *KINDS)
+
+
+def part_flags(parser: ArgumentParser, *kinds: Kind) -> None:
+    parts = (settings for kind in kinds for _, settings in declared(kind))
+    add_flags(parser, "settings of strategies, searches and other parts", None, *parts)

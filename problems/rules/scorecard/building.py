@@ -20,8 +20,8 @@ class _Searchable(CompiledScorecard):
     def smooth_point(self, run: Run) -> Floats:
         return rounded_fit(run.problem, self, Meter(run.clock))
 
-    def search(self, run: Run) -> None:
-        shake_and_descend(run, self)
+    def search(self, run: Run, is_brief: bool) -> None:
+        shake_and_descend(run, self, not is_brief)
 
 
 def without_terms(profiles: Profiles, spec: RuleSpec) -> CompiledScorecard:

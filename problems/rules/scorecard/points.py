@@ -111,13 +111,13 @@ def _best_move(
     return moved
 
 
-def shake_and_descend(run: Run, scorecard: CompiledScorecard) -> None:
+def shake_and_descend(run: Run, scorecard: CompiledScorecard, shakes: bool) -> None:
     """Shake a few terms, descend, and go on from there unless it is worse."""
     problem, meter, idle = run.problem, Meter(run.clock), 0
     here = descended(problem, scorecard, run.best.x, meter)
     run.offer(here.x)
-    most_idle = _IDLE_SHAKES * scorecard.n_variables * (not run.history)
-    while idle < most_idle and not run.over and meter.work < (run.options.work_budget or np.inf):
+    most_idle = _IDLE_SHAKES * scorecard.n_variables * shakes
+    while idle < most_idle and not run.over and not run.budget.is_used_up(meter.work):
         shaken = run.rng.integers(scorecard.n_variables, size=_SHAKEN_TERMS)
         x = here.x.copy()
         # Most shakes are slight, and a few forget a term's points.

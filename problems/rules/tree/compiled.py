@@ -150,12 +150,14 @@ class CompiledTree(SearchableFamily):
     def restart(self, problem: HeavisideProblem, chain: int, rng: np.random.Generator) -> Floats:
         return self.pack(*self.greedy.grow(problem, self.depth, rng))
 
-    def exact_solver(self) -> Subtrees | None:
+    @property
+    def has_exact_solver(self) -> bool:
         is_plain = not self.required_lead and self.fixed_labels is None
         is_small = self.features.size * self.n_actions <= MOST_EXACT_CELLS
-        if (self.max_features or self.n_slopes) == 1 and is_plain and is_small:
-            return Subtrees(self, np.arange(self.n_slopes))
-        return None
+        return (self.max_features or self.n_slopes) == 1 and is_plain and is_small
+
+    def exact_solver(self) -> Subtrees:
+        return Subtrees(self, np.arange(self.n_slopes))
 
     def parts(self) -> list[Ints]:
         return list(np.arange(self._n_weights).reshape(self.n_splits, -1))

@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 
 import hscop
 from hscop import Status
-from hscop.core.method.portfolio import share_time
 from hscop.core.method.run import Run
+from hscop.core.method.turns import Entrant, take_turns
 from hscop.core.mip import MipLimits
 from hscop.core.mip.presolve import presolve
 from hscop.core.options import SolveOptions
@@ -156,5 +156,5 @@ def test_the_search_that_gains_gets_most_of_the_work_and_none_starves():
 
     options = SolveOptions(work_budget=1000)
     run = Run(problem.compile().problem, np.ones(1), None, None, options, Clock.unlimited())
-    share_time(run, {name: partial(search, name) for name in ("idles", "gains", "rests")})
+    take_turns(run, [Entrant(own, partial(search, own)) for own in ("idles", "gains", "rests")])
     assert steps.total() == 1000 and steps["gains"] > 5 * steps["rests"] > 0

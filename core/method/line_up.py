@@ -1,0 +1,90 @@
+"""Who takes part in a solve."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hscop.core.method.cuts import tighten_with_cuts
+from hscop.core.method.full_mip import counted_full_mip, has_full_mip, relaxes_poorly
+from hscop.core.method.parallel_mip import ParallelMip
+from hscop.core.method.pip import progressive_integer_programming
+from hscop.core.method.run import Neighbourhood, Run, Start, Strategy
+from hscop.core.method.search import Turns
+from hscop.core.method.turns import Entrant
+from hscop.core.model.problem import HeavisideProblem
+
+PIP, FULL_MIP, CUTS = MIP_METHODS = "pip", "full-mip", "cuts"
+FULL_MIP_STAGE = "full MIP"
+# Cuts close a small problem soon or not at all.
+_CUT_SHARE, _CUT_SECONDS, _CUT_ROUNDS, _COUNTED_ROUNDS, _CUT_NODES = 0.3, 3.0, 60, 15, 200
+# The counted work of one of PIP's steps, and of each of its binaries. It only paces the turns.
+_STEP_WORK, _BINARY_WORK = 50.0, 2.0
+
+
+@dataclass(frozen=True)
+class LineUp:
+    """Each name in `searches` has one or more, of which the first that suits the problem runs.
+
+    `mip_methods` are those of MIP_METHODS that take part. A `start` is a function that runs once,
+    before everything else.
+    """
+
+    strategy: Strategy
+    neighbourhood: Neighbourhood
+    searches: Mapping[str, Sequence[Callable[[Run], Any]]]
+    mip_methods: tuple[str, ...]
+    start: Start | None = None
+
+    def suited(self, problem: HeavisideProblem) -> dict[str, Any]:
+        """The searches that will run."""
+        found: dict[str, Any] = {}
+        for name, variants in self.searches.items():
+            for search in variants:
+                if name not in found and getattr(search, "suits", lambda _: True)(problem):
+                    found[name] = search
+        return found
+
+    def names(self, problem: HeavisideProblem) -> list[str]:
+        """Of all that will take part."""
+        methods = (m for m in self.mip_methods if m != FULL_MIP or has_full_mip(problem))
+        return [*self.suited(problem), *methods]
+
+    def entrants(self, run: Run, mip: ParallelMip | None) -> list[Entrant]:
+        """In the order of their first turns. `mip` is the full MIP, if it has a thread."""
+        found = [Entrant.of_search(*named) for named in self.suited(run.problem).items()]
+        found.sort(key=lambda entrant: not entrant.opens)
+        if (start := self.start) is not None:
+            found.insert(0, Entrant("start", _once(start), None, "start", (start,), leads=True))
+        # A MIP gains nothing for long stretches, so it starts with as much as all the others.
+        n_others = 1 + sum(not entrant.leads for entrant in found)
+        if PIP in self.mip_methods:
+            parts = self.strategy, self.neighbourhood
+            found.append(Entrant(PIP, self._pip, self._pip, "strategy", parts))
+        if CUTS in self.mip_methods:
+            found.append(Entrant(CUTS, _cuts, role="bound"))
+        if mip is not None and run.options.threads == 1:
+            share = 1 if relaxes_poorly(run.problem) else n_others
+            found.append(Entrant(FULL_MIP_STAGE, mip.turns, role="bound", share=share))
+        elif mip is None and FULL_MIP in self.mip_methods and has_full_mip(run.problem):
+            found.append(Entrant(FULL_MIP_STAGE, counted_full_mip, role="bound"))
+        return found
+
+    def _pip(self, run: Run) -> Turns:
+        run.forgive_stalls()
+        work = 0.0
+        for done in progressive_integer_programming(run, self.strategy, self.neighbourhood):
+            work += _STEP_WORK + _BINARY_WORK * done.binaries
+            yield work
+
+
+def _once(start: Start) -> Callable[[Run], None]:
+    def begin(run: Run) -> None:
+        start(run)
+
+    return begin
+
+
+def _cuts(run: Run) -> None:
+    nodes = run.budget.nodes(_CUT_NODES)
+    with run.within(run.share(_CUT_SHARE).within(run.budget.seconds(_CUT_SECONDS))):
+        tighten_with_cuts(run, _CUT_ROUNDS if nodes is None else _COUNTED_ROUNDS, nodes)
