@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from hscop.core.method.searchable import SearchableFamily
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.compiling import Loader, load_all
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.family import RuleFamily
+from hscop.problems.rules.search.annealer import kernel_for, load_full_kernel, load_lean_kernel
+from hscop.problems.rules.searchable import SearchableFamily
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.exact import load_exact_kernel
 from hscop.strategies.general.annealing import load_steps_kernel
-from hscop.strategies.search import kernel_for, load_full_kernel, load_lean_kernel
 
 
 def kernels_of_fit(

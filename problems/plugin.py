@@ -1,4 +1,4 @@
-"""Registers the built-in problems of `hscop experiment`, metrics, constraints and scorers."""
+"""Registers the built-in generated problems, rules' searches, metrics, constraints and scorers."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.metrics.base import Metric, Sample
 from hscop.problems.rules.compiler import CompiledTask, compile_task
 from hscop.problems.rules.linear.family import LinearRules
+from hscop.problems.rules.search import searches as rules
 from hscop.problems.rules.spec import PAPER_MARGIN, RuleSpec
 from hscop.problems.rules.tree.family import Trees
 from hscop.problems.synthetic import N_ARMS, overlapping_classes, paper_trial
@@ -77,6 +78,19 @@ def _portfolio(instance: Instance) -> Any:
     from hscop.problems.general.portfolio import portfolio
 
     return portfolio(instance.integers, instance.dataset).compile()
+
+
+@hookimpl
+def hscop_searches() -> list[Component[Any]]:
+    return [
+        Component("smooth", lambda _: rules.Surrogate, "linear rules, trees: a smooth surrogate"),
+        Component("smooth", lambda _: rules.RoundedFit, "scorecards: a rounded logistic fit"),
+        Component("smooth", lambda _: rules.Hinge, "other rules: reweighted hinges"),
+        Component("exact", lambda _: rules.Exact, "trees: branch and bound over thresholds"),
+        Component("search", lambda _: rules.LineSearch, "linear rules, trees: annealing on lines"),
+        Component("search", lambda _: rules.GridSearch, "scorecards: descent over the points"),
+        Component("polish", lambda _: rules.Polish, "linear rules, trees: the widest margin"),
+    ]
 
 
 @hookimpl

@@ -1,1 +1,1 @@
-"""Epsilon schedules and starts."""
+"""Epsilon schedules, neighbourhoods, and the searches for general models."""

@@ -5,7 +5,6 @@ from typing import Any
 from hscop.core.errors import InputError
 from hscop.core.hooks import Component, hookimpl
 from hscop.strategies import adaptive, neighbourhoods, schedules
-from hscop.strategies import searches as rules
 from hscop.strategies.general import searches
 
 _SMOOTH = ["feasibility", "smooth", "reweighting"]
@@ -43,13 +42,6 @@ def hscop_neighbourhoods() -> list[Component[Any]]:
 @hookimpl
 def hscop_searches() -> list[Component[Any]]:
     return [
-        Component("smooth", lambda _: rules.Surrogate, "linear rules, trees: a smooth surrogate"),
-        Component("smooth", lambda _: rules.RoundedFit, "scorecards: a rounded logistic fit"),
-        Component("smooth", lambda _: rules.Hinge, "other rules: reweighted hinges"),
-        Component("exact", lambda _: rules.Exact, "trees: branch and bound over thresholds"),
-        Component("search", lambda _: rules.LineSearch, "linear rules, trees: annealing on lines"),
-        Component("search", lambda _: rules.GridSearch, "scorecards: descent over the points"),
-        Component("polish", lambda _: rules.Polish, "linear rules, trees: the widest margin"),
         Component("feasibility", lambda _: searches.Feasibility, "models: a first integer point"),
         Component("smooth", lambda _: searches.Smoothing, "models: ever narrower sigmoids"),
         Component("reweighting", lambda _: searches.Reweighting, "models: reweighted L1"),

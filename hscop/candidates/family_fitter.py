@@ -20,9 +20,9 @@ from hscop.problems.rules.compiler import CompiledTask, compile_task
 from hscop.problems.rules.family import Drafter
 from hscop.problems.rules.recipe import Recipe, Size, Step
 from hscop.problems.rules.rounding import with_fewest_digits
+from hscop.problems.rules.search.counted import CountedSearch
 from hscop.problems.rules.stored import Rule
 from hscop.solver import Solver
-from hscop.strategies.counted import CountedSearch
 
 CONSTANT, FULL = Recipe(effort="constant"), Recipe(effort="full")
 _FORM_SHARE = 0.5

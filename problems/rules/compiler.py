@@ -8,13 +8,13 @@ from scipy import sparse
 
 from hscop.core.arrays import Floats, Sparse
 from hscop.core.errors import InputError
-from hscop.core.method.searchable import GridFamily
 from hscop.core.model.family import CompiledFamily
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import Requirement
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.searchable import GridFamily
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
 

@@ -13,11 +13,11 @@ from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
 
 if TYPE_CHECKING:
-    from hscop.core.method.searchable import Search
     from hscop.core.model.family import CompiledFamily
     from hscop.core.model.problem import HeavisideProblem
     from hscop.core.runtime.work import Meter
     from hscop.problems.rules.compiler import CompiledTask
+    from hscop.problems.rules.searchable import Search
 
 Labelling = tuple[int, ...]
 # Only the families that name these among their `settings` heed them.

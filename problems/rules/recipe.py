@@ -7,8 +7,8 @@ from hscop.core.arrays import Floats
 from hscop.core.options import Settings
 
 if TYPE_CHECKING:
-    from hscop.core.method.searchable import Search
     from hscop.core.model.problem import HeavisideProblem
+    from hscop.problems.rules.searchable import Search
 
 Effort = Literal["constant", "smooth", "brief", "full"]
 Loss = Literal["regret", "logistic"]

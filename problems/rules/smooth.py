@@ -13,10 +13,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.method.multipliers import Multipliers, dual_ascent
-from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.multipliers import Multipliers, dual_ascent
+from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import Loss, Size
 
 # On more rows than this a sample finds the way, and only a last fit sees them all.

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, smallest
 from hscop.core.method.run import Run
-from hscop.core.method.searchable import Cooling, Routing, SearchableFamily
 from hscop.core.model.family import Block, Sparsity
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
@@ -16,6 +15,7 @@ from hscop.problems.rules.linear.rule import LinearRule
 from hscop.problems.rules.linear.softmax import closest_fits
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.round_numbers import middle_cut
+from hscop.problems.rules.searchable import Cooling, Routing, SearchableFamily
 from hscop.problems.rules.stored import SPARE_LEAD
 
 # A row of zeros ties under every rule without an intercept; it goes to the first action.

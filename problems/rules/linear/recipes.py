@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.method.searchable import Search
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.linear.compiled import CompiledLinear
 from hscop.problems.rules.linear.elimination import idle_categories, sparser_sizes, strongest
 from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
+from hscop.problems.rules.searchable import Search
 from hscop.problems.rules.smooth import SmoothFit, Smoothing, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 

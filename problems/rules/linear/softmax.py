@@ -8,12 +8,12 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.method.run import Run
-from hscop.core.method.searchable import SearchableFamily, searchable
-from hscop.core.model.payoff_columns import whitening
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.linear.elimination import sparser_sizes, strongest
+from hscop.problems.rules.payoff_columns import whitening
+from hscop.problems.rules.searchable import SearchableFamily, searchable
 from hscop.problems.rules.smooth import (
     LEAST_EXPONENT,
     Likelihood,

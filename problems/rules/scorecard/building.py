@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hscop.core.arrays import Floats
-from hscop.core.method.multipliers import Multipliers
 from hscop.core.method.run import Run
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.compiler import CompiledTask, compile_task
+from hscop.problems.rules.multipliers import Multipliers
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 from hscop.problems.rules.scorecard.points import rounded_fit, shake_and_descend

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.method.searchable import GridFamily
 from hscop.core.model.pieces import Pieces
 from hscop.problems.rules.linear.compiled import lead_over_rivals, rivals_of
 from hscop.problems.rules.scorecard.rule import MOST_POINTS
 from hscop.problems.rules.scorecard.selection import RealFit
+from hscop.problems.rules.searchable import GridFamily
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -17,11 +17,11 @@ from hscop.problems.rules.scorecard.rule import MOST_POINTS, Line, Scorecard
 from hscop.problems.rules.spec import RuleSpec
 
 if TYPE_CHECKING:
-    from hscop.core.method.searchable import Search
     from hscop.core.model.problem import HeavisideProblem
     from hscop.core.runtime.work import Meter
     from hscop.problems.rules.compiler import CompiledTask
     from hscop.problems.rules.scorecard.compiled import CompiledScorecard
+    from hscop.problems.rules.searchable import Search
 
 _FIRST_SIZE = 16
 # A multiplier on a rare class's recall lets its few rows choose the terms, which on a small table

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.method.multipliers import Multipliers
-from hscop.core.model.payoff_columns import PayoffColumns
+from hscop.problems.rules.multipliers import Multipliers
+from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.smooth import LEAST_EXPONENT
 
 # In rows. It shrinks the points of conditions that few rows meet; at 5, rare classes overfit.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats
-from hscop.core.method.multipliers import Multipliers, dual_ascent
 from hscop.core.method.run import Run
-from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem, Point, rank_of
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.multipliers import Multipliers, dual_ascent
+from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 from hscop.problems.rules.scorecard.logistic import Logistic, Targets
 

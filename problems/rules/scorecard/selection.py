@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.method.multipliers import Multipliers, dual_ascent
-from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.multipliers import Multipliers, dual_ascent
+from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import sizes_up_to
 from hscop.problems.rules.scorecard.conditions import Condition, Conditions
 from hscop.problems.rules.scorecard.logistic import RIDGE, Logistic, Targets

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, smallest
 from hscop.core.method.run import Run
-from hscop.core.method.searchable import Cooling, Loads, Routing, SearchableFamily
 from hscop.core.model.family import Block, Sparsity
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.linear.compiled import CompiledLinear, lead_over_rivals, rivals_of
+from hscop.problems.rules.searchable import Cooling, Loads, Routing, SearchableFamily
 from hscop.problems.rules.tree.columns import Column
 from hscop.problems.rules.tree.greedy import GreedyTrees
 from hscop.problems.rules.tree.monotone import (

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.method.searchable import Loads
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.compiling import loaded_once
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.searchable import Loads
 
 
 class Node(NamedTuple):

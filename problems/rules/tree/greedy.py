@@ -6,8 +6,8 @@ scikit-learn's would do, but importing it takes longer than a whole fit of a sma
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.method.searchable import Loads
 from hscop.core.model.problem import HeavisideProblem
+from hscop.problems.rules.searchable import Loads
 
 _MOST_ROWS = 20_000
 _MOST_BINS = 128

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hscop.core.method.searchable import Loads
 from hscop.problems.rules.profiles import Profiles
+from hscop.problems.rules.searchable import Loads
 from hscop.problems.rules.spec import RuleSpec
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.method.searchable import SAME_CUT
+from hscop.problems.rules.searchable import SAME_CUT
 
 
 def leaf_paths(depth: int) -> tuple[Ints, Ints]:

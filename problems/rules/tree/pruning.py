@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.method.multipliers import Multipliers, dual_ascent
-from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.multipliers import Multipliers, dual_ascent
+from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.tree.compiled import CompiledTree
 
 _MOST_SOLVES = 14

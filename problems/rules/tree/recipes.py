@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hscop.core.arrays import Floats
-from hscop.core.method.searchable import Search
-from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem, rank_of
+from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step, sizes_up_to
+from hscop.problems.rules.searchable import Search
 from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.compiled import CompiledTree

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
-from hscop.core.method.searchable import Optimum, SearchableFamily
 from hscop.core.runtime.work import Meter
 from hscop.problems.requirements.base import chosen
+from hscop.problems.rules.searchable import Optimum, SearchableFamily
 from hscop.problems.rules.tree.exact import ExactSearch, Node, SortedRows
 
 # Of the total loss, for each row that is summed.

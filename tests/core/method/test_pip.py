@@ -239,7 +239,7 @@ def test_a_crashing_strategy_keeps_the_start():
 @pytest.mark.parametrize(
     "place",
     [
-        "hscop.strategies.searches.offer_constant_rules",
+        "hscop.problems.rules.search.searches.offer_constant_rules",
         "hscop.core.method.pip.select_band",
         "hscop.core.mip.backend_call.conditioned",
     ],

@@ -83,7 +83,7 @@ def test_a_linear_policy_whose_thresholds_meet_the_cap_compiles_nothing():
 
 
 def test_an_automatic_classifier_of_the_readmes_table_needs_no_annealer(cli, monkeypatch):
-    monkeypatch.setattr("hscop.strategies.search.Annealer.__init__", None)
+    monkeypatch.setattr("hscop.problems.rules.search.annealer.Annealer.__init__", None)
     monkeypatch.setattr("hscop.kernels.load_full_kernel", None)
     load_breast_cancer(as_frame=True).frame.to_csv("t.csv", index=False)
     flags = ("--min-recall", "0=0.95", "--rule", "auto", "--no-track", "--out", "model.json")

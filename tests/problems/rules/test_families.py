@@ -15,12 +15,12 @@ from hscop.problems.classification import classification_task
 from hscop.problems.rules.compiler import compile_task
 from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.rounding import with_fewest_digits
+from hscop.problems.rules.search.offsets import with_best_offsets
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.labellings import distinct_labellings
 from hscop.problems.rules.tree.rule import Leaf
 from hscop.problems.rules.tree.soft import SoftTree
 from hscop.registry import rule_family
-from hscop.strategies.offsets import with_best_offsets
 
 SPECS = [
     RuleSpec(),

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from hscop import ConstrainedClassifier, PolicyLearner, Status
 from hscop import constraints as c
-from hscop.core.method.searchable import Loads
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.searchable import Loads
 from hscop.problems.rules.tree.exact import ExactSearch, SortedRows
 from hscop.problems.rules.tree.pruning import best_pruning
 

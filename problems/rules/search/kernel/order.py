@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from hscop.core.method.searchable import SAME_CUT
-from hscop.strategies.kernel.state import FLAT, SUM, WORK, Boundary, Chain, Extras, compiled
+from hscop.problems.rules.search.kernel.state import (
+    FLAT,
+    SUM,
+    WORK,
+    Boundary,
+    Chain,
+    Extras,
+    compiled,
+)
+from hscop.problems.rules.searchable import SAME_CUT
 
 
 @compiled

@@ -8,13 +8,13 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.method.run import Run
-from hscop.core.method.searchable import searchable
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.compiling import Loader, loaded_once
-from hscop.strategies.kernel import needs_extras
+from hscop.problems.rules.search.kernel import needs_extras
+from hscop.problems.rules.searchable import searchable
 
 if TYPE_CHECKING:
-    from hscop.strategies.kernel.sampler import Sampler
+    from hscop.problems.rules.search.kernel.sampler import Sampler
 
 # Temperatures are in units of a typical row's payoff.
 _HOT, _WARM = 0.8, 0.1
@@ -29,14 +29,14 @@ _AGREEING_SHARE = 0.2
 @loaded_once
 def load_lean_kernel() -> None:
     """For scores without a Gini cap."""
-    from hscop.strategies.kernel.sampler import compile_kernel
+    from hscop.problems.rules.search.kernel.sampler import compile_kernel
 
     compile_kernel(with_extras=False)
 
 
 @loaded_once
 def load_full_kernel() -> None:
-    from hscop.strategies.kernel.sampler import compile_kernel
+    from hscop.problems.rules.search.kernel.sampler import compile_kernel
 
     compile_kernel(with_extras=True)
 
@@ -60,7 +60,7 @@ class Annealer:
         frozen: bool = False,
         hurried: bool = False,
     ) -> None:
-        from hscop.strategies.kernel.sampler import Layout
+        from hscop.problems.rules.search.kernel.sampler import Layout
 
         kernel_for(run.problem)()
         self._run, self._origin, self._family = run, origin, searchable(run.problem)
@@ -118,7 +118,7 @@ class Annealer:
         self, plans: list[tuple[Floats, float]], work: float | None, legs: int = 1
     ) -> "list[Sampler]":
         """Run a chain for each (origin, temperature), and look at their finds after each leg."""
-        from hscop.strategies.kernel.sampler import Sampler
+        from hscop.problems.rules.search.kernel.sampler import Sampler
 
         run = self._run
         samplers = [

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hscop.core.method.multipliers import Multipliers
 from hscop.core.method.polish import polish, switch_on
 from hscop.core.method.run import Run
 from hscop.core.model.box import box_around
+from hscop.problems.rules.multipliers import Multipliers
 
 _RESTARTS = 4
 _REWEIGHTINGS = 8

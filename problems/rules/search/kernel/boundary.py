@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from hscop.strategies.kernel.state import WORK, Boundary, Chain, Landscape, below, compiled, uniform
+from hscop.problems.rules.search.kernel.state import (
+    WORK,
+    Boundary,
+    Chain,
+    Landscape,
+    below,
+    compiled,
+    uniform,
+)
 
 
 @compiled

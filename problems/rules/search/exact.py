@@ -5,9 +5,9 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.method.bounds import lagrangian_bound, offer_terms_bound
 from hscop.core.method.run import Run
-from hscop.core.method.searchable import ExactSolver
 from hscop.core.runtime.work import Meter
-from hscop.strategies.margin import winners
+from hscop.problems.rules.search.margin import winners
+from hscop.problems.rules.searchable import ExactSolver
 
 SOURCE = "exact search of the rules"
 # Multipliers settle in about this many solves.

@@ -5,8 +5,8 @@ or leaves). A *sweep* copies the rows near that boundary, makes many exact line 
 and then checks the result on all rows.
 """
 
-from hscop.core.method.searchable import searchable
 from hscop.core.model.problem import HeavisideProblem
+from hscop.problems.rules.searchable import searchable
 
 
 def needs_extras(problem: HeavisideProblem) -> bool:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hscop.strategies.kernel.order import is_reversed
-from hscop.strategies.kernel.state import (
+from hscop.problems.rules.search.kernel.order import is_reversed
+from hscop.problems.rules.search.kernel.state import (
     WORK,
     Array,
     Chain,

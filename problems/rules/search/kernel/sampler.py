@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.method.searchable import Loads, searchable
 from hscop.core.model.gini import GiniConstraint
-from hscop.core.model.payoff_columns import PayoffColumns, whitening
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
-from hscop.strategies.kernel import needs_extras
-from hscop.strategies.kernel.state import (
+from hscop.problems.rules.payoff_columns import PayoffColumns, whitening
+from hscop.problems.rules.search.kernel import needs_extras
+from hscop.problems.rules.search.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
     FLAT,
@@ -25,7 +24,8 @@ from hscop.strategies.kernel.state import (
     Extras,
     Landscape,
 )
-from hscop.strategies.kernel.sweep import advance_full, advance_lean
+from hscop.problems.rules.search.kernel.sweep import advance_full, advance_lean
+from hscop.problems.rules.searchable import Loads, searchable
 
 # The kernel counts work in steps, of which this many take about a millisecond.
 _STEPS_PER_UNIT = 7e5

@@ -4,12 +4,12 @@ from hscop.core.arrays import Floats
 from hscop.core.method.polish import polish
 from hscop.core.method.run import Run
 from hscop.core.method.search import Search
-from hscop.core.method.searchable import GridFamily, SearchableFamily, searchable
 from hscop.core.model.problem import HeavisideProblem
-from hscop.strategies.exact import solve_exactly
-from hscop.strategies.hinge import hinge_start
-from hscop.strategies.margin import restore_margin, winners
-from hscop.strategies.search import Annealer
+from hscop.problems.rules.search.annealer import Annealer
+from hscop.problems.rules.search.exact import solve_exactly
+from hscop.problems.rules.search.hinge import hinge_start
+from hscop.problems.rules.search.margin import restore_margin, winners
+from hscop.problems.rules.searchable import GridFamily, SearchableFamily, searchable
 
 # The line search gets most, as it gains most.
 _SMOOTH_SHARE, _EXACT_SHARE, _SEARCH_SHARE = 0.3, 0.3, 0.9

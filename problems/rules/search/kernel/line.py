@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hscop.strategies.kernel.state import (
+from hscop.problems.rules.search.kernel.state import (
     WORK,
     Array,
     Boundary,

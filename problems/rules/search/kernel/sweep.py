@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hscop.core.runtime.jit import gateway, helper
-from hscop.strategies.kernel import boundary
-from hscop.strategies.kernel.line import resize, walk
-from hscop.strategies.kernel.order import keeps_order, order_leaves
-from hscop.strategies.kernel.state import (
+from hscop.problems.rules.search.kernel import boundary
+from hscop.problems.rules.search.kernel.line import resize, walk
+from hscop.problems.rules.search.kernel.order import keeps_order, order_leaves
+from hscop.problems.rules.search.kernel.state import (
     BEST_OBJECTIVE,
     BEST_SHORTFALL,
     FAST,
@@ -29,7 +29,7 @@ from hscop.strategies.kernel.state import (
     shortfall,
     uniform,
 )
-from hscop.strategies.kernel.upkeep import recount, relabel, reload, retake_tangents
+from hscop.problems.rules.search.kernel.upkeep import recount, relabel, reload, retake_tangents
 
 _WIDE_SHARE_LINEAR = 0.05
 _WIDE_SHARE_TREE = 0.4

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.method.line_up import LineUp
 from hscop.core.method.run import Run
-from hscop.core.method.searchable import SearchableFamily, searchable
 from hscop.core.method.solver import searched
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem, Point
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
-from hscop.strategies.margin import restore_margin, winners
-from hscop.strategies.offsets import with_best_cuts, with_best_offsets
-from hscop.strategies.search import Annealer
+from hscop.problems.rules.search.annealer import Annealer
+from hscop.problems.rules.search.margin import restore_margin, winners
+from hscop.problems.rules.search.offsets import with_best_cuts, with_best_offsets
+from hscop.problems.rules.searchable import SearchableFamily, searchable
 
 # Turning a rule takes this many times the work of shifting it.
 _TURNING_WORK = 4

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.method.searchable import searchable
-from hscop.core.model.payoff_columns import PayoffColumns
 from hscop.core.model.problem import HeavisideProblem
+from hscop.problems.rules.payoff_columns import PayoffColumns
+from hscop.problems.rules.searchable import searchable
 
 _MOST_ROUNDS, _MOST_MOVES = 4, 8
 

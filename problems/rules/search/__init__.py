@@ -1,0 +1,1 @@
+"""The searches that rule families bring to the solver."""
