@@ -9,7 +9,6 @@ import pluggy
 if TYPE_CHECKING:
     from hscop.core.method.run import Neighbourhood, Start, Strategy
     from hscop.core.mip import Backend
-    from hscop.core.model.gini import GiniForm
     from hscop.core.model.problem import HeavisideProblem
 
 T_co = TypeVar("T_co", covariant=True)
@@ -41,7 +40,7 @@ class Instance:
     integers: int
     dataset: int
     gini: float
-    gini_form: "GiniForm"
+    gini_form: Literal["normalized", "paper"]
 
 
 class HasProblem(Protocol):

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from hscop.core.errors import InputError
-from hscop.core.model.gini import GiniForm
 from hscop.problems import metrics
 from hscop.problems.labels import Label
 from hscop.problems.metrics.base import Metric, Sample
 from hscop.problems.metrics.errors import ErrorWeights
 from hscop.problems.metrics.payoffs import PayoffTable
 from hscop.problems.requirements.base import Requirement
+from hscop.problems.statistics.gini import GiniForm
 
 __all__ = [
     "AtLeast", "AtMost", "Budget", "DemographicParity", "EqualOpportunity", "LinearConstraint",

@@ -24,7 +24,7 @@ from hscop.core.model.problem import HeavisideProblem
 SOURCE = "cuts on sets of rows"
 _MOST_TERMS = 20_000
 _MOST_ENTRIES = 2e6
-_EXACT_GINI = 100
+_MOST_TERMS_IF_LAZY = 100
 _CUTS_PER_ROUND = 30
 _LAST_DIGITS = 1e-15
 
@@ -100,9 +100,9 @@ def _master(run: Run, cuts: list[Ints]) -> Mip:
     totals = Totals(builder, problem, run.best, binaries, binaries, soft=False)
     totals.add_groups()
     totals.add_constraints()
-    if problem.n_terms <= _EXACT_GINI:
-        for gini in problem.ginis:
-            totals.add_gini(gini, exact=True)
+    if problem.n_terms <= _MOST_TERMS_IF_LAZY:
+        for constraint in problem.lazy:
+            totals.add_lazy(constraint, exact=True)
     if (family := problem.family) is not None and family.most_actions < family.n_actions:
         start = run.best.on.reshape(-1, family.n_actions).any(axis=0)
         used = builder.add_variables(family.n_actions, start=start, integer=True)

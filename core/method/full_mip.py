@@ -27,7 +27,7 @@ _USEFUL_NODES = 300
 
 def has_full_mip(problem: HeavisideProblem) -> bool:
     inner = problem.inner
-    return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not problem.ginis
+    return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not problem.lazy
 
 
 def counted_full_mip(run: Run) -> Iterator[float]:

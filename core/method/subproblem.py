@@ -16,14 +16,14 @@ from hscop.core.mip.fixed_terms import FixedRows, FixedTerms, Proposal, rows_wor
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.mip.totals import RESIDUAL_UNIT
 from hscop.core.model.box import NEARBY, box_around, typical_box
-from hscop.core.model.gini import GiniConstraint
+from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
 MOST_ENTRIES = 2e7
-# The exact Gini form is dense in the binaries; larger bands take its tangent.
-_EXACT_GINI_IN_BAND = 150
-_EXACT_GINI_IN_FULL = 3000
+# A lazy constraint's exact form is dense in the binaries; larger bands take its tangent.
+_EXACT_IN_BAND = 150
+_EXACT_IN_FULL = 3000
 # Kept back from a MIP, for mending its point.
 _REPAIR_SHARE, _REPAIR_SECONDS = 0.1, 0.5
 _CUT_ROUNDS = 60
@@ -58,9 +58,9 @@ class Subproblem:
         was = run.presolved
         if self._whole and was is not None and (was.unconfined.any() or not run.problem.has_theta):
             run.presolve()
-        most_exact = _EXACT_GINI_IN_FULL if self._whole else _EXACT_GINI_IN_BAND
+        most_exact = _EXACT_IN_FULL if self._whole else _EXACT_IN_BAND
         self._exact = len(band.terms) <= most_exact
-        self._ginis = self._broken_ginis(run.best.on)
+        self._lazy = self._broken_lazy(run.best.on)
         variables = None if step.block is None else step.block.variables
         self._box = box_around(run.problem, run.best.x, step.radius, variables, not self._whole)
         self._confine()
@@ -123,7 +123,7 @@ class Subproblem:
         return self._problem.improves(run.best, before)
 
     def _solve_at(self, margin: float) -> MipResult:
-        """Begin with few held rows and no idle Gini cap, and add what a proposal breaks."""
+        """Begin with few held rows and no idle lazy constraint, and add what a proposal breaks."""
         run, point, n_terms = self._run, self._point, len(self._band.terms)
         fixed = point.on.copy()
         fixed[self._band.terms] = False
@@ -155,7 +155,7 @@ class Subproblem:
             repair(run, x, claimed, self._box)
             return Proposal(x, is_void=True)
         self._unfulfilled = x, claimed
-        return Proposal(x, is_void=not clock.expired and self._add_broken_ginis(claimed))
+        return Proposal(x, is_void=not clock.expired and self._add_broken_lazy(claimed))
 
     @property
     def _is_watched(self) -> bool:
@@ -163,27 +163,27 @@ class Subproblem:
         return self._whole and not self._run.budget.is_counted
 
     def _watch(self, is_void: threading.Event, values: Floats) -> None:
-        """Take a long MIP's incumbents as they come, and start again if one breaks a Gini cap."""
+        """Take a long MIP's incumbents as they come, and start again if one needs a further row."""
         assert self._model is not None
         x, claimed = self._model.decode(values)
         self._run.offer(x)
         self._run.offer(x * _OFF_THRESHOLDS)
-        if self._add_broken_ginis(claimed):
+        if self._add_broken_lazy(claimed):
             is_void.set()
 
-    def _add_broken_ginis(self, on: Flags) -> bool:
-        broken = [gini for gini in self._broken_ginis(on) if gini not in self._ginis]
-        self._ginis += broken
+    def _add_broken_lazy(self, on: Flags) -> bool:
+        broken = [own for own in self._broken_lazy(on) if own not in self._lazy]
+        self._lazy += broken
         return bool(broken)
 
-    def _broken_ginis(self, on: Flags) -> list[GiniConstraint]:
-        return [gini for gini in self._problem.ginis if gini.slack(on * 1.0) < 0]
+    def _broken_lazy(self, on: Flags) -> list[LazyConstraint]:
+        return [own for own in self._problem.lazy if own.slack(on * 1.0) < 0]
 
     def _build(self, held: FixedRows, margin: float) -> Mip:
         # A block proves nothing, so it may ask a little more of closed terms, and needs no repair.
         clearance = 0.0 if self._step.block is None else _CLEARANCE * (self._step.radius or 1.0)
         form = Form(
-            self._point.feasible, margin, clearance, tuple(self._ginis), self._exact, self._whole,
+            self._point.feasible, margin, clearance, tuple(self._lazy), self._exact, self._whole,
             self._run.presolved, self._run.tangents(),
         )  # fmt: skip
         self._model = RestrictedMip(
@@ -205,11 +205,7 @@ class Subproblem:
             and problem.polyhedron_excess(run.best.x)
         ):
             run.offer_bound(-np.inf, "the linear constraints")
-        if (
-            (self._ginis and not self._exact)
-            or self._model is None
-            or not np.isfinite(result.bound)
-        ):
+        if (self._lazy and not self._exact) or self._model is None or not np.isfinite(result.bound):
             return
         bound = self._model.in_problem_units(result.bound)
         by_margin = margin > 0 and (bool(problem.strict.any()) or problem.by_leader is not None)

@@ -16,7 +16,7 @@ from hscop.core.mip.stock_cuts import add_stock_cuts
 from hscop.core.mip.tangents import Tangents, add_squares
 from hscop.core.mip.totals import RESIDUAL_UNIT, Totals
 from hscop.core.model.box import BoxBounds
-from hscop.core.model.gini import GiniConstraint
+from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.leaders import earning_part, leading_part
 from hscop.core.model.problem import HeavisideProblem, Point
 
@@ -26,15 +26,15 @@ _MOST_INSIDE = 300
 class Form(NamedTuple):
     """Strict terms must clear their threshold by `margin`, and closed ones by `clearance`.
 
-    Only the Gini caps in `ginis` get a row. `free_support` adds a binary for each line of a
+    Only the lazy constraints in `lazy` get a row. `free_support` adds a binary for each line of a
     sparsity limit. Squares need `tangents`. A MIP `as_stated` is not scaled.
     """
 
     seeks_objective: bool
     margin: float = 0.0
     clearance: float = 0.0
-    ginis: tuple[GiniConstraint, ...] = ()
-    exact_gini: bool = False
+    lazy: tuple[LazyConstraint, ...] = ()
+    lazy_is_exact: bool = False
     free_support: bool = False
     presolved: Presolved | None = None
     tangents: Tangents | None = None
@@ -132,9 +132,9 @@ class RestrictedMip:
         totals = Totals(self._builder, part, point, self._terms, binaries, not seeks)
         totals.add_groups()
         totals.add_constraints(self._domain)
-        for gini in part.ginis:
-            if gini in self._form.ginis:
-                totals.add_gini(gini, self._form.exact_gini)
+        for constraint in part.lazy:
+            if constraint in self._form.lazy:
+                totals.add_lazy(constraint, self._form.lazy_is_exact)
         return binaries, totals
 
     def _thresholds(
@@ -167,7 +167,7 @@ class RestrictedMip:
         on = point.on[terms]
         is_sure = np.logical_and.reduceat(big_m <= 0, pieces.clause_starts[:-1])
         is_decided = np.logical_or.reduceat(is_sure & alive, pieces.term_starts[:-1])
-        is_decided &= on & (part.groups[terms] < 0) & (part.family is None) & (not part.ginis)
+        is_decided &= on & (part.groups[terms] < 0) & (part.family is None) & (not part.lazy)
         binaries = builder.add_variables(
             len(terms), is_decided, n_alive > 0, cost=cost, start=on, integer=True
         )

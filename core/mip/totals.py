@@ -1,11 +1,11 @@
-"""The rows of a MIP that involve only the binaries: groups, constraints and Gini caps."""
+"""The rows of a MIP that involve only the binaries: groups and constraints."""
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.mip.builder import MipBuilder, dense, one_per_row, sums_by
 from hscop.core.mip.domain import Domain
-from hscop.core.model.gini import GiniConstraint
+from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.problem import HeavisideProblem, Point
 
 RESIDUAL_UNIT = 1e-3
@@ -63,22 +63,22 @@ class Totals:
             needed = floor - weights @ self._fixed
             self._add_row(weights[self._terms], self._binaries, needed, missed, scale)
 
-    def add_gini(self, gini: GiniConstraint, exact: bool) -> None:
+    def add_lazy(self, constraint: LazyConstraint, exact: bool) -> None:
         """The tangent at the point; if `exact`, the curvature too, by one variable per binary."""
         on = self._on[self._terms]
-        slack, gradient = gini.tangent(self._on)
+        slack, gradient = constraint.tangent(self._on)
         slopes, variables = gradient[self._terms], self._binaries
         needed = slopes @ on - slack
         if exact and len(on):
             # In terms of flips, `on + sign * binary`, the products vanish at the incumbent.
             sign = 1 - 2 * on
-            curvature = gini.curvature(self._terms) * np.outer(sign, sign)
+            curvature = constraint.curvature(self._terms) * np.outer(sign, sign)
             diagonal = np.diag(curvature)
             products, sizes = self._add_products(2 * np.triu(curvature, 1), on, sign)
             slopes = np.concatenate([slopes + diagonal * sign, sizes])
             variables = np.concatenate([variables, products])
             needed -= diagonal @ on
-        self._add_row(slopes, variables, needed, -slack, gini.scale)
+        self._add_row(slopes, variables, needed, -slack, constraint.scale)
 
     def _add_mixed(self, domain: Domain, rows: Ints) -> None:
         problem = self._problem

@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 from hscop.core.arrays import Flags, Floats, Ints, Sparse
 from hscop.core.errors import InputError
 from hscop.core.model.family import CompiledFamily, Sparsity
-from hscop.core.model.gini import GiniConstraint
+from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.pieces import InnerFunctions, Pieces, ranges
 from hscop.core.model.polyhedron import NOISE, TOLERANCE, Polyhedron, RangedRows
 from hscop.core.model.recession import ascent
@@ -75,8 +76,8 @@ class HeavisideProblem:
     A general model may also have infinite bounds; `squares`, which are taken off theta; and
     `constraint_slopes`, which add `constraint_slopes @ x` to the constraints' left sides.
 
-    Where a family requires a lead, a row may have no term on. The constraints, then Gini caps,
-    that are marked in `by_leader` count such a row's leading action all the same.
+    Where a family requires a lead, a row may have no term on. The constraints, then the lazy
+    ones, that are marked in `by_leader` count such a row's leading action all the same.
     """
 
     lower: Floats
@@ -91,7 +92,7 @@ class HeavisideProblem:
     constant: float = 0.0
     theta: Pieces | None = None
     polyhedron: Polyhedron | None = None
-    ginis: tuple[GiniConstraint, ...] = ()
+    ginis: tuple[LazyConstraint, ...] = ()
     sparsity: tuple[Sparsity, ...] = ()
     margin: float = 1e-4
     by_leader: Flags | None = None
@@ -128,9 +129,14 @@ class HeavisideProblem:
         return self.inner if isinstance(self.inner, CompiledFamily) else None
 
     @property
+    def lazy(self) -> tuple[LazyConstraint, ...]:
+        """The lazy constraints, of any kind. Their field keeps the name that was released."""
+        return self.ginis
+
+    @property
     def is_general(self) -> bool:
         """Whether it is a plain sum of explicit steps, with none of a rule's own limits."""
-        return isinstance(self.inner, Pieces) and not self.ginis and not self.sparsity
+        return isinstance(self.inner, Pieces) and not self.lazy and not self.sparsity
 
     @property
     def has_theta(self) -> bool:
@@ -229,6 +235,18 @@ class HeavisideProblem:
         """The polyhedron, as MIPs and LPs take it."""
         return None if self.polyhedron is None else self.polyhedron.ranged()
 
+    def keeping(self, kept: Flags) -> "HeavisideProblem":
+        """With only these of its constraints, then of its lazy ones, and none by leader."""
+        linear, lazy = np.split(kept, [len(self.floors)])
+        return replace(
+            self,
+            constraint_weights=self.constraint_weights[linear],
+            floors=self.floors[linear],
+            constraint_names=tuple(compress(self.constraint_names, linear)),
+            ginis=tuple(compress(self.lazy, lazy)),
+            by_leader=None,
+        )
+
     def theta_at(self, x: Floats) -> float:
         """The concave part of the objective."""
         kinked = 0.0 if self.theta is None else float(self.theta.values(x).sum())
@@ -274,13 +292,13 @@ class HeavisideProblem:
         return point
 
     def shortfalls(self, indicator: Floats, x: Floats | None = None) -> Floats:
-        """How far each constraint, then each Gini cap, is missed, relative to its scale."""
+        """How far each constraint, then each lazy one, is missed, relative to its scale."""
         lacking = self.floors - self.constraint_weights @ indicator
         if self.constraint_slopes is not None and x is not None:
             rounding = _ROUNDING * (abs(self.constraint_slopes) @ np.abs(x))
             lacking = lacking - self.affine_parts(x) - rounding
         linear = lacking / self.constraint_scales
-        missed = np.append(linear, [-gini.slack(indicator) / gini.scale for gini in self.ginis])
+        missed = np.append(linear, [-own.slack(indicator) / own.scale for own in self.lazy])
         return np.where(missed > self._forgiven, missed, 0.0)
 
     def shortfalls_at(self, inner: Floats, on: Flags, x: Floats | None = None) -> Floats:
@@ -335,7 +353,7 @@ class HeavisideProblem:
         sizes = np.abs(self.constraint_weights)
         least = sizes.min(axis=1, where=sizes > 0, initial=np.inf) / self.constraint_scales
         linear = np.clip(np.where(self.is_mixed, 0, least / 10), _LAST_DIGITS, _ROUNDING)
-        return np.append(linear, [_ROUNDING] * len(self.ginis))
+        return np.append(linear, [_ROUNDING] * len(self.lazy))
 
     def _may_owe_a_step(self, x: Floats, inner: Floats, on: Flags) -> bool:
         """Whether a term is on by so little that a limit's tolerance may have paid for it."""

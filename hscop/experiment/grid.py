@@ -8,8 +8,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hscop.core.hooks import Instance
-from hscop.core.model.gini import GiniForm
 from hscop.core.options import Settings, SolveOptions, setting
+from hscop.problems.statistics.gini import GiniForm
 from hscop.solver import Solver
 
 MOST_CELLS = 100_000

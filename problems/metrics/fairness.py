@@ -6,12 +6,12 @@ import numpy as np
 
 from hscop.core.arrays import Flags
 from hscop.core.errors import InputError
-from hscop.core.model.gini import GiniForm
 from hscop.core.options import setting
 from hscop.problems.metrics.base import Metric, Sample
 from hscop.problems.requirements.base import Requirement
 from hscop.problems.requirements.gaps import GapRequirement
 from hscop.problems.requirements.gini import GiniRequirement
+from hscop.problems.statistics.gini import GiniForm
 
 MOST_GROUPS = 20
 

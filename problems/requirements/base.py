@@ -9,7 +9,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError
-from hscop.core.model.gini import GiniConstraint
+from hscop.problems.statistics.gini import GiniConstraint
 from hscop.problems.statistics.intervals import Estimate
 from hscop.problems.statistics.outcomes import Outcomes
 from hscop.problems.statistics.sampling import Sampling

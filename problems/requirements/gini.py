@@ -7,8 +7,8 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.errors import InputError
-from hscop.core.model.gini import GiniConstraint, GiniForm
 from hscop.problems.requirements.base import LONG_TAIL, LinearRow, Requirement, at_least_one, chosen
+from hscop.problems.statistics.gini import GiniConstraint, GiniForm
 from hscop.problems.statistics.intervals import Estimate
 from hscop.problems.statistics.outcomes import Outcomes
 from hscop.problems.statistics.outliers import has_long_tail

@@ -18,6 +18,7 @@ from hscop.core.runtime.work import Meter
 from hscop.problems.rules.multipliers import Multipliers, dual_ascent
 from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import Loss, Size
+from hscop.problems.statistics.gini import gini_caps
 
 # On more rows than this a sample finds the way, and only a last fit sees them all.
 SAMPLE_ROWS = 50_000
@@ -174,7 +175,7 @@ class SmoothFit:
             + 0.015 * self.surrogate.n_cells
             + len(counts) * (2e-7 * self.weights.size + 1.8e-5 * self.surrogate.n_cells)
         )
-        atoms = sum(gini.masses.nnz for gini in self.problem.ginis)
+        atoms = sum(gini.masses.nnz for gini in gini_caps(self.problem))
         meter.work += 0.5 + 2 * evaluation_work + 2e-5 * (self.payoffs.payoff.size + atoms)
 
         def loss(weights: Floats) -> tuple[float, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse
-from hscop.core.model.gini import GiniForm, pairwise_minimum
+from hscop.problems.statistics.gini import GiniForm, pairwise_minimum
 from hscop.problems.statistics.intervals import Estimate
 from hscop.problems.statistics.sampling import Sampling
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.core.model.gini import GiniConstraint
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 from hscop.problems.rules.payoff_columns import PayoffColumns, whitening
@@ -26,6 +25,7 @@ from hscop.problems.rules.search.kernel.state import (
 )
 from hscop.problems.rules.search.kernel.sweep import advance_full, advance_lean
 from hscop.problems.rules.searchable import Loads, searchable
+from hscop.problems.statistics.gini import GiniConstraint, gini_caps
 
 # The kernel counts work in steps, of which this many take about a millisecond.
 _STEPS_PER_UNIT = 7e5
@@ -121,7 +121,7 @@ def _landscape(
     if not needs_extras(problem):
         return land, None
     axes = _axes(forward, family.signs if routing.levels else None)
-    return land, _extras(land, problem.ginis, payoffs.units, axes, family.favoured)
+    return land, _extras(land, gini_caps(problem), payoffs.units, axes, family.favoured)
 
 
 def _axes(forward: Floats, signs: Floats | None) -> Floats:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints, Sparse
+from hscop.core.model.problem import HeavisideProblem
 
 GiniForm = Literal["normalized", "paper"]
 
@@ -88,3 +89,8 @@ class GiniConstraint:
         slack = histogram @ minima + q.mass_mass * mass**2 + per_total * total + q.constant
         per_mass = 2 * q.mass_mass * mass + q.mass_total * total
         return float(slack), 2 * minima + per_mass + per_total * self.levels
+
+
+def gini_caps(problem: HeavisideProblem) -> list[GiniConstraint]:
+    """Those of its lazy constraints that are Gini caps."""
+    return [cap for cap in problem.lazy if isinstance(cap, GiniConstraint)]

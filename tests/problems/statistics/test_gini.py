@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import gini_sums, normalized_gini, paper_gini_slack
 
-from hscop.core.model.gini import GiniConstraint
 from hscop.problems.causal.treatment import Trial, treatment_task
+from hscop.problems.statistics.gini import GiniConstraint
 
 seeds = st.integers(0, 10_000)
 forms = st.sampled_from(["paper", "normalized"])
