@@ -6,7 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Ints, smallest
 from hscop.core.model.family import Block
-from hscop.core.model.problem import Point
+from hscop.core.model.point import Point
 
 TIE = 1e-6
 

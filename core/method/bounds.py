@@ -45,16 +45,7 @@ def offer_terms_bound(run: Run, terms: float, source: str, theta: float = 0.0) -
 
 def _best_choice(problem: HeavisideProblem, gains: Floats) -> Floats:
     """The indicators that collect the most gain, one per group."""
-    chosen = ((problem.groups < 0) & (gains > 0)).astype(float)
-    family = problem.family
-    if family is not None:
-        # Under a margin no weight is negative, so leaving a row out would gain nothing.
-        chosen = family.leaders(gains).astype(float)
-    elif problem.n_groups:
-        order = np.lexsort((-gains, problem.groups))
-        groups, firsts = np.unique(problem.groups[order], return_index=True)
-        chosen[order[firsts[groups >= 0]]] = 1
-    return chosen
+    return problem.structure.best_terms(gains, problem.groups).astype(float)
 
 
 def lagrangian_bound(run: Run, choose: Callable[[Floats], tuple[Floats, float]]) -> float:

@@ -28,7 +28,7 @@ _MOST_TERMS_IF_LAZY = 100
 _CUTS_PER_ROUND = 30
 _LAST_DIGITS = 1e-15
 
-# As `CompiledFamily.homogeneous_system` gives it.
+# As `Structure.homogeneous_system` gives it.
 System = tuple[Sparse, Ints, Floats]
 
 
@@ -37,7 +37,7 @@ def tighten_with_cuts(run: Run, rounds: int, nodes: int | None) -> None:
     problem = run.problem
     if (system_of := _system(run)) is None:
         return
-    source = SOURCE if problem.family is not None else "cuts on conflicting terms"
+    source = "cuts on conflicting terms" if problem.is_general else SOURCE
     cuts: list[Ints] = []
     for _ in range(rounds):
         result = run.solve_mip(partial(_master, run, cuts), run.clock, nodes)
@@ -61,15 +61,15 @@ def tighten_with_cuts(run: Run, rounds: int, nodes: int | None) -> None:
 
 def _system(run: Run) -> Callable[[Ints], System | None] | None:
     """What gives the rows of some terms, if cuts suit the problem."""
-    problem, family = run.problem, run.problem.family
+    problem, structure = run.problem, run.problem.structure
     if problem.has_theta or problem.n_terms > _MOST_TERMS:
         return None
-    if family is None:
+    if problem.is_general:
         needs_cuts = run.presolved is not None and run.presolved.unconfined.any()
-        return partial(_general_system, problem) if needs_cuts and problem.is_general else None
-    sample = family.homogeneous_system(np.arange(1)) if problem.n_groups else None
-    is_small = sample is not None and sample[0].nnz * len(family.features) <= _MOST_ENTRIES
-    return family.homogeneous_system if is_small else None
+        return partial(_general_system, problem) if needs_cuts else None
+    sample = structure.homogeneous_system(np.arange(1)) if problem.n_groups else None
+    is_small = sample is not None and sample[0].nnz * problem.n_groups <= _MOST_ENTRIES
+    return structure.homogeneous_system if is_small else None
 
 
 def _general_system(problem: HeavisideProblem, terms: Ints) -> System:
@@ -103,12 +103,13 @@ def _master(run: Run, cuts: list[Ints]) -> Mip:
     if problem.n_terms <= _MOST_TERMS_IF_LAZY:
         for constraint in problem.lazy:
             totals.add_lazy(constraint, exact=True)
-    if (family := problem.family) is not None and family.most_actions < family.n_actions:
-        start = run.best.on.reshape(-1, family.n_actions).any(axis=0)
-        used = builder.add_variables(family.n_actions, start=start, integer=True)
-        of_term = np.tile(used, len(family.features))
+    if (limit := problem.structure.action_limit()) is not None:
+        n_actions, most_actions = limit
+        start = run.best.on.reshape(-1, n_actions).any(axis=0)
+        used = builder.add_variables(n_actions, start=start, integer=True)
+        of_term = np.tile(used, problem.n_groups)
         builder.add_rows(one_per_row(1.0, of_term), one_per_row(-1.0, binaries), lower=0)
-        builder.add_rows(dense(np.ones(len(used)), used), upper=family.most_actions)
+        builder.add_rows(dense(np.ones(len(used)), used), upper=most_actions)
     if cuts:
         sizes = np.array([len(cut) for cut in cuts])
         owner = np.repeat(np.arange(len(cuts)), sizes)

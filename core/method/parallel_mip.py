@@ -15,7 +15,7 @@ from hscop.core.method.polish import repair
 from hscop.core.method.run import Run
 from hscop.core.mip import MipResult, MipStatus
 from hscop.core.model.box import FARTHEST, NEARBY, typical_box
-from hscop.core.model.problem import Point
+from hscop.core.model.point import Point
 from hscop.core.model.result import Iteration
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.threads import quick_handover

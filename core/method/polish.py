@@ -12,7 +12,7 @@ from hscop.core.mip.domain import Domain
 from hscop.core.mip.fixed_terms import FixedRows, FixedTerms, Proposal, rows_worth_loading
 from hscop.core.mip.term_lp import HOLD, TermLp
 from hscop.core.model.box import BoxBounds, box_around
-from hscop.core.model.problem import Point
+from hscop.core.model.point import Point
 
 # A solver's zero can be slightly negative, so its rows ask for a little more.
 SAFETY = 1e-7
@@ -25,8 +25,7 @@ def polish(run: Run, point: Point | None = None) -> None:
         centre = point or run.best
         _finish(run, centre.on, centre.x)
         return
-    family = run.problem.family
-    for variables in [None] if family is None else family.parts():
+    for variables in run.problem.structure.parts():
         centre = point or run.best
         box = box_around(run.problem, centre.x, variables=variables)
         if (x := switch_on(run, centre.on, centre.x, box)) is not None:
@@ -65,7 +64,7 @@ def switch_on(
     With `miss_cost`, a term may stay off at that cost per unit of shortfall.
     """
     problem = run.problem
-    is_too_wide = problem.family is not None and box.n_free > _MOST_VARIABLES
+    is_too_wide = problem.structure.are_dense and box.n_free > _MOST_VARIABLES
     if run.clock.expired or box.n_free == 0 or is_too_wide:
         return None
     batch, is_soft = _LEAST_HELD + rows_worth_loading(box), miss_cost is not None

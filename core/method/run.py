@@ -16,7 +16,8 @@ from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
 from hscop.core.mip.backend_call import BackendCall
 from hscop.core.mip.presolve import PRESOLVE_SHARE, Presolved, presolve
 from hscop.core.mip.tangents import Tangents
-from hscop.core.model.problem import HeavisideProblem, Point
+from hscop.core.model.point import Point
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import Improvement, Iteration, Stage
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock

@@ -122,7 +122,7 @@ def _improve(run: Run, line_up: LineUp) -> StopReason:
 
 def _needs_finishing(problem: HeavisideProblem) -> bool:
     """Steps in boxes leave a rule's theta unfinished, which one linear program mends."""
-    return problem.family is not None and problem.theta is not None
+    return problem.structure.theta_is_penalty and problem.theta is not None
 
 
 def account_of(
@@ -144,8 +144,8 @@ def account_of(
 
 def _first_point(problem: HeavisideProblem, options: SolveOptions, clock: Clock) -> Floats:
     rng = np.random.default_rng(options.seed)
-    if problem.family is not None:
-        return problem.family.random_point(rng)
+    if (own := problem.structure.random_point(rng)) is not None:
+        return own
     x = rng.uniform(*typical_box(problem))
     if problem.polyhedron is None or not problem.polyhedron_excess(x):
         return x
@@ -212,7 +212,7 @@ def _notes(run: Run) -> Iterator[str]:
             "for a proof. Give them one, if you know any."
         )
     if run.reaches(run.margin_bound):
-        noun = "point" if run.problem.family is None else "rule"
+        noun = run.problem.structure.noun
         finding = "does better" if run.best.feasible else "meets the constraints"
         yield (
             f"No {noun} with a margin of {run.problem.margin:g} {finding} (full MIP). That says "

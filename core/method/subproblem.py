@@ -89,7 +89,7 @@ class Subproblem:
         if self._model is None:
             return MipOutcome(result.status)
         self._draw_conclusions(result, margin)
-        if self._step.radius is not None and problem.family is not None:
+        if self._step.radius is not None and problem.structure.theta_is_penalty:
             # In a box there is nearly always a little more theta to be had, and never much.
             improved &= bool((run.best.on != self._point.on).any())
         binaries = int((self._model.mip.integer & (self._model.mip.upper > 0)).sum())
@@ -114,7 +114,7 @@ class Subproblem:
     def _cover_thin_margins(self) -> bool:
         """Seek a bound that needs no margin, and say whether that found a better point."""
         run, before = self._run, self._run.best
-        if self._problem.family is None:
+        if not self._problem.structure.are_homogeneous:
             self._draw_conclusions(self._solve_at(0.0), 0.0)
         elif run.reaches(run.margin_bound) and "cuts" not in run.stages:
             # Without a margin, weights of zero would give every row whatever it wants.

@@ -10,7 +10,7 @@ import numpy as np
 
 from hscop.core.method.run import Run
 from hscop.core.method.search import Turns
-from hscop.core.model.problem import Point
+from hscop.core.model.point import Point
 
 # A gain earns full credit if it is this share of the objective or of the gap, whichever is less,
 # and a bound does if it narrows the gap by the second share.

@@ -83,7 +83,7 @@ class FixedTerms:
         self._probe = self._width * np.random.default_rng(0).uniform(1, 2, len(around))
         self._seen = np.zeros(0, dtype=np.int64)
         self._candidates = _CANDIDATES * batch
-        if problem.family is not None:
+        if problem.structure.are_dense:
             afforded = _MOST_ENTRIES // problem.entries_per_term
             self._candidates = min(self._candidates, max(afforded, batch // 2))
         nearest = smallest(problem.inner.values(around)[terms], self._candidates)

@@ -13,8 +13,9 @@ from hscop.core.mip.row_bounds import closed_box, floors_by_lp
 from hscop.core.mip.tangents import Tangents
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
+from hscop.core.model.point import Point
 from hscop.core.model.polyhedron import Polyhedron, RangedRows
-from hscop.core.model.problem import HeavisideProblem, Point
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
 # Of the time that is left, so that the MIP which it serves keeps most.

@@ -18,7 +18,8 @@ from hscop.core.mip.totals import RESIDUAL_UNIT, Totals
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.leaders import earning_part, leading_part
-from hscop.core.model.problem import HeavisideProblem, Point
+from hscop.core.model.point import Point
+from hscop.core.model.problem import HeavisideProblem
 
 _MOST_INSIDE = 300
 
@@ -167,7 +168,7 @@ class RestrictedMip:
         on = point.on[terms]
         is_sure = np.logical_and.reduceat(big_m <= 0, pieces.clause_starts[:-1])
         is_decided = np.logical_or.reduceat(is_sure & alive, pieces.term_starts[:-1])
-        is_decided &= on & (part.groups[terms] < 0) & (part.family is None) & (not part.lazy)
+        is_decided &= on & (part.groups[terms] < 0) & part.is_general
         binaries = builder.add_variables(
             len(terms), is_decided, n_alive > 0, cost=cost, start=on, integer=True
         )

@@ -10,8 +10,9 @@ from hscop.core.mip.live_lp import LiveLp
 from hscop.core.mip.tangents import Tangents, add_squares
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces, ranges
+from hscop.core.model.point import Point
 from hscop.core.model.polyhedron import RangedRows
-from hscop.core.model.problem import HeavisideProblem, Point
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 
 # The LPs go on while one in so many shrinks a big-M by this share, and within this counted work.

@@ -24,7 +24,8 @@ from hscop.core.mip.live_lp import FEASIBILITY, LiveLp
 from hscop.core.mip.lp_domain import add_polyhedron, add_soft_rows, add_theta
 from hscop.core.model.box import FARTHEST, BoxBounds, typical_box
 from hscop.core.model.pieces import Pieces
-from hscop.core.model.problem import HeavisideProblem, Point
+from hscop.core.model.point import Point
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.snapping import on_equations, snapped
 from hscop.core.runtime.clock import Clock
 

@@ -6,7 +6,8 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.mip.builder import MipBuilder, dense, one_per_row, sums_by
 from hscop.core.mip.domain import Domain
 from hscop.core.model.lazy import LazyConstraint
-from hscop.core.model.problem import HeavisideProblem, Point
+from hscop.core.model.point import Point
+from hscop.core.model.problem import HeavisideProblem
 
 RESIDUAL_UNIT = 1e-3
 

@@ -1,4 +1,4 @@
-"""A constraint that is quadratic in the indicators, and enters a MIP only once a point breaks it."""
+"""A quadratic constraint on the indicators, which enters a MIP only once a point breaks it."""
 
 from typing import Protocol
 

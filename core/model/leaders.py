@@ -17,8 +17,9 @@ def earning_part(problem: HeavisideProblem) -> HeavisideProblem:
 
 def leading_part(problem: HeavisideProblem) -> HeavisideProblem | None:
     """The other constraints, over terms that need no margin."""
-    if problem.by_leader is None or problem.family is None:
+    if problem.by_leader is None:
         return None
+    assert problem.family is not None
     return replace(
         problem.keeping(problem.by_leader),
         inner=replace(problem.family, required_lead=0.0),

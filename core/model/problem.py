@@ -5,16 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse
 from hscop.core.errors import InputError
-from hscop.core.model.family import CompiledFamily, Sparsity
+from hscop.core.model.family import CompiledFamily, Sparsity, Structure
 from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.pieces import InnerFunctions, Pieces, ranges
+from hscop.core.model.point import Point
 from hscop.core.model.polyhedron import NOISE, TOLERANCE, Polyhedron, RangedRows
 from hscop.core.model.recession import ascent
 from hscop.core.model.scales import magnitudes
@@ -32,34 +32,6 @@ _OF_CURVATURE = 1e-2
 _LEVERAGE = 100
 # Leaving the domain outranks any shortfall of the constraints, each of which counts about 1.
 _OUTSIDE_DOMAIN = 1e6
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """An exactly evaluated x. `residual` (the paper's gamma) is zero when x is feasible."""
-
-    x: Floats
-    inner: Floats
-    on: Flags
-    objective: float
-    residual: float
-
-    @property
-    def feasible(self) -> bool:
-        return self.residual == 0
-
-
-class _Evaluated(Protocol):
-    @property
-    def residual(self) -> float: ...
-
-    @property
-    def objective(self) -> float: ...
-
-
-def rank_of(found: _Evaluated) -> tuple[float, float]:
-    """Sorts points or results, the best first: less residual, then more objective."""
-    return found.residual, -found.objective
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,6 +99,10 @@ class HeavisideProblem:
     @property
     def family(self) -> CompiledFamily | None:
         return self.inner if isinstance(self.inner, CompiledFamily) else None
+
+    @property
+    def structure(self) -> Structure:
+        return self.inner if isinstance(self.inner, Structure) else Structure()
 
     @property
     def lazy(self) -> tuple[LazyConstraint, ...]:
@@ -304,9 +280,9 @@ class HeavisideProblem:
     def shortfalls_at(self, inner: Floats, on: Flags, x: Floats | None = None) -> Floats:
         """Those of a point, where some constraints count each row's leading action."""
         missed = self.shortfalls(on.astype(float), x)
-        if self.by_leader is None or self.family is None:
+        if self.by_leader is None:
             return missed
-        leading = self.shortfalls(self.family.leaders(inner).astype(float))
+        leading = self.shortfalls(self.structure.leaders(inner).astype(float))
         return np.where(self.by_leader, leading, missed)
 
     def improves(self, point: Point, other: Point) -> bool:
@@ -371,8 +347,7 @@ class HeavisideProblem:
     def _structure_residual(self, x: Floats, inner: Floats, on: Flags) -> float:
         counts = np.bincount(self.groups[on] + 1, minlength=self.n_groups + 1)[1:]
         residual = float((counts != 1).sum() / max(self.n_groups, 1))
-        if self.family is not None:
-            residual += self.family.shape_residual(x)
+        residual += self.structure.shape_residual(x)
         too_dense = any(limit.used(x).sum() > limit.most for limit in self.sparsity)
         outside = self.polyhedron_excess(x) + too_dense + self._may_owe_a_step(x, inner, on)
         return residual + (_OUTSIDE_DOMAIN + outside if outside else 0.0)

@@ -9,7 +9,8 @@ from hscop.candidates.restarts import solve_with_restarts
 from hscop.core.arrays import Floats
 from hscop.core.method.line_up import LineUp
 from hscop.core.method.solver import account_of, searched
-from hscop.core.model.problem import HeavisideProblem, Point, rank_of
+from hscop.core.model.point import Point, rank_of
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import Result, Status
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase

@@ -11,7 +11,7 @@ from hscop.candidates.shrunk import ShrunkFitter, shrinkage_of
 from hscop.core.arrays import Floats
 from hscop.core.method.band import Step
 from hscop.core.method.run import Run, Strategy
-from hscop.core.model.problem import rank_of
+from hscop.core.model.point import rank_of
 from hscop.core.model.result import StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter

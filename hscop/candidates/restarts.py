@@ -6,7 +6,8 @@ from functools import partial
 
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
-from hscop.core.model.problem import HeavisideProblem, rank_of
+from hscop.core.model.point import rank_of
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import PROOFS, Result, Status, StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.parallel import Workers

@@ -12,7 +12,7 @@ import numpy as np
 
 from hscop.candidates.family_fitter import FamilyFitter, Fitted
 from hscop.candidates.method import Method
-from hscop.core.model.problem import Point
+from hscop.core.model.point import Point
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.decision_task import DecisionTask

@@ -4,7 +4,8 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats
 from hscop.core.method.run import Run
-from hscop.core.model.problem import HeavisideProblem, Point, rank_of
+from hscop.core.model.point import Point, rank_of
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.multipliers import Multipliers, dual_ascent
 from hscop.problems.rules.payoff_columns import PayoffColumns

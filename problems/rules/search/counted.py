@@ -7,7 +7,8 @@ from hscop.core.method.line_up import LineUp
 from hscop.core.method.run import Run
 from hscop.core.method.solver import searched
 from hscop.core.mip import Backend
-from hscop.core.model.problem import HeavisideProblem, Point
+from hscop.core.model.point import Point
+from hscop.core.model.problem import HeavisideProblem
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from hscop.core.arrays import Floats
-from hscop.core.model.problem import HeavisideProblem, rank_of
+from hscop.core.model.point import rank_of
+from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step, sizes_up_to
 from hscop.problems.rules.searchable import Search

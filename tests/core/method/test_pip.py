@@ -16,7 +16,7 @@ from hscop.core.method.band import select_band
 from hscop.core.method.polish import polish
 from hscop.core.method.run import Run
 from hscop.core.mip import Mip, MipResult, MipStatus
-from hscop.core.model.problem import Point
+from hscop.core.model.point import Point
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.modelling import Problem

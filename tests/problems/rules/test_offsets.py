@@ -5,7 +5,7 @@ import pytest
 
 from hscop import ConstrainedClassifier
 from hscop.constraints import MinRecall
-from hscop.core.model.problem import rank_of
+from hscop.core.model.point import rank_of
 from hscop.strategies import counted, offsets
 
 
