@@ -168,7 +168,8 @@ def _result(run: Run, reason: StopReason) -> Result:
     bound, source = run.bound
     if best.feasible and run.closed:
         bound = max(bound, best.objective)
-    cut_short = bool(run.history) and run.history[-1].outcome == "limit"
+    outcomes = [done.outcome for done in run.history if done.outcome != "repeat"]
+    cut_short = outcomes[-1:] == ["limit"]
     if run.clock.interrupted:
         reason = StopReason.INTERRUPTED
     elif run.closed:

@@ -22,6 +22,8 @@ from hscop.core.model.point import Point
 from hscop.core.model.problem import HeavisideProblem
 
 _MOST_INSIDE = 300
+# In a MIP that minimises the residual, the objective of all its terms is worth this share of it.
+_TIE_BREAK = 0.01
 
 
 class Form(NamedTuple):
@@ -45,8 +47,9 @@ class Form(NamedTuple):
 class RestrictedMip:
     """Binaries for `terms`; the rows in `held` keep other terms on.
 
-    If its form `seeks_objective` it maximises that. Else it minimises the residual, which does the
-    work of the paper's rho without ruining the solver's tolerances.
+    If its form `seeks_objective` it maximises that. Else it minimises the residual, and a slight
+    weight on the objective breaks ties: the paper's rho, scaled to suit a solver's tolerances.
+    Without that weight a band's terms fall off for no gain, and later bands find nothing to move.
     """
 
     def __init__(
@@ -108,8 +111,9 @@ class RestrictedMip:
         return self.full(self._problem, point, box, self._form).mip.start
 
     def promised(self, values: Floats) -> float:
-        """What the solver's point is worth, by its own account."""
-        return self.in_problem_units(float(self.mip.cost @ values))
+        """What the solver's point is worth, by its own account and without any tie-break."""
+        cost = self.mip.cost if self._form.seeks_objective else np.minimum(self.mip.cost, 0)
+        return self.in_problem_units(float(cost @ values))
 
     def underrates_squares(self, values: Floats) -> bool:
         """Whether more tangents at the solver's point would lower its promise."""
@@ -127,7 +131,12 @@ class RestrictedMip:
         self, part: HeavisideProblem, point: Point, held: FixedRows
     ) -> tuple[Ints, Totals]:
         seeks = self._form.seeks_objective
-        cost = part.weights[self._terms] / self._problem.mip_unit * seeks
+        cost = part.weights[self._terms] / self._problem.mip_unit
+        if not seeks:
+            # No reward is negative, so the MIP's bound still holds for the residual alone.
+            cost, is_band = np.maximum(cost, 0), len(self._terms) < part.n_terms
+            worth = _TIE_BREAK * min(self._point.residual, 1) / RESIDUAL_UNIT * is_band
+            cost *= worth / (cost.sum() or 1.0)
         binaries = self._add_band(part, point, cost)
         self._hold(held)
         totals = Totals(self._builder, part, point, self._terms, binaries, not seeks)

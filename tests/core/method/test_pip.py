@@ -142,6 +142,17 @@ def test_a_gini_cap_gets_its_row_only_once_it_is_broken():
     assert max(sizes(gini - 0.005)) == max(sizes(0.9)) + 12
 
 
+def test_the_papers_program_reaches_a_cap_that_binds():
+    capped = resolve("problems", "treatment")(Instance(300, 3, 0.265, "normalized")).problem
+
+    def until_feasible(run):
+        return None if run.best.feasible else resolve("strategies", "capped40")(run)
+
+    paper = {"strategy": until_feasible, "start": "plain", "neighbourhood": "whole"}
+    result = hscop.solve(capped, **paper, work_budget=100, time_limit=300)
+    assert result.improvements[0].residual > 0 and result.feasible
+
+
 def test_no_claim_without_a_mip():
     result = hscop.solve(problem(integers=150), strategy="none", work_budget=20)
     assert result.status == Status.FEASIBLE
