@@ -59,7 +59,8 @@ class TrackedRun(Protocol):
     """It may also have `log_progress(step, metrics)`, which another thread calls every second.
 
     With `log_model(files, is_acceptable)` it gets each fitted rule as the texts of an MLflow model,
-    by their paths.
+    by their paths. With `log_curve(began, points)` it gets each new best point as its seconds and
+    its metrics, counted from the Unix time `began`.
     """
 
     def log_metrics(self, steps: Iterable[Mapping[str, float]]) -> None:
@@ -71,6 +72,12 @@ class TrackedRun(Protocol):
 
 
 class Tracker(Protocol):
+    """It may also have `within(run)`, which gives a tracker for the runs of that grid.
+
+    For `--reuse` it needs `stored(tag, values, file_name)`. That maps each value that a finished run
+    has in this tag to the text of that run's file.
+    """
+
     def __call__(self, name: str, parameters: Mapping[str, object], /) -> TrackedRun:
         """Open a run."""
 

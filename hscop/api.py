@@ -18,7 +18,7 @@ from hscop.core.runtime.progress import timed_phase
 from hscop.hosts import as_a_guest
 from hscop.problems.general.builder import Builder
 from hscop.problems.general.compiler import GeneralProblem
-from hscop.registry import name_of, whose_setting
+from hscop.registry import whose_setting
 from hscop.solver import KINDS, Solver
 from hscop.tracking import tracked
 
@@ -89,12 +89,13 @@ def solve(
     def parameters() -> dict[str, object]:
         return solver.logged(compiled)
 
-    with tracked(tracker, f"solve {name_of(strategy)}", parameters) as log:
+    with tracked(tracker, f"solve with {solver.label}", parameters) as log:
         clock = Clock(max(seconds, 1e-3))
         with clock.catching_signals():
             with timed_phase("solving", clock), log.showing_progress(source.sign if source else 1):
                 result = solver.solve(problem, clock, initial)
             result = result if source is None else source.restated(result)
             log.result(result)
+            log.state = "failed" if result.faults else log.state
             log.text("result.json", result_as_json(result))
     return result

@@ -89,6 +89,17 @@ class Solver(Settings):
         self.line_up()
         self.mip_solver()
 
+    @property
+    def label(self) -> str:
+        """What a reader of the paper would call it."""
+        strategy, moved, start = map(name_of, (self.strategy, self.neighbourhood, self.start))
+        whose = {"whole": "paper's PIP", "local": "hscop's PIP"}.get(moved, f"PIP ({moved})")
+        parts = {"full": ["full MIP"], "none": []}.get(strategy, [f"{whose} {strategy}"])
+        parts += {"plain": [], "search": ["searches"]}.get(start, [f"{start} start"])
+        label = " + ".join([*parts, *map(name_of, self.searches)]) or "random point"
+        label += " alone" * (strategy == "none" and label != "random point")
+        return f"{label}, without {name_of(self.without)}" if self.without else label
+
     def bound_only(self) -> "Solver":
         return self.changed(strategy="none", start="plain", searches=())
 

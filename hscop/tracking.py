@@ -1,12 +1,9 @@
 """Logging a run. A tracker's fault is a warning, and never costs a result."""
 
-import platform
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cache
-from importlib import metadata
 from itertools import count, takewhile
 from typing import Any
 
@@ -15,20 +12,11 @@ from hscop.core.errors import InputError, warn
 from hscop.core.hooks import RunState, TrackedRun, Tracker
 from hscop.core.method.run import stated_sign, watcher
 from hscop.core.model.result import Improvement, Result, StopReason
+from hscop.provenance import provenance
 from hscop.registry import resolve
 
-_PACKAGES = ("hscop", "numpy", "scipy", "numba", "highspy", "pyomo", "gurobipy", "scikit-learn")
 _PROGRESS_SECONDS = 1.0
 _SERIES = ("objective", "residual", "epsilon_on", "epsilon_off", "binaries", "terms", "seconds")
-
-
-@cache
-def _versions() -> dict[str, str]:
-    found = {"version_python": platform.python_version()}
-    for package in _PACKAGES:
-        for distribution in metadata.distributions(name=package):
-            found[f"version_{package}"] = distribution.version
-    return found
 
 
 class Log:
@@ -41,7 +29,13 @@ class Log:
         self._tags: dict[str, str] = {}
         self._run: TrackedRun | None = None
         if tracker is not None:
-            self._run = self.guarded(lambda: tracker(name, {**parameters, **_versions()}))
+            self._run = self.guarded(lambda: tracker(name, {**parameters, **provenance()}))
+        self._tracker, self._began = tracker, time.time()
+
+    def for_children(self) -> Tracker | None:
+        """The tracker for runs that are part of this one."""
+        within = getattr(self._tracker, "within", None)
+        return self._tracker if within is None or self._run is None else within(self._run)
 
     @contextmanager
     def showing_progress(self, sign: float = 1.0) -> Iterator[None]:
@@ -79,29 +73,42 @@ class Log:
             reporter.join()
 
     def result(self, result: Result, figures: Mapping[str, float | None] | None = None) -> None:
-        final: dict[str, float | None] = {
+        final: dict[str, float | None] = {own.name: own.value for own in result.constraints}
+        final |= figures or {}
+        for stage in result.stages:
+            final |= {f"{stage.name}_gain": stage.gain, f"{stage.name}_seconds": stage.seconds}
+        met_after = (found.seconds for found in result.improvements if not found.residual)
+        # These come last, so that no constraint's name can hide one of them.
+        final |= {
             "objective": result.objective,
             "residual": result.residual,
             "bound": finite(result.bound),
             "gap": result.gap,
             "seconds": result.seconds,
+            "first_feasible_seconds": next(met_after, None),
         }
-        for stage in result.stages:
-            final |= {f"{stage.name}_gain": stage.gain, f"{stage.name}_seconds": stage.seconds}
-        final |= {constraint.name: constraint.value for constraint in result.constraints}
-        final |= figures or {}
-        series = [
-            [{name: value for name, value in final.items() if value is not None}],
-            [{f"iteration_{name}": getattr(i, name) for name in _SERIES} for i in result.history],
-            [
-                {"best_objective": i.objective, "best_seconds": i.seconds}
-                for i in result.improvements
-            ],
+        self.metrics(final)
+        steps = [
+            {f"iteration_{name}": getattr(i, name) for name in _SERIES} for i in result.history
         ]
-        self._write(lambda run: [run.log_metrics(steps) for steps in series])  # type: ignore[func-returns-value]
-        self._tags |= {"status": result.status.value, "stop_reason": result.stop_reason.value}
+        self._write(lambda run: run.log_metrics(steps))
+        if (log_curve := getattr(self._run, "log_curve", None)) is None:
+            self._write(lambda run: run.log_metrics([values for _, values in _curve(result)]))
+        else:
+            self.guarded(lambda: log_curve(self._began, _curve(result)))
+        stages = ", ".join(stage.name for stage in result.stages)
+        self.tag(status=result.status.value, stop_reason=result.stop_reason.value, stages=stages)
+        if result.faults:
+            self.tag(error=" ".join(result.faults))
         if result.stop_reason == StopReason.INTERRUPTED:
             self.state = "interrupted"
+
+    def metrics(self, values: Mapping[str, float | None]) -> None:
+        known = {name: value for name, value in values.items() if value is not None}
+        self._write(lambda run: run.log_metrics([known]))
+
+    def tag(self, **tags: str) -> None:
+        self._tags |= tags
 
     def text(self, file_name: str, text: str) -> None:
         self._write(lambda run: run.log_text(file_name, text))
@@ -140,6 +147,18 @@ class Log:
                 "MLFLOW_TRACKING_URI and that mlruns/ is writable, or switch tracking off."
             )
             return None
+
+
+def _curve(result: Result) -> list[tuple[float, dict[str, float]]]:
+    """Up to the end of the run. A point that misses the constraints has only its residual."""
+    last = Improvement("", result.seconds, result.objective, result.residual)
+    points = []
+    for found in (*result.improvements, last):
+        met = {"best_objective": found.objective, "best_seconds": found.seconds}
+        points.append(
+            (found.seconds, ({} if found.residual else met) | {"best_residual": found.residual})
+        )
+    return points
 
 
 @contextmanager

@@ -22,12 +22,19 @@ class BackgroundRun:
         self._patience, self._busy_since = patience, time.monotonic()
         self._run: Any = None
         self._fault: Exception | None = None
+        self._is_open = threading.Event()
         self._thread = threading.Thread(target=self._work, args=(opening,), daemon=True)
         self._thread.start()
 
     @property
     def registered(self) -> str | None:
         return getattr(self._run, "registered", None)
+
+    @property
+    def run_id(self) -> str | None:
+        """Once the run is open. A child asks for it on its own thread."""
+        self._is_open.wait(self._patience)
+        return getattr(self._run, "run_id", None)
 
     def __getattr__(self, method: str) -> Callable[..., None]:
         if not method.startswith("log_"):
@@ -48,6 +55,7 @@ class BackgroundRun:
 
     def _work(self, opening: Callable[[], Any]) -> None:
         self._run, method = self._tried(opening), "open"
+        self._is_open.set()
         while self._run is not None and method != "end":
             method, arguments = self._calls.get()
             self._tried(partial(getattr(self._run, method), *arguments))

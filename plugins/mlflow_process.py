@@ -54,6 +54,10 @@ class MlflowProcess:
     def log_progress(self, step: int, metrics: Mapping[str, float]) -> None:
         self._send("log_progress", step, {key: float(value) for key, value in metrics.items()})
 
+    def log_curve(self, began: float, points: Iterable[tuple[float, Mapping[str, float]]]) -> None:
+        plain = [(float(at), {k: float(v) for k, v in values.items()}) for at, values in points]
+        self._send("log_curve", began, plain)
+
     def log_text(self, file_name: str, text: str) -> None:
         self._send("log_text", file_name, text)
 

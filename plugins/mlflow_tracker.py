@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from hscop.core.errors import InputError
-from hscop.core.hooks import RunState, TrackedRun
+from hscop.core.hooks import RunState, TrackedRun, Tracker
 from hscop.plugins import mlflow_store
 from hscop.plugins.background_run import BackgroundRun
 
@@ -114,9 +114,28 @@ class MlflowTracker:
         return self._connect(self._place())
 
     def __call__(self, name: str, parameters: Mapping[str, object]) -> TrackedRun:
+        return self._start(None, name, parameters)
+
+    def within(self, parent: Any) -> Tracker:
+        """The same, but for children of a run that it has opened."""
+        return partial(self._start, parent)
+
+    def stored(self, tag: str, values: Iterable[str], file_name: str) -> dict[str, str]:
+        """For each value of the tag, this file of the newest finished run that still has it."""
+        (client, experiment), found = self.connect(), {}
+        for value in values:
+            wanted = f"tags.`{tag}` = '{value}' and attributes.status = 'FINISHED'"
+            for run in client.search_runs([experiment], wanted, order_by=["start_time DESC"]):
+                with suppress(Exception), TemporaryDirectory() as folder:
+                    path = client.download_artifacts(run.info.run_id, file_name, folder)
+                    found[value] = Path(path).read_text(encoding="utf-8")
+                    break
+        return found
+
+    def _start(self, parent: Any, name: str, parameters: Mapping[str, object]) -> TrackedRun:
         load_mlflow()
         place = self._place()
-        opening = partial(self._open, place, name, parameters)
+        opening = partial(self._open, place, parent, name, parameters)
         if mlflow_store.database_file(place.uri) is not None:
             return opening()
         is_server = place.uri.startswith(("http", "databricks"))
@@ -137,11 +156,17 @@ class MlflowTracker:
         name = self._experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "hscop"
         return _Place(uri or self._local, name, None if self._experiment else known, parent)
 
-    def _open(self, place: _Place, name: str, parameters: Mapping[str, object]) -> "_Run":
+    def _open(
+        self, place: _Place, parent: Any, name: str, parameters: Mapping[str, object]
+    ) -> "_Run":
         from mlflow.entities import Param
 
         client, experiment = self._connect(place)
-        tags = {"mlflow.parentRunId": place.parent} if place.parent else {}
+        wanted = {
+            "mlflow.parentRunId": place.parent if parent is None else parent.run_id,
+            "mlflow.source.git.commit": parameters.get("commit"),
+        }
+        tags = {key: str(value) for key, value in wanted.items() if value}
         run = client.create_run(experiment, tags=tags, run_name=name[:250]).info
         keys = _safe_names(parameters)
         client.log_batch(
@@ -204,7 +229,7 @@ def checked_name(name: str | None) -> str | None:
 
 class _Run:
     def __init__(self, client: Any, run_id: str, experiment: str, register: str | None) -> None:
-        self._client, self._run_id, self._experiment = client, run_id, experiment
+        self._client, self.run_id, self._experiment = client, run_id, experiment
         self._register = register
         self.registered: str | None = None
 
@@ -212,28 +237,40 @@ class _Run:
         self.log_metrics([metrics], first_step=step)
 
     def log_metrics(self, steps: Iterable[Mapping[str, float]], first_step: int = 0) -> None:
+        now = time.time()
+        self._log((now, step, values) for step, values in enumerate(steps, first_step))
+
+    def log_curve(self, began: float, points: Iterable[tuple[float, Mapping[str, float]]]) -> None:
+        """The step is the time in milliseconds, since MLflow draws against steps by default."""
+        step, timed = -1, []
+        for seconds, values in points:
+            step = max(round(1000 * seconds), step + 1)
+            timed.append((began + seconds, step, values))
+        self._log(timed)
+
+    def _log(self, points: Iterable[tuple[float, int, Mapping[str, float]]]) -> None:
         from mlflow.entities import Metric
 
-        now, metrics = int(time.time() * 1000), []
-        for step, values in enumerate(steps, first_step):
+        metrics = []
+        for moment, step, values in points:
             keys = _safe_names(values)
             metrics += [
-                Metric(keys[key], value, now, step)
+                Metric(keys[key], value, int(1000 * moment), step)
                 for key, value in values.items()
                 if math.isfinite(value)
             ]
         for first in range(0, len(metrics), 1000):
-            self._client.log_batch(self._run_id, metrics=metrics[first : first + 1000])
+            self._client.log_batch(self.run_id, metrics=metrics[first : first + 1000])
 
     def log_text(self, file_name: str, text: str) -> None:
-        self._client.log_text(self._run_id, text, file_name)
+        self._client.log_text(self.run_id, text, file_name)
 
     def log_model(self, files: Mapping[str, str], is_acceptable: bool) -> None:
         """`mlflow.pyfunc.log_model` would use and change the caller's active run and model."""
         import mlflow
         from mlflow.entities import LoggedModelOutput
 
-        client, run = self._client, self._run_id
+        client, run = self._client, self.run_id
         logged = client.create_logged_model(self._experiment, "model", run)
         model = logged.model_id
         origin = {"run_id": run, "model_id": model, "mlflow_version": mlflow.__version__}
@@ -257,5 +294,5 @@ class _Run:
     def end(self, state: RunState, tags: Mapping[str, str]) -> None:
         from mlflow.entities import RunTag
 
-        self._client.log_batch(self._run_id, tags=[RunTag(k, v[:5000]) for k, v in tags.items()])
-        self._client.set_terminated(self._run_id, _STATES[state])
+        self._client.log_batch(self.run_id, tags=[RunTag(k, v[:5000]) for k, v in tags.items()])
+        self._client.set_terminated(self.run_id, _STATES[state])

@@ -1,12 +1,14 @@
 """The Heaviside composite optimisation problem (HSCOP) and its exact evaluation."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from hscop.core.arrays import Flags, Floats, Ints, Sparse
@@ -299,21 +301,20 @@ class HeavisideProblem:
         return float(misses[misses > TOLERANCE].sum())
 
     def fingerprint(self) -> str:
-        """A short hash that tells problems apart."""
-        probe = (
-            np.where(np.isfinite(self.lower), self.lower, 0)
-            + np.sin(np.arange(1, len(self.lower) + 1)) ** 2
-        )
-        digest = hashlib.sha256()
-        for array in (self.weights, self.constraint_weights, self.floors, self.upper):
-            digest.update(array.tobytes())
-        if self.squares is not None or self.constraint_slopes is not None:
-            digest.update(
-                np.append(self.affine_parts(probe), self.theta_at(probe))
-                .astype(np.float32)
-                .tobytes()
-            )
-        digest.update(self.inner.values(probe).astype(np.float32).tobytes())
+        """A short hash that tells problems apart, by any of their numbers."""
+        digest, places = hashlib.sha256(), np.arange(1, len(self.lower) + self.n_terms + 1)
+        probe, indicator = np.split(np.sin(places) ** 2, [len(self.lower)])
+        parts = [getattr(self, own.name) for own in fields(self) if own.name != "inner"]
+        # Terms that are built on request, and lazy constraints, are known by their values.
+        measured = [np.append(*own.tangent(indicator)) for own in self.lazy]
+        if isinstance(self.inner, Pieces):
+            parts.append(self.inner)
+        else:
+            x = np.where(np.isfinite(self.lower), self.lower, 0) + probe
+            measured.append(np.append(self.inner.values(x), self.structure.shape_residual(x)))
+        parts = [part for part in parts if part is not self.lazy]
+        for array in _arrays([*parts, *(values.astype(np.float32) for values in measured)]):
+            digest.update(str(array.shape).encode() + array.tobytes())
         return digest.hexdigest()[:16]
 
     @property
@@ -351,3 +352,14 @@ class HeavisideProblem:
         too_dense = any(limit.used(x).sum() > limit.most for limit in self.sparsity)
         outside = self.polyhedron_excess(x) + too_dense + self._may_owe_a_step(x, inner, on)
         return residual + (_OUTSIDE_DOMAIN + outside if outside else 0.0)
+
+
+def _arrays(part: Any) -> Iterator[NDArray[Any]]:
+    if sparse.issparse(part):
+        yield from (part.data, part.indices.astype(np.int64), part.indptr.astype(np.int64))
+    elif is_dataclass(part):
+        yield from _arrays([getattr(part, own.name) for own in fields(part)])
+    elif isinstance(part, list | tuple):
+        yield from (array for own in part for array in _arrays(own))
+    else:
+        yield np.asarray(() if part is None else part)

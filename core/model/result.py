@@ -10,7 +10,7 @@ from pydantic import Field, GetPydanticSchema
 from pydantic_core import core_schema
 
 from hscop.core.arrays import Floats
-from hscop.core.errors import unknown_name
+from hscop.core.errors import InputError, unknown_name
 from hscop.core.text import html_element, html_table, number, required
 
 # The sources of the bounds that let each row have its own best action.
@@ -147,9 +147,14 @@ class Result:
         cells = (re.fullmatch(rf"{re.escape(name)}\[([\d,]+)\]", key) for key in self.variables)
         places = {tuple(map(int, cell[1].split(","))): cell[0] for cell in cells if cell}
         if not places:
-            raise unknown_name(
-                "array", name, {key.rpartition("[")[0] for key in self.variables} - {""}
-            )
+            arrays = dict.fromkeys(key.partition("[")[0] for key in self.variables if "[" in key)
+            if name in arrays:
+                cell = next(key for key in self.variables if key.startswith(f"{name}["))
+                raise InputError(
+                    f"The cells of {name!r} have labels in place of positions, so they form no "
+                    f"array. Read them by name, as in result.variables[{cell!r}]."
+                )
+            raise unknown_name("array", name, arrays)
         values = np.zeros(np.add(max(places), 1))
         for place, key in places.items():
             values[place] = self.variables[key]
