@@ -113,12 +113,24 @@ class FamilyFitter:
         tightening: Sequence[float] = (),
     ) -> Fitted:
         """The full search with PIP."""
-        compiled = self._compiled_for(FULL, Meter(clock.share(_FORM_SHARE)))
+        compiled = self.searched_task(clock.share(_FORM_SHARE))
         compiled = replace(compiled, problem=_stricter(compiled, tightening))
         if compiled.scope or (initial is not None and len(initial) != len(compiled.problem.lower)):
             initial = None  # It belongs to other conditions or features.
         result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
         return self._fitted(compiled, result, FULL)
+
+    def searched_task(self, clock: Clock) -> CompiledTask:
+        """What the full search works on."""
+        return self._compiled_for(FULL, Meter(clock))
+
+    def for_all_rules(self, compiled: CompiledTask, result: Result) -> Result:
+        """With the status and the bound that hold for all the rules that the user allows."""
+        if not compiled.is_part:
+            return result
+        solver, whole = self._method.solver, self._as_stated(self.whole)
+        free = account_of(whole, [], solver.mip_solver(), solver.options)
+        return result.as_part_of(free, whole.tolerance, compiled.scope or "of this shape")
 
     @property
     def _measuring_work(self) -> float:
@@ -138,12 +150,7 @@ class FamilyFitter:
         rule = with_fewest_digits(
             compiled.rule(result.x), self.task.features, compiled.spec, allows
         )
-        if compiled.scope or compiled.spec.max_terms is not None:
-            # The solver saw only some of the rules that the user allows.
-            solver, whole = self._method.solver, self._as_stated(self.whole)
-            free = account_of(whole, [], solver.mip_solver(), solver.options)
-            result = result.as_part_of(free, whole.tolerance, compiled.scope or "of this shape")
-        return Fitted(rule, result, recipe)
+        return Fitted(rule, self.for_all_rules(compiled, result), recipe)
 
     def _as_stated(self, compiled: CompiledTask) -> HeavisideProblem:
         return compiled.problem if self._stated is None else compiled.problem_for(self._stated)

@@ -39,6 +39,7 @@ from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
 from hscop.workflows.given import Given
 from hscop.workflows.plan import SETTINGS, Plan, design_of, with_its_metric
+from hscop.workflows.training import TrainingProblem
 
 
 class RuleEstimator(BaseEstimator):  # type: ignore[misc]
@@ -150,6 +151,12 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         inputs = self._rows(self._table(X), X, y, roles)
         vary = with_its_metric(vary, given := self._given())
         return trace_frontier(inputs, Plan.of(self._kind, given), vary, bounds, self.tracker)
+
+    @as_a_guest()
+    def training_problem(self, X: Any, y: Any = None, **roles: Any) -> TrainingProblem:
+        """What the aim 'training' would solve on these rows, for `hscop.compare`."""
+        inputs = self._rows(self._table(X), X, y, roles)
+        return TrainingProblem.of_table(inputs, Plan.of(self._kind, self._given()))
 
     def _rows(self, table: Table, X: Any, y: Any, roles: dict[str, Any]) -> Inputs:
         note_disagreeing_indexes({"X": X, "y": y, **roles})

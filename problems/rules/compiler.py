@@ -45,6 +45,11 @@ class CompiledTask:
     problem: HeavisideProblem
     scope: str | None = None
 
+    @property
+    def is_part(self) -> bool:
+        """Whether the problem holds only some of the rules that the user allows."""
+        return bool(self.scope) or self.spec.max_terms is not None
+
     def rule(self, x: Floats) -> Rule:
         """The rule at x, on the task's own features."""
         return self.family.rule(self.problem.inner, x, self.profiles)
