@@ -49,6 +49,8 @@ class HasProblem(Protocol):
 
 
 class ProblemGenerator(Protocol):
+    """It may also return a `hscop.modelling.Problem`."""
+
     def __call__(self, instance: Instance, /) -> "HeavisideProblem | HasProblem": ...
 
 
@@ -74,8 +76,8 @@ class TrackedRun(Protocol):
 class Tracker(Protocol):
     """It may also have `within(run)`, which gives a tracker for the runs of that grid.
 
-    For `--reuse` it needs `stored(tag, values, file_name)`. That maps each value that a finished run
-    has in this tag to the text of that run's file.
+    For `--reuse` it needs `stored(tag, values, file_name)`. That maps each value that a finished
+    run has in this tag to the text of that run's file.
     """
 
     def __call__(self, name: str, parameters: Mapping[str, object], /) -> TrackedRun:

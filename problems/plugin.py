@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hscop.core.hooks import Component, Instance, ProblemGenerator, hookimpl
-from hscop.core.options import NamedSettings
+from hscop.core.options import NamedSettings, Settings, setting
 from hscop.problems import constraints, metrics
 from hscop.problems.causal.scorers import DoublyRobust, InverseWeighting, ReadyScores
 from hscop.problems.causal.treatment import treatment_task
@@ -59,7 +59,7 @@ def _problem(name: str, summary: str, generate: Any, **fixed: Any) -> Component[
 
 
 @hookimpl
-def hscop_problems() -> list[Component[ProblemGenerator]]:
+def hscop_problems() -> list[Component[Any]]:
     linear, margins = RuleSpec(), RuleSpec(margin=PAPER_MARGIN)
     classify = partial(_problem, generate=_classification, goal=metrics.Accuracy(), spec=linear)
     capped = {"goal": metrics.NeymanPearson(), "limits": (MaxWeightedError(0.1, _SEVERE_ERRORS),)}
@@ -70,14 +70,17 @@ def hscop_problems() -> list[Component[ProblemGenerator]]:
         classify("balanced", "class-balanced accuracy", goal=metrics.BalancedAccuracy()),
         classify("neyman-pearson", "severe errors capped", spec=margins, **capped),
         classify("tree", "accuracy with a tree of depth 2", spec=_TREE),
-        _problem("chance", "a portfolio with a chance constraint", _portfolio),
+        Component("chance", lambda _: Portfolio, "a portfolio with a chance constraint"),
     ]
 
 
-def _portfolio(instance: Instance) -> Any:
-    from hscop.problems.general.portfolio import portfolio
+class Portfolio(Settings):
+    large_losses: float = setting(0.05, "their greatest share of the scenarios", "P", ge=0, le=1)
 
-    return portfolio(instance.integers, instance.dataset).compile()
+    def __call__(self, instance: Instance) -> Any:
+        from hscop.problems.general.portfolio import portfolio
+
+        return portfolio(instance.integers, instance.dataset, self.large_losses).compile()
 
 
 @hookimpl

@@ -1,138 +1,205 @@
-"""An experiment's configuration (file versions 1 and 2), and the cells that it spans."""
+"""From an experiment's axes to its trials: each problem, with each method and seed."""
 
-import math
-from itertools import product
-from pathlib import Path
-from typing import Annotated, Literal, Self
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice, product
+from typing import Any, NamedTuple, get_args, get_origin
 
-from pydantic import Field, model_validator
+from pydantic_core import to_jsonable_python
 
+from hscop.core.errors import InputError
 from hscop.core.hooks import Instance
-from hscop.core.options import Settings, SolveOptions, setting
-from hscop.problems.statistics.gini import GiniForm
+from hscop.core.options import Settings, SolveOptions
+from hscop.experiment.cell import Cell
+from hscop.experiment.config import ALL_KINDS, OPTIONS, Experiment
+from hscop.experiment.methods import Method, method_of
+from hscop.experiment.sources import Source, sources_of
+from hscop.registry import created, name_of, resolve, whose_setting
 from hscop.solver import Solver
 
 MOST_CELLS = 100_000
-Seconds = Annotated[float, Field(gt=0, le=1e8)]
+_SECONDS, _SECONDS_IF_COUNTED = 20.0, 3600.0
+_OF_A_PROBLEM = ("integers", "datasets", "gini", "gini_form", "fewest_violations")
 
 
-def names_a_file(problem: str) -> bool:
-    return problem.lower().endswith(".json") or Path(problem).name != problem
+class Trial(NamedTuple):
+    """A cell has only names. The source and the solver hold what they stand for."""
+
+    cell: Cell
+    source: Source
+    solver: Solver
 
 
-class Cell(Settings):
-    """One run. A `problem` file has no size, data set or cap to choose, and gets zeros."""
+class _Contender(NamedTuple):
+    label: str
+    solver: Solver
+    options: dict[str, Any]
 
-    problem: str
-    integers: int
-    dataset: int
-    gini: float
-    gini_form: GiniForm
-    strategy: str
-    start: str
-    backend: str
-    options: SolveOptions
-    neighbourhood: str = "local"
 
-    @property
-    def is_file(self) -> bool:
-        return names_a_file(self.problem)
+def trials_of(grid: Experiment) -> list[Trial]:
+    """Raises InputError for any unknown name or invalid setting."""
+    used = set(OPTIONS)
+    sources, contenders = _limited(_sources(grid, used)), _contenders(grid, used)
+    _refuse_unused(grid.settings, used)
+    if len(sources) * len(contenders) * grid.seeds > MOST_CELLS:
+        raise _too_large()
+    seeds = range(grid.seed, grid.seed + grid.seeds)
+    return [_trial(grid, *own) for own in product(sources, contenders, seeds)]
 
-    @property
-    def group(self) -> tuple[str, int, float]:
-        """What its data sets have in common."""
-        return self.problem, self.integers, self.gini
 
-    @property
-    def instance(self) -> Instance:
-        return Instance(self.integers, self.dataset, self.gini, self.gini_form)
+def _trial(grid: Experiment, source: Source, contender: _Contender, seed: int) -> Trial:
+    instance, solver = source.instance, contender.solver
+    own = {"work_budget": grid.work_budget, "max_stalls": grid.max_stalls} | contender.options
+    usual = grid.time_limit or (_SECONDS_IF_COUNTED if own["work_budget"] else _SECONDS)
+    seconds = grid.time_limits.get(instance.integers, usual) if instance else usual
+    options = SolveOptions.checked(**{"time_limit": seconds} | own, seed=seed, jobs=grid.threads)
+    named = {k: v for k, v in solver.parameters().items() if k in Cell.model_fields}
+    cell = Cell(
+        problem=source.name,
+        problem_settings=_plain(source.settings),
+        method=contender.label,
+        settings=_plain(solver.settings() | contender.options),
+        options=options,
+        **named,
+        **vars(instance) if instance else {},
+    )
+    return Trial(cell, source, solver.changed(options=options))
 
-    @property
-    def solver(self) -> Solver:
-        return Solver(
-            **{name: getattr(self, name) for name in Solver.model_fields if hasattr(self, name)}
+
+def _sources(grid: Experiment, used: set[str]) -> Iterator[Source]:
+    seen: dict[object, Any] = {}
+    for position, entry in enumerate(grid.problem, 1):
+        own = dict(entry) if isinstance(entry, Mapping) else {"problem": entry}
+        name = own.pop("name", None)
+        if (given := own.pop("problem", name)) is None:
+            raise InputError("A problem lacks its `name`. Give a generator, a file or a folder.")
+        shared = {key: getattr(grid, key) for key in _OF_A_PROBLEM}
+        axes = Experiment.checked(**shared | {key: own.pop(key) for key in shared if key in own})
+        taken = set[str]()
+        for source in sources_of(given, name, position):
+            for one in _instances(source, axes, grid.settings | own, taken):
+                key = one.name, one.instance, repr(one.settings)
+                if key not in seen:
+                    yield one
+                elif seen[key] != one.given:
+                    raise InputError(f"Two problems are called {one.name!r}. Give each a name.")
+                seen[key] = one.given
+        _refuse_unused(own, taken)
+        used |= taken
+
+
+def _instances(
+    source: Source, axes: Experiment, values: Mapping[str, Any], used: set[str]
+) -> Iterator[Source]:
+    if not source.is_generated:
+        yield replace(source, fewest_violations=axes.fewest_violations)
+        return
+    fields = _fields(created("problems", source.given))
+    used.update(fields)
+    kinds = product(axes.integers, axes.gini_form, axes.gini, _combinations(values, fields))
+    for size, form, cap, chosen in kinds:
+        made = resolve("problems", source.given, chosen)
+        settings = dict(made) if isinstance(made, Settings) else {}
+        for dataset in range(1, axes.datasets + 1):
+            yield replace(source, instance=Instance(size, dataset, cap, form), settings=settings)
+
+
+def _contenders(grid: Experiment, used: set[str]) -> list[_Contender]:
+    found: list[_Contender] = []
+    alike = Counter[str]()
+    backends = [own for given in grid.backends for own in _several(given)] or [grid.backend]
+    for method, added, left_out, backend in product(
+        _methods(grid), grid.searches, grid.without, backends
+    ):
+        base = method.solver
+        solver = base.changed(
+            searches=(*base.searches, *_several(added)),
+            without=(*base.without, *_several(left_out)),
+            backend=base.backend if "backend" in base.model_fields_set else backend,
         )
+        values = grid.settings | dict(method.settings)
+        fields = dict.fromkeys(OPTIONS) | _fields_of_parts(solver, values)
+        _refuse_unused(method.settings, set(fields))
+        used.update(fields)
+        label = solver.label
+        if method.name is not None:
+            label = method.name + "".join(f" + {name_of(own)}" for own in _several(added))
+            label += f", without {name_of(_several(left_out))}" * bool(_several(left_out))
+        for chosen in _limited(_combinations(values, fields)):
+            own = solver.taking(chosen)
+            own.check()
+            options = {name: chosen[name] for name in OPTIONS if name in chosen}
+            if not any(dict(own) == dict(c.solver) and options == c.options for c in found):
+                # Two lambdas, say, look alike.
+                alike[look := repr((label, name_of(own.backend), own.settings(), options))] += 1
+                found.append(
+                    _Contender(label + f" ({alike[look]})" * (alike[look] > 1), own, options)
+                )
+    return found
 
-    @property
-    def method(self) -> str:
-        name = "full MIP" if self.strategy == "full" else f"PIP {self.strategy}"
-        moved = "" if self.neighbourhood == "local" else f" ({self.neighbourhood})"
-        return f"{name}{moved}, {self.start} start"
+
+def _methods(grid: Experiment) -> list[Method]:
+    """Without starts, the axes give the full MIP, and each strategy with and without searches."""
+    listed, given = [method_of(own) for own in grid.methods], grid.model_fields_set
+    has_axes = given & {"strategies", "starts", "neighbourhoods"}
+    if not has_axes and (listed or given & {"searches", "without"}):
+        return listed or [method_of("hscop")]
+    others = [name for name in grid.strategies if name != "full"]
+    pairs = [("full", "plain"), *product(others, ("plain", "search"))]
+    pairs = pairs if grid.starts is None else [*product(grid.strategies, grid.starts)]
+    for (strategy, start), moved in product(pairs, grid.neighbourhoods):
+        moved = "local" if strategy in ("full", "none") else moved
+        listed.append(Method(Solver(strategy=strategy, start=start, neighbourhood=moved)))
+    return listed
 
 
-class Experiment(Settings):
-    """Without `starts`: the full MIP, and each strategy from the plain and the search start.
+def _several(given: Any) -> tuple[Any, ...]:
+    """One value of an axis, which may name several parts, or none."""
+    return tuple(own for own in Solver(searches=given).searches if own != "none")
 
-    `time_limits` gives sizes their own limit, in place of `time_limit`. `problem` holds the names
-    of generators, or paths of problem files. Without `jobs`, every core takes a run.
-    """
 
-    version: Literal[1, 2] = 2
-    problem: str | Annotated[list[str], Field(min_length=1)] = setting(
-        "treatment", "a generator, or a problem's FILE.json", "NAME"
-    )
-    neighbourhoods: list[str] = setting(
-        ["local"], "whole is the paper's program", "NAME", flag="--neighbourhood", min_length=1
-    )
-    strategies: list[str] = setting(["capped40"], "PIP's", "NAME", flag="--strategy", min_length=1)
-    starts: list[str] | None = setting(
-        None, "(plain and search, beside the full MIP)", "NAME", flag="--start", min_length=1
-    )
-    backend: str = setting("highs", "the MIP solver", "NAME")
-    integers: list[Annotated[int, Field(ge=4, le=100_000)]] = setting(
-        [300], "the problem's size", "N", min_length=1
-    )
-    datasets: int = setting(1, "how many to draw", "K", ge=1)
-    gini: list[Annotated[float, Field(ge=0, le=1)]] = setting(
-        [0.7], "the cap", "ALPHA", min_length=1
-    )
-    gini_form: GiniForm = setting("paper", "the paper's pairwise form, or a true index")
-    time_limit: Seconds = setting(20.0, "per run", "S")
-    time_limits: dict[int, Seconds] = {}
-    max_stalls: int = Field(default=10, ge=1)
-    seed: int = setting(0, "of all random numbers", "N", ge=0, lt=2**32)
-    jobs: int | None = setting(
-        None, "runs at once, on one core each (all cores)", "N", ge=-4096, le=4096
-    )
+def _fields_of_parts(solver: Solver, values: Mapping[str, Any]) -> dict[str, Any]:
+    """A start cannot say which searches it has until it has its own settings."""
+    first = next(_combinations(values, _fields(created("starts", solver.start))))
+    choices = solver.changed(part_settings=first).choices()
+    return _fields([own for kind, choice in choices for own in created(kind, choice)])
 
-    @model_validator(mode="after")
-    def _is_not_too_large(self) -> Self:
-        axes = (self.strategies, self.starts or "..", self.integers, self.gini)
-        more = self.datasets * len(self.problems) * len(self.neighbourhoods)
-        if more * math.prod(map(len, axes)) > MOST_CELLS:
-            raise ValueError(f"the grid has more than {MOST_CELLS:,} cells")
-        return self
 
-    @property
-    def problems(self) -> list[str]:
-        return list(
-            dict.fromkeys([self.problem] if isinstance(self.problem, str) else self.problem)
-        )
+def _fields(parts: Sequence[Any]) -> dict[str, Any]:
+    """The type of each setting that is open to the user."""
+    classes = (part for part in parts if isinstance(part, type) and issubclass(part, Settings))
+    return {name: own.annotation for cls in classes for name, own in cls.model_fields.items()}
 
-    def methods(self) -> list[tuple[str, str, str]]:
-        """Strategies, starts and neighbourhoods. The full MIP has no use for the last."""
-        others = [name for name in self.strategies if name != "full"]
-        pairs = [("full", "plain"), *product(others, ("plain", "search"))]
-        pairs = pairs if self.starts is None else [*product(self.strategies, self.starts)]
-        methods = (
-            (strategy, start, "local" if strategy == "full" else moved)
-            for (strategy, start), moved in product(pairs, self.neighbourhoods)
-        )
-        return list(dict.fromkeys(methods))
 
-    def cells(self) -> list[Cell]:
-        """Each run gets one core, so that times compare fairly."""
-        axes = dict.fromkeys(self.integers), range(1, self.datasets + 1), dict.fromkeys(self.gini)
-        return [
-            Cell(
-                problem=problem, integers=size, dataset=dataset, gini=cap, gini_form=self.gini_form,
-                strategy=strategy, start=start, neighbourhood=moved, backend=self.backend,
-                options=SolveOptions(
-                    time_limit=self.time_limits.get(size, self.time_limit), seed=self.seed, jobs=1,
-                    max_stalls=self.max_stalls,
-                ),
-            )
-            for problem in self.problems
-            for size, dataset, cap in ([(0, 0, 0.0)] if names_a_file(problem) else product(*axes))
-            for strategy, start, moved in self.methods()
-        ]  # fmt: skip
+def _combinations(values: Mapping[str, Any], fields: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """A list is an axis, unless the setting is itself a list. Then a list of lists is."""
+    axes = {}
+    for name, value in ((name, values[name]) for name in fields if name in values):
+        is_axis = isinstance(value, list | tuple | range)
+        if {list, tuple} & {get_origin(own) for own in (fields[name], *get_args(fields[name]))}:
+            is_axis = is_axis and bool(value) and isinstance(value[0], list | tuple)
+        if is_axis and not value:
+            raise InputError(f"`{name}` has no values. Give at least one, or drop it.")
+        axes[name] = value if is_axis else [value]
+    return (dict(zip(axes, chosen, strict=True)) for chosen in product(*axes.values()))
+
+
+def _refuse_unused(values: Mapping[str, Any], used: set[str]) -> None:
+    for name in values:
+        if name not in used:
+            raise InputError(f"{whose_setting(name, *ALL_KINDS)} Or drop it.")
+
+
+def _limited(items: Iterator[Any]) -> list[Any]:
+    if len(found := list(islice(items, MOST_CELLS + 1))) > MOST_CELLS:
+        raise _too_large()
+    return found
+
+
+def _too_large() -> InputError:
+    return InputError(f"The grid has more than {MOST_CELLS:,} cells. Shorten an axis.")
+
+
+def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(to_jsonable_python(dict(settings), fallback=name_of))
