@@ -1,124 +1,155 @@
-"""Running a grid: each finished cell is logged and journalled at once, by this process."""
+"""Running a grid's trials. This process logs and journals each one as soon as it has finished."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
-from hscop.core.errors import warn
+from pydantic import ValidationError
+
+from hscop.core.errors import InputError, warn
 from hscop.core.hooks import Tracker
-from hscop.core.model.result import StopReason
-from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.compiling import Loader, load_all
 from hscop.core.runtime.threads import quick_handover
-from hscop.experiment.cell import Outcome, Row, generate, problem_of, run_cell, sign_of
-from hscop.experiment.grid import Cell, Experiment
+from hscop.experiment.cell import FAILED, Row
+from hscop.experiment.grid import Trial
+from hscop.experiment.identity import key_of
 from hscop.experiment.journal import Journal
+from hscop.experiment.labels import Labels
+from hscop.experiment.sources import Source, problem_of, sign_of
+from hscop.experiment.trial import Outcome, run_trial
 from hscop.kernels import kernels_of_search
 from hscop.parallel import Workers
-from hscop.registry import resolve
 from hscop.tracking import Log
 
 logger = logging.getLogger("hscop")
 
-FAILED = "failed"
+_KEY_TAG, _ROW_FILE = "reuse_key", "row.json"
+_PROBLEMS_KEPT = 64
 
 
-def run_experiment(
-    experiment: Experiment, tracker: Tracker | None = None, scheduler: str | None = None
-) -> tuple[list[Row], bool]:
-    """The rows in the grid's order, and whether the grid is complete."""
-    cells = experiment.cells()
-    of_files = {cell.problem: cell for cell in cells if cell.is_file}
-    for name in set(experiment.problems) - set(of_files):
-        resolve("problems", name)
-    for cell in cells[: len(experiment.methods())]:
-        cell.solver.check()
-    files = {path: generate(cell) for path, cell in of_files.items()}
-    journal = Journal(cells, [problem_of(file).fingerprint() for file in files.values()])
+class Runner:
+    """Loads every problem once, so that a bad file stops the grid before any run."""
 
-    def source(cell: Cell) -> Any:
-        return files[cell.problem] if cell.is_file else generate(cell)
+    def __init__(self, trials: list[Trial]) -> None:
+        self._trials, self._rows = trials, dict[int, Row]()
+        self._load: Callable[[Source], Any] = lru_cache(_PROBLEMS_KEPT)(Source.load)
+        self._open: dict[int, tuple[Log, Any]] = {}
+        self._kernels: dict[Loader, None] = {}
+        searched = {t.source for t in trials if t.cell.start == "search" or t.cell.searches}
+        sources = dict.fromkeys(trial.source for trial in trials)
+        prints = {source: self._survey(source, source in searched) for source in sources}
+        self._keys = [key_of(trial, prints[trial.source]) for trial in trials]
+        self._journal, self._labels = Journal(self._keys), Labels([own.cell for own in trials])
 
-    rows = journal.rows()
-    if rows:
-        logger.info("Resuming: %d of %d runs are already done", len(rows), len(cells))
-    waiting = [cell for cell in cells if cell not in rows]
-    # All before any run starts, so that none is slowed or given more time by it.
-    kernels = _kernels(waiting, source) if scheduler is None else []
-    connect = getattr(tracker, "connect", None)
-    load_all(kernels if connect is None else [*kernels, partial(Log.guarded, connect)])
+    @property
+    def rows(self) -> list[Row]:
+        """In the grid's order."""
+        return [self._rows[at] for at in sorted(self._rows)]
 
-    clock, complete = Clock(float("inf")), len(rows)
-    runs, jobs = _Runs(tracker, clock, source), SolveOptions.checked(jobs=experiment.jobs).threads
-    work = runs.solve if scheduler is None else partial(run_cell, clock)
-    with Workers(jobs, scheduler) as workers, clock.catching_signals(), quick_handover(), runs:
-        for position, future in workers.map(work, waiting, clock, before=runs.open):
-            row = rows[waiting[position]] = runs.close(waiting[position], future)
-            logger.info("[%d/%d] %s: %s", len(rows), len(cells), _name(row.cell), row.status)
-            if row.status != FAILED and row.stop_reason != StopReason.INTERRUPTED:
-                journal.add(row)
-                complete += 1
-    if complete == len(cells):
-        journal.remove()
-    return [rows[cell] for cell in cells if cell in rows], complete == len(cells)
+    @property
+    def is_complete(self) -> bool:
+        return sum(row.is_finished for row in self._rows.values()) == len(self._trials)
 
+    def reuse(self, tracker: Tracker | None) -> None:
+        if (stored := getattr(tracker, "stored", None)) is None:
+            raise InputError(
+                "Runs are reused from MLflow. Drop --no-track and --tracker, or in Python give "
+                "tracker='mlflow'."
+            )
+        self._adopt(Log.guarded(partial(stored, _KEY_TAG, self._keys, _ROW_FILE)) or {}, True)
+        logger.info("Reusing %d of %d runs", len(self._rows), len(self._trials))
 
-def _kernels(cells: list[Cell], source: Callable[[Cell], Any]) -> list[Loader]:
-    kernels: list[Loader] = []
-    for cell in {cell.problem: cell for cell in cells if cell.start == "search"}.values():
-        with suppress(Exception):  # The run itself will report a problem that is broken.
-            kernels += kernels_of_search(problem_of(source(cell)))
-    return kernels
+    def run(self, tracker: Tracker | None, jobs: int, scheduler: str | None) -> None:
+        if self._adopt(self._journal.rows(), False):
+            logger.info(
+                "Resuming: %d of %d runs are already done", len(self._rows), len(self._keys)
+            )
+        waiting = [at for at in range(len(self._trials)) if at not in self._rows]
+        # All before any run starts, so that none is slowed or given more time by it.
+        load_all(list(self._kernels) if waiting and scheduler is None else [])
+        clock = Clock(float("inf"))
+        work = partial(self._solve if scheduler is None else _solve_remotely, clock)
+        items, before = [(at, self._trials[at]) for at in waiting], partial(self._begin, tracker)
+        with Workers(jobs, scheduler) as workers, clock.catching_signals(), quick_handover():
+            try:
+                for position, future in workers.map(work, items, clock, before):
+                    self._finish(waiting[position], future)
+            finally:
+                for log, _ in self._open.values():
+                    log.state = "interrupted"
+                    log.end()
+        if self.is_complete:
+            self._journal.remove()
 
+    def _survey(self, source: Source, is_searched: bool) -> str:
+        """Its fingerprint. A generator's fault is left for its runs to report."""
+        try:
+            loaded = self._load(source)
+        except Exception as error:
+            if not source.is_generated or isinstance(error, InputError):
+                raise
+            return "broken"
+        problem = problem_of(loaded)
+        self._kernels |= dict.fromkeys(kernels_of_search(problem) if is_searched else [])
+        return f"{problem.fingerprint()} {sign_of(loaded)}"
 
-def _name(cell: Cell) -> str:
-    where = cell.problem if cell.is_file else f"{cell.integers} integers, data set {cell.dataset}"
-    return f"{cell.method}, {where}"
+    def _adopt(self, texts: Mapping[str, str], is_reused: bool) -> bool:
+        """Take the rows that are there for any missing trials, and say whether there were some."""
+        n_before = len(self._rows)
+        for at, key in enumerate(self._keys):
+            # A crash can leave half a row; that trial just runs again.
+            with suppress(ValidationError):
+                if key in texts and at not in self._rows:
+                    row = Row.model_validate_json(texts[key])
+                    self._rows[at] = row.changed(cell=self._trials[at].cell, reused=is_reused)
+        return len(self._rows) > n_before
 
-
-class _Runs:
-    """The cells under way. Each has its run in the tracker from its start."""
-
-    def __init__(
-        self, tracker: Tracker | None, clock: Clock, source: Callable[[Cell], Any]
-    ) -> None:
-        self._tracker, self._clock, self._source = tracker, clock, source
-        self._open: dict[Cell, tuple[Log, Any]] = {}
-
-    def __enter__(self) -> None:
-        return None
-
-    def __exit__(self, *_: object) -> None:
-        for log, _generated in self._open.values():
-            log.state = "interrupted"
-            log.end()
-
-    def open(self, cell: Cell) -> None:
-        logger.info("Running %s, for up to %g s", _name(cell), cell.options.time_limit)
-        parameters = cell.model_dump(exclude={"options"}) | cell.options.model_dump()
-        generated = None
+    def _begin(self, tracker: Tracker | None, item: tuple[int, Trial]) -> None:
+        at, (cell, source, solver) = item
+        limit = "" if cell.options.work_budget else f", for up to {cell.options.time_limit:g} s"
+        logger.info("Running %s%s", self._labels.of_run(cell), limit)
+        parameters, loaded = cell.as_dict() | solver.parameters(), None
+        del parameters["options"]
         with suppress(Exception):  # It fails again in the run, which reports it.
-            parameters["data"] = problem_of(generated := self._source(cell)).fingerprint()
-        self._open[cell] = Log(self._tracker, _name(cell), parameters), generated
+            parameters |= solver.logged(problem_of(loaded := self._load(source)))
+        self._open[at] = Log(tracker, self._labels.of_run(cell), parameters), loaded
 
-    def solve(self, cell: Cell) -> Outcome:
-        log, generated = self._open[cell]
-        with log.showing_progress(sign_of(generated)):
-            return run_cell(self._clock, cell, generated)
+    def _solve(self, clock: Clock, item: tuple[int, Trial]) -> Outcome:
+        log, loaded = self._open[item[0]]
+        with log.showing_progress(sign_of(loaded)):
+            return run_trial(clock, item[1], loaded)
 
-    def close(self, cell: Cell, future: "Future[Outcome]") -> Row:
-        log, row = self._open.pop(cell)[0], Row(cell=cell, status=FAILED)
+    def _finish(self, at: int, future: "Future[Outcome]") -> None:
+        log, cell = self._open.pop(at)[0], self._trials[at].cell
         if (error := future.exception()) is not None:
-            warn(f"The run '{_name(cell)}' failed: {type(error).__name__}: {error}")
+            row = Row(cell=cell, status=FAILED, error=f"{type(error).__name__}: {error}")
+            warn(f"The run '{self._labels.of_run(cell)}' failed: {row.error}")
             log.fail(error)
         else:
-            outcome = future.result()
-            log.result(outcome.result, (row := outcome.row).figures)
-            for file_name, text in outcome.artifacts.items():
+            row, result, artifacts = future.result()
+            log.result(result, row.figures)
+            for file_name, text in artifacts.items():
                 log.text(file_name, text)
+        if row.is_finished:
+            self._journal.add(self._keys[at], text := row.model_dump_json())
+            log.text(_ROW_FILE, text)
+            log.tag(**{_KEY_TAG: self._keys[at]})
+        log.state = "failed" if row.status == FAILED else log.state
+        log.tag(status=row.status)
         log.end()
-        return row
+        self._rows[at] = row
+        logger.info(
+            "[%d/%d] %s: %s",
+            len(self._rows),
+            len(self._keys),
+            self._labels.of_run(cell),
+            row.status,
+        )
+
+
+def _solve_remotely(clock: Clock, item: tuple[int, Trial]) -> Outcome:
+    return run_trial(clock, item[1])
