@@ -19,9 +19,12 @@ if TYPE_CHECKING:
     from hscop.core.model.result import Result, Status, StopReason
     from hscop.core.options import Settings, setting
     from hscop.estimators import ConstrainedClassifier, PolicyLearner, load
+    from hscop.experiment.comparison import Comparison
+    from hscop.experiment.workbench import compare
     from hscop.plugins.mlflow_tracker import MlflowTracker
 
 __all__ = [
+    "Comparison",
     "Component",
     "ConstrainedClassifier",
     "HeavisideProblem",
@@ -36,6 +39,7 @@ __all__ = [
     "Status",
     "Step",
     "StopReason",
+    "compare",
     "hookimpl",
     "load",
     "setting",
@@ -54,6 +58,8 @@ _HOMES = {
     "core.options": ["Settings", "setting"],
     "core.method.search": ["Search"],
     "estimators": ["ConstrainedClassifier", "PolicyLearner", "load"],
+    "experiment.comparison": ["Comparison"],
+    "experiment.workbench": ["compare"],
     "plugins.mlflow_tracker": ["MlflowTracker"],
 }
 

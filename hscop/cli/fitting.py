@@ -36,7 +36,7 @@ from hscop.workflows.plan import Plan
 def fit(args: Namespace) -> int:
     check_writable(args.out, args.data)
     tracker = _tracker(args)
-    inputs, plan, _ = _inputs_and_plan(args)
+    inputs, plan, _ = inputs_and_plan(args)
     model, log = learn(inputs, plan, tracker, partial(_save_and_show, args))
     if args.register is None:
         return DONE if model.acceptable else NOT_MET
@@ -78,7 +78,7 @@ def frontier(args: Namespace) -> int:
     for path in filter(None, (args.plot, args.out)):
         check_writable(path, args.data)
     bounds = flags.bounds_from(args.bounds)
-    inputs, plan, (varied,) = _inputs_and_plan(args)
+    inputs, plan, (varied,) = inputs_and_plan(args)
     found = trace_frontier(inputs, plan, varied, bounds, args.tracker)
     records = _frontier_records(found)
     print(json.dumps(records, indent=1) if args.json else _describe_frontier(found))
@@ -119,7 +119,7 @@ def _describe_frontier(found: Frontier) -> str:
     return "\n\n".join(["\n".join(opening), table(*cells, left=(6,)), *closing])
 
 
-def _inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:
+def inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:
     """And any constraint to vary. The flags are checked before a large file is read."""
     plan, _ = _plan(args, values_of(args) | {"max_depth": None})
     if args.max_depth and "max_depth" not in plan.method.settings:

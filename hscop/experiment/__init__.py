@@ -1,1 +1,1 @@
-"""Comparing strategies and starts on generated problems."""
+"""Comparing methods on problems: grids, their runs, and the summary."""

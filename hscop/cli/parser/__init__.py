@@ -111,16 +111,9 @@ def _solve(parser: ArgumentParser) -> None:
 
 
 def _experiment(parser: ArgumentParser) -> None:
-    from hscop.candidates.method import Restarts
-    from hscop.cli.parser.settings import add_flags
-    from hscop.experiment.grid import Experiment
+    from hscop.cli.parser.grid import experiment_flags
 
-    parser.epilog = "Repeated flags form a grid. An interrupted grid resumes when it is run again."
-    add_flags(parser, None, None, Experiment)
-    add_flags(parser, None, None, Restarts, only="scheduler")
-    parser.add_argument("--config", metavar="FILE.toml", help="flags override it")
-    parser.add_argument("--plot", metavar="FILE", help="draw the objective against time")
-    _output_flags(parser)
+    experiment_flags(parser, _output_flags)
 
 
 def _plugins(parser: ArgumentParser) -> None:
@@ -167,7 +160,11 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "frontier": ("fitting", _frontier, "the objective against one constraint's bound"),
     "report": ("applying", _report, "one self-contained HTML page about a model"),
     "solve": ("solving", _solve, "solve a general model from a JSON, LP or MPS file"),
-    "experiment": ("solving", _experiment, "compare strategies on generated problems"),
+    "experiment": (
+        "comparing",
+        _experiment,
+        "compare methods on generated problems, files or a table",
+    ),
     "plugins": ("system", _plugins, "list what can be chosen by name"),
     "ui": ("system", _ui, "open this folder's runs in the MLflow UI"),
 }

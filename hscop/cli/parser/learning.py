@@ -18,6 +18,13 @@ _OF_THE_ROWS = "scores missing controls propensity_of randomised horizon"
 
 
 def fitting_flags(parser: ArgumentParser, kind: str) -> None:
+    problem_flags(parser, kind)
+    add_flags(parser, "solver", kind, Solver, SolveOptions, Restarts)
+    part_flags(parser, *KINDS)
+
+
+def problem_flags(parser: ArgumentParser, kind: str) -> None:
+    """Those that say which rule is wanted for which table."""
     parser.add_argument("data", metavar="DATA", help="CSV, Excel, Parquet, Stata, SPSS or SAS")
     columns = add_flags(parser, "columns", kind, Roles, Reading)
     if kind == "policy":
@@ -41,8 +48,6 @@ def fitting_flags(parser: ArgumentParser, kind: str) -> None:
     parts += [scorer for _, scorer in declared("scorers") if kind == "policy"]
     add_flags(parser, "settings of metrics and scores", kind, *parts)
     add_flags(parser, "rule", kind, RuleSpec, *(spec for _, spec in declared("rules")))
-    add_flags(parser, "solver", kind, Solver, SolveOptions, Restarts)
-    part_flags(parser, *KINDS)
     add_flags(parser, "ambiguous files", kind, ReadOptions)
 
 
@@ -62,6 +67,7 @@ def solver_flags(parser: ArgumentParser) -> None:
     part_flags(parser, *KINDS)
 
 
-def part_flags(parser: ArgumentParser, *kinds: Kind) -> None:
+def part_flags(parser: ArgumentParser, *kinds: Kind, are_axes: bool = False) -> None:
     parts = (settings for kind in kinds for _, settings in declared(kind))
-    add_flags(parser, "settings of strategies, searches and other parts", None, *parts)
+    title = "settings of strategies, searches and other parts"
+    add_flags(parser, title, None, *parts, are_axes=are_axes)

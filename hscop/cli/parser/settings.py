@@ -14,9 +14,17 @@ _DECLARED = "declared_settings"
 
 
 def add_flags(
-    parser: Any, title: str | None, kind: str | None, *parts: type[Settings], only: str = ""
+    parser: Any,
+    title: str | None,
+    kind: str | None,
+    *parts: type[Settings],
+    only: str = "",
+    are_axes: bool = False,
 ) -> Any:
-    """Those of the `parts` that apply to this kind of rule, or `only` some. Returns their group."""
+    """Those of the `parts` that apply to this kind of rule, or `only` some. Returns their group.
+
+    Flags that `are_axes` may be repeated, and give a list.
+    """
     group = parser if title is None else parser.add_argument_group(title)
     declared = parser.get_default(_DECLARED) or {}
     for name, usage in (item for part in parts for item in usages(part, kind).items()):
@@ -25,10 +33,22 @@ def add_flags(
         if parser._option_string_actions.keys() & usage.flags:
             warn(f"A plugin's flag {usage.flags[0]} is taken. Set `{name}` from Python instead.")
             continue
-        group.add_argument(*usage.flags, dest=name, default=None, **_options(usage))
+        options = ({"action": "append"} if are_axes else {}) | _options(usage)
+        group.add_argument(*usage.flags, dest=name, default=None, **options)
         declared[name] = usage
     parser.set_defaults(**{_DECLARED: declared})
     return group
+
+
+def declared_names(parser: Any) -> set[str]:
+    return set(parser.get_default(_DECLARED))
+
+
+def split_off(args: Namespace, names: set[str]) -> dict[str, Any]:
+    """The values of these settings, which `args` then no longer has."""
+    found, declared = values_of(args), getattr(args, _DECLARED)
+    setattr(args, _DECLARED, {name: own for name, own in declared.items() if name not in names})
+    return {name: value for name, value in found.items() if name in names}
 
 
 def values_of(args: Namespace, data: Table | None = None) -> dict[str, Any]:
@@ -102,7 +122,7 @@ def _options(usage: Usage) -> dict[str, Any]:
     if usage.field.annotation is bool:
         meaning = f"leave out {meaning}" if default else meaning
         return {"action": "store_const", "const": not default, "help": meaning}
-    shown = default[0] if isinstance(default, list) else default
+    shown = next(iter(default), None) if isinstance(default, list) else default
     if isinstance(shown, str | int | float) and not meaning.endswith(")"):
         meaning += f" ({shown if isinstance(shown, str) else f'{shown:g}'})"
     options: dict[str, Any] = {"help": meaning, "metavar": usage.metavar}
