@@ -12,13 +12,14 @@ from hscop.core.method.band import Step
 from hscop.core.method.bounds import round_down
 from hscop.core.method.pip import solved_step
 from hscop.core.method.run import Run
-from hscop.core.method.subproblem import MOST_ENTRIES, entries_of
+from hscop.core.method.subproblem import MOST_ENTRIES, size_of
 from hscop.core.mip import MipResult
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
+from hscop.core.runtime.work import Budget
 
 _MANY_PER_VARIABLE = 5
 # A MIP that is afforded fewer nodes would overspend on its root alone.
@@ -30,11 +31,17 @@ def has_full_mip(problem: HeavisideProblem) -> bool:
     return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not problem.lazy
 
 
+def affords_full_mip(problem: HeavisideProblem, budget: Budget) -> bool:
+    if not has_full_mip(problem):
+        return False
+    nodes = budget.nodes_afforded(*size_of(problem, problem.n_terms))
+    return nodes is None or nodes >= _USEFUL_NODES
+
+
 def counted_full_mip(run: Run) -> Iterator[float]:
-    """Under a work budget it is one step, after the others have had theirs, if it can get far."""
+    """Under a work budget it is one step, which waits until the others have had theirs."""
     yield (run.budget.work or 0) + 1
-    if (run.budget.nodes_afforded(entries_of(run.problem)) or 0) >= _USEFUL_NODES:
-        run.history.append(solved_step(run, Step(), set()))
+    run.history.append(solved_step(run, Step(), set()))
 
 
 def full_mip(run: Run, box: BoxBounds | None = None) -> RestrictedMip:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from hscop.core.method.cuts import tighten_with_cuts
-from hscop.core.method.full_mip import counted_full_mip, has_full_mip, relaxes_poorly
+from hscop.core.method.full_mip import affords_full_mip, counted_full_mip, relaxes_poorly
 from hscop.core.method.parallel_mip import ParallelMip
 from hscop.core.method.pip import progressive_integer_programming
 from hscop.core.method.run import Neighbourhood, Run, Start, Strategy
 from hscop.core.method.search import Turns
 from hscop.core.method.turns import Entrant
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.runtime.work import Budget
 
 PIP, FULL_MIP, CUTS = MIP_METHODS = "pip", "full-mip", "cuts"
 FULL_MIP_STAGE = "full MIP"
@@ -44,9 +45,11 @@ class LineUp:
                     found[name] = search
         return found
 
-    def names(self, problem: HeavisideProblem) -> list[str]:
+    def names(self, problem: HeavisideProblem, budget: Budget) -> list[str]:
         """Of all that will take part."""
-        methods = (m for m in self.mip_methods if m != FULL_MIP or has_full_mip(problem))
+        methods = (
+            m for m in self.mip_methods if m != FULL_MIP or affords_full_mip(problem, budget)
+        )
         return [*self.suited(problem), *methods]
 
     def entrants(self, run: Run, mip: ParallelMip | None) -> list[Entrant]:
@@ -65,7 +68,7 @@ class LineUp:
         if mip is not None and run.options.threads == 1:
             share = 1 if relaxes_poorly(run.problem) else n_others
             found.append(Entrant(FULL_MIP_STAGE, mip.turns, role="bound", share=share))
-        elif mip is None and FULL_MIP in self.mip_methods and has_full_mip(run.problem):
+        elif mip is None and FULL_MIP in self.names(run.problem, run.budget):
             found.append(Entrant(FULL_MIP_STAGE, counted_full_mip, role="bound"))
         return found
 

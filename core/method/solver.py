@@ -107,7 +107,7 @@ def _improve(run: Run, line_up: LineUp) -> StopReason:
         reserve = min(_POLISH_SHARE * run.clock.remaining, _POLISH_SECONDS)
         clock = run.clock.within(run.clock.remaining - reserve * _needs_finishing(run.problem))
         with run.stage(FULL_MIP_STAGE, clock) if mip else run.within(clock):
-            take_turns(run, entrants)
+            take_turns(run, entrants, waits=mip is not None)
             reason = reason_for_ending(run)
     if mip is None:
         return reason

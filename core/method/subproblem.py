@@ -40,15 +40,15 @@ class MipOutcome:
     improved: bool = False
 
 
-def entries_of(problem: HeavisideProblem, n_terms: int | None = None) -> int:
-    """Roughly the coefficients of a MIP over so many terms, or all."""
+def size_of(problem: HeavisideProblem, n_terms: int) -> tuple[int, int]:
+    """Roughly the integer variables and the coefficients of a MIP over so many terms."""
     in_limits = 0 if problem.polyhedron is None else int(problem.polyhedron.matrix.nnz)
-    return problem.entries_per_term * (problem.n_terms if n_terms is None else n_terms) + in_limits
+    return n_terms + int(problem.is_whole.sum()), problem.entries_per_term * n_terms + in_limits
 
 
 class Subproblem:
     def __init__(self, run: Run, step: Step, band: Band) -> None:
-        nodes = step.nodes or run.budget.nodes_afforded(entries_of(run.problem, len(band.terms)))
+        nodes = step.nodes or run.budget.nodes_afforded(*size_of(run.problem, len(band.terms)))
         step = replace(step, seconds=run.budget.seconds(step.seconds), nodes=nodes)
         self._run, self._step, self._band = run, step, band
         self._problem, self._point = run.problem, run.best

@@ -86,11 +86,11 @@ class Entrant:
         return effort
 
 
-def take_turns(run: Run, entrants: Sequence[Entrant]) -> None:
+def take_turns(run: Run, entrants: Sequence[Entrant], waits: bool = False) -> None:
     """Each turn goes to the entrant that is furthest behind its share (stride scheduling).
 
     Those that lead come before all others. One that has ended begins again once another has gained,
-    or while the full MIP runs beside them.
+    or at once if the loop `waits` for the full MIP, which ends the clock when it is solved.
     """
     whole, spent = run.budget.effort(run.clock.seconds, run.budget.work or 0), 0.0
     opener = next((entrant for entrant in entrants if entrant.opens), None)
@@ -104,7 +104,7 @@ def take_turns(run: Run, entrants: Sequence[Entrant]) -> None:
         if leaders := [entrant for entrant in active if entrant.leads]:
             # Even once the gap is closed, since they may still choose the best among equal points.
             leaders[0].take_turn(run, np.inf)
-        elif run.over or not (active or run.beside):
+        elif run.over or not (active or waits):
             return
         elif not active:
             time.sleep(_REST_SECONDS)

@@ -11,8 +11,8 @@ from hscop.core.runtime.clock import Clock
 
 # A MIP gets at least this much, so that a slight budget still proves a small problem.
 _LEAST_MIP_WORK = 1000
-# Roughly, for one node of branch and bound: a fixed part, and one for its coefficients.
-_NODE_WORK, _ENTRIES_PER_UNIT = 0.05, 5000
+# Roughly, for one node of branch and bound: a fixed part, each integer and each coefficient.
+_NODE_WORK, _INTEGER_WORK, _ENTRY_WORK = 0.05, 0.01, 2e-4
 
 
 @dataclass
@@ -55,7 +55,9 @@ class Budget:
         """A limit on a MIP's nodes, which holds only if work counts."""
         return nodes if self.is_counted else None
 
-    def nodes_afforded(self, entries: int) -> int | None:
-        """For a MIP of so many coefficients that has no limit of its own."""
+    def nodes_afforded(self, integers: int, entries: int) -> int | None:
+        """For a MIP of this size that has no limit of its own."""
         work = max(self.work or 0, _LEAST_MIP_WORK)
-        return self.nodes(math.ceil(work / (_NODE_WORK + entries / _ENTRIES_PER_UNIT)))
+        return self.nodes(
+            math.ceil(work / (_NODE_WORK + _INTEGER_WORK * integers + _ENTRY_WORK * entries))
+        )
