@@ -1,7 +1,7 @@
 """Finds components by name, among the built-ins and the `hscop` entry points."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -183,9 +183,12 @@ def name_of(choice: object) -> str:
     return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
 
 
-def whose_setting(name: str, *kinds: Kind) -> str:
-    """Which components a setting belongs to. Raises InputError if none of these kinds has it."""
-    known = set[str]()
+def whose_setting(name: str, *kinds: Kind, others: Iterable[str] = ()) -> str:
+    """Which components a setting belongs to. Raises InputError if none of these kinds has it.
+
+    That error also suggests the names in `others`.
+    """
+    known = set(others)
     for kind in kinds:
         offered = {owner: usages(settings) for owner, settings in declared(kind)}
         known.update(*offered.values())

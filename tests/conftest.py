@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 import pytest
 from hypothesis import HealthCheck, settings
@@ -90,6 +91,23 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture(scope="session")
+def with_plugin(tmp_path_factory):
+    """An environment in which the example plugin is installed."""
+    folder = tmp_path_factory.mktemp("plugin")
+    source = shutil.copytree(ROOT / "examples" / "plugin", folder / "source")
+    install = [
+        "install",
+        "--quiet",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        folder / "site",
+    ]
+    subprocess.run([sys.executable, "-m", "pip", *install, source], check=True)
+    return os.environ | {"PYTHONPATH": str(folder / "site")}
+
+
 _spawned = []
 
 
@@ -146,6 +164,18 @@ def logged_runs(folder="."):
     client = MlflowClient(f"sqlite:///{Path(folder).resolve() / 'mlruns' / 'mlflow.db'}")
     experiment = client.get_experiment_by_name("hscop")
     return client, client.search_runs([experiment.experiment_id], order_by=["start_time"])
+
+
+def children():
+    """The logged runs that are part of a grid."""
+    return [run for run in logged_runs()[1] if "mlflow.parentRunId" in run.data.tags]
+
+
+def knapsack_lp(seed, n_items=24):
+    rng = np.random.default_rng(seed)
+    names = [f"x{at}" for at in range(n_items)]
+    value, size = (" + ".join(f"{rng.integers(5, 30)} {x}" for x in names) for _ in range(2))
+    return f"Maximize\n {value}\nSubject To\n r: {size} <= 200\nBinary\n {' '.join(names)}\nEnd\n"
 
 
 FIT_POLICY = ("fit", "policy", FIXTURES / "trial.csv", "--outcome", "income", "--treatment", "arm")

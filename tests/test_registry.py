@@ -1,11 +1,11 @@
 """Third-party plugins, experiment grids, and Dask with a real scheduler and two workers."""
 
+import ast
 import json
 import logging
 import math
 import os
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -18,34 +18,30 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import FIT_POLICY, FIXTURES, QUICK, ROOT, logged_runs, spawn, wait_for_line
+import surface
+from conftest import (
+    FIT_POLICY,
+    FIXTURES,
+    QUICK,
+    ROOT,
+    children,
+    knapsack_lp,
+    logged_runs,
+    program,
+    spawn,
+    wait_for_line,
+)
 from sklearn.metrics import fbeta_score
 
 import hscop
 from hscop.core.runtime.clock import Clock
-from hscop.experiment.grid import Experiment
+from hscop.experiment.config import Experiment
+from hscop.experiment.grid import trials_of
 from hscop.files import read_toml
 from hscop.parallel import Workers
 from hscop.registry import Registry, installed
 
 STEADY = ("experiment", "--strategy", "steady", "--start", "plain", "--json")
-
-
-@pytest.fixture(scope="module")
-def with_plugin(tmp_path_factory):
-    """An environment in which the example plugin is installed."""
-    folder = tmp_path_factory.mktemp("plugin")
-    source = shutil.copytree(ROOT / "examples" / "plugin", folder / "source")
-    install = [
-        "install",
-        "--quiet",
-        "--no-index",
-        "--no-build-isolation",
-        "--target",
-        folder / "site",
-    ]
-    subprocess.run([sys.executable, "-m", "pip", *install, source], check=True)
-    return os.environ | {"PYTHONPATH": str(folder / "site")}
 
 
 def test_example_plugin_runs_and_a_broken_one_is_skipped(with_plugin):
@@ -62,6 +58,46 @@ def test_example_plugin_runs_and_a_broken_one_is_skipped(with_plugin):
     assert found["f-beta"] == found["iv"] == found["steady"]
     assert found["highs"] == ("built-in", True)
     assert found["broken"] == ("broken", False)
+
+
+def test_one_command_compares_the_examples_search_and_writes_latex(with_plugin):
+    Path("lp").mkdir()
+    for name in ("a_1", "b&50%", "Zürich 東"):
+        Path("lp", f"{name}.lp").write_text(knapsack_lp(len(name)))
+    methods = ("--method", "shake", "--method", "search", "--method", "reweighting")
+    flags = ("--seeds", 3, "--moves", 3, "--work-budget", 50, "--out", "t.tex", "--no-track")
+    process = spawn("experiment", "--problem", "lp", *methods, *flags, "--json", env=with_plugin)
+    rows = json.loads(process.communicate()[0])
+    assert len(rows) == 3 * 3 * 3 and rows[0]["cell"]["moves"] == 3
+    assert all(set(row["cell"]["searches"]) < set(row["stage_gains"]) for row in rows)
+    Path("paper.tex").write_text(
+        r"\documentclass{article}\begin{document}\input{t}End\end{document}"
+    )
+    for name in ("t", "paper"):
+        latex = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", f"{name}.tex"]
+        subprocess.run(latex, check=True, capture_output=True)
+        assert Path(f"{name}.pdf").stat().st_size
+    assert r"b\&50\%.lp & shake alone & 3 &" in Path("t.tex").read_text()
+
+
+def test_the_examples_problem_has_an_axis_and_its_version_is_logged(with_plugin, store):
+    grid = ("--problem", "knapsack", "--integers", 20, "--risk", 0, "--risk", 0.2, "--json")
+    process = spawn("experiment", *grid, "--method", "full-mip", env=with_plugin)
+    safe, bold = json.loads(process.communicate()[0])
+    assert (safe["cell"]["risk"], bold["cell"]["risk"]) == (0, 0.2)
+    assert safe["objective"] < bold["objective"] and bold["figures"]["too heavy"] < 0.2 + 1e-9
+    logged = [
+        (run.data.params["risk"], run.data.params["version_hscop-steady"]) for run in children()
+    ]
+    assert logged == [("0.0", "0.2.0"), ("0.2", "0.2.0")]
+
+
+def test_the_example_plugin_imports_only_public_names():
+    public = surface.public_names()
+    for path in (ROOT / "examples" / "plugin" / "src").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("hscop"):
+                assert all(f"{node.module}.{own.name}" in public for own in node.names), path
 
 
 def test_a_rule_family_from_outside_is_fitted_saved_loaded_and_printed(with_plugin, cli):
@@ -193,8 +229,14 @@ def test_configuration_of_version_1_and_flags_over_it(cli):
 
 
 def test_the_shipped_configuration_is_the_papers_grid():
-    cells = Experiment.checked(**read_toml(ROOT / "examples" / "paper.toml", 1)).cells()
-    assert len(cells) == 5 * 5 * 2 * 3
+    cells = [t.cell for t in trials_of(Experiment.of(read_toml(ROOT / "examples/paper.toml", 3)))]
+    assert len(cells) == 5 * 5 * 3 * 4
+    caps = {(cell.gini, cell.gini_form) for cell in cells}
+    assert caps == {(0.7, "paper"), (0.5, "paper"), (0.265, "normalized")}
+    assert {cell.method for cell in cells if cell.neighbourhood == "whole"} == {
+        "paper's PIP capped40",
+        "paper's PIP capped60",
+    }
     limits = {cell.integers: cell.options.time_limit for cell in cells}
     assert limits == {100: 600, 300: 1800, 500: 3600, 1000: 3600, 1500: 3600}
 
@@ -209,7 +251,7 @@ def test_an_interrupted_grid_resumes_without_repeating(cli, store):
     _, out, err = cli(*grid)
     assert "1 of 2 runs are already done" in err
     assert [row["cell"]["integers"] for row in json.loads(out)] == [8, 500]
-    runs = [(run.data.params["integers"], run.info.status) for run in logged_runs()[1]]
+    runs = [(run.data.params["integers"], run.info.status) for run in children()]
     assert runs == [("8", "FINISHED"), ("500", "KILLED"), ("500", "FINISHED")]
     assert not list(Path().glob(".hscop-grid-*"))
 
@@ -276,7 +318,7 @@ def test_dask_runs_restarts_labellings_frontiers_and_survives_any_death(
     cluster.workers[0].kill()
     rows = json.loads(grid.communicate(timeout=200)[0])
     assert [row["cell"]["dataset"] for row in rows] == [1, 2, 3, 4, 5, 6]
-    assert [run.info.status for run in logged_runs()[1]] == ["FINISHED"] * 6
+    assert [run.info.status for run in children()] == ["FINISHED"] * 6
 
     # The last worker dies, and then the scheduler.
     for victim, loss in ((cluster.workers[1], "no worker left"), (cluster.scheduler, "scheduler")):

@@ -91,9 +91,10 @@ class Comparison:
         return sheet, list(summary_notes(self.rows, self._labels))
 
     def _parts(self) -> list[tuple[Sheet, list[str]]]:
-        """With one run of each method, there is nothing to sum up."""
-        is_repeated = len({row.cell.contender for row in self.rows}) < len(self.rows)
-        return [self._runs(), self._summary()] if is_repeated else [self._runs()]
+        """The summary's lines of single runs would only repeat the table of runs."""
+        sheet, notes = self._summary()
+        sheet = sheet._replace(records=[own for own in sheet.records if own["runs"] > 1])
+        return [self._runs(), *[(sheet.without_empty_columns(), notes)] * bool(sheet.records)]
 
     def _page(self) -> str:
         from jinja2 import Environment

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from hscop.core.options import Settings, SolveOptions, setting
 from hscop.problems.statistics.gini import GiniForm
-from hscop.registry import Kind, declared
+from hscop.registry import Kind
 from hscop.solver import KINDS
 
 VERSION = 3
@@ -96,11 +96,8 @@ class Experiment(Settings):
     @classmethod
     def of(cls, given: Mapping[str, Any], subject: str = "Invalid setting") -> Self:
         """A part's setting, and a list of time limits or budgets, may stand beside the others."""
-        known = {
-            name for kind in ALL_KINDS for _, own in declared(kind) for name in own.model_fields
-        }
         varied = {name for name in OPTIONS if isinstance(given.get(name), list | tuple)}
-        loose = ((known | {*OPTIONS}) - {*cls.model_fields} | varied) & {*given}
+        loose = given.keys() - cls.model_fields.keys() | varied
         own = {name: value for name, value in given.items() if name not in loose}
         found = cls.checked(subject, **own)
         settings = found.settings | {name: given[name] for name in given if name in loose}

@@ -1,7 +1,7 @@
 """From an experiment's axes to its trials: each problem, with each method and seed."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice, product
 from typing import Any, NamedTuple, get_args, get_origin
@@ -13,7 +13,7 @@ from hscop.core.hooks import Instance
 from hscop.core.options import Settings, SolveOptions
 from hscop.experiment.cell import Cell
 from hscop.experiment.config import ALL_KINDS, OPTIONS, Experiment
-from hscop.experiment.methods import Method, method_of
+from hscop.experiment.methods import PARTS, Method, method_of
 from hscop.experiment.sources import Source, sources_of
 from hscop.registry import created, name_of, resolve, whose_setting
 from hscop.solver import Solver
@@ -41,7 +41,7 @@ def trials_of(grid: Experiment) -> list[Trial]:
     """Raises InputError for any unknown name or invalid setting."""
     used = set(OPTIONS)
     sources, contenders = _limited(_sources(grid, used)), _contenders(grid, used)
-    _refuse_unused(grid.settings, used)
+    _refuse_unused(grid.settings, used, Experiment.model_fields)
     if len(sources) * len(contenders) * grid.seeds > MOST_CELLS:
         raise _too_large()
     seeds = range(grid.seed, grid.seed + grid.seeds)
@@ -85,7 +85,7 @@ def _sources(grid: Experiment, used: set[str]) -> Iterator[Source]:
                 elif seen[key] != one.given:
                     raise InputError(f"Two problems are called {one.name!r}. Give each a name.")
                 seen[key] = one.given
-        _refuse_unused(own, taken)
+        _refuse_unused(own, taken, _OF_A_PROBLEM)
         used |= taken
 
 
@@ -120,7 +120,7 @@ def _contenders(grid: Experiment, used: set[str]) -> list[_Contender]:
         )
         values = grid.settings | dict(method.settings)
         fields = dict.fromkeys(OPTIONS) | _fields_of_parts(solver, values)
-        _refuse_unused(method.settings, set(fields))
+        _refuse_unused(method.settings, set(fields), (*PARTS, *OPTIONS))
         used.update(fields)
         label = solver.label
         if method.name is not None:
@@ -185,10 +185,11 @@ def _combinations(values: Mapping[str, Any], fields: Mapping[str, Any]) -> Itera
     return (dict(zip(axes, chosen, strict=True)) for chosen in product(*axes.values()))
 
 
-def _refuse_unused(values: Mapping[str, Any], used: set[str]) -> None:
+def _refuse_unused(values: Mapping[str, Any], used: set[str], others: Iterable[str]) -> None:
     for name in values:
         if name not in used:
-            raise InputError(f"{whose_setting(name, *ALL_KINDS)} Or drop it.")
+            cause = whose_setting(name, *ALL_KINDS, others=others)
+            raise InputError(f"{cause} Or drop it.")
 
 
 def _limited(items: Iterator[Any]) -> list[Any]:

@@ -10,7 +10,7 @@ from hscop.core.method.search import Search
 from hscop.registry import installed
 from hscop.solver import Solver
 
-_PARTS = ("strategy", "neighbourhood", "start", "backend", "searches", "without")
+PARTS = ("strategy", "neighbourhood", "start", "backend", "searches", "without")
 _PAPER = re.compile(r"paper(\d*)")
 _PRESETS: dict[str, dict[str, Any]] = {
     "full-mip": {"strategy": "full", "start": "plain"},
@@ -37,7 +37,7 @@ def method_of(given: Any) -> Method:
     name, settings = own.pop("name", None), own.pop("settings", {})
     if not isinstance(settings, Mapping):
         raise InputError("Give a method's `settings` as a mapping from each name to its value.")
-    parts = {part: own.pop(part) for part in _PARTS if part in own}
+    parts = {part: own.pop(part) for part in PARTS if part in own}
     solver = Solver.checked("Invalid method", **parts)
     return Method(solver, None if name is None else str(name), {**own, **settings})
 

@@ -41,11 +41,8 @@ def objective_against_time(rows: Sequence[Row], labels: Labels) -> Figure:
         )
         axes = [figure.add_subplot(part) for part in parts]  # type: ignore[attr-defined]
         _objectives(axes[0], times, [row for row in panel if row.value is not None], styles)
-        for row in missed:
-            axes[1].step(
-                times, _at(times, row.residuals), where="post", **styles[row.cell.contender]
-            )
-            axes[1].set(yscale="log", ylabel="residual of runs\nthat missed")
+        if missed:
+            _residuals(axes[1], times, missed, styles)
         sense = "lower" if panel[0].is_minimised else "higher"
         axes[0].set_ylabel(f"objective ({sense} is better)")
         title = textwrap.fill(labels.of_problem(panel[0].cell), 38 if n_columns > 1 else 70)
@@ -66,23 +63,19 @@ def performance_profile(rows: Sequence[Row], labels: Labels) -> Figure:
     for contender, runs in grouped(finished, lambda cell: cell.contender).items():
         curves = [[(at, primal_gap(row, value)) for at, value in row.curve] for row in runs]
         values = 100 * np.nan_to_num([_at(times, curve) for curve in curves], nan=1.0)
-        _line(
-            gaps,
-            times,
-            values.mean(axis=0),
-            values.min(axis=0),
-            values.max(axis=0),
-            styles[contender],
-        )
+        low, high = np.quantile(values, [0.25, 0.75], axis=0)
+        _line(gaps, times, values.mean(axis=0), low, high, styles[contender])
     gaps.set(xscale="log", xlabel="seconds", ylabel="primal gap (%)", xlim=(_FIRST_SECOND, end))
-    gaps.set_title("Mean gap to the best known value, and its range", fontsize="medium")
+    gaps.set_title("Gap to the best known value: mean and quartiles", fontsize="medium")
     ratios = time_ratios(rows)
     widest = 1.5 * max([2.0, *(own for some in ratios.values() for own in some if own < np.inf)])
     for contender, own in ratios.items():
         steps = np.unique([1.0, *own[own < np.inf], widest])
         shares = np.searchsorted(own, steps, side="right") / max(len(own), 1)
         profile.step(steps, shares, where="post", **styles[contender])
-    profile.set(xscale="log", xlim=(1, widest), ylim=(-0.03, 1.03), ylabel="share of the runs")
+    profile.set(xlim=(1, widest), ylim=(-0.03, 1.03), ylabel="share of the runs")
+    profile.set_xscale("log", base=2)
+    profile.xaxis.set_major_formatter("{x:g}")
     profile.set_xlabel("time, as a multiple of the quickest method's")
     profile.set_title(f"Performance profile: time to a gap of {TARGET:.0%}", fontsize="medium")
     return _finished(figure, rows, labels, 3)
@@ -108,6 +101,15 @@ def _objectives(axes: Any, times: Floats, met: list[Row], styles: dict[str, Any]
     if not met:
         axes.set_yticks([])
         axes.text(0.5, 0.5, "No run met the constraints.", ha="center", transform=axes.transAxes)
+
+
+def _residuals(axes: Any, times: Floats, missed: list[Row], styles: dict[str, Any]) -> None:
+    for row in missed:
+        axes.step(times, _at(times, row.residuals), where="post", **styles[row.cell.contender])
+    # At least a decade, or the ticks would all read alike.
+    seen = [residual for row in missed for _, residual in row.residuals] or [1.0]
+    axes.set(yscale="log", ylim=(min(seen) / 4, max(seen) * 4))
+    axes.set_ylabel("residual of runs\nthat missed")
 
 
 def _line(axes: Any, times: Floats, mean: Floats, low: Floats, high: Floats, style: Any) -> None:

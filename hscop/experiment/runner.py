@@ -29,6 +29,10 @@ logger = logging.getLogger("hscop")
 
 _KEY_TAG, _ROW_FILE = "reuse_key", "row.json"
 _PROBLEMS_KEPT = 64
+_SHARED_PROCESS = (
+    "%d runs share this process, so Python code in one slows the others. For times to publish, "
+    "give --jobs 1 or --scheduler."
+)
 
 
 class Runner:
@@ -71,6 +75,8 @@ class Runner:
         waiting = [at for at in range(len(self._trials)) if at not in self._rows]
         # All before any run starts, so that none is slowed or given more time by it.
         load_all(list(self._kernels) if waiting and scheduler is None else [])
+        if min(jobs, len(waiting)) > 1 and scheduler is None:
+            logger.info(_SHARED_PROCESS, jobs)
         clock = Clock(float("inf"))
         work = partial(self._solve if scheduler is None else _solve_remotely, clock)
         items, before = [(at, self._trials[at]) for at in waiting], partial(self._begin, tracker)

@@ -22,7 +22,7 @@ def test_each_row_of_an_experiment_is_a_run_that_the_ui_serves(cli, store):
     )
     assert code == 0 and "Running" in err
     assert all(word in out for word in ("welfare", "Gini", "seconds", "status", "full MIP"))
-    client, runs = logged_runs()
+    client, (_, *runs) = logged_runs()
     methods = [(run.data.params["strategy"], run.data.params["start"]) for run in runs]
     assert methods == [("full", "plain"), ("capped40", "plain"), ("capped40", "search")]
     run = runs[1]

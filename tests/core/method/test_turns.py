@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import threading
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def test_a_wrapped_strategy_keeps_the_searches_and_the_full_mip():
         hscop.solve(model(500), strategy=own, **COUNTED)
         for own in ("adaptive", lambda run: adaptive(run))
     )
-    assert stages(named) == stages(wrapped) >= {"smooth", "search", "pip", "full MIP"}
+    assert stages(named) == stages(wrapped) >= {"smooth", "search", "pip"}
     assert np.array_equal(named.x, wrapped.x)
 
 
@@ -66,6 +67,18 @@ def test_no_mip_runs_without_pip_and_the_full_mip():
 
     hscop.solve(model(), without=["pip", "full-mip"], backend=counting, time_limit=1)
     assert max(sizes) == 0
+
+
+def test_the_searches_do_not_wait_for_the_full_mip():
+    has_begun, waits, highs = threading.Event(), [], resolve("backends", "highs")
+
+    def waiting(mip, limits):
+        waits.append(has_begun.wait(20) if mip.integer.any() else True)
+        return highs(mip, limits)
+
+    named = {"searches": ["full-mip", lambda run: has_begun.set()], "strategy": "none"}
+    hscop.solve(model(), start="plain", backend=waiting, jobs=2, time_limit=1000, **named)
+    assert has_begun.is_set() and all(waits)
 
 
 def test_the_plain_start_runs_only_what_is_named():
@@ -115,6 +128,12 @@ def test_a_search_that_leads_gets_the_gains_of_pip_back():
 
     result = hscop.solve(rule(), start="plain", searches=[Watching()], **COUNTED)
     assert seen[0] == 0 and seen[-1] == result.objective > result.stages[0].objective
+
+
+def test_the_full_mip_takes_part_under_a_work_budget_that_affords_it():
+    small, large = (hscop.solve(model(n), without="pip", **COUNTED) for n in (40, 500))
+    assert (small.status, small.bound_source) == (Status.GLOBALLY_OPTIMAL, "full MIP")
+    assert "full MIP" not in stages(large)
 
 
 def test_the_full_mip_repeats_under_a_work_budget():

@@ -243,3 +243,13 @@ def test_problem_files_of_every_version_open_whole_and_keep_their_version():
         assert Problem.load("copy.json").to_file() == problem.to_file()
     result = hscop.solve(problem)
     assert (result.objective, result.violated) == (pytest.approx(2.25), ("high",))
+
+
+def test_an_array_with_labels_says_how_to_read_it():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([1, 2], ["a", "b"], bounds=(0, 1))
+    model.total = pyo.Objective(expr=sum(model.x.values()))
+    result = hscop.solve(Problem.from_pyomo(model))
+    with pytest.raises(hscop.InputError, match=r"result.variables\['x\[1,a\]'\]"):
+        result.array("x")
+    assert result.variables["x[1,a]"] == 0
