@@ -6,7 +6,7 @@ from pathlib import Path
 
 from common import warm_up
 
-PARTS = ("scale", "treatment", "versus_mip", "schedules", "ablation", "deadlines")
+PARTS = ("scale", "treatment", "versus_mip", "ablation", "deadlines")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -50,7 +50,7 @@ def run(plot: Path, seconds: float = 120) -> None:
         highs, scip = (job.result() for job in jobs)
         results = {
             "default": default,
-            "plain PIP (capped40)": plain,
+            "hscop's PIP capped40": plain,
             "full MIP (HiGHS)": highs,
             "full MIP (SCIP)": scip,
         }
@@ -66,4 +66,4 @@ def run(plot: Path, seconds: float = 120) -> None:
     handles = figure.axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(plot, dpi=110)
-    print_table(["integers", *results, "default passes both", "plain PIP passes both"], rows)
+    print_table(["integers", *results, "default passes both", "hscop's PIP passes both"], rows)

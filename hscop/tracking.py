@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import count, takewhile
+from itertools import count
 from typing import Any
 
 from hscop.core.arrays import finite
@@ -60,8 +60,13 @@ class Log:
         def report() -> None:
             # A fault of the store is told once, when the result is logged.
             with suppress(Exception):
-                for step in takewhile(lambda _: not ended.wait(_PROGRESS_SECONDS), count()):
-                    log_progress(step, best | {"progress_seconds": time.monotonic() - began})
+                for step in count():
+                    # Once more at the end, so that the latest value is the result.
+                    is_last = ended.wait(_PROGRESS_SECONDS)
+                    if step or not is_last:
+                        log_progress(step, best | {"progress_seconds": time.monotonic() - began})
+                    if is_last:
+                        return
 
         reporter, token = threading.Thread(target=report, daemon=True), watcher.set(note)
         reporter.start()

@@ -100,6 +100,7 @@ class RecipeFitter:
         if not self.method.for_new_data:
             return solver
         is_small = self.size.profiles * self.size.actions <= _FEW_TERMS
+        is_small &= solver.strategy != "none"
         strategy = partial(_few_short_mips, solver.line_up().strategy) if is_small else "none"
         work = solver.options.work_budget or counted_work(self.size.profiles)
         return solver.changed(strategy=strategy).with_options(work_budget=work, jobs=1)

@@ -3,12 +3,16 @@
 import hashlib
 import inspect
 import json
+import pickle
 from collections.abc import Iterator
 from functools import cache, partial
 from importlib import import_module
+from numbers import Number
 from pathlib import Path
 from types import CodeType
 from typing import Any
+
+import numpy as np
 
 from hscop.core.options import Settings
 from hscop.experiment.grid import Trial
@@ -16,7 +20,7 @@ from hscop.provenance import package_versions
 from hscop.registry import created, installed
 
 _PACKAGES = ("", ".core", ".plugins", ".problems", ".strategies")
-_PLAIN = (bool, int, float, str, bytes, tuple, type(None))
+_PLAIN = (Number, str, bytes, tuple, list, dict, set, frozenset, np.ndarray, type(None))
 
 
 def key_of(trial: Trial, fingerprint: str) -> str:
@@ -26,7 +30,7 @@ def key_of(trial: Trial, fingerprint: str) -> str:
         entries = installed().matches(kind, choice) if isinstance(choice, str) else []
         parts += [installed().versions.get(entry.origin) for entry in entries]
         parts += [text for own in created(kind, choice) for text in _described(own, set())]
-    cell = trial.cell.model_dump(mode="json", exclude={"problem", "method"})
+    cell = trial.cell.model_dump(mode="json", exclude={"problem"})
     return _hashed(json.dumps([cell, fingerprint, parts, package_versions(), _own_code()]).encode())
 
 
@@ -40,7 +44,7 @@ def _own_code() -> str:
 def _described(part: Any, seen: set[int]) -> Iterator[str]:
     """A part's code, with the plain values and the functions of its own package that it names."""
     if isinstance(part, _PLAIN):
-        yield repr(part)
+        yield _hashed(pickle.dumps(part)) if isinstance(part, np.ndarray) else repr(part)
     elif id(part) in seen or str(getattr(part, "__module__", "")).startswith("hscop."):
         return
     elif isinstance(part, partial):
@@ -62,7 +66,7 @@ def _described(part: Any, seen: set[int]) -> Iterator[str]:
         cls = part if isinstance(part, type) else type(part)
         members = (vars(base).values() for base in cls.__mro__ if _package(base) == _package(cls))
         state = {} if part is cls or isinstance(part, Settings) else getattr(part, "__dict__", {})
-        yield from (repr(state[name]) for name in state if isinstance(state[name], _PLAIN))
+        yield repr({name: own for name, own in state.items() if isinstance(own, _PLAIN)})
         for own in (own for some in members for own in some if inspect.isfunction(own)):
             yield from _described(own, seen)
 

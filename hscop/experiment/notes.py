@@ -15,7 +15,10 @@ _METHODS = {
     "full MIP": "The full MIP gives every term a binary.",
     "paper's PIP": "The paper's PIP gives binaries to a band of terms, and moves every variable.",
     "hscop's PIP": "hscop's PIP moves a few variables at a time, or all within a small box.",
-    "searches": "The searches are hscop's heuristics, which run before PIP or take turns with it.",
+    "searches": (
+        "The searches are hscop's heuristics. On a general model the full MIP joins them, unless "
+        "the strategy is capped or geometric."
+    ),
 }
 
 

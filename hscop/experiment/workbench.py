@@ -1,8 +1,10 @@
 """An experiment from end to end: the grid, its runs under one parent run, and the summary."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from hscop.core.errors import InputError, listed
 from hscop.core.hooks import Tracker
 from hscop.experiment.best_known import best_known_values
 from hscop.experiment.cell import FAILED
@@ -67,6 +69,12 @@ def run_experiment(
     trials, jobs = trials_of(grid), grid.runs_at_once
     problems = list(dict.fromkeys(trial.cell.problem for trial in trials))
     known = best_known_values(grid.best_known, problems)
+    instances = Counter(cell.problem for cell in {t.cell.instance: t.cell for t in trials}.values())
+    if several := [name for name in known if instances[name] > 1]:
+        raise InputError(
+            f"The grid has several problems called {listed(several)}, so one best known value "
+            "cannot hold for all. Drop that value, or the axes that vary the problem."
+        )
     runner = Runner(trials)
     if grid.reuse:
         runner.reuse(chosen)

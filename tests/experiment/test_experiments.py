@@ -270,7 +270,8 @@ def test_an_idle_cap_is_named_and_the_offered_one_binds():
 
 def test_reuse_costs_only_the_new_runs(store):
     def band(size):
-        return lambda run: hscop.Step(max_terms=size)
+        sizes = [size]
+        return lambda run: hscop.Step(max_terms=sizes[0])
 
     def reused(methods, problem="classification", **axes):
         axes = {"integers": 15, "work_budget": 9, "max_stalls": 1} | axes
@@ -280,7 +281,8 @@ def test_reuse_costs_only_the_new_runs(store):
     first, again = reused([band(4)]), reused([band(4), "full-mip"])
     assert (first[0], again[0], again[1][0]) == ([False], [True, False], first[1][0])
     assert len(children()) == 2
-    assert reused([band(5), band(4)], seeds=2)[0] == [False, False, True, False]
+    assert reused([band(4)], seeds=2)[0] == [True, False]
+    assert reused([band(5)])[0] == [False]
     assert reused([band(4)], work_budget=10)[0] == [False]
     for limit, is_known in ((200, False), (200, True), (201, False)):
         Path("a.lp").write_text(knapsack_lp(0, 8).replace("200", str(limit)))
@@ -314,3 +316,12 @@ def test_a_generator_may_return_a_model_and_have_settings():
 
     found = hscop.compare(Line, ["hscop"], integers=10, top=[2, 3])
     assert found.to_frame()[["top", "objective"]].values.tolist() == [[2, 20], [3, 30]]
+
+
+def test_one_best_known_value_is_not_taken_for_several_data_sets():
+    with pytest.raises(hscop.InputError, match="several problems called 'tree'"):
+        hscop.compare("tree", ["none"], datasets=2, best_known={"tree": 1})
+
+
+def test_a_grid_that_is_interrupted_at_once_prints_nothing():
+    assert str(hscop.Comparison([], is_complete=False)) == ""
