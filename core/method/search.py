@@ -16,8 +16,8 @@ Turns = Iterator[float | None]
 class Search(Settings):
     """A search with settings, or one that suits only some problems. Else a generator will do.
 
-    One that `leads` runs to its end before PIP begins, so it need not yield. Of the others, the
-    first that `opens` keeps its turn until it has offered a point.
+    One that `leads` runs to its end before PIP begins, so it need not yield. One that `opens`
+    goes ahead of the others of its kind, and keeps its first turn until it has offered a point.
 
     >>> class Midpoint(Search):
     ...     def suits(self, problem):

@@ -15,17 +15,16 @@ _METHODS = {
     "full MIP": "The full MIP gives every term a binary.",
     "paper's PIP": "The paper's PIP gives binaries to a band of terms, and moves every variable.",
     "hscop's PIP": "hscop's PIP moves a few variables at a time, or all within a small box.",
-    "searches": (
-        "The searches are hscop's heuristics. On a general model the full MIP joins them, unless "
-        "the strategy is capped or geometric."
-    ),
+    "searches": "The searches are hscop's heuristics.",
 }
+_JOINED = "On a general model the full MIP joins them, unless the strategy is capped or geometric."
 
 
 def run_notes(rows: Sequence[Row], labels: Labels) -> Iterator[str]:
     shown = " ".join({row.cell.method for row in rows})
     if meanings := [text for words, text in _METHODS.items() if words in shown]:
-        yield " ".join(meanings)
+        has_general_models = any("objective" in row.figures for row in rows)
+        yield " ".join(meanings + [_JOINED] * (has_general_models and "searches" in shown))
     senses = {row.is_minimised for row in rows if row.objective is not None}
     if len(senses) == 1:
         yield f"A {'lower' if senses.pop() else 'higher'} objective is better." + (

@@ -45,7 +45,7 @@ def objective_against_time(rows: Sequence[Row], labels: Labels) -> Figure:
             _residuals(axes[1], times, missed, styles)
         sense = "lower" if panel[0].is_minimised else "higher"
         axes[0].set_ylabel(f"objective ({sense} is better)")
-        title = textwrap.fill(labels.of_problem(panel[0].cell), 38 if n_columns > 1 else 70)
+        title = textwrap.fill(labels.of_problem(panel[0].cell), 44 if n_columns > 1 else 70)
         axes[0].set_title(title, parse_math=False, fontsize="medium")
         for own in axes:
             own.set(xscale="log", xlim=(_FIRST_SECOND, end))
@@ -109,6 +109,7 @@ def _residuals(axes: Any, times: Floats, missed: list[Row], styles: dict[str, An
     # At least a decade, or the ticks would all read alike.
     seen = [residual for row in missed for _, residual in row.residuals] or [1.0]
     axes.set(yscale="log", ylim=(min(seen) / 4, max(seen) * 4))
+    axes.tick_params(axis="y", which="minor", labelleft=False)
     axes.set_ylabel("residual of runs\nthat missed")
 
 

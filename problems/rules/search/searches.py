@@ -31,6 +31,8 @@ class _ForLines(Search):
 
 class Surrogate(_ForLines):
     def __call__(self, run: Run) -> None:
+        if "exact" in run.stages:
+            return  # Its tree is a better origin than a surrogate's.
         problem, origins = run.problem, [run.best.x]
         with run.within(run.share(_SMOOTH_SHARE)):
             offer_constant_rules(run)
@@ -45,18 +47,25 @@ class Exact(_ForLines):
         return super().suits(problem) and searchable(problem).has_exact_solver
 
     def __call__(self, run: Run) -> None:
-        self._solve(run, _LEADING_SHARE if _is_exact(run.problem) else _EXACT_SHARE)
+        _solve(run, _EXACT_SHARE)
+
+
+class UnconstrainedExact(_ForLines):
+    """It may well settle the problem, so it comes first."""
+
+    opens = True
+
+    def suits(self, problem: HeavisideProblem) -> bool:
+        return super().suits(problem) and _is_exact(problem)
+
+    def __call__(self, run: Run) -> None:
+        _solve(run, _LEADING_SHARE)
 
     def again(self, run: Run) -> None:
         """A better tree prunes more of the others."""
-        if _is_exact(run.problem) and not run.history:
-            self._solve(run, _CLOSING_SHARE)
-
-    def _solve(self, run: Run, share: float) -> None:
-        if not run.over:
-            with run.within(run.share(share)):
-                solve_exactly(run, searchable(run.problem).exact_solver())
-        run.origin = None if _is_exact(run.problem) else run.origin
+        if not run.history:
+            _solve(run, _CLOSING_SHARE)
+            run.origin = None
 
 
 class LineSearch(_ForLines):
@@ -125,6 +134,12 @@ def offer_constant_rules(run: Run) -> None:
         for action in range(family.n_actions):
             if (x := family.constant_point(action)) is not None:
                 run.offer(x)
+
+
+def _solve(run: Run, share: float) -> None:
+    if not run.over:
+        with run.within(run.share(share)):
+            solve_exactly(run, searchable(run.problem).exact_solver())
 
 
 def _origin(run: Run) -> Floats:
