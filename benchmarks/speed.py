@@ -1,4 +1,4 @@
-"""All speed and scale benchmarks in one run, which takes about half an hour on two cores."""
+"""All speed and scale benchmarks in one run, which takes about twenty minutes on two cores."""
 
 import argparse
 from importlib import import_module
@@ -12,11 +12,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds the folders treatment and precision")
     parser.add_argument("--only", action="append", choices=PARTS)
-    parser.add_argument("--plot", type=Path, default=Path("objective-against-time.png"))
     args = parser.parse_args()
     arguments = {
         "treatment": [args.folder / "treatment"],
-        "versus_mip": [args.plot],
         "ablation": [args.folder],
     }
     warm_up()

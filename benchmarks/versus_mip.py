@@ -2,11 +2,8 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 from common import print_table
-from matplotlib.figure import Figure
 
 import hscop
 from hscop.core.hooks import Instance
@@ -25,19 +22,10 @@ def passed_after(result: hscop.Result, rival: hscop.Result) -> str:
     return f"{passed[0]:.3f} s" if passed else "never"
 
 
-def draw(axes: Any, results: dict[str, hscop.Result]) -> None:
-    for name, result in results.items():
-        points = curve(result)
-        times = [max(at, 1e-3) for at, _ in points] + [result.seconds] * bool(points)
-        values = [value for _, value in points + points[-1:]]
-        axes.step(times, values, where="post", label=name)
-    axes.set(xscale="log", xlabel="seconds")
-
-
-def run(plot: Path, seconds: float = 120) -> None:
+def run(seconds: float = 120) -> None:
     """The two full MIPs run side by side on a core each; the others run alone."""
-    figure, rows = Figure((10, 3), layout="constrained"), []
-    for size, axes in zip(SIZES, figure.subplots(1, len(SIZES), sharex=True), strict=True):
+    rows = []
+    for size in SIZES:
         problem = resolve("problems", "treatment")(Instance(size, 1, 0.7, "paper")).problem
         from_random = partial(hscop.solve, problem, start="plain", jobs=1)
         default = hscop.solve(problem, time_limit=10)
@@ -60,10 +48,4 @@ def run(plot: Path, seconds: float = 120) -> None:
             + [f"{own.objective:.3f}" if own.feasible else "none" for own in results.values()]
             + [passed_after(own, rival) for own in (default, plain)]
         )
-        draw(axes, results)
-        axes.set_title(f"{size} integers")
-    figure.axes[0].set_ylabel("objective")
-    handles = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(plot, dpi=110)
     print_table(["integers", *results, "default passes both", "hscop's PIP passes both"], rows)

@@ -230,7 +230,7 @@ def test_configuration_of_version_1_and_flags_over_it(cli):
 
 def test_the_shipped_configuration_is_the_papers_grid():
     cells = [t.cell for t in trials_of(Experiment.of(read_toml(ROOT / "examples/paper.toml", 3)))]
-    assert len(cells) == 5 * 5 * 3 * 4
+    assert len(cells) == 5 * 5 * 3 * 5
     caps = {(cell.gini, cell.gini_form) for cell in cells}
     assert caps == {(0.7, "paper"), (0.5, "paper"), (0.265, "normalized")}
     assert {cell.method for cell in cells if cell.neighbourhood == "whole"} == {
