@@ -6,7 +6,7 @@ import pytest
 from hscop import ConstrainedClassifier
 from hscop.constraints import MinRecall
 from hscop.core.model.point import rank_of
-from hscop.strategies import counted, offsets
+from hscop.problems.rules.search import counted, offsets
 
 
 def neighbours(tree, x):
