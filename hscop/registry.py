@@ -162,6 +162,12 @@ def created(kind: Kind, choice: Any) -> list[Any]:
     return [entry.create(choice) for entry in installed().matches(kind, choice)]
 
 
+def open_settings(kind: Kind, choice: Any) -> dict[str, Any]:
+    """The type of each setting that the user may give. A part that is an object has its own."""
+    classes = filter(_has_settings, created(kind, choice))
+    return {name: own.annotation for cls in classes for name, own in cls.model_fields.items()}
+
+
 def resolve(kind: Kind, choice: Any, values: Mapping[str, Any] | None = None) -> Any:
     """A component that is ready to call, with those of the `values` that are its settings."""
     found, subject = created(kind, choice)[0], f"{NOUNS[kind]} {name_of(choice)!r}"

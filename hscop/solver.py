@@ -15,7 +15,7 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import Result
 from hscop.core.options import Settings, SolveOptions, setting
 from hscop.core.runtime.clock import Clock
-from hscop.registry import Kind, created, installed, name_of, resolve
+from hscop.registry import Kind, created, installed, name_of, open_settings, resolve
 
 KINDS: tuple[Kind, ...] = ("strategies", "neighbourhoods", "starts", "searches", "backends")
 # These strategies promise how large a MIP may be, and the full MIP beside them would break that.
@@ -49,11 +49,10 @@ class Solver(Settings):
         names = self.changed(part_settings=dict(values)).declared()
         return self.changed(part_settings={k: v for k, v in values.items() if k in names})
 
-    def declared(self) -> list[str]:
-        """The settings that are open to the user; a part that is an object has its own already."""
-        found = (own for kind, choice in self.choices() for own in created(kind, choice))
-        classes = (own for own in found if isinstance(own, type))
-        return [name for own in classes for name in getattr(own, "model_fields", ())]
+    def declared(self) -> dict[str, Any]:
+        """The `open_settings` of all its parts."""
+        of_parts = (open_settings(kind, choice) for kind, choice in self.choices())
+        return {name: annotation for own in of_parts for name, annotation in own.items()}
 
     def choices(self) -> Iterator[tuple[Kind, Any]]:
         """The kind of each part, and its name or callable."""
@@ -73,7 +72,7 @@ class Solver(Settings):
             resolve("strategies", self.strategy, values),
             resolve("neighbourhoods", self.neighbourhood, values),
             {
-                name: [resolve("searches", own, values) for own in created("searches", choice)]
+                name: self._made("searches", choice)
                 for name, choice in self._searches(start).items()
             },
             tuple(name for name in MIP_METHODS if name in wanted and name not in self.without),

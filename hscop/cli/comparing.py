@@ -29,7 +29,8 @@ def experiment(args: Namespace) -> int:
     # A flag overrides the file, whichever way that says the same thing.
     stored["settings"] = {k: v for k, v in stored.get("settings", {}).items() if k not in given}
     for flag, key in (("time_limit", "time_limits"), ("backend", "backends")):
-        stored.pop(key if flag in given else "", None)
+        if flag in given:
+            stored.pop(key, None)
     found = run_experiment(Experiment.of(stored | given), args.tracker, scheduler)
     try:
         if found.rows:

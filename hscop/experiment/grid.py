@@ -1,7 +1,7 @@
 """From an experiment's axes to its trials: each problem, with each method and seed."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice, product
 from typing import Any, NamedTuple, get_args, get_origin
@@ -15,7 +15,7 @@ from hscop.experiment.cell import Cell
 from hscop.experiment.config import ALL_KINDS, OPTIONS, Experiment
 from hscop.experiment.methods import PARTS, Method, method_of
 from hscop.experiment.sources import Source, sources_of
-from hscop.registry import created, name_of, resolve, whose_setting
+from hscop.registry import name_of, open_settings, resolve, whose_setting
 from hscop.solver import Solver
 
 MOST_CELLS = 100_000
@@ -35,6 +35,7 @@ class _Contender(NamedTuple):
     label: str
     solver: Solver
     options: dict[str, Any]
+    settings: dict[str, Any]
 
 
 def trials_of(grid: Experiment) -> list[Trial]:
@@ -59,7 +60,7 @@ def _trial(grid: Experiment, source: Source, contender: _Contender, seed: int) -
         problem=source.name,
         problem_settings=_plain(source.settings),
         method=contender.label,
-        settings=_plain(solver.settings() | contender.options),
+        settings=contender.settings,
         options=options,
         **named,
         **vars(instance) if instance else {},
@@ -95,7 +96,7 @@ def _instances(
     if not source.is_generated:
         yield replace(source, fewest_violations=axes.fewest_violations)
         return
-    fields = _fields(created("problems", source.given))
+    fields = open_settings("problems", source.given)
     used.update(fields)
     kinds = product(axes.integers, axes.gini_form, axes.gini, _combinations(values, fields))
     for size, form, cap, chosen in kinds:
@@ -130,12 +131,13 @@ def _contenders(grid: Experiment, used: set[str]) -> list[_Contender]:
             own = solver.taking(chosen)
             own.check()
             options = {name: chosen[name] for name in OPTIONS if name in chosen}
-            if not any(dict(own) == dict(c.solver) and options == c.options for c in found):
-                # Two lambdas, say, look alike.
-                alike[look := repr((label, name_of(own.backend), own.settings(), options))] += 1
-                found.append(
-                    _Contender(label + f" ({alike[look]})" * (alike[look] > 1), own, options)
-                )
+            if any(dict(own) == dict(c.solver) and options == c.options for c in found):
+                continue
+            # Two lambdas, say, look alike.
+            settings = own.settings() | options
+            alike[look := repr((label, name_of(own.backend), settings))] += 1
+            numbered = label + f" ({alike[look]})" * (alike[look] > 1)
+            found.append(_Contender(numbered, own, options, _plain(settings)))
     return found
 
 
@@ -161,15 +163,8 @@ def _several(given: Any) -> tuple[Any, ...]:
 
 def _fields_of_parts(solver: Solver, values: Mapping[str, Any]) -> dict[str, Any]:
     """A start cannot say which searches it has until it has its own settings."""
-    first = next(_combinations(values, _fields(created("starts", solver.start))))
-    choices = solver.changed(part_settings=first).choices()
-    return _fields([own for kind, choice in choices for own in created(kind, choice)])
-
-
-def _fields(parts: Sequence[Any]) -> dict[str, Any]:
-    """The type of each setting that is open to the user."""
-    classes = (part for part in parts if isinstance(part, type) and issubclass(part, Settings))
-    return {name: own.annotation for cls in classes for name, own in cls.model_fields.items()}
+    first = next(_combinations(values, open_settings("starts", solver.start)))
+    return solver.changed(part_settings=first).declared()
 
 
 def _combinations(values: Mapping[str, Any], fields: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

@@ -60,9 +60,11 @@ def _is_search(given: Any) -> bool:
         cls = given if isinstance(given, type) else type(given)
         calls = (given, inspect.getattr_static(cls, "__call__", None))
         return issubclass(cls, Search) or any(map(inspect.isgeneratorfunction, calls))
-    searches = installed().names("searches")
+    if given in (searches := installed().names("searches")):
+        return True
     try:
-        return given in searches or not installed().matches("strategies", given)
+        installed().matches("strategies", given)
     except InputError:
         known = [*_PRESETS, "paper", *installed().names("strategies"), *searches]
         raise unknown_name("method", given, known) from None
+    return False

@@ -140,7 +140,8 @@ class Plan:
         parts = goal, design.reading, design.limits, method.restarting
         found |= {name: value for part in parts for name, value in part}
         found |= {name: getattr(spec, name) for name in RuleSpec.model_fields}
-        further = {name: method.solver.settings()[name] for name in method.solver.declared()}
+        of_parts = method.solver.settings()
+        further = {name: of_parts[name] for name in method.solver.declared()}
         for part in (spec, design.objective, design.scorer):
             for name, field in type(part).model_fields.items():
                 if not field.exclude and name not in RuleSpec.model_fields:
