@@ -12,7 +12,8 @@ from scipy import sparse
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.general import expression as scalar
-from hscop.problems.general.expression import Expression, Relation, StepSum
+from hscop.problems.general.deferring import defer_products_to
+from hscop.problems.general.expression import NUMBER, Expression, Relation, StepSum
 from hscop.problems.general.forms import Forms, Steps, Variables
 from hscop.problems.general.schema import MOST_PIECES
 
@@ -30,8 +31,9 @@ class Array:
     _pieces: Forms | None = None
     _is_max: bool = True
     _cells: Any = None
-    # NumPy then leaves `matrix @ x` and `vector <= x` to this class.
+    # NumPy and pandas then leave `vector <= x` to this class.
     __array_ufunc__ = None
+    __pandas_priority__ = Expression.__pandas_priority__
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -149,7 +151,13 @@ class Array:
         return -self + other
 
     def __truediv__(self, other: Any) -> Any:
-        return self * (1 / _numbers(other, "An expression can only be divided by numbers."))
+        divisors = _numbers(other, "An expression can only be divided by numbers.")
+        if not divisors.all():
+            raise InputError("An expression is divided by zero. Check the divisor.")
+        return self * (1 / divisors)
+
+    def __rtruediv__(self, _: object) -> Any:
+        raise InputError("Nothing can be divided by an expression. Multiply it out.")
 
     def __pow__(self, _: object) -> Any:
         raise InputError("An array has no powers. For a sum of squares, use sum_squares.")
@@ -171,6 +179,9 @@ class Array:
 
     def __eq__(self, other: Any) -> Any:
         return Relation(self, "==", as_array(other))
+
+    def __ne__(self, other: Any) -> Any:
+        return Relation(self, "!=", as_array(other))
 
     @property
     def _affine(self) -> Forms | None:
@@ -210,6 +221,7 @@ def _of_forms(forms: Forms) -> Array:
 
 
 def of_variables(names: Sequence[str], shape: tuple[int, ...]) -> Any:
+    defer_products_to(Array)
     return _finished(_of_forms(Forms.of(Variables(tuple(names)), shape)))
 
 
@@ -221,13 +233,26 @@ def _finished(array: Array) -> Any:
     return array if array.shape else cells_of(array)[()]
 
 
+def _unpacked(value: Any) -> Any:
+    """A frame of mixed or nullable types gives objects, though they are all numbers."""
+    try:
+        cells = np.asarray(value.toarray() if sparse.issparse(value) else value)
+    except ValueError:
+        raise InputError("The lines of an array differ in length. Make them equal.") from None
+    if cells.dtype != object:
+        return cells
+    if any(type(cell).__name__ == "NAType" for cell in cells.flat):
+        return np.full(cells.shape, np.nan)
+    return cells.astype(float) if all(isinstance(c, NUMBER) for c in cells.flat) else cells
+
+
 def _numbers(value: Any, fault: str) -> Floats:
-    numbers = np.asarray(None if isinstance(value, Array | Expression) else value)
+    numbers = _unpacked(None if isinstance(value, Array | Expression) else value)
     if numbers.dtype.kind not in "biuf":
         raise InputError(f"{fault} For a product of steps, use one step of the minimum.")
     if not np.isfinite(numbers).all():
         raise InputError("An array holds a missing or infinite number. Replace it.")
-    return numbers.astype(float)
+    return np.asarray(numbers, dtype=float)
 
 
 def _as_matrix(value: Any) -> Any:
@@ -242,7 +267,7 @@ def as_array(value: Any) -> Array:
         slopes = sparse.csr_array(np.array([[value.line[name] for name in names]]))
         constant = Forms.constant(np.array([value.line.get("", 0.0)]))
         return Array(Forms({Variables(names): slopes}, constant.index, constant.offset))
-    if (cells := np.asarray(value)).dtype == object:
+    if (cells := _unpacked(value)).dtype == object:
         return Array(_cells=_objects(np.frompyfunc(scalar.as_expression, 1, 1)(cells)))
     return _of_forms(Forms.constant(_numbers(cells, "Expected numbers or expressions.")))
 
@@ -295,7 +320,7 @@ def _cell_by_cell(function: Callable[..., Expression], *arrays: Array) -> Any:
 
 
 def _is_scalar(value: object) -> bool:
-    return not isinstance(value, Array | np.ndarray | list | tuple)
+    return not scalar.is_array(value)
 
 
 def maximum(first: Any, *others: Any, axis: Axis = None) -> Any:
@@ -327,8 +352,11 @@ def minimum(first: Any, *others: Any, axis: Axis = None) -> Any:
 
 
 def step(condition: Relation) -> Any:
-    """1 where the condition holds, else 0. `>=` and `<=` are closed; `>` and `<` are open."""
-    if not isinstance(condition, Relation) or condition.operator == "==" or condition.is_scalar:
+    """1 where the condition holds, else 0. `>=`, `<=` and `==` are closed; the others are open."""
+    if isinstance(condition, Relation) and condition.operator in ("==", "!="):
+        distance = abs(condition.slack)
+        return step(distance > 0 if condition.operator == "!=" else distance <= 0)
+    if not isinstance(condition, Relation) or condition.is_scalar:
         return scalar.step(condition)
     slack, is_open = condition.slack, "=" not in condition.operator
     if isinstance(slack, Expression):

@@ -51,7 +51,9 @@ class Builder:
         integer: bool = False,
     ) -> Expression:
         """A real or whole number. A bound may be left out, but proofs often need it."""
-        lower, upper = (None if b is None or math.isinf(b) else b for b in (lower, upper))
+        if lower == math.inf or upper == -math.inf:
+            raise InputError(f"No number meets the infinite bound of {name!r}. Check its sign.")
+        lower, upper = (None if b in (-math.inf, math.inf) else b for b in (lower, upper))
         self._variables.append(
             Variable.checked(
                 "Invalid variable", name=name, lower=lower, upper=upper, integer=integer
@@ -101,8 +103,11 @@ class Builder:
 
         A comparison of arrays adds one constraint for each cell.
         """
-        if not isinstance(condition, Relation) or "=" not in condition.operator:
-            raise InputError("A constraint must compare expressions with <=, >= or ==.")
+        if not isinstance(condition, Relation) or condition.operator not in ("<=", ">=", "=="):
+            raise InputError(
+                "A constraint must compare expressions with <=, >= or ==. For <, > or !=, write "
+                "step(condition) >= 1."
+            )
         if not condition.is_scalar:
             for at, comparison in each_comparison(condition):
                 self.require(comparison, name and _named(name, at))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import reduce
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Union
@@ -17,6 +18,7 @@ from hscop.problems.general.schema import MOST_PIECES, Affine, Term
 Line = dict[str, float]
 Maximum = tuple[Line, ...]
 Operand = Union["Expression", float]
+NUMBER = Real | np.bool_ | Decimal
 
 
 class StepSum(NamedTuple):
@@ -68,7 +70,9 @@ class Expression:
     step_sums: tuple[StepSum, ...] = ()
     squares: tuple[tuple[float, tuple[Line, ...]], ...] = ()
     # Arrays build on expressions, so their module supplies this.
-    as_array: ClassVar[Callable[["Expression"], Any]]
+    as_array: ClassVar[Callable[[Any], Any]]
+    # NumPy and pandas then leave `vector <= x` to this class.
+    __array_priority__ = __pandas_priority__ = 5000
 
     @property
     def is_affine(self) -> bool:
@@ -79,7 +83,7 @@ class Expression:
         return bool(self.steps or self.step_sums)
 
     def __add__(self, other: Operand) -> "Expression":
-        if _is_array(other):
+        if is_array(other):
             return self.as_array().__add__(other)  # type: ignore[no-any-return]
         addend = as_expression(other)
         return Expression(
@@ -92,9 +96,9 @@ class Expression:
         )
 
     def __mul__(self, factor: float) -> "Expression":
-        if _is_array(factor):
+        if is_array(factor):
             return self.as_array().__mul__(factor)  # type: ignore[no-any-return]
-        if not isinstance(factor, Real):
+        if not isinstance(factor, NUMBER):
             raise InputError(
                 "An expression can only be multiplied by a number. For squares, use sum_squares; "
                 "for a product of steps, one step of the minimum."
@@ -124,7 +128,12 @@ class Expression:
         return -self + other
 
     def __truediv__(self, divisor: float) -> "Expression":
-        return self * (1 / divisor)
+        if is_array(divisor) or not isinstance(divisor, NUMBER) or not divisor:
+            return self.as_array().__truediv__(divisor)  # type: ignore[no-any-return]
+        return self * (1 / float(divisor))
+
+    def __rtruediv__(self, _: object) -> "Expression":
+        raise InputError("Nothing can be divided by an expression. Multiply it out.")
 
     def __pow__(self, _: object) -> "Expression":
         raise InputError("An expression has no powers. For squares, use sum_squares.")
@@ -147,6 +156,9 @@ class Expression:
     def __eq__(self, other: Any) -> Any:
         return Relation(self, "==", _checked(other))
 
+    def __ne__(self, other: Any) -> Any:
+        return Relation(self, "!=", _checked(other))
+
 
 @dataclass(frozen=True, eq=False)
 class Relation:
@@ -168,25 +180,27 @@ class Relation:
     def __bool__(self) -> bool:
         raise InputError(
             "A comparison of expressions is not true or false. Write `a <= x <= b` as two "
-            "comparisons, and use hscop's maximum and minimum, not Python's max and min."
+            "comparisons, and use hscop's maximum and minimum, not Python's max and min. If a "
+            "NumPy or pandas object holds expressions, compare them one by one."
         )
 
 
 def as_expression(value: object) -> Expression:
     if isinstance(value, Expression):
         return value
-    if isinstance(value, Real):
+    if isinstance(value, NUMBER):
         return Expression({"": float(value)})
-    remedy = " Take its sum, or one of its cells." * _is_array(value)
+    remedy = " Take its sum, or one of its cells." * is_array(value)
     raise InputError(f"Expected a number or an expression, but got {type(value).__name__}.{remedy}")
 
 
-def _is_array(value: object) -> bool:
-    return hasattr(value, "shape") and not isinstance(value, np.generic)
+def is_array(value: object) -> bool:
+    is_shaped = hasattr(value, "shape") and not isinstance(value, np.generic)
+    return is_shaped or isinstance(value, list | tuple | range)
 
 
 def _checked(value: Any) -> Any:
-    return value if _is_array(value) else as_expression(value)
+    return Expression.as_array(value) if is_array(value) else as_expression(value)
 
 
 def _continuous(value: Operand) -> Expression:
@@ -212,8 +226,8 @@ def maximum(first: Operand, *others: Operand) -> Expression:
 
 def step(condition: Relation) -> Expression:
     """1 where the condition holds, else 0. `>=` and `<=` are closed; `>` and `<` are open."""
-    if not isinstance(condition, Relation) or condition.operator == "==":
-        raise InputError("A step needs an inequality that involves a variable, such as x >= 1.")
+    if not isinstance(condition, Relation):
+        raise InputError("A step needs a comparison that involves a variable, such as x >= 1.")
     inner = _continuous(condition.slack)
     term = Term.checked(
         "Invalid step",

@@ -2,10 +2,14 @@
 
 import itertools
 import json
+import operator
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import FIXTURES
+from scipy import sparse
 
 import hscop
 from hscop import InputError, Status
@@ -104,6 +108,10 @@ def test_problem_file_of_version_2():
         (lambda p, x: x * x, "multiplied by numbers"),
         (lambda p, x: x @ x, "needs numbers"),
         (lambda p, x: x - [1, np.nan, 2], "missing or infinite"),
+        (lambda p, x: pd.Series([1, None, 2], dtype="Int64") * x, "missing or infinite"),
+        (lambda p, x: x[0] / [1, 0], "divided by zero"),
+        (lambda p, x: 1 / x, "divided by an expression"),
+        (lambda p, x: p.require(x != 0), r"step\(condition\) >= 1"),
         (lambda p, x: x.sum(axis=1), "no axis 1"),
         (lambda p, x: p.maximise(x), "Take its sum"),
         (lambda p, x: step(step(x > 0) > 0), "nested"),
@@ -118,3 +126,58 @@ def test_mistakes_are_explained(build, message):
     with pytest.raises(InputError, match=message):
         build(problem, problem.variables("x", 3, -1, 1))
         problem.compile()
+
+
+NUMBERS = np.array([[1, 3, 2], [2, 1, 4]])
+LINES = [list, tuple, np.array, pd.Series, pd.Index, partial(pd.Series, dtype="UInt8")]
+TABLES = [np.array, pd.DataFrame, lambda own: pd.DataFrame(own).astype({0: "Int64", 1: float})]
+OPERATORS = [
+    operator.add,
+    operator.sub,
+    operator.mul,
+    operator.le,
+    operator.gt,
+    operator.eq,
+    operator.ne,
+]
+
+
+def values_of(build):
+    """Of what is built from three variables, where these are 2, 3 and 1."""
+    problem = Problem()
+    x = problem.variables("x", 3, [2, 3, 1], [2, 3, 1])
+    built = build(x)
+    built = step(built) if hasattr(built, "operator") else built
+    found = []
+    for cell in built.ravel():
+        (problem.minimise if cell.convex else problem.maximise)(cell)
+        compiled = problem.compile()
+        found.append(compiled.sign * compiled.problem.evaluate(np.zeros(3)).objective)
+    return found
+
+
+@pytest.mark.parametrize("operation", OPERATORS)
+@pytest.mark.parametrize("kind", LINES + TABLES)
+def test_numbers_stand_on_either_side_of_an_operator(kind, operation):
+    plain, point = NUMBERS if kind in TABLES else NUMBERS[0], np.array([2, 3, 1])
+    numbers = kind(plain.tolist())
+    for part in (lambda x: x, lambda x: x[0], lambda x: abs(x[1] - 1)):
+        for order in (1, -1):
+            found = values_of(lambda x: operation(*[numbers, part(x)][::order]))  # noqa: B023
+            assert found == operation(*[plain, part(point)][::order]).ravel().tolist()
+
+
+@pytest.mark.parametrize("kind", [*TABLES, sparse.csr_array, sparse.csc_matrix])
+def test_a_table_stands_on_either_side_of_a_product(kind):
+    assert values_of(lambda x: kind(NUMBERS) @ x <= 12) == [0, 1]
+    assert values_of(lambda x: x @ kind(NUMBERS.T) / pd.Series([1, 2])) == [13, 5.5]
+    assert values_of(lambda x: maximum(pd.Series([1, 3, 2]) @ x, pd.Series([0, 20]))) == [13, 20]
+    assert np.ravel(kind(NUMBERS) @ np.ones(3)).tolist() == [6, 7]
+
+
+def test_not_equal_counts_the_non_zeros():
+    problem = Problem()
+    x = problem.variables("x", 3, -5, 5)
+    problem.require(step(x != 0).sum() <= 1)
+    problem.maximise(x @ [1, -3, 2] + 2 * step(x[1] == -4.5))
+    assert hscop.solve(problem).objective == pytest.approx(15.5)
