@@ -2,18 +2,23 @@
 
 import logging
 import signal
+from functools import partial
 
 import nbformat
 import numpy as np
 import pytest
 from conftest import ROOT
 from nbclient import NotebookClient
-from sklearn.model_selection import GridSearchCV
+from sklearn.ensemble import BaggingClassifier, StackingClassifier, VotingClassifier
+from sklearn.model_selection import GridSearchCV, cross_val_predict
+from sklearn.multiclass import OneVsRestClassifier
 
 from hscop import ConstrainedClassifier, InputError
+from hscop.constraints import MinRecall
 from hscop.core.options import SolveOptions
 from hscop.core.text import html_element
 
+QUICK = {"aim": "training", "strategy": "none", "work_budget": 5, "jobs": 1}
 ENDLESS = """
 import numpy as np
 rng = np.random.default_rng(0)
@@ -78,3 +83,31 @@ def test_negative_jobs_count_back_from_all_cores(monkeypatch):
     assert [SolveOptions(jobs=jobs).threads for jobs in (None, -1, -2, -99, 3)] == [8, 8, 7, 1, 3]
     with pytest.raises(InputError, match="-1 for all cores"):
         ConstrainedClassifier(jobs=0).fit([[0], [1]], [0, 1])
+
+
+def two_classes(labels):
+    r = np.random.default_rng(0)
+    x = r.normal(size=(80, 2))
+    return x, np.array(labels)[(x[:, 0] + r.normal(size=80) > 0) * 1]
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda rule, x, y: VotingClassifier([("rule", rule)]).fit(x, y),
+        lambda rule, x, y: StackingClassifier([("rule", rule)], cv=2).fit(x, y),
+        lambda rule, x, y: BaggingClassifier(rule, 2).fit(x, y),
+        lambda rule, x, y: OneVsRestClassifier(rule).fit(x, y),
+        lambda rule, x, y: cross_val_predict(rule, x, y, cv=2, method="predict_proba"),
+    ],
+)
+@pytest.mark.usefixtures("no_estimate")
+def test_renumbered_classes_are_warned_of_where_a_constraint_names_one(fit, recwarn):
+    def is_warned(fit, constraints, labels):
+        recwarn.clear()
+        fit(ConstrainedClassifier(constraints, **QUICK), *two_classes(labels))
+        return any("renumbered" in str(own.message) for own in recwarn)
+
+    assert is_warned(fit, [MinRecall(1, 0.9)], [1, 2])
+    assert not is_warned(fit, [MinRecall(1, 0.9)], [0, 1]) and not is_warned(fit, None, [1, 2])
+    assert not is_warned(partial(cross_val_predict, cv=2), [MinRecall(1, 0.9)], [1, 2])

@@ -188,7 +188,7 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         """The parameters that are not at the library's defaults."""
         library = next(c for c in type(self).__mro__[::-1] if "_kind" in vars(c))
         defaults = inspect.signature(library).parameters
-        values = {name: getattr(self, name) for name in defaults if name != "tracker"}
+        values = {name: _plain(getattr(self, name)) for name in defaults if name != "tracker"}
         return Given({k: v for k, v in values.items() if not _is(v, defaults[k].default)})
 
     def _adopt(self, model: Model) -> Self:
@@ -229,6 +229,11 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
                 f"{self.n_features_in_} features as input."
             )
         return table.renamed(self.model_.columns)
+
+
+def _plain(value: Any) -> Any:
+    """A grid of parameters often holds NumPy's numbers."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _is(value: Any, default: Any) -> bool:

@@ -8,18 +8,24 @@ from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import column_or_1d
 
-from hscop.core.errors import InputError
+from hscop.core.errors import InputError, warn
 from hscop.core.hooks import Tracker
 from hscop.core.method.run import Neighbourhood, Start, Strategy
 from hscop.core.mip import Backend
 from hscop.deployment.estimates import decision_scores, probabilities
 from hscop.estimators.base import RuleEstimator
+from hscop.hosts import may_have_renumbered_classes
 from hscop.problems.constraints import Constraint
 from hscop.problems.labels import Label
 from hscop.problems.metrics.base import Metric
 from hscop.problems.metrics.errors import ErrorWeights
 from hscop.study.inputs import Inputs
 from hscop.tables import Table
+
+_ROLES = ("group", "cluster", "counts", "current", "time", "by")
+_NAMING_CLASSES = {
+    *("constraints", "objective", "error_weights", "error_costs", "positive", "monotonic_for"),
+}
 
 
 class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[misc]
@@ -55,6 +61,9 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
 
     _kind = "classifier"
     objective: Metric | str
+    minimise: bool
+    # A search passes these to `score` only on request, since earlier releases never got them.
+    __metadata_request__score = dict.fromkeys(_ROLES, False)
 
     def __init__(
         self,
@@ -124,6 +133,12 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         rule is compared with the `current` decisions, tested on rows of a later `time`, and
         measured for each group of the columns `by`.
         """
+        if may_have_renumbered_classes() and (self._given().values.keys() & _NAMING_CLASSES):
+            warn(
+                "scikit-learn has renumbered the classes as 0, 1, ... before this fit, so a class "
+                "that a constraint or a cost names may now be another one. Encode y so yourself, "
+                "with LabelEncoder, and name the classes by those numbers."
+            )
         return self._fit(
             X, y, sample_weight=sample_weight, group=group, cluster=cluster, counts=counts,
             current=current, time=time, by=by,
@@ -145,11 +160,25 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         features = self._features(X)
         return decision_scores(self.model_, features)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, **roles: Any) -> float:
-        """The objective on these rows, negated if it is minimised. `roles` as in `fit`."""
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        group: Any = None,
+        cluster: Any = None,
+        counts: Any = None,
+        current: Any = None,
+        time: Any = None,
+        by: Any = None,
+        **roles: Any,
+    ) -> float:
+        """The objective on these rows, negated if it is minimised. The roles are as in `fit`."""
+        named = zip(_ROLES, (group, cluster, counts, current, time, by), strict=True)
+        roles |= {name: values for name, values in named if values is not None}
         # scikit-learn's own accuracy also takes classes that the fit never saw.
         if self.objective == "accuracy" and not roles and not isinstance(y, str):
-            return float(super().score(X, y, sample_weight))
+            return float(super().score(X, y, sample_weight)) * (-1 if self.minimise else 1)
         return self._score(X, y, sample_weight=sample_weight, **roles)
 
     def _inputs(self, table: Table, y: Any, **roles: Any) -> Inputs:
