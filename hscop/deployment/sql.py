@@ -15,6 +15,9 @@ from hscop.problems.rules.places import has_scores, node_actions
 
 # Engines refuse expressions that are nested 1,000 deep, and each term of a sum is a level.
 _MOST_TERMS, _MOST_CHARACTERS = 900, 5_000_000
+# SQLite counts the levels of a subquery twice.
+_MOST_IN_SUBQUERY = _MOST_TERMS // 2
+_TOO_DEEP = f"SQLite cannot give risks or effects for more than {_MOST_IN_SUBQUERY} terms."
 _LOWEST = -1e308
 
 
@@ -97,6 +100,10 @@ class _SqlWriter:
         self, leads: list[str], bands: Sequence[tuple[float | None, float | None]]
     ) -> str:
         """A table of the bands, so that a long score need not be written once for each."""
+        if max(len(list(self._reading.terms(own))) for own in self._totals) > _MOST_IN_SUBQUERY:
+            if self._dialect.types == "sqlite":
+                raise InputError(f"{_TOO_DEEP} Export without the score, or to Python.")
+            self.cells.limits.update([_TOO_DEEP] * (self._dialect is dialect_named(None)))
         rows = f"{BREAK}UNION ALL ".join(
             f"SELECT {number(_LOWEST if above is None else above)} AS hscop_above, "
             f"{self._dialect.double(number(value))} AS hscop_value"
@@ -113,7 +120,10 @@ class _SqlWriter:
         label = self._model.actions[action]
         if any(isinstance(other, str) for other in self._model.actions):
             return self._dialect.literal(str(label))
-        return str(label).upper() if isinstance(label, bool | int) else number(float(label))
+        if isinstance(label, bool):
+            # SQLite would read TRUE and FALSE as columns, if the table had any of those names.
+            return f"(1 = {label:d})"
+        return str(label) if isinstance(label, int) else number(float(label))
 
     def _test(self, test: Comparison) -> str:
         if (lookup := self._reading.as_lookup(test)) is not None:

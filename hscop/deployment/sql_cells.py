@@ -11,7 +11,7 @@ from hscop.deployment.reading import Lookup, Value
 from hscop.deployment.sql_text import block, case, number
 from hscop.model.file import Model
 from hscop.problems.labels import TRUTHS, label_key, stored_as
-from hscop.study.matching import UNSEEN, single_spaced
+from hscop.study.matching import MOMENT, UNSEEN, single_spaced
 
 # Engines would not lower these as `label_key` does.
 _LETTERS = {"İ": "i", "ß": "ss"}
@@ -19,6 +19,7 @@ _INNER_SPACES = (("\t", " "), ("\xa0", " "), ("  ", " "), ("  ", " "))
 _OTHER_LETTERS = (
     "Letters beyond ASCII are sure to match only as in training, or in lower, upper or title case."
 )
+_OTHER_ZONES = "A timestamp matches only if the session prints it in the time zone of training."
 _OTHER_SPACES = "Between words, only up to four spaces, tabs or no-break spaces count as one."
 
 
@@ -69,13 +70,15 @@ class CellReader:
         steps, usual = self._steps(lookup)
         if len(steps) == 1 and set(steps[0].values.values()) == {1 - usual}:
             among = f"{steps[0].subject} IN ({', '.join(steps[0].values)})"
-            return f"({among}) IS NOT TRUE" if usual else among
+            return f"CASE WHEN {among} THEN 1 ELSE 0 END = 0" if usual else among
         return f"{self.looked_up(lookup)} = 1"
 
     def _steps(self, lookup: Lookup) -> tuple[list[_Step], float]:
         """Those of `Matching` that change any value; and the value of all other cells."""
         column, dialect = lookup.column, self._dialect
         matching, text = column.matching, self._text(column.name)
+        if any((found := MOMENT.fullmatch(own)) and found["zone"] for own in matching.as_is):
+            self.limits.add(_OTHER_ZONES)
         place = column.known.index(column.commonest) if column.commonest in column.known else UNSEEN
         values = [*lookup.values, [*lookup.values, 0.0][place]]
         usual = values[UNSEEN]

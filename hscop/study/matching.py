@@ -1,7 +1,9 @@
 """Which known level a value means. `predict` and every export go by these tables."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from hscop.core.arrays import Ints
 from hscop.problems.labels import ANSWERS, TRUTHS, Label, find_label, label_key
@@ -9,6 +11,10 @@ from hscop.tables import Column
 from hscop.tables.cells import MISSING
 
 UNSEEN = -1
+MOMENT = re.compile(
+    r"(?P<day>\d{4}-\d\d-\d\d)"
+    r"([T ](?P<time>\d\d:\d\d:\d\d)(\.(?P<digits>\d+))?(?P<zone>[-+]\d\d:\d\d)?)?"
+)
 
 
 def single_spaced(label: object) -> str:
@@ -39,11 +45,12 @@ class Matching:
         levels.sort(key=lambda pair: not isinstance(pair[0], str))
         own = {label_key(level): at for level, at in levels}
         coded = {label_key(code): known.index(level) for code, level in codes}
+        moments = {label_key(text): at for level, at in levels for text in _spellings(level)}
         return cls(
             dict(levels),
             {"": missing} | {str(level): at for level, at in levels},
             {single_spaced(level): at for level, at in levels},
-            dict.fromkeys(sorted(MISSING), missing) | _other_answers(own) | coded | own,
+            dict.fromkeys(sorted(MISSING), missing) | _other_answers(own) | moments | coded | own,
         )
 
     @property
@@ -55,6 +62,19 @@ class Matching:
             return self.equal[label]
         alike = self.spaced.get(single_spaced(label), self.by_key.get(label_key(label), UNSEEN))
         return self.as_is.get(str(label), alike)
+
+
+def _spellings(level: Label) -> Iterator[str]:
+    """If it is a date or a timestamp: the ways in which NumPy, pandas and databases print it."""
+    if not (found := MOMENT.fullmatch(str(level))):
+        return
+    day, time, zone = found["day"], found["time"] or "00:00:00", found["zone"] or ""
+    digits = (found["digits"] or "").rstrip("0")
+    if time == "00:00:00" and not digits and not zone:
+        yield day
+    fractions = (f".{digits.ljust(width, '0')}".rstrip(".") for width in (0, 3, 6, 9))
+    for parts in product(" T", [time], fractions, (zone, zone.removesuffix(":00"))):
+        yield day + "".join(parts)
 
 
 def _other_answers(places: dict[str, int]) -> dict[str, int]:

@@ -131,3 +131,45 @@ def test_a_path_reads_as_the_tree_does_and_stays_text(cli):
         "job is cook",
     ]
     assert {row.reason_1, row.reason_2} == {"'=age is 60", "job is cook"} and row.path[0] != "="
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        pd.to_datetime(["2023-03-01", "2024-09-01"]),
+        pd.to_datetime(["2023-03-01 08:30:00.25", "2023-03-01 08:30:00.00"]).as_unit("ns"),
+        pd.to_datetime(["2023-03-01", "2024-09-01"]).date,
+    ],
+)
+def test_a_timestamp_is_the_same_category_everywhere(levels):
+    y = rng(0).integers(2, size=100)
+    table = pd.DataFrame({"wave": levels[y]})
+    model = ConstrainedClassifier(categorical=["wave"], **QUICK).fit(table, y)
+    for answers in (*everywhere(model, table), model.predict(table.astype(str)).tolist()):
+        assert answers == y.tolist()
+
+
+@pytest.mark.parametrize("rule", ["linear", "tree"])
+def test_columns_called_true_and_false_change_no_answer(rule):
+    table = pd.DataFrame({"job": rng(0).choice(list("aaabcd"), 200)})
+    for y in (table.job.isin(["a", "b"]), table.job.isin(["c", "b"])):
+        model = ConstrainedClassifier(rule=rule, **QUICK).fit(table, y)
+        for answers in everywhere(model, table.assign(**{"True": 0, "False": 1})):
+            assert answers == y.tolist()
+
+
+def test_a_wide_rules_scores_run_in_sqlite_or_are_refused():
+    for width in (450, 451):
+        table = pd.DataFrame(rng(0).normal(size=(600, width))).add_prefix("c")
+        y = table.sum(axis=1) + 10 * rng(1).normal(size=600) > 0
+        model = ConstrainedClassifier(**QUICK | {"missing": None}).fit(table, y)
+        if len(model.model_.rule.used_features()) > 450:
+            with pytest.raises(hscop.InputError, match="without the score"):
+                model.to_sql("sqlite", with_score=True)
+            assert "SQLite cannot" in model.to_sql(with_score=True)
+            return
+        with sqlite3.connect(":memory:") as lite:
+            table[:3].to_sql("t", lite)
+            found = lite.execute(f"SELECT {model.to_sql('sqlite', with_score=True)} FROM t")
+            assert [row[-1] for row in found] == pytest.approx(model.predict_proba(table[:3])[:, 1])
+    raise AssertionError("The wider rule does not use all its columns.")

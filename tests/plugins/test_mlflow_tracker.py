@@ -10,7 +10,7 @@ import pytest
 from conftest import FIT_POLICY, FIXTURES, QUICK, assert_all_end, free_port, logged_runs, spawn
 
 import hscop
-from hscop.modelling import Problem
+from hscop.modelling import Problem, step
 from hscop.plugins.mlflow_process import MlflowProcess
 
 TRACKED_FIT = (*FIT_POLICY, *QUICK, "--tracker", "mlflow", "--out", "model.json")
@@ -110,3 +110,16 @@ def test_an_unusable_store_loses_no_result(cli, monkeypatch, fault):
     code, _, err = cli(*TRACKED_FIT)
     assert code == 0 and "Could not log the run" in err
     assert hscop.load("model.json").result_.feasible
+
+
+@pytest.mark.usefixtures("store")
+def test_a_constraints_name_hides_no_figure_of_the_result():
+    problem, tracker = Problem(), hscop.MlflowTracker()
+    x = problem.variable("x", 0, 10)
+    for name in ("gap", "bound", "objective"):
+        problem.require(step(x <= 7) + step(x >= 1) >= 2, name=name)
+    problem.maximise(x)
+    hscop.solve(problem, tracker=tracker)
+    client, experiment = tracker.connect()
+    logged = client.search_runs([experiment])[0].data.metrics
+    assert [logged[name] for name in ("gap", "bound", "objective")] == pytest.approx([0, 7, 7])
