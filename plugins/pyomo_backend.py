@@ -10,6 +10,7 @@ import queue
 import subprocess
 import sys
 import threading
+from concurrent.futures import Future, wait
 from typing import Any
 
 from hscop.core.errors import InputError
@@ -17,13 +18,15 @@ from hscop.core.mip import Mip, MipLimits, MipResult, MipStatus
 from hscop.core.runtime.children import Child
 from hscop.core.runtime.clock import Clock, call_within, uncounted
 
-_STARTING_SECONDS = 120
+_STARTING_SECONDS, _POLL_SECONDS = 120, 0.02
 _idle: "queue.SimpleQueue[_Worker]" = queue.SimpleQueue()
 _running: "set[_Worker]" = set()
 
 
 class _Worker(Child):
-    def __init__(self) -> None:
+    """It starts in the background, so a call that runs out of time meanwhile does not end it."""
+
+    def __init__(self, solver: str) -> None:
         super().__init__(
             [sys.executable, "-P", "-m", "hscop.plugins.pyomo_worker"],
             stdin=subprocess.PIPE,
@@ -31,6 +34,14 @@ class _Worker(Child):
             stderr=subprocess.DEVNULL,
         )
         _running.add(self)
+        self.greeting: Future[Any] = Future()
+        threading.Thread(target=self._greet, args=(solver,), daemon=True).start()
+
+    def _greet(self, solver: str) -> None:
+        try:
+            self.greeting.set_result(self.ask((solver,)))
+        except Exception as error:
+            self.greeting.set_exception(error)
 
     def ask(self, request: tuple[Any, ...]) -> Any:
         assert self.process.stdin is not None and self.process.stdout is not None
@@ -47,8 +58,13 @@ def _ask(request: tuple[Any, ...], clock: Clock) -> Any:
     try:
         worker = _idle.get_nowait()
     except queue.Empty:
-        worker = _Worker()
+        worker = _Worker(request[0])
+    while not wait([worker.greeting], _POLL_SECONDS).done:
+        if clock.expired:
+            _idle.put(worker)
+            raise TimeoutError
     try:
+        worker.greeting.result()
         answer = call_within(clock, lambda: worker.ask(request))
     except BaseException:
         worker.end()

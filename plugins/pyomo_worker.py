@@ -3,12 +3,15 @@
 import os
 import pickle
 import sys
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from scipy import sparse
 
 from hscop.core.arrays import finite
 from hscop.core.mip import ABSOLUTE_GAP, INTEGRALITY_TOLERANCE, Mip, MipResult, MipStatus
@@ -20,6 +23,7 @@ _UNIFORM = {
     "scip": ("scip_direct", "numerics/feastol", "limits/nodes"),
     "gurobi": ("gurobi_direct", "IntFeasTol", "NodeLimit"),
 }
+_WARM_UP_SECONDS = 10
 _STATUSES = {
     "convergenceCriteriaSatisfied": MipStatus.OPTIMAL,
     "optimal": MipStatus.OPTIMAL,
@@ -37,6 +41,15 @@ def _is_usable(name: str) -> bool:
         return name in pyo.SolverFactory and bool(pyo.SolverFactory(name).available(False))
     except Exception:
         return False
+
+
+@cache
+def _warm_up(name: str) -> None:
+    """A first solve loads libraries for a second, which no MIP's clock should pay for."""
+    one = np.ones(1)
+    with suppress(Exception):
+        mip = Mip(one, 0 * one, one, one > 0, sparse.csr_array([one]), 0 * one, one)
+        _solve(name, mip, Clock(_WARM_UP_SECONDS), None)
 
 
 def _build(mip: Mip) -> Any:
@@ -131,7 +144,8 @@ def main() -> None:
             return
         answer: object
         if not problem:
-            usable = _is_usable(name)
+            if usable := _is_usable(name):
+                _warm_up(name)
             others = [] if usable else [*_UNIFORM, "cbc", "glpk"]
             answer = usable, [other for other in others if _is_usable(other)]
         else:
