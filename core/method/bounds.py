@@ -7,7 +7,8 @@ from scipy.optimize import linprog
 
 from hscop.core.arrays import Floats
 from hscop.core.method.run import Run
-from hscop.core.mip import MipStatus
+from hscop.core.mip import MipResult, MipStatus
+from hscop.core.mip.conditioning import within_precision
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.tangents import add_squares
 from hscop.core.model.box import BoxBounds
@@ -102,22 +103,18 @@ def _theta_bound(run: Run) -> float:
     if not problem.has_theta and problem.polyhedron is None:
         return bound
     domain = Domain(problem, BoxBounds(problem.lower, problem.upper), run.best.x)
-    # With an objective, a solver may not tell an empty polyhedron from an endless one.
-    is_in_doubt = problem.is_open.any() and problem.polyhedron_excess(run.best.x)
-    if (
-        is_in_doubt
-        and run.solve_mip(domain.builder.build, run.clock).status == MipStatus.INFEASIBLE
-    ):
-        return -np.inf
+    is_outside = bool(problem.polyhedron_excess(run.best.x))
+
+    def solved() -> MipResult:
+        return run.solve_mip(lambda: within_precision(domain.builder.build()), run.clock)
+
     if problem.ascent is not None:
-        return np.inf
+        return -np.inf if is_outside and solved().status == MipStatus.INFEASIBLE else np.inf
     domain.add_theta(problem.mip_unit)
     if (tangents := run.tangents()) is not None:
         add_squares(domain, tangents, problem.mip_unit)
     if not domain.builder.n_variables:
         return -np.inf if problem.polyhedron_excess(problem.lower) else bound
-    result = run.solve_mip(domain.builder.build, run.clock)
-    is_empty = result.status == MipStatus.INFEASIBLE and not problem.is_open.any()
-    if is_empty and problem.polyhedron_excess(run.best.x):
+    if (result := solved()).status == MipStatus.INFEASIBLE and is_outside:
         return -np.inf
     return min(bound, result.bound * problem.mip_unit + domain.theta_constant)

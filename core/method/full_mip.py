@@ -13,7 +13,8 @@ from hscop.core.method.bounds import round_down
 from hscop.core.method.pip import solved_step
 from hscop.core.method.run import Run
 from hscop.core.method.subproblem import MOST_ENTRIES, size_of
-from hscop.core.mip import MipResult
+from hscop.core.mip import Mip, MipResult
+from hscop.core.mip.conditioning import within_precision
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
@@ -53,20 +54,25 @@ def full_mip(run: Run, box: BoxBounds | None = None) -> RestrictedMip:
     return RestrictedMip.full(problem, point, box or presolved.box, form)
 
 
-def offer_bound(run: Run, model: RestrictedMip, result: MipResult, source: str) -> None:
+def proven_bound(run: Run, model: RestrictedMip, result: MipResult) -> float:
+    """In the problem's units. It is infinite if the solver has proven none."""
     problem = run.problem
-    if np.isfinite(result.bound):
-        bound = model.in_problem_units(result.bound)
-        if not problem.has_theta:
-            terms = bound - problem.constant + run.tolerance / 10
-            bound = min(bound, problem.constant + round_down(terms, problem.weights))
-        run.offer_bound(bound, source)
+    if not np.isfinite(result.bound):
+        return np.inf
+    bound = model.in_problem_units(result.bound)
+    if problem.has_theta:
+        return bound
+    terms = bound - problem.constant + problem.tolerance / 10
+    return min(bound, problem.constant + round_down(terms, problem.weights))
 
 
 def bound_by_relaxation(run: Run, model: RestrictedMip, clock: Clock) -> None:
-    relaxed = replace(model.mip, integer=np.zeros_like(model.mip.integer), start=None)
-    result = run.solve_mip(lambda: relaxed, clock)
-    offer_bound(run, model, result, "strengthened relaxation")
+    def relaxed() -> Mip:
+        mip = within_precision(model.mip)
+        return replace(mip, integer=np.zeros_like(mip.integer), start=None)
+
+    result = run.solve_mip(relaxed, clock)
+    run.offer_bound(proven_bound(run, model, result), "strengthened relaxation")
 
 
 def relaxes_poorly(problem: HeavisideProblem) -> bool:

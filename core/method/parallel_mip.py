@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from hscop.core.arrays import Floats
-from hscop.core.method.full_mip import bound_by_relaxation, full_mip, offer_bound, relaxes_poorly
+from hscop.core.method.full_mip import bound_by_relaxation, full_mip, proven_bound, relaxes_poorly
 from hscop.core.method.polish import repair
 from hscop.core.method.run import Run
 from hscop.core.mip import MipResult, MipStatus
@@ -152,7 +152,7 @@ class ParallelMip:
         if result.values is not None:
             self._newest.append(result.values)
         if not self._is_confined:
-            offer_bound(run, model, result, "full MIP")
+            run.offer_bound(proven_bound(run, model, result), "full MIP")
         self._seconds += clock.elapsed - began
         self._has_given_up = clock.remaining > clock.seconds / 2
         if not self._is_provisional and result.status in (MipStatus.OPTIMAL, MipStatus.INFEASIBLE):
@@ -171,7 +171,7 @@ class ParallelMip:
         elif (
             values is None
             or run.reaches(self._model.promised(values))
-            or not self._model.underrates_squares(values)
+            or not self._model.underrates_squares(values, run.tolerance)
         ):
             self._status, self.has_ended = result.status, True
             self._solved.set()
@@ -204,7 +204,7 @@ class ParallelMip:
         if result is not None:
             self._attempt = None
             self._conclude(result)
-            is_over = self.has_ended or self._own_clock.expired or run.closed
+            is_over = self.has_ended or self._own_clock.expired or run.closed or run.is_unbounded
             if self._is_provisional and run.options.threads > 1 and not is_over:
                 self._begin()
 

@@ -28,6 +28,8 @@ logger = logging.getLogger("hscop.solver")
 watcher: ContextVar[Callable[[Improvement], None] | None] = ContextVar("watcher", default=None)
 # Turns the objective of those solves, which is maximised, into the one that the user stated.
 stated_sign: ContextVar[float] = ContextVar("stated_sign", default=1.0)
+# A point so many magnitudes out suggests that the problem is unbounded.
+_FAR = 100.0
 
 
 class Start(Protocol):
@@ -65,7 +67,7 @@ class Run:
         self.terms_covered, self.n_offers = 0, 0
         # What the full MIP shows for points that clear each strict inequality by the margin.
         self.margin_bound = np.inf
-        self.has_lacked_precision = False
+        self.has_lacked_precision = self.is_unbounded = False
         self.presolved: Presolved | None = None
         # While the full MIP runs on another core: what takes in its points.
         self.beside: Callable[[], None] | None = None
@@ -90,7 +92,7 @@ class Run:
     @property
     def tolerance(self) -> float:
         """Objectives this close count as equal in a proof."""
-        return self.problem.tolerance
+        return self.problem.tolerance_at(self.best.objective)
 
     @property
     def budget(self) -> Budget:
@@ -118,7 +120,7 @@ class Run:
 
     @property
     def over(self) -> bool:
-        return self.clock.expired or self.closed
+        return self.clock.expired or self.closed or self.is_unbounded
 
     @property
     def stalls(self) -> int:
@@ -144,7 +146,18 @@ class Run:
             self._account(gain=point.objective - before.objective)
         if improved:
             self._record_improvement()
+            centre, magnitudes, _ = self.problem.scales
+            if (np.abs(point.x - centre) > _FAR * magnitudes).any():
+                self.seek_ray(point)
         return improved
+
+    def seek_ray(self, point: Point) -> None:
+        """The problem is unbounded if theta rises without end while this point's terms stay on."""
+        problem = self.problem
+        if point.feasible and problem.ascent is not None and not self.is_unbounded:
+            held = problem.inner.pieces(np.flatnonzero(point.on)).active_clauses(point.x)
+            ray = problem.rising_ray(held.matrix, problem.lower, problem.upper)
+            self.is_unbounded = ray is not None and ray.is_proven
 
     def share(self, fraction: float) -> Clock:
         """A clock for this much of the time left. Under a work budget the clock only guards."""
@@ -160,8 +173,9 @@ class Run:
             self.presolved = presolve(self.problem, self.best, clock, self.tangents())
 
     def tangents(self) -> Tangents | None:
-        squares = self.problem.squares
-        return None if squares is None else Tangents.of(squares, self.best.x, self.visited)
+        if (squares := self.problem.squares) is None:
+            return None
+        return Tangents.of(squares, self.best.x, self.visited, self.problem.mip_unit)
 
     def collect(self) -> None:
         """Take in the points that were found on another core. Long loops call this now and then."""

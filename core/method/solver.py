@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from hscop.core.arrays import Floats
+from hscop.core.arrays import Floats, scaled_matrix
 from hscop.core.errors import InputError
 from hscop.core.method.bounds import relaxation_bound
 from hscop.core.method.full_mip import (
@@ -37,6 +37,7 @@ _FIRST_POINT_SHARE = 0.03
 _POLISH_SHARE, _POLISH_SECONDS = 0.1, 0.6
 # A MIP that was cut short with less than this share of the time left was stopped by the limit.
 _LAST_SHARE = 0.1
+_VISIBLE_GAP = 1e-4
 
 
 def solve_with(
@@ -61,6 +62,8 @@ def solve_with(
         if _needs_finishing(problem) and run.history and not (run.closed or run.terms_covered):
             with run.stage("polish"):
                 polish(run)
+        if not run.closed:
+            run.seek_ray(run.best)
         return _result(run, reason)
 
 
@@ -109,15 +112,21 @@ def _improve(run: Run, line_up: LineUp) -> StopReason:
         with run.stage(FULL_MIP_STAGE, clock) if mip else run.within(clock):
             take_turns(run, entrants, waits=mip is not None)
             reason = reason_for_ending(run)
-    if mip is None:
-        return reason
-    if mip.has_ended:
-        # A thin margin, or a failing back end, can leave the gap open all the same.
-        restart_all(entrants)
+    has_ended = _has_solved_all_terms(run) if mip is None else mip.has_ended
+    if has_ended and has_full_mip(run.problem) and run.problem.is_general:
+        # A point that was rejected, or a failing back end, can leave the gap open all the same.
+        restart_all(entrants if mip else [])
         take_turns(run, entrants)
-    reason = reason_for_ending(run) if mip.has_ended else StopReason.TIME_LIMIT
-    run.history.append(mip.as_iteration())
-    return reason
+        reason = reason_for_ending(run)
+    if mip is not None:
+        run.history.append(mip.as_iteration())
+    return reason if mip is None or has_ended else StopReason.TIME_LIMIT
+
+
+def _has_solved_all_terms(run: Run) -> bool:
+    return any(
+        done.terms == run.problem.n_terms and done.outcome != "limit" for done in run.history
+    )
 
 
 def _needs_finishing(problem: HeavisideProblem) -> bool:
@@ -150,30 +159,37 @@ def _first_point(problem: HeavisideProblem, options: SolveOptions, clock: Clock)
     if problem.polyhedron is None or not problem.polyhedron_excess(x):
         return x
     # The point of the polyhedron that is nearest in the L1 norm: x + up - down.
-    matrix, floors = problem.polyhedron
+    (matrix, floors), units = problem.polyhedron, problem.scales.units
+    row_units = problem.scales.row_units(matrix)
+    scaled, room = (
+        scaled_matrix(matrix, 1 / row_units, units),
+        [problem.upper - x, x - problem.lower],
+    )
     nearest = linprog(
         np.ones(2 * len(x)),
-        A_ub=sparse.hstack([-matrix, matrix]),
-        b_ub=matrix @ x - floors,
-        bounds=np.column_stack(
-            [np.zeros(2 * len(x)), np.append(problem.upper - x, x - problem.lower)]
-        ),
+        A_ub=sparse.hstack([-scaled, scaled]),
+        b_ub=(matrix @ x - floors) / row_units,
+        bounds=np.column_stack([np.zeros(2 * len(x)), np.ravel(room / units)]),
         options={"time_limit": options.budget.share(clock, _FIRST_POINT_SHARE).seconds},
     )
-    return x + nearest.x[: len(x)] - nearest.x[len(x) :] if nearest.success else x
+    return x + units * np.subtract(*np.split(nearest.x, 2)) if nearest.success else x
 
 
 def _result(run: Run, reason: StopReason) -> Result:
     problem, best = run.problem, run.best
     bound, source = run.bound
     if best.feasible and run.closed:
-        bound = max(bound, best.objective)
+        # Beside an objective of all but zero, a solver's rounding error would print as a wide gap.
+        is_rounding = bound - best.objective > _VISIBLE_GAP * abs(best.objective)
+        bound = best.objective if is_rounding else max(bound, best.objective)
     outcomes = [done.outcome for done in run.history if done.outcome != "repeat"]
     cut_short = outcomes[-1:] == ["limit"]
     if run.clock.interrupted:
         reason = StopReason.INTERRUPTED
     elif run.closed:
         reason = StopReason.GAP_CLOSED if best.feasible else StopReason.INFEASIBLE
+    elif run.is_unbounded:
+        reason, run.terms_covered = StopReason.UNBOUNDED, 0
     elif run.clock.expired or (cut_short and run.clock.remaining < _LAST_SHARE * run.clock.seconds):
         reason = StopReason.TIME_LIMIT
     totals = problem.constraint_weights @ best.on.astype(float) + problem.affine_parts(best.x)
@@ -205,12 +221,18 @@ def _result(run: Run, reason: StopReason) -> Result:
 
 
 def _notes(run: Run) -> Iterator[str]:
+    if run.is_unbounded:
+        yield (
+            "The objective is unbounded: it improves without end while every constraint holds. "
+            "Bound the variables, or add a constraint."
+        )
+        return
     if run.best.feasible and run.problem.ascent is not None and run.bound[0] == np.inf:
         yield "The objective may improve without end. If it should not, bound the variables."
     elif run.presolved is not None and run.presolved.unconfined.any():
         yield (
-            f"{run.presolved.unconfined.sum():,} variable(s) lack a bound that the full MIP needs "
-            "for a proof. Give them one, if you know any."
+            f"{run.presolved.unconfined.sum():,} variable(s) lack a bound that is tight enough for "
+            "the full MIP's big-M. Give them one, if you know any."
         )
     if run.reaches(run.margin_bound):
         noun = run.problem.structure.noun

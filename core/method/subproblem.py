@@ -15,7 +15,7 @@ from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.mip.fixed_terms import FixedRows, FixedTerms, Proposal, rows_worth_loading
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.mip.totals import RESIDUAL_UNIT
-from hscop.core.model.box import NEARBY, box_around, typical_box
+from hscop.core.model.box import NEARBY, box_around, loose_variables, typical_box
 from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
@@ -63,6 +63,8 @@ class Subproblem:
         self._lazy = self._broken_lazy(run.best.on)
         variables = None if step.block is None else step.block.variables
         self._box = box_around(run.problem, run.best.x, step.radius, variables, not self._whole)
+        # Whether the point lies on a bound that was made up.
+        self._is_hemmed_in = False
         self._confine()
         self._model: RestrictedMip | None = None
         self._result = MipResult(MipStatus.LIMIT)
@@ -102,13 +104,17 @@ class Subproblem:
         problem, point, presolved = self._problem, self._point, self._run.presolved
         if presolved is not None and (point.feasible or problem.is_open.any()):
             self._box = self._box.within(presolved.box.around(point.x))
-        if not (is_cut := np.isinf(self._box.upper - self._box.lower)).any():
+        if not (is_cut := loose_variables(problem, self._box)).any():
             return
         if presolved is not None and point.feasible:
             is_cut &= presolved.unconfined
         elif problem.ascent is None or not point.feasible:
             is_cut &= abs(problem.inner.pieces(self._band.terms).matrix).sum(axis=0) > 0
-        self._box = self._box.within(typical_box(problem, NEARBY, point.x), is_cut)
+        box, self._box = self._box, self._box.within(typical_box(problem, NEARBY, point.x), is_cut)
+        self._is_hemmed_in = any(
+            ((end != given) & (end == point.x)).any()
+            for end, given in zip(self._box, box, strict=True)
+        )
         self._whole &= not is_cut.any()
 
     def _cover_thin_margins(self) -> bool:
@@ -151,7 +157,7 @@ class Subproblem:
         run.offer(x)
         if not self._is_beyond_best(self._model.promised(values)):
             return None
-        if self._model.underrates_squares(values):
+        if self._model.underrates_squares(values, run.tolerance):
             repair(run, x, claimed, self._box)
             return Proposal(x, is_void=True)
         self._unfulfilled = x, claimed
@@ -219,7 +225,7 @@ class Subproblem:
         unbeaten = abs(bound - self._point.objective) <= run.tolerance and run.best is self._point
         solved = result.status == MipStatus.OPTIMAL and self._point.feasible
         sees_all = self._band.holds_ties and not (by_margin and self._hides_neighbours(margin))
-        if solved and unbeaten and moves_freely and sees_all:
+        if solved and unbeaten and moves_freely and sees_all and not self._is_hemmed_in:
             run.terms_covered = max(run.terms_covered, len(self._band.terms))
 
     def _hides_neighbours(self, margin: float) -> bool:
@@ -227,4 +233,7 @@ class Subproblem:
         if self._problem.by_leader is not None:
             return self._problem.theta is not None
         near = 2 * margin if self._problem.has_theta else 1e-12
+        if self._problem.is_general:
+            pieces = self._problem.inner.pieces(np.flatnonzero(self._problem.strict))
+            near *= self._problem.scales.row_units(pieces.matrix).max(initial=0)
         return bool((np.abs(self._point.inner[self._problem.strict]) <= near).any())

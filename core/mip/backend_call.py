@@ -12,10 +12,7 @@ from hscop.core.runtime.clock import call_within
 
 
 class BackendCall:
-    """The points of `limits` are those of the MIP as it was built, and not as it is conditioned.
-
-    Only the newest incumbent is passed on, and by the thread that waits for the `result`.
-    """
+    """Only the newest incumbent is passed on, and by the thread that waits for the `result`."""
 
     def __init__(self, backend: Backend, build: Callable[[], Mip], limits: MipLimits) -> None:
         self._backend, self._build, self._limits = backend, build, limits
@@ -48,24 +45,31 @@ class BackendCall:
         if self._limits.clock.expired:
             return MipResult(MipStatus.LIMIT)
         self._given = given
-        limits = replace(
-            self._limits,
-            on_incumbent=self._points.append,
-            better_point=self._limits.better_point and self._better_point,
-            on_bound=self._set_bound,
-        )
+        limits = replace(self._limits, on_incumbent=self._points.append, on_bound=self._set_bound)
         try:
-            result = self._backend(given.mip, limits)
-            if result.values is not None and np.shape(result.values) != given.stretch.shape:
-                raise ValueError("it returned a point of the wrong length")
+            if (relaxed := given.without_vast_limits()) is None:
+                return given.restored(self._answer(given.mip, limits))
+            result = self._answer(relaxed, limits)
+            is_inside = result.values is not None and given.admits(result.values)
+            if not (is_inside or result.status == MipStatus.INFEASIBLE or limits.clock.expired):
+                result = self._answer(given.mip, limits)
+                if result.status == MipStatus.INFEASIBLE:
+                    return MipResult(MipStatus.LIMIT)
             return given.restored(result)
         except Exception as error:
             return _failure(error)
 
-    def _better_point(self) -> Floats | None:
-        assert self._limits.better_point is not None and self._given is not None
-        values = self._limits.better_point()
-        return None if values is None else values / self._given.stretch
+    def _answer(self, mip: Mip, limits: MipLimits) -> MipResult:
+        result = self._backend(mip, limits)
+        if result.values is not None and np.shape(result.values) != mip.cost.shape:
+            raise ValueError("it returned a point of the wrong length")
+        may_be_unbounded = np.isinf(np.where(mip.cost > 0, mip.upper, mip.lower)[mip.cost != 0])
+        if result.status == MipStatus.INFEASIBLE and may_be_unbounded.any():
+            # Solvers may not tell the two apart, so they are asked again without the costs.
+            plain = replace(mip, cost=np.zeros(len(mip.cost)))
+            if self._backend(plain, MipLimits(limits.clock, limits.nodes)).status != result.status:
+                return MipResult(MipStatus.LIMIT)
+        return result
 
     def _set_bound(self, bound: float) -> None:
         self._bound = bound
@@ -74,9 +78,9 @@ class BackendCall:
 
     def _pass_on(self) -> None:
         on_point, count = self._limits.on_incumbent, len(self._points)
-        if on_point is not None and self._given is not None and count > self._n_passed:
+        if on_point is not None and count > self._n_passed:
             self._n_passed = count
-            on_point(self._points[count - 1] * self._given.stretch)
+            on_point(self._points[count - 1])
 
 
 def _without_variables(mip: Mip) -> MipResult:

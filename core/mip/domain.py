@@ -14,6 +14,7 @@ from hscop.core.model.problem import HeavisideProblem
 
 # A row up to this length keeps its numbers, since solvers make much of those that are whole.
 _MODERATE = 1e3
+_LAST_DIGITS, _VISIBLE = float(np.finfo(float).eps), 1e-10
 
 
 class Stocks(NamedTuple):
@@ -27,7 +28,7 @@ class Stocks(NamedTuple):
 
 
 class Domain:
-    """Adds x to a MIP. Narrow variables are stretched to [-1, 1], clear of solver tolerances.
+    """Adds x to a MIP. Each variable is in its unit, or fills [-1, 1] if its box is narrower.
 
     `as_stated` leaves every variable and row in its own units, as a file for others needs.
     """
@@ -42,8 +43,14 @@ class Domain:
         self.free = np.flatnonzero(half > 0)
         self._places = np.where(half > 0, np.cumsum(half > 0) - 1, -1)
         steps = np.zeros(len(half)) if problem.steps is None else problem.steps
-        self._origin = np.where((half < 1) & (steps == 0), box.lower + np.minimum(half, 1), 0.0)
-        self._scale = np.where(steps > 0, steps, np.minimum(half, 1.0))[self.free]
+        units = self._units = np.ones(len(half)) if as_stated else problem.scales.units
+        nearest = np.clip(0, *box) * (not as_stated)
+        self._origin = np.where(
+            (half < units) & (steps == 0),
+            box.lower + np.minimum(half, units),
+            nearest * (np.abs(nearest) > _MODERATE * units),
+        )
+        self._scale = np.where(steps > 0, steps, np.minimum(half, units))[self.free]
         self._is_whole = steps[self.free] > 0
         self._origin[half == 0] = box.lower[half == 0]
         self.variables = self.builder.add_variables(
@@ -59,6 +66,12 @@ class Domain:
         x[self.free] += self._scale * values[self.variables]
         return np.clip(x, *self.box)
 
+    def picking(self, variables: Ints) -> tuple[Sparse, Floats]:
+        """These free variables of x, as affine functions of the MIP's."""
+        places, shape = self._places[variables], (len(variables), self.builder.n_variables)
+        entries = np.arange(len(variables)), self.variables[places]
+        return sparse.csr_array((self._scale[places], entries), shape), self._origin[variables]
+
     def add_rows(
         self, matrix: Sparse, offset: Floats, *others: Entries, room: Floats | float = np.inf
     ) -> None:
@@ -71,13 +84,20 @@ class Domain:
         slopes = matrix.data[moves] * self._scale[columns]
         size = np.sqrt(np.bincount(rows, np.square(slopes), len(offset)))
         is_moderate = (size >= 1) & (size <= _MODERATE) & self.problem.is_general
+        fixed = np.abs(offset) + abs(matrix) @ np.abs(self._origin)
+        for block in others if (is_empty := size == 0).any() else ():
+            np.maximum.at(size, block.rows, np.abs(block.data) * is_empty[block.rows])
+        size = np.where(size > 0, size, fixed)
         size[(size == 0) | is_moderate | self._as_stated] = 1.0
         entries = Entries(slopes, rows, self.variables[columns], len(offset))
         blocks = [
             block._replace(data=block.data / size[block.rows]) for block in (entries, *others)
         ]
         floors = -(offset + matrix @ self._origin) / size
-        self.builder.add_rows(*blocks, lower=floors, upper=floors + room / size)
+        # Where large terms cancel, their rounding error must not shut out a point.
+        error = _LAST_DIGITS * (fixed / size - np.abs(floors))
+        error *= error > _VISIBLE
+        self.builder.add_rows(*blocks, lower=floors - error, upper=floors + room / size + error)
 
     def add_theta(self, unit: float) -> None:
         """Put theta, less `theta_constant` and divided by `unit`, into the objective."""
@@ -101,7 +121,8 @@ class Domain:
         rows = np.flatnonzero(binds & ~is_linear[owner])
         matrix, (kinked, owner) = theta.matrix[rows], np.unique(owner[rows], return_inverse=True)
         sizes = np.zeros(len(kinked))
-        np.maximum.at(sizes, owner[owners(matrix.indptr)], np.abs(matrix.data))
+        slopes = np.abs(matrix.data) * self._units[matrix.indices]
+        np.maximum.at(sizes, owner[owners(matrix.indptr)], slopes)
         sizes[sizes == 0] = unit
         start = theta.values(self.around)[kinked] / sizes
         values = self.builder.add_variables(

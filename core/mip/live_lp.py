@@ -14,6 +14,7 @@ from hscop.core.runtime.clock import Clock
 FEASIBILITY = 1e-9
 # HiGHS defers Ctrl-C, so it is stopped this often, and goes on from its basis.
 _SLICE_SECONDS, _QP_SECONDS = 0.3, 5.0
+_QP_PIVOTS, _SLIGHT_PULL = 50, 1e-10
 # In counted work: one solve, and one pivot for each entry of the matrix.
 _SOLVE_WORK, _PIVOT_WORK = 0.3, 1.5e-6
 
@@ -91,7 +92,38 @@ class LiveLp:
 
     def solve(self, clock: Clock) -> LpSolution | None:
         """None unless it ends at an optimum."""
+        status = self._run(clock)
+        if status == "kSolveError" and self._n_curved:
+            return self._solve_shifted(clock)
+        return self._solution() if status == "kOptimal" else None
+
+    def _solve_shifted(self, clock: Clock) -> LpSolution | None:
+        """HiGHS begins a QP by taking each value below 1e-4 for zero, so this moves them away."""
+        model, moved = self._highs.getModel(), LiveLp()
+        lp, entries, half = model.lp_, model.lp_.a_matrix_, model.hessian_
+        shift = 1 + np.random.default_rng(0).integers(2**10, size=lp.num_col_) / 2**10
+        kind = sparse.csc_array if entries.format_.name == "kColwise" else sparse.csr_array
+        matrix = kind((entries.value_, entries.index_, entries.start_), (lp.num_row_, len(shift)))
+        hessian = sparse.csc_array((half.value_, half.index_, half.start_), (half.dim_,) * 2)
+        hessian.resize(len(shift), len(shift))
+        hessian = hessian + sparse.tril(hessian, -1).T
+        ends = np.array([lp.col_lower_, lp.col_upper_])
+        moved.add_variables(hessian @ shift - lp.col_cost_, *(ends + shift))
+        moved.add_rows(matrix.tocsr(), *np.add([lp.row_lower_, lp.row_upper_], matrix @ shift))
+        moved.subtract_quadratic(hessian)
+        # This would pull the variables towards the new origin.
+        moved._highs.setOptionValue("qp_regularization_value", _SLIGHT_PULL)
+        status, self.work = moved._run(clock), self.work + moved.work
+        if status != "kOptimal":
+            return None
+        found = moved._solution()
+        values = np.select(list(found.values == ends + shift), list(ends), found.values - shift)
+        return found._replace(values=values)
+
+    def _run(self, clock: Clock) -> str:
         highs, status = self._highs, "kTimeLimit"
+        # HiGHS's method for QPs can go round in circles.
+        highs.setOptionValue("qp_iteration_limit", _QP_PIVOTS * (self.n_variables + self.n_rows))
         while status == "kTimeLimit" and not clock.expired:
             # The limit counts the time of all runs.
             limit = highs.getRunTime() + min(clock.remaining, self._slice)
@@ -106,8 +138,9 @@ class LiveLp:
             self.work += _SOLVE_WORK + _PIVOT_WORK * (pivots + 5) * (
                 highs.getNumNz() + self._n_curved
             )
-        if status != "kOptimal":
-            return None
-        solution = highs.getSolution()
+        return status
+
+    def _solution(self) -> LpSolution:
+        solution = self._highs.getSolution()
         parts = solution.col_value, solution.row_dual, solution.col_dual
         return LpSolution(*(np.fromiter(part, float, len(part)) for part in parts))

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hscop.core.arrays import Flags, Floats, Ints, Sparse, gather_segments, owners
+from hscop.core.arrays import Flags, Floats, Ints, Sparse, gather_segments, owners, scaled_matrix
 from hscop.core.mip.pairs import Allowance, floors_from_pairs
-from hscop.core.mip.row_bounds import closed_box, floors_by_lp
+from hscop.core.mip.row_bounds import closed_box, floors_by_lp, switched_rows
 from hscop.core.mip.tangents import Tangents
-from hscop.core.model.box import BoxBounds
+from hscop.core.model.box import BoxBounds, loose_variables
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.point import Point
 from hscop.core.model.polyhedron import Polyhedron, RangedRows
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.model.scales import LOOSE
 from hscop.core.runtime.clock import Clock
 
 # Of the time that is left, so that the MIP which it serves keeps most.
@@ -40,7 +41,7 @@ class PieceRanges(NamedTuple):
 class Presolved:
     """Feasible points lie in the `box`. Both it and `known` may leave out any that trail the best.
 
-    A MIP is exact only if it makes up bounds for the variables that are `unconfined`.
+    The variables that are `unconfined` have no bounds that are tight enough for a big-M.
     """
 
     box: BoxBounds
@@ -65,7 +66,9 @@ def presolve(
     least, owner = pieces.ranges(*box)[0], pieces.piece_terms()
     if problem.polyhedron is not None and problem.limits is not None:
         least = np.maximum(least, _floors_from_parallel_limits(pieces, problem.polyhedron))
-        least = _floors_by_lp(problem.limits, pieces, box, least, form, scale, clock)
+        least = _floors_by_lp(
+            problem.limits, problem.scales.units, pieces, box, least, form, scale, clock
+        )
     # Only in a term with one clause does every piece follow from the term.
     is_implied = (np.diff(pieces.term_starts) == 1)[owner]
     allowances = list(_allowances(problem, best))
@@ -76,8 +79,11 @@ def presolve(
     alone = np.flatnonzero(form < 0)
     found = floors_from_pairs(problem, box, alone, is_implied[alone], allowances, clock)
     least[alone] = np.maximum(least[alone], found)
-    uses = abs(pieces.matrix).T @ np.isinf(least)
-    unconfined = np.isinf(box.upper - box.lower) & ((uses > 0) | (problem.ascent is not None))
+    switched = abs(switched_rows(problem))
+    is_loose = np.ones(switched.shape[0], dtype=bool)
+    is_loose[: len(least)] = -least > LOOSE / 2 * (abs(pieces.matrix) @ problem.scales.units)
+    is_endless = np.isinf(box.upper - box.lower) & (problem.ascent is not None)
+    unconfined = (loose_variables(problem, box) & (switched.T @ is_loose > 0)) | is_endless
     known = PieceRanges(least, np.where(np.isinf(least), -1, form), scale)
     return Presolved(box, known, pieces.clause_starts[pieces.term_starts], unconfined)
 
@@ -107,6 +113,7 @@ def _floors_from_parallel_limits(pieces: Pieces, polyhedron: Polyhedron) -> Floa
 
 def _floors_by_lp(
     limits: RangedRows,
+    units: Floats,
     pieces: Pieces,
     box: BoxBounds,
     least: Floats,
@@ -120,7 +127,12 @@ def _floors_by_lp(
     _, firsts, places = np.unique(keys[order], return_index=True, return_inverse=True)
     rows, leader = order[firsts], places[np.argsort(order)]
     offset = pieces.offset[rows]
-    found = floors_by_lp(limits, box, pieces.matrix[rows], offset, least[rows], clock)
+    limits = limits._replace(matrix=scaled_matrix(limits.matrix, 1.0, units))
+    box, matrix = (
+        BoxBounds(*(end / units for end in box)),
+        scaled_matrix(pieces.matrix[rows], 1.0, units),
+    )
+    found = floors_by_lp(limits, box, matrix, offset, least[rows], clock)
     of_form = ((found - offset) / scale[rows])[leader] * scale + pieces.offset
     return np.maximum(least, np.where(form >= 0, of_form, found[leader]))
 

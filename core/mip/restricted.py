@@ -115,13 +115,13 @@ class RestrictedMip:
         cost = self.mip.cost if self._form.seeks_objective else np.minimum(self.mip.cost, 0)
         return self.in_problem_units(float(cost @ values))
 
-    def underrates_squares(self, values: Floats) -> bool:
+    def underrates_squares(self, values: Floats, tolerance: float) -> bool:
         """Whether more tangents at the solver's point would lower its promise."""
         if self._problem.squares is None or self._heights is None:
             return False
         paid = -self.mip.cost[self._heights] @ values[self._heights] * self._unit
         owed = self._problem.squares.at(self._domain.decode(values))
-        return bool(owed - paid > self._problem.tolerance / 2)
+        return bool(owed - paid > tolerance / 2)
 
     def in_problem_units(self, mip_objective: float) -> float:
         """The objective, or else minus the residual."""
@@ -153,6 +153,8 @@ class RestrictedMip:
         """What each piece must reach, its big-M, and whether it can get there inside the box."""
         now, least, most = self._domain.moving(matrix, offset)
         wanted = np.where(strict, self._form.margin, self._form.clearance)
+        if self._problem.is_general:
+            wanted = wanted * self._problem.scales.row_units(matrix)
         # The incumbent may clear a threshold by less than that, and must stay feasible.
         needed: Floats = np.where(
             np.where(strict, now > 0, now >= 0), np.minimum(wanted, now), wanted

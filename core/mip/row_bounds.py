@@ -13,6 +13,7 @@ from hscop.core.model.pieces import Pieces, ranges
 from hscop.core.model.point import Point
 from hscop.core.model.polyhedron import RangedRows
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.model.scales import LOOSE
 from hscop.core.runtime.clock import Clock
 
 # The LPs go on while one in so many shrinks a big-M by this share, and within this counted work.
@@ -28,7 +29,8 @@ def floors_by_lp(
 ) -> Floats:
     """Raise the `least` values of the rows that may be negative, for as long as that pays.
 
-    Each bound is worked out from the LP's duals, so it holds whatever the solver's tolerances.
+    The variables must come in their units. Each bound is worked out from the LP's duals, so it
+    holds whatever the solver's tolerances.
     """
     limits, floors, ceilings, _ = rows
     shrink = 1 / row_norms(limits)
@@ -72,13 +74,13 @@ def _dual_bound(
 def closed_box(
     problem: HeavisideProblem, box: BoxBounds, best: Point, tangents: Tangents | None, clock: Clock
 ) -> BoxBounds:
-    """Bound the variables that leave a piece without a big-M, at the points that rival the best."""
-    assert isinstance(problem.inner, Pieces)
-    matrix, rivals = problem.inner.matrix, best.feasible and problem.has_theta
+    """Bound the variables that leave a row without a big-M, at the points that rival the best."""
+    matrix, rivals = switched_rows(problem), best.feasible and problem.has_theta
+    whole, box = box, BoxBounds(*problem.scales.without_loose(*box))
     falling = np.flatnonzero(np.isinf(box.lower) & ((matrix > 0).sum(axis=0) > 0))
     rising = np.flatnonzero(np.isinf(box.upper) & ((matrix < 0).sum(axis=0) > 0))
     if not len(falling) + len(rising) or not (rivals or problem.polyhedron is not None):
-        return box
+        return whole
     domain, unit = Domain(problem, box, best.x), problem.objective_unit
     if rivals:
         domain.add_theta(unit)
@@ -89,18 +91,37 @@ def closed_box(
         cost = domain.builder.build().cost
         domain.builder.add_rows(dense(cost, np.arange(len(cost))), lower=needed / unit)
     mip, ends = domain.builder.build(), np.append(falling, rising)
-    # Such a variable's own unit in the MIP is 1, or its step.
-    slopes = np.append(np.ones(len(falling)), -np.ones(len(rising)))
-    slopes *= 1.0 if problem.steps is None else np.where(problem.is_whole, problem.steps, 1)[ends]
-    places = np.arange(len(ends)), domain.variables[np.searchsorted(domain.free, ends)]
-    picks = sparse.csr_array((slopes, places), (len(ends), len(mip.cost)))
+    picks, origin = domain.picking(ends)
+    signs = np.append(np.ones(len(falling)), -np.ones(len(rising)))
     rows = RangedRows(mip.matrix, mip.row_lower, mip.row_upper, np.zeros(0, dtype=np.int64))
     least = np.full(len(ends), -np.inf)
     least = floors_by_lp(
-        rows, BoxBounds(mip.lower, mip.upper), picks, np.zeros(len(ends)), least, clock
+        rows,
+        BoxBounds(mip.lower, mip.upper),
+        scaled_matrix(picks, signs),
+        signs * origin,
+        least,
+        clock,
     )
     least -= _SPARE * (np.abs(least) + problem.magnitudes[ends])
     lower, upper = box.lower.copy(), box.upper.copy()
     lower[falling], upper[rising] = least[: len(falling)], -least[len(falling) :]
     lower, upper = problem.on_grid(lower, np.ceil), problem.on_grid(upper, np.floor)
-    return BoxBounds(lower, upper) if (lower <= upper).all() else box
+    closed = whole.within(BoxBounds(lower, upper))
+    return closed if (closed.lower <= closed.upper).all() else whole
+
+
+def switched_rows(problem: HeavisideProblem) -> Sparse:
+    """Those whose big-M comes from the bounds: the pieces, and limits whose own M is loose."""
+    assert isinstance(problem.inner, Pieces)
+    parts = [problem.inner.matrix]
+    is_binary = problem.is_whole & (problem.upper - problem.lower <= 1)
+    others = problem.scales.units * ~is_binary
+    if problem.polyhedron is not None and is_binary.any():
+        sizes = abs(matrix := problem.polyhedron.matrix)
+        parts.append(matrix[np.flatnonzero(sizes @ is_binary > LOOSE * (sizes @ others))])
+    if (slopes := problem.constraint_slopes) is not None:
+        parts.append(
+            slopes[np.flatnonzero(problem.constraint_scales > LOOSE * (abs(slopes) @ others))]
+        )
+    return sparse.vstack(parts, format="csr") if len(parts) > 1 else parts[0]

@@ -18,6 +18,8 @@ _MOST_VISITED, _MOST_ON_GRID = 20_000, 3000
 _FEWEST_EACH, _MOST_EACH = 6, 30
 # The grid spans this many typical residuals to either side.
 _SPAN = 3.0
+# A square that costs less in the MIP would be beyond its precision.
+_LEAST_COST = 1e-6
 
 
 class Tangents(NamedTuple):
@@ -27,13 +29,14 @@ class Tangents(NamedTuple):
     size: float
 
     @classmethod
-    def of(cls, squares: Squares, best: Floats, visited: Sequence[Floats]) -> Self:
+    def of(cls, squares: Squares, best: Floats, visited: Sequence[Floats], unit: float) -> Self:
+        """`unit` is the objective that the MIP calls 1."""
         compact = squares.compact
         residuals = compact.residuals(best)
         varies = np.diff(compact.matrix.indptr) > 0
         typical = np.abs(residuals[varies & (residuals != 0)])
-        size = float(np.sqrt(np.mean(typical**2))) if len(typical) else 1.0
-        size = max(size, 1e-6 * float(np.abs(compact.offset).max()))
+        size = float(np.sqrt(np.mean(typical**2))) if len(typical) else unit**0.5
+        size = max(size, (_LEAST_COST * unit) ** 0.5)
         each = int(np.clip(_MOST_ON_GRID / len(residuals), _FEWEST_EACH, _MOST_EACH))
         grid = np.outer(np.linspace(-_SPAN, _SPAN, each), np.maximum(np.abs(residuals), size))
         # The first point is the optimum without steps, whose tangents keep the MIP bounded.

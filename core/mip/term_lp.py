@@ -26,6 +26,7 @@ from hscop.core.model.box import FARTHEST, BoxBounds, typical_box
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.point import Point
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.model.scales import LOOSE
 from hscop.core.model.snapping import on_equations, snapped
 from hscop.core.runtime.clock import Clock
 
@@ -77,6 +78,11 @@ class TermLp:
             if problem.ascent is None
             else typical_box(problem, FARTHEST)
         )
+        if problem.squares is not None:
+            # A QP sets out from a corner, and one at a loose bound would cost it all its digits.
+            is_squared = abs(problem.squares.matrix).sum(axis=0) > 0
+            wider = BoxBounds(*problem.scales.without_loose(*self._bounds))
+            self._bounds = wider.within(self._bounds, ~is_squared)
         self.fix_whole(None)
         self._box = self._whole_box
         self._x = self._lp.add_variables(np.zeros(len(self.scale)), *self._box)
@@ -109,9 +115,9 @@ class TermLp:
         return np.asarray(np.maximum.reduceat(misses, pieces.clause_starts[:-1]))
 
     def reach(self, least: Floats) -> Floats:
-        """Each clause's greatest distance, from its pieces' least values; 1 if there is none."""
+        """Each clause's greatest distance, from its pieces' least values; 1 if it is loose."""
         reach = np.maximum.reduceat(-least / self._lengths, self._pieces.clause_starts[:-1])
-        return np.where(np.isfinite(reach) & (reach > HOLDS), reach, 1.0)
+        return np.where((reach < LOOSE) & (reach > HOLDS), reach, 1.0)
 
     def nearest_clauses(self, distances: Floats) -> Ints:
         """That of each term."""

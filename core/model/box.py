@@ -6,6 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.model.scales import LOOSE
 
 # In a variable's typical sizes: how far a box for it reaches at first, and at most.
 NEARBY, FARTHEST = 10.0, 1e6
@@ -54,19 +55,21 @@ def box_around(
 def typical_box(
     problem: HeavisideProblem, factor: float = 1.0, x: Floats | None = None
 ) -> BoxBounds:
-    """The bounds, with each missing one at `factor` typical sizes, or well beyond x."""
-    if not problem.is_open.any():
-        return BoxBounds(problem.lower, problem.upper)
-    centre = np.clip(0, problem.lower, problem.upper)
+    """The bounds, with each loose or missing one at `factor` typical sizes, or well beyond x."""
+    whole, (centre, magnitudes, _) = BoxBounds(problem.lower, problem.upper), problem.scales
+    lower, upper = problem.scales.without_loose(*whole)
+    if not (is_loose := np.isinf(upper - lower)).any():
+        return whole
     if x is not None:
-        factor = max(
-            factor, _BEYOND * (np.abs(x - centre) / problem.magnitudes)[problem.is_open].max()
-        )
-    reach = min(factor, FARTHEST) * problem.magnitudes
-    lower = np.where(
-        np.isinf(problem.lower), problem.on_grid(centre - reach, np.floor), problem.lower
-    )
-    upper = np.where(
-        np.isinf(problem.upper), problem.on_grid(centre + reach, np.ceil), problem.upper
-    )
-    return BoxBounds(lower, upper) if x is None else BoxBounds(lower, upper).around(x)
+        factor = max(factor, _BEYOND * (np.abs(x - centre) / magnitudes)[is_loose].max())
+    reach = min(factor, FARTHEST) * magnitudes
+    box = BoxBounds(
+        np.where(np.isinf(lower), problem.on_grid(centre - reach, np.floor), lower),
+        np.where(np.isinf(upper), problem.on_grid(centre + reach, np.ceil), upper),
+    ).within(whole)
+    return box if x is None else box.around(x)
+
+
+def loose_variables(problem: HeavisideProblem, box: BoxBounds) -> Flags:
+    """Those for which the box is too wide to give a big-M."""
+    return np.asarray(box.upper - box.lower > LOOSE * problem.scales.units)

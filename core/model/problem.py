@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hscop.core.arrays import Flags, Floats, Ints, Sparse
+from hscop.core.arrays import Flags, Floats, Ints, Sparse, owners
 from hscop.core.errors import InputError
 from hscop.core.model.family import CompiledFamily, Sparsity, Structure
+from hscop.core.model.gauge import NOISE, TOLERANCE, Gauge
 from hscop.core.model.lazy import LazyConstraint
 from hscop.core.model.pieces import InnerFunctions, Pieces, ranges
 from hscop.core.model.point import Point
-from hscop.core.model.polyhedron import NOISE, TOLERANCE, Polyhedron, RangedRows
-from hscop.core.model.recession import ascent
-from hscop.core.model.scales import magnitudes
+from hscop.core.model.polyhedron import Polyhedron, RangedRows
+from hscop.core.model.recession import Ray, rising_ray
+from hscop.core.model.scales import Rows, Scales
 from hscop.core.model.squares import Squares
 
 # Solvers work to tolerances of about 1e-7, so a MIP's numbers stay below this.
@@ -28,6 +29,10 @@ _ROUNDING, _LAST_DIGITS = 1e-12, 8 * float(np.finfo(float).eps)
 # In a proof, objectives are equal within this share of a typical weight, and never within more
 # than this share of the least.
 _OF_TYPICAL, _OF_LEAST = 1e-5, 1e-3
+# Nor within more than this share of the objective, down to this share of the tolerance.
+_OF_OBJECTIVE, _NEAR_ZERO = 1e-4, 1e-3
+# A variable is typically at most this many times as large as what costs a typical weight.
+_MOST_WEIGHTS = 1e2
 # A variable that is only in squares counts as a weight of this share of its curvature.
 _OF_CURVATURE = 1e-2
 # A chain of limits may turn a point's miss into a gain this many times as large.
@@ -149,13 +154,21 @@ class HeavisideProblem:
         """Objectives this close count as equal in a proof. No large weight can hide a small one."""
         sizes = np.abs(self.weights)
         if self.theta is not None:
-            steps = np.minimum(self.upper - self.lower, 1)[self.theta.matrix.indices]
+            steps = (self._unit_steps * (self.upper > self.lower))[self.theta.matrix.indices]
             sizes = np.append(sizes, np.abs(self.theta.matrix.data) * steps)
+        least = sizes.min(where=sizes > 0, initial=np.inf)
         sizes = np.append(sizes, _OF_CURVATURE * self._curvatures)
         if not len(sizes := sizes[sizes > 0]):
             return _OF_TYPICAL
-        wanted = min(_OF_TYPICAL * np.median(sizes), _OF_LEAST * sizes.min())
+        wanted = min(_OF_TYPICAL * np.median(sizes), _OF_LEAST * least)
         return float(max(wanted, _LAST_DIGITS / 4 * (sizes.sum() + abs(self.constant))))
+
+    def tolerance_at(self, objective: float) -> float:
+        """The tolerance, made finer where it would be a visible share of this objective."""
+        share = min(max(_OF_OBJECTIVE * abs(objective) / self.tolerance, _NEAR_ZERO), 1.0)
+        return max(
+            share * self.tolerance, _LAST_DIGITS / 4 * max(abs(objective), abs(self.constant))
+        )
 
     @cached_property
     def mip_unit(self) -> float:
@@ -168,8 +181,10 @@ class HeavisideProblem:
     @cached_property
     def objective_unit(self) -> float:
         """The most that one term, or a unit step of one variable, changes the objective."""
-        slope = 0.0 if self.theta is None else np.abs(self.theta.matrix.data).max(initial=0)
-        slope = max(slope, self._curvatures.max(initial=0))
+        slope = self._curvatures.max(initial=0)
+        if (theta := self.theta) is not None:
+            slopes = theta.matrix.data * self._unit_steps[theta.matrix.indices]
+            slope = np.abs(slopes).max(initial=slope)
         return float(max(np.abs(self.weights).max(initial=0), slope)) or 1.0
 
     @cached_property
@@ -183,30 +198,33 @@ class HeavisideProblem:
 
     @cached_property
     def widths(self) -> Floats:
-        """Each variable's range, or twice its typical size if that has no end."""
-        widths = self.upper - self.lower
-        return np.where(self.is_open, 2 * self.magnitudes, widths) if self.is_open.any() else widths
+        """Each variable's range, or twice its typical size if a bound is loose or missing."""
+        lower, upper = self.scales.without_loose(self.lower, self.upper)
+        return np.where(np.isinf(upper - lower), 2 * self.magnitudes, upper - lower)
 
     @cached_property
     def ascent(self) -> Floats | None:
         """A direction in which theta rises without end, unless the steps stop it."""
-        if self.theta is None or not self.is_open.any():
-            return None
-        limits, squared = (part and part.matrix for part in (self.polyhedron, self.squares))
-        return ascent(self.theta, limits, squared, self.lower, self.upper)
+        ray = self._ray((), self.lower, self.upper)
+        return None if ray is None else ray.direction
 
-    @cached_property
+    def rising_ray(self, pieces: Sparse, lower: Floats, upper: Floats) -> Ray | None:
+        """An `ascent` within these bounds that costs neither these pieces nor any constraint."""
+        return (
+            None
+            if self.ascent is None
+            else self._ray((pieces, self.constraint_slopes), lower, upper)
+        )
+
+    @property
     def magnitudes(self) -> Floats:
         """The typical size of each variable of a general model."""
-        assert isinstance(self.inner, Pieces)
-        parts = (self.inner, self.theta, self.squares)
-        rows = [(part.matrix, part.offset) for part in parts if part is not None]
-        rows += [] if self.polyhedron is None else [self.polyhedron]
-        if self.constraint_slopes is not None:
-            rows.append((self.constraint_slopes, np.abs(self.floors) + self.constraint_scales))
-        matrices, offsets = zip(*rows, strict=True)
-        matrix = sparse.vstack(matrices, format="csr")
-        return magnitudes(matrix, np.concatenate(offsets), self.upper - self.lower)
+        return self.scales.magnitudes
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The units in which MIPs and tolerances take the variables."""
+        return _scales_of(self) if self.is_general else Scales.plain(self.lower, self.upper)
 
     @cached_property
     def limits(self) -> RangedRows | None:
@@ -253,20 +271,19 @@ class HeavisideProblem:
 
     def settled(self, x: Floats) -> Point:
         """The point x or, if a solver left it just outside the polyhedron, one inside."""
-        point, box = self.evaluate(x), (self.lower, self.upper)
-        if self.polyhedron is None:
+        point, gauge = self.evaluate(x), self._gauge
+        if gauge is None:
             return point
-        if self.polyhedron.misses(point.x, *box).max() > NOISE:
+        if gauge.strain(point.x) > NOISE:
             # A term that is on by a hair's breadth would be lost if its variables moved.
             tight = self.inner.pieces(np.flatnonzero(point.on & (point.inner == 0))).matrix
             keeps = np.bincount(tight.indices, tight.data != 0, len(x)) > 0
             for free in (~self.is_whole & ~keeps & (point.x != 0), ~self.is_whole):
-                point = self.evaluate(self.polyhedron.projected(point.x, *box, free))
-                if self.polyhedron.misses(point.x, *box).max() <= NOISE:
+                point = self.evaluate(gauge.projected(point.x, free))
+                if gauge.strain(point.x) <= NOISE:
                     break
         if self._may_owe_a_step(point.x, point.inner, point.on):
-            inside = self.polyhedron.projected(point.x, *box, ~self.is_whole, depth=4 * NOISE)
-            return self.evaluate(inside)
+            return self.evaluate(gauge.projected(point.x, ~self.is_whole, depth=4 * NOISE))
         return point
 
     def shortfalls(self, indicator: Floats, x: Floats | None = None) -> Floats:
@@ -291,13 +308,15 @@ class HeavisideProblem:
         """Less residual comes first, then more objective."""
         if point.residual != other.residual:
             return point.residual < other.residual
-        return point.objective > other.objective + self.tolerance / 100
+        return point.objective > other.objective + self.tolerance_at(other.objective) / 100
+
+    def misses(self, x: Floats) -> Floats:
+        """By how much x misses each linear limit, relative to its terms; negative if it is met."""
+        return np.zeros(0) if self._gauge is None else self._gauge.misses(x)
 
     def polyhedron_excess(self, x: Floats) -> float:
         """By how much x misses the linear limits, beyond their tolerance."""
-        if self.polyhedron is None:
-            return 0.0
-        misses = self.polyhedron.misses(x, self.lower, self.upper)
+        misses = self.misses(x)
         return float(misses[misses > TOLERANCE].sum())
 
     def fingerprint(self) -> str:
@@ -317,6 +336,18 @@ class HeavisideProblem:
             digest.update(str(array.shape).encode() + array.tobytes())
         return digest.hexdigest()[:16]
 
+    @cached_property
+    def _gauge(self) -> Gauge | None:
+        if self.polyhedron is None:
+            return None
+        return Gauge(self.polyhedron, self.lower, self.upper, self.is_whole, self.scales.units)
+
+    @property
+    def _unit_steps(self) -> Floats:
+        if self.steps is None or not self.is_general:
+            return self.scales.units
+        return np.where(self.is_whole, self.steps, self.scales.units)
+
     @property
     def _curvatures(self) -> Floats:
         """What the squares grow by, from their least, over a typical step of each variable."""
@@ -332,18 +363,40 @@ class HeavisideProblem:
         linear = np.clip(np.where(self.is_mixed, 0, least / 10), _LAST_DIGITS, _ROUNDING)
         return np.append(linear, [_ROUNDING] * len(self.lazy))
 
+    def _ray(self, kept: tuple[Sparse | None, ...], lower: Floats, upper: Floats) -> Ray | None:
+        if self.theta is None or not self.is_open.any():
+            return None
+        kept += (self.polyhedron and self.polyhedron.matrix,)
+        kept += () if self.squares is None else (self.squares.matrix, -self.squares.matrix)
+        matrices = [matrix for matrix in kept if matrix is not None]
+        return rising_ray(self.theta, matrices, lower, upper, self.magnitudes)
+
     def _may_owe_a_step(self, x: Floats, inner: Floats, on: Flags) -> bool:
         """Whether a term is on by so little that a limit's tolerance may have paid for it."""
-        if self.polyhedron is None:
-            return False
-        miss = self.polyhedron.misses(x, self.lower, self.upper).max()
-        if miss < -NOISE:
-            return False
+        if self._gauge is None or (miss := self._gauge.strain(x)) < -NOISE:
+            return self.is_general and self._owes_to_rounding(x, inner, on)
         doubted = np.flatnonzero(on if miss > NOISE else on & self.strict)
         pieces = self.inner.pieces(doubted)
         sizes = abs(pieces.matrix) @ np.abs(x) + np.abs(pieces.offset)
         doubt = _LEVERAGE * max(min(miss, TOLERANCE), NOISE) * sizes
         return bool((inner[doubted][pieces.piece_terms()] < doubt).any())
+
+    def _owes_to_rounding(self, x: Floats, inner: Floats, on: Flags) -> bool:
+        """Whether a strict term is on only by the last digits of a variable that could move."""
+        assert isinstance(self.inner, Pieces)
+        moving = np.abs(x) * (~self.is_whole & (x > self.lower) & (x < self.upper))
+        most = _LAST_DIGITS * self._steepest * moving.sum()
+        if not len(doubted := np.flatnonzero(on & self.strict & (inner < most))):
+            return False
+        pieces = self.inner.pieces(doubted)
+        values = np.abs(pieces.matrix @ x + pieces.offset)
+        is_deciding = values == inner[doubted][pieces.piece_terms()]
+        return bool((is_deciding & (values < _LAST_DIGITS * (abs(pieces.matrix) @ moving))).any())
+
+    @cached_property
+    def _steepest(self) -> float:
+        assert isinstance(self.inner, Pieces)
+        return float(np.abs(self.inner.matrix.data).max(initial=0))
 
     def _structure_residual(self, x: Floats, inner: Floats, on: Flags) -> float:
         counts = np.bincount(self.groups[on] + 1, minlength=self.n_groups + 1)[1:]
@@ -352,6 +405,42 @@ class HeavisideProblem:
         too_dense = any(limit.used(x).sum() > limit.most for limit in self.sparsity)
         outside = self.polyhedron_excess(x) + too_dense + self._may_owe_a_step(x, inner, on)
         return residual + (_OUTSIDE_DOMAIN + outside if outside else 0.0)
+
+
+def _scales_of(problem: HeavisideProblem) -> Scales:
+    assert isinstance(problem.inner, Pieces)
+    count, theta, squares = len(problem.lower), problem.theta, problem.squares
+    targets = [Rows(problem.inner.matrix, problem.inner.offset)]
+    slopes, bends = np.zeros((2, count))
+    if theta is not None:
+        firsts = theta.clause_starts[owners(theta.clause_starts)]
+        targets.append(
+            Rows(theta.matrix - theta.matrix[firsts], theta.offset - theta.offset[firsts])
+        )
+        np.maximum.at(slopes, theta.matrix.indices, np.abs(theta.matrix.data))
+    if squares is not None:
+        # Where a variable's curvature balances its slope.
+        bends = 2 * squares.matrix.power(2).sum(axis=0)
+        balance = Rows(sparse.diags_array(bends, format="csr"), slopes)
+        targets += [Rows(squares.matrix, squares.offset), balance]
+    limits = [Rows(sparse.csr_array((0, count)), np.zeros(0))]
+    if problem.polyhedron is not None:
+        limits.append(Rows(problem.polyhedron.matrix, -problem.polyhedron.floors))
+    if problem.constraint_slopes is not None:
+        # The steps may or may not help.
+        helps = np.maximum(problem.constraint_weights, 0).sum(axis=1)
+        limits.append(Rows(problem.constraint_slopes, helps - problem.floors))
+        targets.append(Rows(problem.constraint_slopes, np.minimum(-problem.floors, 0)))
+    worths = np.abs(problem.weights[problem.weights != 0])
+    worth = np.median(worths) if len(worths) else 0.0
+    worth = _MOST_WEIGHTS * max(worth, 0.0 if squares is None else squares.at(np.zeros(count)))
+    with np.errstate(divide="ignore"):
+        most = (
+            np.minimum(worth / slopes, np.sqrt(worth / bends)) if worth else np.full(count, np.inf)
+        )
+    steps = np.zeros(count) if problem.steps is None else problem.steps
+    box = problem.lower, problem.upper
+    return Scales.of(Rows.joined(targets), Rows.joined(limits), *box, steps, most)
 
 
 def _arrays(part: Any) -> Iterator[NDArray[Any]]:

@@ -1,8 +1,10 @@
 """What a solve returns."""
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
@@ -50,6 +52,7 @@ class StopReason(StrEnum):
 
     GAP_CLOSED = "gap closed"
     INFEASIBLE = "proven infeasible"
+    UNBOUNDED = "proven unbounded"
     STALLED = "no further gain"
     STRATEGY_ENDED = "strategy ended"
     TIME_LIMIT = "time limit"
@@ -143,22 +146,30 @@ class Result:
         return self.bound is None
 
     def array(self, name: str) -> Floats:
-        """The values of a general model's array of variables, in its shape."""
-        cells = (re.fullmatch(rf"{re.escape(name)}\[([\d,]+)\]", key) for key in self.variables)
-        places = {tuple(map(int, cell[1].split(","))): cell[0] for cell in cells if cell}
-        if not places:
+        """The values of a general model's array of variables, in its shape.
+
+        Cells that are not numbered from 0, as a Pyomo variable's may be, come in the model's order.
+        """
+        cells = {key: value for key, value in self.variables.items() if key.startswith(f"{name}[")}
+        if not cells:
             arrays = dict.fromkeys(key.partition("[")[0] for key in self.variables if "[" in key)
-            if name in arrays:
-                cell = next(key for key in self.variables if key.startswith(f"{name}["))
+            raise unknown_name("array", name, arrays)
+        places = []
+        for key in cells:
+            if not re.fullmatch(r"\[-?\d+(,-?\d+)*\]", subscript := key.removeprefix(name)):
                 raise InputError(
                     f"The cells of {name!r} have labels in place of positions, so they form no "
-                    f"array. Read them by name, as in result.variables[{cell!r}]."
+                    f"array. Read them by name, as in result.variables[{key!r}]."
                 )
-            raise unknown_name("array", name, arrays)
-        values = np.zeros(np.add(max(places), 1))
-        for place, key in places.items():
-            values[place] = self.variables[key]
-        return values
+            places.append(tuple(map(int, subscript[1:-1].split(","))))
+        values = np.array(list(cells.values()))
+        axes = [list(dict.fromkeys(axis)) for axis in zip(*places, strict=False)]
+        shape = tuple(map(len, axes))
+        if math.prod(shape) != len(places):
+            return values
+        if sorted(places) == list(np.ndindex(shape)):
+            return values[sorted(range(len(places)), key=places.__getitem__)].reshape(shape)
+        return values.reshape(shape) if places == list(product(*axes)) else values
 
     def _repr_html_(self) -> str:
         facts = [

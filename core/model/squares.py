@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hscop.core.arrays import Floats, Sparse, gram
 
-_MOST_DENSE = 5e6
+_MOST_DENSE, _ROUNDING = 5e6, 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,8 @@ class Squares:
             return self
         table = np.column_stack([shared[:, used].toarray(), self.offset[~is_single]])
         triangle = np.asarray(np.linalg.qr(table, mode="r"))
+        # What rounding leaves of a zero would be beyond a solver's precision.
+        triangle[np.abs(triangle) < _ROUNDING * np.linalg.norm(triangle, axis=0)] = 0.0
         spread = sparse.eye_array(self.matrix.shape[1], format="csr")[used]
         matrix = sparse.csr_array(triangle[:, :-1]) @ spread
         return Squares(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, owners, scaled_matrix
+from hscop.core.model.big_m import with_tight_big_m
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.polyhedron import Polyhedron
 from hscop.core.model.problem import HeavisideProblem
@@ -118,6 +119,11 @@ def compile_problem(
     lower, upper = variable_bounds(file, polyhedron)
     lower[is_whole] = np.ceil(lower - 1e-9)[is_whole]
     upper[is_whole] = np.floor(upper + 1e-9)[is_whole]
+    if polyhedron is not None and is_whole.any():
+        low, high = polyhedron.tightened(lower, upper)
+        # A row that is tightened may no longer imply the bounds of its whole variables.
+        box = np.where(is_whole, lower, low), np.where(is_whole, upper, high)
+        polyhedron = Polyhedron(*with_tight_big_m(*polyhedron, *box, is_whole))
     slopes, floors = _affine_parts(stepped, columns)
     squares = file.objective.squares
     problem = HeavisideProblem(

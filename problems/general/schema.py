@@ -13,15 +13,15 @@ from hscop.core.options import Settings
 
 MOST_VARIABLES = 100_000
 MOST_PIECES = 1000
-# Solvers read larger numbers as infinite, or cannot resolve a threshold beside them.
-LARGEST_NUMBER = 1e12
+# A coefficient times a value, squared, must stay far from overflow.
+LARGEST_NUMBER = 1e60
 Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 
 
 class Variable(Settings):
     """A bound that is left out is infinite."""
 
-    name: str = Field(min_length=1, max_length=200)
+    name: str = Field(min_length=1)
     lower: Number | None = None
     upper: Number | None = None
     integer: bool = False
@@ -79,7 +79,7 @@ class Objective(Settings):
 class Restriction(Settings):
     """Limits on `affine` plus the terms. Without terms, it is part of the polyhedron."""
 
-    name: str | None = Field(default=None, max_length=200)
+    name: str | None = None
     affine: Affine = Affine()
     terms: list[Term] = []
     lower: Number | None = None

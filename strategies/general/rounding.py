@@ -5,17 +5,21 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.method.run import Run
 from hscop.core.mip.domain import Domain
-from hscop.core.model.box import BoxBounds
+from hscop.core.model.box import NEARBY, BoxBounds, typical_box
 
 _ROUNDING_NODES = 20
 
 
 def enter_polyhedron(run: Run) -> None:
+    """Near the typical sizes first: there a big-M can be tightened, and no point is absurd."""
     problem = run.problem
-    if problem.polyhedron_excess(run.best.x):
-        domain = Domain(problem, BoxBounds(problem.lower, problem.upper), run.best.x)
-        if (values := run.solve_mip(domain.builder.build, run.clock).values) is not None:
-            run.offer(domain.decode(values))
+    near, whole = typical_box(problem, NEARBY), BoxBounds(problem.lower, problem.upper)
+    for box in [whole] if np.array_equal(near, whole) else [near, whole]:
+        if problem.polyhedron_excess(run.best.x):
+            domain = Domain(problem, box, run.best.x)
+            clock = run.clock if box is whole else run.share(0.5)
+            if (values := run.solve_mip(domain.builder.build, clock).values) is not None:
+                run.offer(domain.decode(values))
 
 
 def rounded(run: Run, x: Floats) -> Floats:
