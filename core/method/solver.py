@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 from hscop.core.arrays import Floats, scaled_matrix
 from hscop.core.errors import InputError
 from hscop.core.method.bounds import relaxation_bound
+from hscop.core.method.branching import BRANCHING, branch_on_rejections
 from hscop.core.method.full_mip import (
     bound_by_relaxation,
     full_mip,
@@ -20,7 +21,7 @@ from hscop.core.method.parallel_mip import ParallelMip
 from hscop.core.method.pip import reason_for_ending
 from hscop.core.method.polish import polish
 from hscop.core.method.run import Run
-from hscop.core.method.turns import restart_all, take_turns
+from hscop.core.method.turns import Entrant, restart_all, take_turns
 from hscop.core.mip import Backend
 from hscop.core.mip.presolve import PRESOLVE_SHARE
 from hscop.core.mip.term_lp import TermLp
@@ -116,7 +117,7 @@ def _improve(run: Run, line_up: LineUp) -> StopReason:
     if has_ended and has_full_mip(run.problem) and run.problem.is_general:
         # A point that was rejected, or a failing back end, can leave the gap open all the same.
         restart_all(entrants if mip else [])
-        take_turns(run, entrants)
+        take_turns(run, [Entrant(BRANCHING, branch_on_rejections, role="bound"), *entrants])
         reason = reason_for_ending(run)
     if mip is not None:
         run.history.append(mip.as_iteration())
