@@ -80,10 +80,12 @@ class Problem(Builder):
 
     @classmethod
     def from_pyomo(cls, model: Any, fewest_violations: bool = False) -> "Problem":
-        """Take a linear Pyomo model as it is now. `expression` then gives its variables."""
+        """Take a linear Pyomo model, with its disjunctions. `expression` gives its variables."""
         from hscop.problems.general.formats.pyomo_model import translated
 
-        return cls._of_file(translated(model).as_problem(fewest_violations))
+        return cls._of_file(
+            translated(model, fewest_violations).model.as_problem(fewest_violations)
+        )
 
     def expression(self, key: Any) -> Any:
         """A variable by its name, or a Pyomo variable or linear expression, for use in steps.
