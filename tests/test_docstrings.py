@@ -8,6 +8,7 @@ import pytest
 
 pytestmark = pytest.mark.usefixtures("small_plan")
 NAMES = ["constraints", "metrics", "scorers", "rules", "modelling", "plots", "report", "testing"]
+NAMES += ["pyomo"]
 
 
 @pytest.mark.parametrize("name", ["hscop", *(f"hscop.{name}" for name in NAMES)])
