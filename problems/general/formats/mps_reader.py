@@ -12,7 +12,7 @@ from hscop.problems.general.formats.draft import Draft, FileFault, as_limit
 from hscop.problems.general.formats.linear_model import LinearModel
 
 _NUMBER = re.compile(
-    r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?)", re.I | re.A
+    r"[-+]?(?:(?:[0-9]++\.?[0-9]*|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?)", re.I | re.A
 )
 # The fields of the fixed format, in which a name may hold spaces.
 _CARD = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
