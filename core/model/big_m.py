@@ -48,5 +48,6 @@ def with_tight_big_m(
 def rounding_error(rest: Floats, switched: Floats) -> Floats:
     """What adding large terms may have cost a limit, unless its `rest` is a short number."""
     last_digit = np.spacing(np.abs(switched)) * (switched != 0)
-    is_short = np.fmod(rest, np.where(switched != 0, np.minimum(256 * last_digit, 1), 1)) == 0
-    return np.where(is_short & (last_digit <= 1), 0, 2 * last_digit)
+    is_short = np.fmod(rest, np.where(switched != 0, 256 * last_digit, 1)) == 0
+    is_whole = (rest % 1 == 0) & (last_digit <= 1)
+    return np.where(is_short | is_whole, 0, 2 * last_digit)

@@ -1,6 +1,6 @@
 """Tiny models in odd units, whose optimum is known by enumeration in plain ones.
 
-`python rescaled.py COUNT` solves so many, and counts the outcomes.
+`python rescaled.py FIRST END` solves those of these seeds, and counts the outcomes.
 """
 
 import itertools

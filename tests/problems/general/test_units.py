@@ -29,6 +29,15 @@ def test_rescaled_models_match_enumeration(first):
     assert counts["missed"] <= 1 and counts["proven"] >= 95
 
 
+@pytest.mark.parametrize("factor", [2.0**-20, 1, 2.0**29])
+def test_a_big_m_that_cost_no_digits_widens_no_row(factor):
+    problem = Problem()
+    x, switch = problem.variable("x", 0, 2), problem.variable("switch", 0, 1, integer=True)
+    problem.require(factor * 2 * x <= factor * (3 + 1e9 * (1 - switch)))
+    problem.maximise(2 * switch + step(x > 1.5))
+    assert_proven(problem, 2)
+
+
 @pytest.mark.parametrize(
     ("columns", "target"), [(1e5, 1), (1e-6, 1e9), (10.0 ** np.arange(-4, 6), 1e-6)]
 )
