@@ -76,7 +76,8 @@ def baseline_cells(model: Model, found: Assessment, gains: Assessment | None, ti
         for a, b in zip(model.actions, found.single_arms, strict=True)
     ]
     columns: dict[str, list[str]] = {}
-    if found.gini and asks_for_gini(found) and found.gini.name != found.objective.name:
+    is_wanted = asks_for_gini(found) and bool(found.baseline_ginis)
+    if found.gini and is_wanted and found.gini.name != found.objective.name:
         columns["Gini"] = [number(gini, 4) for gini in (found.gini.value, *found.baseline_ginis)]
     if found.constraints:
         met = [found.met, *(all(c.met for c in b.constraints) for b in found.single_arms)]
@@ -109,7 +110,7 @@ def class_cells(model: Model, assessments: dict[str, Assessment | None]) -> Cell
     """Each class's precision and recall, for each titled set of rows."""
     header, rows = ["class"], [[str(action)] for action in model.actions]
     for title, found in assessments.items():
-        if found is not None:
+        if found is not None and found.confusion:
             header += [f"precision, {title}", "recall"]
             for row, rates in zip(rows, class_rates(found.confusion), strict=True):
                 row += [number(rate, 4) for rate in rates]

@@ -102,7 +102,7 @@ def test_stages_and_an_idle_bound_wait_for_verbose(cli):
 
 def test_auto_without_a_useful_column_gives_one_action_to_all():
     model = ConstrainedClassifier(rule="auto").fit(np.ones((40, 1)), np.arange(40) % 4 > 0)
-    assert model.predict(np.ones((2, 1))).all() and model.to_sql() == "TRUE\n"
+    assert model.predict(np.ones((2, 1))).all() and model.to_sql() == "(1 = 1)\n"
 
 
 def test_a_category_of_noise_is_dropped_whole():

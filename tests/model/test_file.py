@@ -158,6 +158,20 @@ def test_a_damaged_model_works_or_is_refused(name, data):
         assert set(model.predict(pd.read_csv(FIXTURES / "trial.csv"))) <= set(model.model_.actions)
 
 
+@pytest.mark.parametrize(
+    ("name", "part", "key"),
+    [
+        ("policy-v1.json", "training", "baseline_ginis"),
+        ("codes-v5.json", "validation", "confusion"),
+    ],
+)
+def test_a_model_that_lacks_optional_figures_is_summarised_without_them(name, part, key):
+    document = json.loads((FIXTURES / name).read_text("utf-8"))
+    del document[part][key]
+    Path("cut.json").write_text(json.dumps(document))
+    assert 0 < len(hscop.load("cut.json").summary()) < len(hscop.load(FIXTURES / name).summary())
+
+
 @settings(max_examples=100)
 @given(st.data())
 def test_a_damaged_problem_works_or_is_refused(data):
