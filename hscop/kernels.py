@@ -11,6 +11,7 @@ from hscop.problems.rules.searchable import SearchableFamily
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.exact import load_exact_kernel
 from hscop.strategies.general.annealing import load_steps_kernel
+from hscop.strategies.general.pivots.annealing import load_pivot_kernel
 
 
 def kernels_of_fit(
@@ -37,11 +38,11 @@ def kernels_of_fit(
 def kernels_of_search(problem: HeavisideProblem) -> list[Loader]:
     if isinstance(problem.family, SearchableFamily):
         return [kernel_for(problem)]
-    return [load_steps_kernel] if problem.is_general else []
+    return [load_steps_kernel, load_pivot_kernel] if problem.is_general else []
 
 
 def load_every_kernel() -> None:
-    load_all([_load_line_searches, load_exact_kernel, load_steps_kernel])
+    load_all([_load_line_searches, load_exact_kernel, load_steps_kernel, load_pivot_kernel])
 
 
 def _load_line_searches() -> None:

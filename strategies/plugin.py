@@ -8,7 +8,7 @@ from hscop.strategies import adaptive, neighbourhoods, schedules
 from hscop.strategies.general import searches
 
 _SMOOTH = ["feasibility", "smooth", "reweighting"]
-_ALL = ["feasibility", "smooth", "exact", "exchange", "search", "polish", "reweighting"]
+_ALL = ["feasibility", "smooth", "exact", "pivots", "exchange", "search", "polish", "reweighting"]
 
 
 def _capped(name: str) -> schedules.Capped:
@@ -45,6 +45,7 @@ def hscop_searches() -> list[Component[Any]]:
         Component("feasibility", lambda _: searches.Feasibility, "models: a first integer point"),
         Component("smooth", lambda _: searches.Smoothing, "models: ever narrower sigmoids"),
         Component("reweighting", lambda _: searches.Reweighting, "models: reweighted L1"),
+        Component("pivots", lambda _: searches.Pivots, "fixed charges: annealing over vertices"),
         Component("exchange", lambda _: searches.Exchange, "models: annealing over sets of terms"),
         Component("search", lambda _: searches.WholeAnnealing, "integer models: annealing in x"),
         Component("search", lambda _: searches.Annealing, "other models: annealing in x"),

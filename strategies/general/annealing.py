@@ -46,7 +46,7 @@ def anneal_points(run: Run) -> Iterator[float]:
         before, box = run.best, typical_box(problem, NEARBY, run.best.x)
         model = model._replace(lower=box.lower.astype(float), upper=box.upper.astype(float))
         state = _walk(model, rows, before.x)
-        n_moves = int(min(sweeps * n_variables, _work_left(run, work, began) / work_per_move + 1))
+        n_moves = int(min(sweeps * n_variables, work_left(run, work, began) / work_per_move + 1))
         longest = int(_LONGEST_SWEEP / work_per_move) + 1
         for done in _cooling(run, model, state, n_moves, longest):
             work += done * work_per_move
@@ -58,7 +58,7 @@ def anneal_points(run: Run) -> Iterator[float]:
         sweeps *= 2
 
 
-def _work_left(run: Run, work: float, began: float) -> float:
+def work_left(run: Run, work: float, began: float) -> float:
     """What this search may expect to get, so that its last cooling ends in time."""
     if run.budget.work is not None:
         return max(run.budget.work - work, 1) / 3

@@ -5,6 +5,7 @@ from hscop.core.method.search import Search, Turns
 from hscop.core.model.problem import HeavisideProblem
 from hscop.strategies.general.annealing import anneal_points
 from hscop.strategies.general.exchange import exchange_terms
+from hscop.strategies.general.pivots.annealing import anneal_vertices, has_fixed_charges
 from hscop.strategies.general.reweighting import reweight
 from hscop.strategies.general.rounding import enter_polyhedron
 from hscop.strategies.general.smoothing import sharpen
@@ -49,10 +50,18 @@ class Reweighting(Search):
 
 class Exchange(Search):
     def suits(self, problem: HeavisideProblem) -> bool:
-        return problem.is_general and not problem.is_whole.all()
+        return problem.is_general and not problem.is_whole.all() and not Pivots().suits(problem)
 
     def __call__(self, run: Run) -> Turns:
         return exchange_terms(run)
+
+
+class Pivots(Search):
+    def suits(self, problem: HeavisideProblem) -> bool:
+        return problem.n_terms > _FEW_TERMS and has_fixed_charges(problem)
+
+    def __call__(self, run: Run) -> Turns:
+        return anneal_vertices(run)
 
 
 class Annealing(Search):

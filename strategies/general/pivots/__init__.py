@@ -1,0 +1,1 @@
+"""Annealing over the vertices of the polyhedron, for a fixed charge on each variable."""
