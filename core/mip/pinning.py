@@ -25,7 +25,7 @@ class Decided(NamedTuple):
 
 def decided_rows(pieces: Pieces, box: BoxBounds, widths: Floats, matrix: Sparse) -> Decided:
     """Each row whose variables are all pinned by one term, with one such term."""
-    terms, variables, left = _pinned(pieces, box, widths)
+    terms, variables, left = pinned(pieces, box, widths)
     shape, uses = (matrix.shape[1], pieces.n_terms), (matrix != 0) * 1.0
     pins = sparse.csr_array((np.ones(len(terms)), (variables, terms)), shape)
     if uses.sum(axis=0) @ pins.sum(axis=1) > _MOST_PAIRS:
@@ -46,13 +46,19 @@ def decided_rows(pieces: Pieces, box: BoxBounds, widths: Floats, matrix: Sparse)
     )
 
 
-def _pinned(pieces: Pieces, box: BoxBounds, widths: Floats) -> tuple[Ints, Ints, BoxBounds]:
-    """Pairs of a term and a variable, with the bounds that the term's pieces leave to it."""
+def pinned(
+    pieces: Pieces, box: BoxBounds, widths: Floats, by_sums: bool = False
+) -> tuple[Ints, Ints, BoxBounds]:
+    """Pairs of a term and a variable, with the bounds that the term's pieces leave to it.
+
+    With `by_sums`, only pieces of several variables count.
+    """
     matrix, owner, most = pieces.matrix, pieces.piece_terms(), pieces.ranges(*box)[1]
     piece, lengths = owners(matrix.indptr), np.diff(matrix.indptr)
     is_single, has_one_clause = (lengths == 1)[piece], (np.diff(pieces.term_starts) == 1)[owner]
     is_tight = most[piece] <= _NARROW * np.abs(matrix.data) * widths[matrix.indices]
-    entries = np.flatnonzero(has_one_clause[piece] & (matrix.data != 0) & (is_tight | is_single))
+    counts = is_tight & ~is_single if by_sums else is_tight | is_single
+    entries = np.flatnonzero(has_one_clause[piece] & (matrix.data != 0) & counts)
     variables, slopes, piece = matrix.indices[entries], matrix.data[entries], piece[entries]
     limits, several = -pieces.offset[piece] / slopes, np.flatnonzero(~is_single[entries])
     far = np.where(slopes > 0, box.upper[variables], box.lower[variables])

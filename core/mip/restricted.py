@@ -10,7 +10,7 @@ from hscop.core.mip.builder import dense, one_per_row, sums_by
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.fixed_terms import FixedRows
 from hscop.core.mip.mixing_sets import add_mixing_sets
-from hscop.core.mip.pinning import Decided, decided_rows
+from hscop.core.mip.pinning import Decided, decided_rows, pinned
 from hscop.core.mip.presolve import Presolved
 from hscop.core.mip.stock_cuts import add_stock_cuts
 from hscop.core.mip.tangents import Tangents, add_squares
@@ -81,6 +81,7 @@ class RestrictedMip:
             self._domain.add_theta(unit)
             self._add_squares()
         if form.presolved is not None:
+            self._link_variables()
             self._link_limits()
             if (stocks := self._domain.stocks) is not None:
                 add_stock_cuts(self._builder, stocks, self._decided(stocks.intakes))
@@ -230,6 +231,21 @@ class RestrictedMip:
         self._heights = add_squares(
             self._domain, self._form.tangents, self._problem.mip_unit, switches
         )
+
+    def _link_variables(self) -> None:
+        """A sum that is pinned, as by `x.sum() <= 0`, gets a link for each of its variables."""
+        problem, box = self._problem, self._domain.box
+        pieces = problem.inner.pieces(self._terms)
+        terms, variables, left = pinned(pieces, box, problem.widths, by_sums=True)
+        picks = sparse.eye_array(len(box.lower), format="csr")
+        for sign, ends, near in ((1, box.lower, left.lower), (-1, box.upper, left.upper)):
+            big_m = sign * (near - ends[variables])
+            kept = np.flatnonzero((big_m > 0) & np.isfinite(big_m))
+            self._domain.add_rows(
+                sign * picks[variables[kept]],
+                -sign * ends[variables[kept]],
+                one_per_row(-big_m[kept], self._binaries[terms[kept]]),
+            )
 
     def _link_limits(self) -> None:
         """A capacity counts only as far as the term that closes it is off."""
