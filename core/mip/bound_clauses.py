@@ -1,25 +1,37 @@
-"""Clauses whose pieces each have one variable. An LP holds them best as bounds on those."""
+"""Clauses that amount to bounds on variables, which is how an LP holds them best."""
 
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats, owners
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
+from hscop.core.model.problem import HeavisideProblem
 
 
 class BoundClauses:
-    """In the LP's variables, where the pieces divided by their `lengths` have slopes of size 1."""
+    """Each of their pieces has one variable, or holds only with all of its own at their bounds.
 
-    def __init__(self, pieces: Pieces, lengths: Floats) -> None:
+    The LP's variables are `x / scale`, and its pieces are divided by their `lengths`.
+    """
+
+    def __init__(self, problem: HeavisideProblem, lengths: Floats, scale: Floats) -> None:
+        pieces = problem.inner
+        assert isinstance(pieces, Pieces)
         matrix, clause_of = pieces.matrix, owners(pieces.clause_starts)
-        is_single = np.diff(matrix.indptr) == 1
-        is_single[is_single] = matrix.data[matrix.indptr[:-1][is_single]] != 0
-        self.clauses: Flags = np.logical_and.reduceat(is_single, pieces.clause_starts[:-1])
-        self._pieces = np.flatnonzero(self.clauses[clause_of])
-        entries = matrix.indptr[self._pieces]
-        self._clause_of, self._variables = clause_of[self._pieces], matrix.indices[entries]
-        self._signs = np.sign(matrix.data[entries])
-        self._offset = (pieces.offset / lengths)[self._pieces]
+        piece_of, is_used = owners(matrix.indptr), matrix.data != 0
+        counts = np.bincount(piece_of, is_used, len(lengths))
+        is_tight = (pieces.ranges(problem.lower, problem.upper)[1] == 0) & (counts > 1)
+        is_bound = is_tight | (counts == 1)
+        self.clauses: Flags = np.logical_and.reduceat(is_bound, pieces.clause_starts[:-1])
+        entries = np.flatnonzero(self.clauses[clause_of[piece_of]] & is_used)
+        self._pieces, self._variables = piece_of[entries], matrix.indices[entries]
+        self._clause_of, self._signs = clause_of[self._pieces], np.sign(matrix.data[entries])
+        highest = (np.array([-problem.lower, problem.upper]) / scale)[
+            (self._signs > 0) * 1, self._variables
+        ]
+        self._offset = np.where(
+            is_tight[self._pieces], -highest, (pieces.offset / lengths)[self._pieces]
+        )
 
     def box(self, whole: BoxBounds, held: Flags, needed: Floats) -> BoxBounds:
         """`needed` is what each piece must reach. The bounds may cross."""

@@ -70,6 +70,19 @@ class LiveLp:
         )  # fmt: skip
         return np.arange(first, self.n_rows)
 
+    def add_columns(
+        self, costs: Floats, lower: Floats | float, upper: Floats | float, columns: Sparse
+    ) -> None:
+        """Variables with entries in the rows so far, which are stored by column."""
+        none = np.zeros(len(costs))
+        self._highs.addCols(
+            len(costs), -costs, none + lower, none + upper, columns.nnz,
+            columns.indptr.astype(np.int32), columns.indices.astype(np.int32), columns.data,
+        )  # fmt: skip
+
+    def delete_columns(self, variables: Ints) -> None:
+        self._highs.deleteCols(len(variables), variables.astype(np.int32))
+
     def subtract_quadratic(self, hessian: Sparse) -> None:
         """Half of `v @ hessian @ v`, over the first variables. It is then a QP."""
         lower = sparse.csc_array(sparse.tril(hessian))

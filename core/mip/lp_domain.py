@@ -5,11 +5,26 @@ from scipy import sparse
 
 from hscop.core.arrays import Floats, Ints, Sparse, owners, row_norms, scaled_matrix
 from hscop.core.mip.live_lp import LiveLp
+from hscop.core.mip.sifted_lp import SiftedLp
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
 
+Lp = LiveLp | SiftedLp
+# Sifting pays from so many variables on, and so many for each row.
+_MANY, _MANY_PER_ROW = 3000, 20
 
-def add_soft_rows(lp: LiveLp, matrix: Sparse, slacks: Ints, floors: Floats) -> Ints:
+
+def empty_lp(problem: HeavisideProblem) -> Lp:
+    if problem.limits is None or problem.squares is not None:
+        return LiveLp()
+    n_rows = len(problem.limits.floors)
+    if problem.theta is not None:
+        n_rows += len(problem.theta.offset) - problem.theta.n_terms
+    is_wide = len(problem.lower) >= max(_MANY, _MANY_PER_ROW * n_rows)
+    return SiftedLp() if is_wide else LiveLp()
+
+
+def add_soft_rows(lp: Lp, matrix: Sparse, slacks: Ints, floors: Floats) -> Ints:
     """Each row gets the help of its slack variable."""
     count, width = len(slacks), lp.n_variables
     matrix.resize(count, width)
@@ -17,7 +32,7 @@ def add_soft_rows(lp: LiveLp, matrix: Sparse, slacks: Ints, floors: Floats) -> I
     return lp.add_rows(matrix + identity, floors)
 
 
-def add_polyhedron(lp: LiveLp, problem: HeavisideProblem, scale: Floats) -> None:
+def add_polyhedron(lp: Lp, problem: HeavisideProblem, scale: Floats) -> None:
     if problem.limits is not None:
         matrix, floors, ceilings, _ = problem.limits
         matrix = scaled_matrix(matrix, 1.0, scale)
@@ -25,7 +40,7 @@ def add_polyhedron(lp: LiveLp, problem: HeavisideProblem, scale: Floats) -> None
         lp.add_rows(scaled_matrix(matrix, 1 / lengths), floors / lengths, ceilings / lengths)
 
 
-def add_theta(lp: LiveLp, problem: HeavisideProblem, scale: Floats) -> tuple[Floats, float]:
+def add_theta(lp: Lp, problem: HeavisideProblem, scale: Floats) -> tuple[Floats, float]:
     """Give the costs that x must get, and the objective that a cost of 1 stands for.
 
     A minimum is its first piece, less the most by which another is lower.
@@ -50,5 +65,6 @@ def add_theta(lp: LiveLp, problem: HeavisideProblem, scale: Floats) -> tuple[Flo
     floors = (theta.offset[firsts[owner[others]]] - theta.offset[others]) / sizes[place]
     add_soft_rows(lp, scaled_matrix(excess, 1 / sizes[place]), drops[place], floors)
     if hessian.nnz:
+        assert isinstance(lp, LiveLp)
         lp.subtract_quadratic(hessian / unit)
     return slopes / unit, unit

@@ -20,8 +20,8 @@ from hscop.core.arrays import (
     smallest,
 )
 from hscop.core.mip.bound_clauses import BoundClauses
-from hscop.core.mip.live_lp import FEASIBILITY, LiveLp
-from hscop.core.mip.lp_domain import add_polyhedron, add_soft_rows, add_theta
+from hscop.core.mip.live_lp import FEASIBILITY
+from hscop.core.mip.lp_domain import add_polyhedron, add_soft_rows, add_theta, empty_lp
 from hscop.core.model.box import FARTHEST, BoxBounds, typical_box
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.point import Point
@@ -58,7 +58,7 @@ class TermLp:
     def __init__(self, problem: HeavisideProblem) -> None:
         pieces = problem.inner
         assert isinstance(pieces, Pieces)
-        self.problem, self._pieces, self._lp = problem, pieces, LiveLp()
+        self.problem, self._pieces, self._lp = problem, pieces, empty_lp(problem)
         # Powers of two scale without rounding.
         self.scale: Floats = 2.0 ** np.round(np.log2(problem.magnitudes))
         self._lengths = row_norms(scaled_matrix(pieces.matrix, 1.0, self.scale))
@@ -71,7 +71,7 @@ class TermLp:
         self._rows: Ints = np.zeros(0, dtype=np.int64)
         self._batch = max(_LEAST_BATCH, 2 * len(self.scale))
         self._n_evaluations = 0
-        self._bound_clauses = BoundClauses(pieces, self._lengths)
+        self._bound_clauses = BoundClauses(problem, self._lengths, self.scale)
         # Where theta rises without end, only held clauses would keep the LP bounded.
         self._bounds = (
             BoxBounds(problem.lower, problem.upper)

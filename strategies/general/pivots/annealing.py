@@ -76,7 +76,7 @@ def anneal_vertices(run: Run) -> Iterator[float]:
 
 
 class _StandardForm:
-    """`columns` has `x / scale`, then the value of each of the `rows`. All factors are powers of 2."""
+    """`columns` has `x / scale`, then the value of each of the `rows`. No factor rounds."""
 
     def __init__(self, columns: "Columns", rows: sparse.csr_array, scale: Floats) -> None:
         self.columns, self.rows, self.scale = columns, rows, scale
