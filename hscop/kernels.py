@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from hscop.core.mip.first_order.restarts import load_first_order_kernel
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.compiling import Loader, load_all
 from hscop.problems.decision_task import DecisionTask
@@ -11,7 +12,7 @@ from hscop.problems.rules.searchable import SearchableFamily
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.exact import load_exact_kernel
 from hscop.strategies.general.annealing import load_steps_kernel
-from hscop.strategies.general.pivots.annealing import load_pivot_kernel
+from hscop.strategies.general.pivots.annealing import has_fixed_charges, load_pivot_kernel
 
 
 def kernels_of_fit(
@@ -38,11 +39,18 @@ def kernels_of_fit(
 def kernels_of_search(problem: HeavisideProblem) -> list[Loader]:
     if isinstance(problem.family, SearchableFamily):
         return [kernel_for(problem)]
-    return [load_steps_kernel, load_pivot_kernel] if problem.is_general else []
+    if not problem.is_general:
+        return []
+    needed = {
+        load_pivot_kernel: has_fixed_charges(problem),
+        load_first_order_kernel: problem.is_vast,
+    }
+    return [load_steps_kernel, *(loader for loader, is_needed in needed.items() if is_needed)]
 
 
 def load_every_kernel() -> None:
-    load_all([_load_line_searches, load_exact_kernel, load_steps_kernel, load_pivot_kernel])
+    for_models = [load_steps_kernel, load_pivot_kernel, load_first_order_kernel]
+    load_all([_load_line_searches, load_exact_kernel, *for_models])
 
 
 def _load_line_searches() -> None:
