@@ -21,25 +21,35 @@ def adaptive(run: Run) -> Step:
     """Size the band by how long the last MIP took. A small problem first gets all its terms."""
     problem, budget = run.problem, run.budget
     n_terms, per_term, is_general = problem.n_terms, problem.entries_per_term, problem.is_general
-    longest = _LONGEST_GENERAL_STEP if is_general else _LONGEST_RULE_STEP
-    seconds = budget.seconds(min(max(run.clock.seconds / _STEPS, _SHORTEST_STEP), longest))
-    seconds *= 3 if is_general else 1
+    seconds = _step_seconds(run)
     is_small = n_terms <= 400 and per_term * n_terms <= _SMALL_ENTRIES
     if is_small and run.beside is None and all(done.terms < n_terms for done in run.history):
         return Step(seconds=3 * seconds, nodes=budget.nodes(20 * _NODES))
     most = max(_MOST_ENTRIES // per_term, _GENERAL_TERMS if is_general else _LEAST_TERMS)
-    size = min(_next_size(run, seconds), _MOST_TERMS, most)
+    names = {done.neighbourhood for done in run.history} or {""}
+    size = min(max(next_size(run, name) for name in names), _MOST_TERMS, most)
     return Step(max_terms=size, seconds=seconds, nodes=budget.nodes(_NODES))
 
 
-def _next_size(run: Run, seconds: float) -> int:
-    size = float(_FIRST_TERMS)
-    for done in run.history:
+adaptive.is_parallel = True  # type: ignore[attr-defined]
+
+
+def next_size(run: Run, neighbourhood: str) -> int:
+    """From the steps of this neighbourhood, since each makes MIPs of its own difficulty."""
+    size, quick = float(_FIRST_TERMS), _step_seconds(run) / 3
+    for done in (done for done in run.history if done.neighbourhood == neighbourhood):
         if done.outcome == "limit":
-            size = max(min(size, done.terms) * _AFTER_LIMIT, _LEAST_TERMS)
+            tried = max(done.terms, done.binaries) if neighbourhood else done.terms
+            size = max(min(size, tried) * _AFTER_LIMIT, _LEAST_TERMS)
         elif done.improved:
             size = max(size * _AFTER_GAIN, _LEAST_TERMS)
         else:
-            growth = _AFTER_QUICK if done.seconds < seconds / 3 else _AFTER_SLOW
-            size = min(size * growth, _MOST_TERMS)
+            size = min(size * (_AFTER_QUICK if done.seconds < quick else _AFTER_SLOW), _MOST_TERMS)
     return round(size)
+
+
+def _step_seconds(run: Run) -> float:
+    is_general = run.problem.is_general
+    longest = _LONGEST_GENERAL_STEP if is_general else _LONGEST_RULE_STEP
+    seconds = min(max(run.clock.seconds / _STEPS, _SHORTEST_STEP), longest)
+    return run.budget.seconds(seconds * (3 if is_general else 1))

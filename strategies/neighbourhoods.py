@@ -1,12 +1,15 @@
 """Which variables a restricted MIP moves, and how far. The schedule's band is only a ceiling."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from hscop.core.arrays import Ints
+from hscop.core.arrays import Floats, Ints
 from hscop.core.method.band import Step, select_band
 from hscop.core.method.run import Run
+from hscop.strategies.adaptive import next_size
+from hscop.strategies.switches import Switches
 
 # Small MIPs gain the most per second. Each stall allows more terms, and more effort.
 _FIRST_TERMS, _GROWTH = 24, 1.3
@@ -20,8 +23,45 @@ def whole(run: Run, step: Step) -> Step:
     return step
 
 
+def relaxation(run: Run, step: Step) -> Step:
+    """The switches on which the best point and the relaxation differ."""
+    return _reopening(run, step, Switches.disputed, "relaxation")
+
+
+def linked(run: Run, step: Step) -> Step:
+    """Switches that share rows with a random one."""
+    return _reopening(run, step, Switches.linked, "linked")
+
+
 def local(run: Run, step: Step) -> Step:
-    """One boundary of a rule at a time, in a box that keeps big-M small.
+    """For a general model, whichever neighbourhood has gained most for its effort."""
+    if not (run.problem.is_general and run.best.feasible):
+        return nearest(run, step)
+    efforts, gains = dict.fromkeys(_RIVALS, 0.0), dict.fromkeys(_RIVALS, 1.0)
+    for done in run.history:
+        if done.neighbourhood in _RIVALS:
+            efforts[done.neighbourhood] += run.budget.effort(done.seconds, 1)
+            gains[done.neighbourhood] += done.improved
+    return _RIVALS[min(_RIVALS, key=lambda name: efforts[name] / gains[name])](run, step)
+
+
+def _reopening(run: Run, step: Step, rank: Callable[[Switches, Run], Floats], name: str) -> Step:
+    problem = run.problem
+    if not problem.is_general or step.is_full or step.radius is not None or step.block is not None:
+        return nearest(run, step)
+    n_switches = problem.n_terms + int(problem.is_whole.sum())
+    size = step.max_terms or len(select_band(run.best, step).terms)
+    size = min(size, next_size(run, name))
+    if (size >= n_switches and not problem.is_vast) or not run.best.feasible:
+        return nearest(run, step)
+    switches = Switches.of(problem)
+    block = switches.block(run, rank(switches, run), size)
+    seconds = min(step.seconds, max(_TIME_SHARE * run.options.time_limit * 1.5, _LEAST_SECONDS))
+    return replace(step, block=block, seconds=seconds, neighbourhood=name)
+
+
+def nearest(run: Run, step: Step) -> Step:
+    """The terms nearest their threshold, in a box that keeps big-M small; one boundary of a rule.
 
     The full MIP, and a step that brings its own radius or block, stay as they are.
     """
@@ -30,8 +70,12 @@ def local(run: Run, step: Step) -> Step:
     problem, stalls = run.problem, min(run.stalls, _last_resort(run))
     wanted = len(select_band(run.best, step).terms)
     size = min(wanted, int(_FIRST_TERMS * _GROWTH ** min(stalls, 60)))
+    if problem.is_vast and run.best.feasible:
+        return _reopening(run, step, Switches.nearest, "nearest")
     if size == problem.n_terms:
         return step
+    if problem.is_general:
+        size, step = min(size, next_size(run, "nearest")), replace(step, neighbourhood="nearest")
     seconds = max(_TIME_SHARE * run.options.time_limit * (1 + stalls / 2), _LEAST_SECONDS)
     nodes = step.nodes or run.budget.nodes(_NODES * (1 + stalls))
     step = replace(step, max_terms=size, seconds=min(step.seconds, seconds), nodes=nodes)
@@ -67,3 +111,8 @@ def _radius(run: Run, terms: Ints) -> float:
     steepest = np.sqrt(matrix.multiply(matrix).sum(axis=1)).max()
     farthest = np.abs(run.best.inner[terms]).max()
     return float(np.clip(_REACH * farthest / max(steepest, 1e-9), 1e-6, 1.0))
+
+
+_RIVALS = {"relaxation": relaxation, "linked": linked, "nearest": nearest}
+for _own in (local, relaxation, linked):
+    _own.is_parallel = True  # type: ignore[attr-defined]

@@ -37,6 +37,7 @@ def solved_step(run: Run, step: Step, solved: set[int]) -> Iteration:
         seconds=run.clock.elapsed - began,
         outcome=str(outcome.status),
         improved=outcome.improved,
+        neighbourhood=step.neighbourhood,
     )
 
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from copy import copy
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -15,6 +16,7 @@ from hscop.core.method.band import Step
 from hscop.core.mip import Backend, Mip, MipLimits, MipResult, MipStatus
 from hscop.core.mip.backend_call import BackendCall
 from hscop.core.mip.presolve import PRESOLVE_SHARE, Presolved, presolve
+from hscop.core.mip.restricted import Relaxed
 from hscop.core.mip.tangents import Tangents
 from hscop.core.model.point import Point
 from hscop.core.model.problem import HeavisideProblem
@@ -75,6 +77,7 @@ class Run:
         self.pending_bound = np.inf
         # A point that is worth searching from, though it may miss the constraints.
         self.origin: Floats | None = None
+        self.relaxed: Relaxed | None = None
         # The points at which MIPs get the tangents of the squares.
         self.visited: list[Floats] = []
         self.history: list[Iteration] = []
@@ -181,6 +184,21 @@ class Run:
         """Take in the points that were found on another core. Long loops call this now and then."""
         if self.beside is not None:
             self.beside()
+
+    def forked(self, clock: Clock) -> "Run":
+        """For another thread. It has random numbers of its own, and shares bounds and faults."""
+        fork = copy(self)
+        fork._quiet, fork._watcher, fork.beside, fork.clock = True, None, None, clock
+        fork.options = self.options.changed(seed=int(self.rng.integers(2**32)))
+        fork.rng, fork._forgiven = np.random.default_rng([fork.options.seed, 1]), 0
+        fork.history, fork.stages, fork.improvements = [], {}, self.improvements[-1:]
+        return fork
+
+    def follow(self, origin: "Run", *others: "Run") -> None:
+        """Take up what is known in the run that this one was forked from, and in other forks."""
+        self.presolved, self.relaxed = origin.presolved, origin.relaxed
+        for best in [other.best for other in (origin, *others)]:
+            self.best = best if self.problem.improves(best, self.best) else self.best
 
     def move_to(self, x: Floats, stage: str | None = None) -> None:
         """Make x the current point even if it is worse, as a regularised fit may be.

@@ -13,6 +13,7 @@ from hscop.core.method.polish import repair
 from hscop.core.method.run import Run
 from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.mip.fixed_terms import FixedRows, FixedTerms, Proposal, rows_worth_loading
+from hscop.core.mip.pinning import pinned_box
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.mip.totals import RESIDUAL_UNIT
 from hscop.core.model.box import NEARBY, box_around, loose_variables, typical_box
@@ -66,6 +67,9 @@ class Subproblem:
         # Whether the point lies on a bound that was made up.
         self._is_hemmed_in = False
         self._confine()
+        self._held = np.setdiff1d(np.flatnonzero(run.best.on), band.terms)
+        if run.problem.is_general and len(self._held):
+            self._pin()
         self._model: RestrictedMip | None = None
         self._result = MipResult(MipStatus.LIMIT)
         # The last MIP's point and the terms that it claimed, if it fell short of its promise.
@@ -117,6 +121,14 @@ class Subproblem:
         )
         self._whole &= not is_cut.any()
 
+    def _pin(self) -> None:
+        """Variables that held terms pin stay out of the MIP, and so do terms that cannot move."""
+        problem = self._problem
+        pieces = problem.inner.pieces(self._held)
+        self._box = pinned_box(pieces, self._box, problem.widths, self._point.x)
+        moving = abs(pieces.matrix) @ (self._box.lower < self._box.upper)
+        self._held = self._held[np.bincount(pieces.piece_terms(), moving) > 0]
+
     def _cover_thin_margins(self) -> bool:
         """Seek a bound that needs no margin, and say whether that found a better point."""
         run, before = self._run, self._run.best
@@ -131,10 +143,8 @@ class Subproblem:
     def _solve_at(self, margin: float) -> MipResult:
         """Begin with few held rows and no idle lazy constraint, and add what a proposal breaks."""
         run, point, n_terms = self._run, self._point, len(self._band.terms)
-        fixed = point.on.copy()
-        fixed[self._band.terms] = False
         batch = max(_LEAST_HELD, rows_worth_loading(self._box), _HELD_PER_TERM * n_terms)
-        held = FixedTerms(self._problem, np.flatnonzero(fixed), point.x, self._box, batch)
+        held = FixedTerms(self._problem, self._held, point.x, self._box, batch)
         reserve = min(_REPAIR_SHARE * run.clock.remaining, _REPAIR_SECONDS)
         clock = run.clock.within(min(self._step.seconds, run.clock.remaining - reserve))
         held.solve_lazily(partial(self._propose, margin, clock), clock)
@@ -186,8 +196,9 @@ class Subproblem:
         return [own for own in self._problem.lazy if own.slack(on * 1.0) < 0]
 
     def _build(self, held: FixedRows, margin: float) -> Mip:
-        # A block proves nothing, so it may ask a little more of closed terms, and needs no repair.
-        clearance = 0.0 if self._step.block is None else _CLEARANCE * (self._step.radius or 1.0)
+        # A rule's block proves nothing, so it may ask a little more, and needs no repair.
+        is_clear = self._step.block is not None and not self._problem.is_general
+        clearance = _CLEARANCE * (self._step.radius or 1.0) if is_clear else 0.0
         form = Form(
             self._point.feasible, margin, clearance, tuple(self._lazy), self._exact, self._whole,
             self._run.presolved, self._run.tangents(),

@@ -70,3 +70,12 @@ def pinned(
     np.minimum.at(upper, pair[slopes < 0], limits[slopes < 0])
     kept = (lower <= upper) & (upper - lower <= _NARROW * widths[variables])
     return terms[kept], variables[kept], BoxBounds(lower[kept], upper[kept])
+
+
+def pinned_box(held: Pieces, box: BoxBounds, widths: Floats, x: Floats) -> BoxBounds:
+    """With each variable fixed that these terms, which are on at x, keep just where it is."""
+    _, variables, left = pinned(held, box, widths)
+    fixed = variables[(left.lower == x[variables]) & (left.upper == x[variables])]
+    lower, upper = box.lower.copy(), box.upper.copy()
+    lower[fixed] = upper[fixed] = x[fixed]
+    return BoxBounds(lower, upper)

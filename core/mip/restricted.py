@@ -44,6 +44,17 @@ class Form(NamedTuple):
     as_stated: bool = False
 
 
+class Relaxed(NamedTuple):
+    """A point of the relaxation, with how far each of the `terms` is on.
+
+    `losses` rank the variables by their reduced costs, if those are known.
+    """
+
+    x: Floats
+    terms: Floats
+    losses: Floats | None = None
+
+
 class RestrictedMip:
     """Binaries for `terms`; the rows in `held` keep other terms on.
 
@@ -101,6 +112,15 @@ class RestrictedMip:
         claimed = self._point.on.copy()
         claimed[self._terms] = values[self._binaries] > 0.5
         return x, claimed
+
+    def relaxed(self, values: Floats, reduced_costs: Floats | None = None) -> Relaxed:
+        """Of a full MIP. A reduced cost counts as a share of its variable's own cost."""
+        domain, losses = self._domain, None
+        if reduced_costs is not None:
+            paid, costs = np.abs(reduced_costs[domain.variables]), self.mip.cost[domain.variables]
+            losses = np.ones(len(domain.around))
+            losses[domain.free] = paid / np.maximum(paid + np.abs(costs), np.finfo(float).tiny)
+        return Relaxed(domain.decode(values), values[self._binaries], losses)
 
     def start_at(self, point: Point) -> Floats | None:
         """A feasible point in the variables of a full MIP."""

@@ -39,6 +39,7 @@ _OF_CURVATURE = 1e-2
 _LEVERAGE = 100
 # Leaving the domain outranks any shortfall of the constraints, each of which counts about 1.
 _OUTSIDE_DOMAIN = 1e6
+_VAST = 30_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -121,9 +122,20 @@ class HeavisideProblem:
         """Whether it is a plain sum of explicit steps, with none of a rule's own limits."""
         return isinstance(self.inner, Pieces) and not self.lazy and not self.sparsity
 
+    @cached_property
+    def is_vast(self) -> bool:
+        """Whether so many variables are in steps that one LP over them all takes seconds."""
+        pieces = self.inner
+        return isinstance(pieces, Pieces) and len(np.unique(pieces.matrix.indices)) > _VAST
+
     @property
     def has_theta(self) -> bool:
         return self.theta is not None or self.squares is not None
+
+    @property
+    def theta_is_linear(self) -> bool:
+        theta = self.theta
+        return self.squares is None and (theta is None or len(theta.offset) == theta.n_terms)
 
     @cached_property
     def n_groups(self) -> int:

@@ -96,6 +96,7 @@ class Iteration:
     seconds: float
     outcome: str
     improved: bool
+    neighbourhood: str = ""
 
 
 @dataclass(frozen=True)
