@@ -120,14 +120,14 @@ class Solver(Settings):
     def logged(self, problem: HeavisideProblem) -> dict[str, Any]:
         """For a tracker: all that decides the course of a solve."""
         found = {"terms": problem.n_terms, "data": problem.fingerprint()}
-        line_up = ", ".join(self.line_up().names(problem, self.options.budget)) or "nothing"
+        line_up = ", ".join(self.line_up().names(problem, self.options)) or "nothing"
         return self.settings() | self.parameters() | found | {"line_up": line_up}
 
     def solve(
         self, problem: HeavisideProblem, clock: Clock, initial: Floats | None = None
     ) -> Result:
         line_up = self.line_up()
-        taking_part = line_up.names(problem, self.options.budget)
+        taking_part = line_up.names(problem, self.options)
         if idle := [
             own for own in self.searches if isinstance(own, str) and own not in taking_part
         ]:

@@ -102,6 +102,9 @@ def _theta_bound(run: Run) -> float:
         bound = float(np.minimum.reduceat(most, problem.theta.clause_starts[:-1]).sum())
     if not problem.has_theta and problem.polyhedron is None:
         return bound
+    if problem.is_vast and problem.theta_is_linear and not problem.is_open.any():
+        # The first-order relaxation soon does better, in far less memory.
+        return bound
     domain = Domain(problem, BoxBounds(problem.lower, problem.upper), run.best.x)
     is_outside = bool(problem.polyhedron_excess(run.best.x))
 

@@ -117,7 +117,7 @@ def _solved(run: Run, node: _Node, form: Form) -> tuple[float, list[_Node]]:
     result = run.solve_mip(lambda: mip, run.clock, nodes)
     if result.status == MipStatus.INFEASIBLE:
         return -np.inf, []
-    bound = node.bound if is_endless else min(node.bound, proven_bound(run, model, result))
+    bound = node.bound if is_endless else min(node.bound, proven_bound(run, model, result.bound))
     if result.values is None or run.reaches(bound):
         return bound, []
 

@@ -1,10 +1,9 @@
-"""A general model's full MIP: its relaxation, and the bounds that they give.
+"""A general model's full MIP, and the bound that it gives.
 
 It has no margin, so that its bound covers every point.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,18 +12,17 @@ from hscop.core.method.bounds import round_down
 from hscop.core.method.pip import solved_step
 from hscop.core.method.run import Run
 from hscop.core.method.subproblem import MOST_ENTRIES, size_of
-from hscop.core.mip import Mip, MipResult
-from hscop.core.mip.conditioning import within_precision
 from hscop.core.mip.restricted import Form, RestrictedMip
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
-from hscop.core.runtime.clock import Clock
-from hscop.core.runtime.work import Budget
+from hscop.core.options import SolveOptions
 
 _MANY_PER_VARIABLE = 5
 # A MIP that is afforded fewer nodes would overspend on its root alone.
 _USEFUL_NODES = 300
+# With less time, a vast MIP takes a gigabyte and does not get beyond its root.
+_SECONDS_PER_VARIABLE = 1e-3
 
 
 def has_full_mip(problem: HeavisideProblem) -> bool:
@@ -32,10 +30,11 @@ def has_full_mip(problem: HeavisideProblem) -> bool:
     return isinstance(inner, Pieces) and inner.matrix.nnz <= MOST_ENTRIES and not problem.lazy
 
 
-def affords_full_mip(problem: HeavisideProblem, budget: Budget) -> bool:
-    if not has_full_mip(problem):
+def affords_full_mip(problem: HeavisideProblem, options: SolveOptions) -> bool:
+    is_hurried = options.time_limit < _SECONDS_PER_VARIABLE * len(problem.lower)
+    if not has_full_mip(problem) or (problem.is_vast and is_hurried):
         return False
-    nodes = budget.nodes_afforded(*size_of(problem, problem.n_terms))
+    nodes = options.budget.nodes_afforded(*size_of(problem, problem.n_terms))
     return nodes is None or nodes >= _USEFUL_NODES
 
 
@@ -54,25 +53,16 @@ def full_mip(run: Run, box: BoxBounds | None = None) -> RestrictedMip:
     return RestrictedMip.full(problem, point, box or presolved.box, form)
 
 
-def proven_bound(run: Run, model: RestrictedMip, result: MipResult) -> float:
+def proven_bound(run: Run, model: RestrictedMip, bound: float) -> float:
     """In the problem's units. It is infinite if the solver has proven none."""
     problem = run.problem
-    if not np.isfinite(result.bound):
+    if not np.isfinite(bound):
         return np.inf
-    bound = model.in_problem_units(result.bound)
+    bound = model.in_problem_units(bound)
     if problem.has_theta:
         return bound
     terms = bound - problem.constant + problem.tolerance / 10
     return min(bound, problem.constant + round_down(terms, problem.weights))
-
-
-def bound_by_relaxation(run: Run, model: RestrictedMip, clock: Clock) -> None:
-    def relaxed() -> Mip:
-        mip = within_precision(model.mip)
-        return replace(mip, integer=np.zeros_like(mip.integer), start=None)
-
-    result = run.solve_mip(relaxed, clock)
-    run.offer_bound(proven_bound(run, model, result), "strengthened relaxation")
 
 
 def relaxes_poorly(problem: HeavisideProblem) -> bool:

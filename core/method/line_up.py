@@ -12,7 +12,7 @@ from hscop.core.method.run import Neighbourhood, Run, Start, Strategy
 from hscop.core.method.search import Turns
 from hscop.core.method.turns import Entrant
 from hscop.core.model.problem import HeavisideProblem
-from hscop.core.runtime.work import Budget
+from hscop.core.options import SolveOptions
 
 PIP, FULL_MIP, CUTS = MIP_METHODS = "pip", "full-mip", "cuts"
 FULL_MIP_STAGE = "full MIP"
@@ -45,12 +45,24 @@ class LineUp:
                     found[name] = search
         return found
 
-    def names(self, problem: HeavisideProblem, budget: Budget) -> list[str]:
+    def names(self, problem: HeavisideProblem, options: SolveOptions) -> list[str]:
         """Of all that will take part."""
         methods = (
-            m for m in self.mip_methods if m != FULL_MIP or affords_full_mip(problem, budget)
+            m for m in self.mip_methods if m != FULL_MIP or affords_full_mip(problem, options)
         )
         return [*self.suited(problem), *methods]
+
+    def in_parallel(self) -> "LineUp":
+        """Only the parts that say `is_parallel`: further copies of them may run at once."""
+
+        def allows(part: object) -> bool:
+            return getattr(part, "is_parallel", False)
+
+        searches = {
+            name: variants for name, variants in self.searches.items() if all(map(allows, variants))
+        }
+        has_pip = PIP in self.mip_methods and allows(self.strategy) and allows(self.neighbourhood)
+        return LineUp(self.strategy, self.neighbourhood, searches, (PIP,) * has_pip)
 
     def entrants(self, run: Run, mip: ParallelMip | None) -> list[Entrant]:
         """In the order of their first turns. `mip` is the full MIP, if it has a thread."""
@@ -68,7 +80,7 @@ class LineUp:
         if mip is not None and run.options.threads == 1:
             share = 1 if relaxes_poorly(run.problem) else n_others
             found.append(Entrant(FULL_MIP_STAGE, mip.turns, role="bound", share=share))
-        elif mip is None and FULL_MIP in self.names(run.problem, run.budget):
+        elif mip is None and FULL_MIP in self.names(run.problem, run.options):
             found.append(Entrant(FULL_MIP_STAGE, counted_full_mip, role="bound"))
         return found
 

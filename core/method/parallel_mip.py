@@ -10,8 +10,9 @@ from typing import Self
 import numpy as np
 
 from hscop.core.arrays import Floats
-from hscop.core.method.full_mip import bound_by_relaxation, full_mip, proven_bound, relaxes_poorly
+from hscop.core.method.full_mip import full_mip, proven_bound, relaxes_poorly
 from hscop.core.method.polish import repair
+from hscop.core.method.relaxation import relax
 from hscop.core.method.run import Run
 from hscop.core.mip import MipResult, MipStatus
 from hscop.core.model.box import FARTHEST, NEARBY, typical_box
@@ -136,7 +137,7 @@ class ParallelMip:
         return self._attempt
 
     def _relax(self, clock: Clock) -> None:
-        bound_by_relaxation(self._run, self._relaxation, clock)
+        relax(self._run, self._relaxation, clock)
         self._is_relaxed = not clock.expired
 
     def _solve(self, clock: Clock) -> MipResult:
@@ -152,7 +153,7 @@ class ParallelMip:
         if result.values is not None:
             self._newest.append(result.values)
         if not self._is_confined:
-            run.offer_bound(proven_bound(run, model, result), "full MIP")
+            run.offer_bound(proven_bound(run, model, result.bound), "full MIP")
         self._seconds += clock.elapsed - began
         self._has_given_up = clock.remaining > clock.seconds / 2
         if not self._is_provisional and result.status in (MipStatus.OPTIMAL, MipStatus.INFEASIBLE):

@@ -1,7 +1,7 @@
 """One solve from end to end: a first point, a bound, the turns, and the result."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 
 import numpy as np
 from scipy import sparse
@@ -12,14 +12,16 @@ from hscop.core.errors import InputError
 from hscop.core.method.bounds import relaxation_bound
 from hscop.core.method.branching import BRANCHING, branch_on_rejections
 from hscop.core.method.full_mip import (
-    bound_by_relaxation,
+    affords_full_mip,
     full_mip,
     has_full_mip,
 )
+from hscop.core.method.helpers import Helpers
 from hscop.core.method.line_up import FULL_MIP, FULL_MIP_STAGE, LineUp
 from hscop.core.method.parallel_mip import ParallelMip
 from hscop.core.method.pip import reason_for_ending
 from hscop.core.method.polish import polish
+from hscop.core.method.relaxation import RELAXATION, FirstOrder, relax
 from hscop.core.method.run import Run
 from hscop.core.method.turns import Entrant, restart_all, take_turns
 from hscop.core.mip import Backend
@@ -39,6 +41,8 @@ _POLISH_SHARE, _POLISH_SECONDS = 0.1, 0.6
 # A MIP that was cut short with less than this share of the time left was stopped by the limit.
 _LAST_SHARE = 0.1
 _VISIBLE_GAP = 1e-4
+# The share of the turns for a vast model's relaxation, where each other entrant has 1.
+_FOR_BOUND = 2.0
 
 
 def solve_with(
@@ -95,15 +99,23 @@ def _visit_the_free_optimum(run: Run) -> None:
 
 def _improve(run: Run, line_up: LineUp) -> StopReason:
     """The full MIP has a thread of its own, unless work is counted: threads do not repeat."""
-    has_thread = FULL_MIP in line_up.mip_methods and has_full_mip(run.problem)
-    mip = ParallelMip(run) if has_thread and not run.budget.is_counted else None
+    is_timed = not run.budget.is_counted
+    has_thread = FULL_MIP in line_up.mip_methods and affords_full_mip(run.problem, run.options)
+    mip = ParallelMip(run) if has_thread and is_timed else None
+    n_helpers = max(run.options.threads - 1 - has_thread, 0) * is_timed * run.problem.is_general
     entrants = line_up.entrants(run, mip)
-    with mip or nullcontext(), run.within(mip.clock if mip else run.clock):
+    with mip or nullcontext(), run.within(mip.clock if mip else run.clock), ExitStack() as stack:
         with run.stage("bound", run.share(_FIRST_BOUND_SHARE)):
             relaxation_bound(run)
-        if mip is None and has_full_mip(run.problem) and not run.closed:
+        if mip is None and has_full_mip(run.problem) and not (run.closed or run.problem.is_vast):
             with run.stage("bound", run.share(_RELAXATION_SHARE)):
-                bound_by_relaxation(run, full_mip(run), run.clock)
+                relax(run, full_mip(run), run.clock)
+        bounding = []
+        if run.problem.is_vast and has_full_mip(run.problem):
+            first_order = FirstOrder(run)
+            bounding = [Entrant(RELAXATION, first_order, first_order, "bound", share=_FOR_BOUND)]
+        stack.enter_context(Helpers(run, line_up, n_helpers, bounding))
+        entrants += [] if n_helpers else bounding
         # Together, those that lead get as much time as each other search will.
         n_others = sum(entrant.is_budgeted for entrant in entrants)
         with run.within(run.share(run.options.start_share / (1 + n_others))):
@@ -157,7 +169,7 @@ def _first_point(problem: HeavisideProblem, options: SolveOptions, clock: Clock)
     if (own := problem.structure.random_point(rng)) is not None:
         return own
     x = rng.uniform(*typical_box(problem))
-    if problem.polyhedron is None or not problem.polyhedron_excess(x):
+    if problem.polyhedron is None or problem.is_vast or not problem.polyhedron_excess(x):
         return x
     # The point of the polyhedron that is nearest in the L1 norm: x + up - down.
     (matrix, floors), units = problem.polyhedron, problem.scales.units

@@ -116,7 +116,10 @@ def take_turns(run: Run, entrants: Sequence[Entrant], waits: bool = False) -> No
             effort = entrant.take_turn(run, _TURN * whole)
             spent += effort * entrant.is_budgeted
             entrant.used += 0 if opener else effort / entrant.share / (1 + _REWARD * entrant.credit)
-            credit = _credit(run, origin, gap)
+            # Another core may have narrowed the gap meanwhile, which is no search's merit.
+            credit = _credit(run, origin, gap if entrant.role == "bound" else np.inf)
+            # Nor is it one to beat the random first point.
+            credit *= opener is None
             for rival in entrants:
                 rival.credit *= 0.5**credit
             entrant.credit += credit

@@ -64,8 +64,9 @@ def presolve(
     box, (form, scale) = _tightened(problem), _shared_forms(pieces.matrix)
     box = closed_box(problem, box, best, tangents, clock)
     least, owner = pieces.ranges(*box)[0], pieces.piece_terms()
-    if problem.polyhedron is not None and problem.limits is not None:
+    if problem.polyhedron is not None:
         least = np.maximum(least, _floors_from_parallel_limits(pieces, problem.polyhedron))
+    if problem.limits is not None and not problem.is_vast:
         least = _floors_by_lp(
             problem.limits, problem.scales.units, pieces, box, least, form, scale, clock
         )

@@ -57,6 +57,8 @@ class Exchange(Search):
 
 
 class Pivots(Search):
+    is_parallel = True
+
     def suits(self, problem: HeavisideProblem) -> bool:
         return problem.n_terms > _FEW_TERMS and has_fixed_charges(problem)
 
@@ -65,8 +67,13 @@ class Pivots(Search):
 
 
 class Annealing(Search):
+    is_parallel = True
+
     def suits(self, problem: HeavisideProblem) -> bool:
-        return problem.is_general and max(problem.n_terms, len(problem.lower)) > _FEW_TERMS
+        # A single cooling would take too long, where LPs move all variables at once.
+        is_too_slow = problem.is_vast and problem.limits is not None and not problem.is_whole.any()
+        is_large = max(problem.n_terms, len(problem.lower)) > _FEW_TERMS
+        return problem.is_general and is_large and not is_too_slow
 
     def __call__(self, run: Run) -> Turns:
         return anneal_points(run)

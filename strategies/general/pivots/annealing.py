@@ -30,12 +30,11 @@ _AT_BOUND = 1e-9
 
 def has_fixed_charges(problem: HeavisideProblem) -> bool:
     """Whether it is a linear program, but for terms that each hold one variable at a bound."""
-    pieces, theta = problem.inner, problem.theta
+    pieces = problem.inner
     if not (problem.is_general and isinstance(pieces, Pieces) and problem.limits is not None):
         return False
-    is_linear = problem.squares is None and (theta is None or len(theta.offset) == theta.n_terms)
     has_extras = len(problem.floors) or problem.n_groups or problem.is_whole.any()
-    if has_extras or not is_linear or len(problem.limits.floors) > _MOST_ROWS:
+    if has_extras or not problem.theta_is_linear or len(problem.limits.floors) > _MOST_ROWS:
         return False
     is_single = len(pieces.offset) == pieces.n_terms and (np.diff(pieces.matrix.indptr) == 1).all()
     if not (is_single and pieces.n_terms) or problem.strict.any():
