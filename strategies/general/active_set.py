@@ -21,7 +21,7 @@ _INSISTENCE = 30.0
 _MOST_ROUNDS, _LONGEST_STEP = 60, 0.25
 _ROUNDING = 1e-9
 # In numbers kept, and in counted work.
-_MOST_REMEMBERED, _RECALL_WORK = 5e6, 0.15
+_MOST_REMEMBERED, _RECALL_WORK = 2e6, 0.15
 # Ranks are only estimates, so they are blurred by these factors: for holding, and for releasing.
 _EFFORT_JITTER, _GAIN_JITTER = 0.5, 0.1
 

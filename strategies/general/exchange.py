@@ -20,6 +20,8 @@ _FIRST_MOVES, _ENOUGH_MOVES = 30, 10
 _HOT, _COLD, _REMEMBERED = 0.6, 0.02, 50
 # The share of moves that go on to a second, opposite change, where no constraint forces one.
 _SWAPS = 0.5
+# The relaxation is never taken to be surer of a term than this.
+_DOUBT = 0.02
 
 
 def exchange_terms(run: Run) -> Steps[None]:
@@ -51,9 +53,9 @@ def exchange_terms(run: Run) -> Steps[None]:
 def _moved(solver: ActiveSetSolver, current: ActiveSet) -> Steps[ActiveSet | None]:
     rng, vertex = solver.run.rng, current.vertex
     dear = np.flatnonzero(current.held & (vertex.duals > 1e-9 * solver.program.unit))
-    is_swap = rng.random() < _SWAPS
+    is_swap, odds = rng.random() < _SWAPS, _odds(solver)
     if len(dear) and rng.random() < 0.5:
-        released = _pick(rng, dear, -solver.gains(vertex)[dear])
+        released = _pick(rng, dear, -(solver.gains(vertex) / odds)[dear])
         tried = yield from solver.mended(current.held, barred=released)
         if tried is None or not is_swap or (tried.held & ~current.held).any():
             return tried
@@ -64,7 +66,7 @@ def _moved(solver: ActiveSetSolver, current: ActiveSet) -> Steps[ActiveSet | Non
     else:
         # Another clause of a held term is a move too.
         near = np.flatnonzero(~current.held & (vertex.distances > HOLDS))
-        taken = _pick(rng, near, (solver.efforts(vertex) / solver.worth)[near])
+        taken = _pick(rng, near, (solver.efforts(vertex) / solver.worth / odds)[near])
         term_of = solver.program.term_of
         tried = yield from solver.mended(current.held & ~np.isin(term_of, term_of[taken]), taken)
         if tried is None or not is_swap or (current.held & ~tried.held).any():
@@ -75,6 +77,14 @@ def _moved(solver: ActiveSetSolver, current: ActiveSet) -> Steps[ActiveSet | Non
             return tried
         other = yield from solver.mended(tried.held, taken, _pick(rng, dear, -rises[dear], 2))
     return other if other is not None and other.objective > tried.objective else tried
+
+
+def _odds(solver: ActiveSetSolver) -> Floats | float:
+    """Of each clause's term being on, by the relaxation."""
+    if (relaxed := solver.run.relaxed) is None:
+        return 1.0
+    shares = np.clip(relaxed.terms, 0, 1)[solver.program.term_of]
+    return np.asarray((shares + _DOUBT) / (1 - shares + _DOUBT))
 
 
 def _pick(rng: np.random.Generator, clauses: Ints, ranks: Floats, greed: float = 1) -> Ints:
