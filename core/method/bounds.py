@@ -114,8 +114,8 @@ def _theta_bound(run: Run) -> float:
     if problem.ascent is not None:
         return -np.inf if is_outside and solved().status == MipStatus.INFEASIBLE else np.inf
     domain.add_theta(problem.mip_unit)
-    if (tangents := run.tangents()) is not None:
-        add_squares(domain, tangents, problem.mip_unit)
+    if problem.squares is not None and (tangents := run.tangents()) is not None:
+        add_squares(domain, problem.squares.compact, tangents, problem.mip_unit)
     if not domain.builder.n_variables:
         return -np.inf if problem.polyhedron_excess(problem.lower) else bound
     if (result := solved()).status == MipStatus.INFEASIBLE and is_outside:

@@ -176,9 +176,7 @@ class Run:
             self.presolved = presolve(self.problem, self.best, clock, self.tangents())
 
     def tangents(self) -> Tangents | None:
-        if (squares := self.problem.squares) is None:
-            return None
-        return Tangents.of(squares, self.best.x, self.visited, self.problem.mip_unit)
+        return None if self.problem.squares is None else Tangents(self.best.x, tuple(self.visited))
 
     def collect(self) -> None:
         """Take in the points that were found on another core. Long loops call this now and then."""

@@ -242,14 +242,19 @@ class RestrictedMip:
     def _add_squares(self) -> None:
         if self._problem.squares is None or self._form.tangents is None:
             return
-        squares = self._problem.squares.compact
+        problem, box = self._problem, self._domain.box
+        _, variables, left = pinned(problem.inner.pieces(self._terms), box, problem.widths)
+        is_exact = left.lower == left.upper
+        variables, firsts = np.unique(variables[is_exact], return_index=True)
+        squares = self._problem.squares.within(box.lower < box.upper, box.lower)
+        squares = squares.split(variables, left.lower[is_exact][firsts])
         rows, binaries, least, most = self._decided(squares.matrix)
         switches = np.full(len(squares.offset), -1)
         switches[rows] = np.where(
             (least == most) & (least + squares.offset[rows] == 0), binaries, -1
         )
         self._heights = add_squares(
-            self._domain, self._form.tangents, self._problem.mip_unit, switches
+            self._domain, squares, self._form.tangents, problem.mip_unit, switches
         )
 
     def _link_variables(self) -> None:

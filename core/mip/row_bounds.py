@@ -84,8 +84,8 @@ def closed_box(
     domain, unit = Domain(problem, box, best.x), problem.objective_unit
     if rivals:
         domain.add_theta(unit)
-        if tangents is not None:
-            add_squares(domain, tangents, unit)
+        if problem.squares is not None and tangents is not None:
+            add_squares(domain, problem.squares.compact, tangents, unit)
         needed = best.objective - problem.constant - np.maximum(problem.weights, 0).sum()
         needed -= domain.theta_constant + problem.tolerance
         cost = domain.builder.build().cost

@@ -3,12 +3,11 @@
 A square that a term forces to zero gets perspective cuts (Frangioni and Gentile, 2006).
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from hscop.core.arrays import Floats, Ints
+from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.mip.builder import one_per_row
 from hscop.core.mip.domain import Domain
 from hscop.core.model.squares import Squares
@@ -23,52 +22,60 @@ _LEAST_COST = 1e-6
 
 
 class Tangents(NamedTuple):
-    """`points` has a line of residuals for each set of tangents, in multiples of `size`."""
+    """The points at which squares get tangents. The `best` one also sets the size of a grid.
 
-    points: Floats
-    size: float
+    The first that was `visited` is the optimum without steps, which keeps the MIP bounded.
+    """
 
-    @classmethod
-    def of(cls, squares: Squares, best: Floats, visited: Sequence[Floats], unit: float) -> Self:
-        """`unit` is the objective that the MIP calls 1."""
-        compact = squares.compact
-        residuals = compact.residuals(best)
-        varies = np.diff(compact.matrix.indptr) > 0
-        typical = np.abs(residuals[varies & (residuals != 0)])
-        size = float(np.sqrt(np.mean(typical**2))) if len(typical) else unit**0.5
-        size = max(size, (_LEAST_COST * unit) ** 0.5)
-        each = int(np.clip(_MOST_ON_GRID / len(residuals), _FEWEST_EACH, _MOST_EACH))
-        grid = np.outer(np.linspace(-_SPAN, _SPAN, each), np.maximum(np.abs(residuals), size))
-        # The first point is the optimum without steps, whose tangents keep the MIP bounded.
-        kept = [*visited[:1], *visited[1:][-max(_MOST_VISITED // len(residuals), 1) :]]
-        return cls(np.vstack([residuals, *map(compact.residuals, kept), grid]) / size, size)
+    best: Floats
+    visited: tuple[Floats, ...]
 
 
 def add_squares(
-    domain: Domain, tangents: Tangents, unit: float, switches: Ints | None = None
+    domain: Domain, squares: Squares, tangents: Tangents, unit: float, switches: Ints | None = None
 ) -> Ints:
     """Take them, divided by `unit`, off the objective, and give the variables that stand for them.
 
     A square's entry in `switches` is a binary that can be 1 only where it is zero, or else -1.
     """
-    assert domain.problem.squares is not None
-    squares, builder, size = domain.problem.squares.compact, domain.builder, tangents.size
-    count, now = len(squares.offset), squares.residuals(domain.around) / size
+    builder, count = domain.builder, len(squares.offset)
+    switches = np.full(count, -1) if switches is None else switches
+    sizes = _sizes(squares, tangents.best, switches >= 0, domain.problem.mip_unit)
+    now = squares.residuals(domain.around) / sizes
     residuals = builder.add_variables(count, -np.inf, np.inf, start=now)
-    heights = builder.add_variables(count, 0, np.inf, cost=-(size**2) / unit, start=now**2)
-    domain.add_rows(squares.matrix, squares.offset, one_per_row(-size, residuals), room=0.0)
+    heights = builder.add_variables(count, 0, np.inf, cost=-(sizes**2) / unit, start=now**2)
+    domain.add_rows(squares.matrix, squares.offset, one_per_row(-sizes, residuals), room=0.0)
 
     # Any point gives a valid tangent, so those that all but coincide are rounded into one.
-    points = np.sort(np.round(tangents.points, 6), axis=0)
+    points = np.sort(np.round(_points(domain, squares, tangents, sizes) / sizes, 6), axis=0)
     is_new = (np.diff(points, axis=0, prepend=np.nan) != 0) & (np.abs(points) > 1e-3)
     square, at = np.nonzero(is_new)[1], points[is_new]
-    shrink = 1 / np.maximum(np.abs(at), 1)
-    blocks = [
+    shrink, switch = 1 / np.maximum(np.abs(at), 1), switches[square]
+    builder.add_rows(
         one_per_row(shrink, heights[square]),
         one_per_row(-2 * at * shrink, residuals[square]),
-    ]
-    if switches is not None:
-        switch = switches[square]
-        blocks.append(one_per_row(-(at**2) * shrink * (switch >= 0), np.maximum(switch, 0)))
-    builder.add_rows(*blocks, lower=-(at**2) * shrink)
+        one_per_row(-(at**2) * shrink * (switch >= 0), np.maximum(switch, 0)),
+        lower=-(at**2) * shrink,
+    )
     return heights
+
+
+def _sizes(squares: Squares, best: Floats, is_switched: Flags, unit: float) -> Floats:
+    """The typical residual that is not zero, among the switched squares and among the others."""
+    residuals, sizes = squares.residuals(best), np.zeros(len(is_switched))
+    counts = (np.diff(squares.matrix.indptr) > 0) & (residuals != 0)
+    for kind in (is_switched, ~is_switched):
+        typical = residuals[counts & kind] if (counts & kind).any() else residuals[counts]
+        sizes[kind] = np.sqrt(np.mean(typical**2)) if len(typical) else unit**0.5
+    return np.maximum(sizes, (_LEAST_COST * unit) ** 0.5)
+
+
+def _points(domain: Domain, squares: Squares, tangents: Tangents, sizes: Floats) -> Floats:
+    """A line of residuals for each set of tangents."""
+    (best, visited), count = tangents, len(sizes)
+    _, least, most = domain.moving(squares.matrix, squares.offset)
+    reach = _SPAN * np.maximum(np.abs(squares.residuals(best)), sizes)
+    each = int(np.clip(_MOST_ON_GRID / count, _FEWEST_EACH, _MOST_EACH))
+    grid = np.linspace(np.clip(least, -reach, reach), np.clip(most, -reach, reach), each)
+    kept = [best, *visited[:1], *visited[1:][-max(_MOST_VISITED // count, 1) :]]
+    return np.vstack([*map(squares.residuals, kept), grid])
