@@ -132,19 +132,19 @@ class ParallelMip:
                 run.presolve()
             self._build()
         can_last = not self._is_provisional and (run.options.threads > 1 or run.backend_reports)
-        clock = self._own_clock.within(np.inf if can_last else self._allowed)
-        self._attempt, self._is_first = self._thread.submit(self._solve, clock), False
+        seconds = np.inf if can_last else self._allowed
+        self._attempt, self._is_first = self._thread.submit(self._solve, seconds), False
         return self._attempt
 
     def _relax(self, clock: Clock) -> None:
         relax(self._run, self._relaxation, clock)
         self._is_relaxed = not clock.expired
 
-    def _solve(self, clock: Clock) -> MipResult:
-        run, model, began = self._run, self._model, clock.elapsed
+    def _solve(self, seconds: float) -> MipResult:
+        run, model, began = self._run, self._model, self._own_clock.elapsed
         if not self._is_relaxed:
-            self._relax(clock)
-        self._told = run.best
+            self._relax(self._own_clock)
+        clock, self._told = self._own_clock.within(seconds), run.best
         mip = replace(model.mip, start=self._start(self._told))
         result = run.solve_mip(
             lambda: mip, clock, on_point=self._newest.append, better_point=self._better,
@@ -154,7 +154,7 @@ class ParallelMip:
             self._newest.append(result.values)
         if not self._is_confined:
             run.offer_bound(proven_bound(run, model, result.bound), "full MIP")
-        self._seconds += clock.elapsed - began
+        self._seconds += self._own_clock.elapsed - began
         self._has_given_up = clock.remaining > clock.seconds / 2
         if not self._is_provisional and result.status in (MipStatus.OPTIMAL, MipStatus.INFEASIBLE):
             self._solved.set()

@@ -77,7 +77,7 @@ def presolve(
         counted = is_implied & (form >= 0) & (allowance.weights[owner] > 0)
         floors = _quantiles(form, -pieces.offset / scale, owner, counted, allowance)
         least = np.maximum(least, scale * floors[form] + pieces.offset)
-    alone = np.flatnonzero(form < 0)
+    alone = np.flatnonzero((form < 0) & (np.diff(pieces.matrix.indptr) > 1))
     found = floors_from_pairs(problem, box, alone, is_implied[alone], allowances, clock)
     least[alone] = np.maximum(least[alone], found)
     switched = abs(switched_rows(problem))
