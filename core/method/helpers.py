@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Self
 
 from hscop.core.method.line_up import LineUp
@@ -13,7 +14,7 @@ from hscop.core.runtime.threads import quick_handover
 
 
 class Helpers:
-    """`count` threads, each with a run of its own. The first also has the `further` entrants."""
+    """`count` threads, each with a run of its own. In the first, the `further` entrants lead."""
 
     def __init__(self, run: Run, line_up: LineUp, count: int, further: Sequence[Entrant]) -> None:
         self._run, self._line_up, self._further = run, line_up.in_parallel(), further
@@ -39,7 +40,7 @@ class Helpers:
             self._run.history[:0] = [done for fork in self._forks for done in fork.history]
 
     def _help(self, fork: Run) -> None:
-        further = self._further if fork is self._forks[0] else ()
+        further = [replace(own, leads=True) for own in self._further if fork is self._forks[0]]
         fork.beside = lambda: fork.follow(self._run, *self._forks)
         take_turns(fork, [*further, *self._line_up.entrants(fork, None)], waits=True)
 

@@ -41,6 +41,8 @@ class FirstOrder:
         self._origin = run
         self._model: RestrictedMip | None = None
         self._estimates: Iterator[Estimate] = iter(())
+        # How far each estimate's objective was from its bound. They swing, so several count.
+        self._doubts: list[float] = []
 
     def __call__(self, run: Run) -> Iterator[float]:
         if not run.budget.is_counted:
@@ -49,10 +51,13 @@ class FirstOrder:
         if (model := self._model) is None:
             model = self._model = full_mip(run)
             self._estimates = estimates(model.mip)
+        doubts = self._doubts
         for count, (values, reduced_costs, bound) in enumerate(self._estimates, 1):
             run.offer_bound(proven_bound(run, model, bound), _SOURCE)
             self._origin.relaxed = model.relaxed(values, reduced_costs)
             yield count * _ENTRY_WORK * model.mip.matrix.nnz
-            doubt = abs(model.in_problem_units(bound) - model.promised(values))
-            if run.best.feasible and doubt < _LEFT_TO_GAIN * (run.bound[0] - run.best.objective):
+            run.collect()
+            doubts.append(abs(model.in_problem_units(bound) - model.promised(values)))
+            gap = run.bound[0] - run.best.objective if run.best.feasible else 0.0
+            if run.over or max(doubts[-1 - len(doubts) // 3 :]) < _LEFT_TO_GAIN * gap:
                 return
