@@ -32,6 +32,7 @@ class BoundClauses:
         self._offset = np.where(
             is_tight[self._pieces], -highest, (pieces.offset / lengths)[self._pieces]
         )
+        self._last: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
 
     def box(self, whole: BoxBounds, held: Flags, needed: Floats) -> BoxBounds:
         """`needed` is what each piece must reach. The bounds may cross."""
@@ -44,9 +45,12 @@ class BoundClauses:
 
     def duals(self, held: Flags, needed: Floats, values: Floats, reduced_costs: Floats) -> Floats:
         """Of each clause."""
-        binds = held[self._clause_of] & (values[self._variables] == self._limits(needed))
-        costs = np.maximum(self._signs * reduced_costs[self._variables], 0) * binds
-        return np.bincount(self._clause_of, costs, len(held)).astype(float)
+        costs = self._signs * reduced_costs[self._variables]
+        dear = np.flatnonzero(costs > 0)
+        binds = dear[values[self._variables[dear]] == self._limits(needed)[dear]]
+        return held * np.bincount(self._clause_of[binds], costs[binds], len(held)).astype(float)
 
     def _limits(self, needed: Floats) -> Floats:
-        return np.asarray((needed[self._pieces] - self._offset) * self._signs)
+        if self._last[0] is not needed:
+            self._last = needed, (needed[self._pieces] - self._offset) * self._signs
+        return self._last[1]

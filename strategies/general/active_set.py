@@ -102,13 +102,15 @@ class ActiveSetSolver:
         is_barred[[] if barred is None else barred] = True
         is_kept[[] if taken is None else taken] = True
         held = (held | is_kept) & ~is_barred
+        # Many clauses may share in a single conflict, so they are released a few at a time.
+        most = 1
         for _ in range(_MOST_ROUNDS):
             vertex = yield from self.solved(HOLD * held * np.where(is_kept, _INSISTENCE, 1.0))
             if vertex is None:
                 return None
             if len(broken := np.flatnonzero(held & (vertex.distances > HOLDS))):
                 farthest = np.argsort(-vertex.distances[broken] / self.worth[broken])
-                released = broken[farthest[: (len(broken) + 2) // 3]]
+                released, most = broken[farthest[: min((len(broken) + 2) // 3, most)]], 2 * most
             else:
                 self._hold_free(held, vertex, ~is_barred)
                 spare = self._counts @ held + problem.affine_parts(vertex.x) - problem.floors

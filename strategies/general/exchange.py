@@ -10,6 +10,7 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.method.run import Run
+from hscop.core.mip.restricted import Relaxed
 from hscop.core.mip.term_lp import HOLDS
 from hscop.strategies.general.active_set import ActiveSet, ActiveSetSolver, Steps
 
@@ -19,7 +20,7 @@ _FIRST_MOVES, _ENOUGH_MOVES = 30, 10
 # Temperatures, as shares of the median loss of the recent moves.
 _HOT, _COLD, _REMEMBERED = 0.6, 0.02, 50
 # The share of moves that go on to a second, opposite change, where no constraint forces one.
-_SWAPS = 0.5
+_SWAPS = 0.9
 # The relaxation is never taken to be surer of a term than this.
 _DOUBT = 0.02
 
@@ -27,9 +28,13 @@ _DOUBT = 0.02
 def exchange_terms(run: Run) -> Steps[None]:
     solver, n_moves = ActiveSetSolver(run), _FIRST_MOVES
     losses: deque[float] = deque(maxlen=_REMEMBERED)
+    rounded, spent = None, [0.0, 0.0]
     while True:
         before = followed = run.best
-        current = yield from solver.at(followed.x)
+        if run.relaxed is not rounded and (rounded := run.relaxed) is not None:
+            current = yield from _rounded(solver, rounded)
+        else:
+            current = yield from solver.at(followed.x)
         solver.offer(current)
         if current is None:
             return
@@ -37,7 +42,10 @@ def exchange_terms(run: Run) -> Steps[None]:
             if run.best is not followed and run.best.objective > current.objective + run.tolerance:
                 current = (yield from solver.at(run.best.x)) or current
             followed = run.best
-            if (tried := (yield from _moved(solver, current))) is None:
+            releases, work = spent[True] <= spent[False], solver.program.work
+            tried = yield from _moved(solver, current, releases)
+            spent[releases] += solver.program.work - work + 0.1
+            if tried is None:
                 continue
             if (loss := current.objective - tried.objective) > run.tolerance:
                 losses.append(loss)
@@ -50,18 +58,18 @@ def exchange_terms(run: Run) -> Steps[None]:
         n_moves *= 2
 
 
-def _moved(solver: ActiveSetSolver, current: ActiveSet) -> Steps[ActiveSet | None]:
+def _moved(solver: ActiveSetSolver, current: ActiveSet, releases: bool) -> Steps[ActiveSet | None]:
     rng, vertex = solver.run.rng, current.vertex
     dear = np.flatnonzero(current.held & (vertex.duals > 1e-9 * solver.program.unit))
     is_swap, odds = rng.random() < _SWAPS, _odds(solver)
-    if len(dear) and rng.random() < 0.5:
+    if len(dear) and releases:
         released = _pick(rng, dear, -(solver.gains(vertex) / odds)[dear])
         tried = yield from solver.mended(current.held, barred=released)
         if tried is None or not is_swap or (tried.held & ~current.held).any():
             return tried
         # The terms that came nearest are those that the released one stands in for.
         near = np.flatnonzero(solver.open_clauses(tried.held) & (vertex.distances > HOLDS))
-        shrinkage = tried.vertex.distances[near] / vertex.distances[near]
+        shrinkage = tried.vertex.distances[near] / vertex.distances[near] / odds[near] ** 0.25
         other = yield from solver.mended(tried.held, _pick(rng, near, shrinkage, 2), released)
     else:
         # Another clause of a held term is a move too.
@@ -79,10 +87,17 @@ def _moved(solver: ActiveSetSolver, current: ActiveSet) -> Steps[ActiveSet | Non
     return other if other is not None and other.objective > tried.objective else tried
 
 
-def _odds(solver: ActiveSetSolver) -> Floats | float:
+def _rounded(solver: ActiveSetSolver, relaxed: Relaxed) -> Steps[ActiveSet | None]:
+    """As many terms as the relaxation has on in all, and those that it is surest of."""
+    is_on = np.argsort(np.argsort(-relaxed.terms)) < int(relaxed.terms.sum() + 1e-6)
+    solver.fix_whole(solver.run.best.x)
+    return (yield from solver.mended(solver.program.holding(is_on, relaxed.x)))
+
+
+def _odds(solver: ActiveSetSolver) -> Floats:
     """Of each clause's term being on, by the relaxation."""
     if (relaxed := solver.run.relaxed) is None:
-        return 1.0
+        return np.ones(len(solver.worth))
     shares = np.clip(relaxed.terms, 0, 1)[solver.program.term_of]
     return np.asarray((shares + _DOUBT) / (1 - shares + _DOUBT))
 

@@ -49,6 +49,8 @@ class Reweighting(Search):
 
 
 class Exchange(Search):
+    is_parallel = True
+
     def suits(self, problem: HeavisideProblem) -> bool:
         return problem.is_general and not problem.is_whole.all() and not Pivots().suits(problem)
 
