@@ -1,13 +1,14 @@
 """An upper bound that lets each group of terms choose freely: the Lagrangian relaxation."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linprog
 
 from hscop.core.arrays import Floats
 from hscop.core.method.run import Run
-from hscop.core.mip import MipResult, MipStatus
+from hscop.core.mip import Mip, MipResult, MipStatus
 from hscop.core.mip.conditioning import within_precision
 from hscop.core.mip.domain import Domain
 from hscop.core.mip.tangents import add_squares
@@ -108,8 +109,13 @@ def _theta_bound(run: Run) -> float:
     domain = Domain(problem, BoxBounds(problem.lower, problem.upper), run.best.x)
     is_outside = bool(problem.polyhedron_excess(run.best.x))
 
+    def program() -> Mip:
+        # With an objective, whole variables could make this as hard as the problem itself.
+        mip = within_precision(domain.builder.build())
+        return replace(mip, integer=mip.integer & (not mip.cost.any()))
+
     def solved() -> MipResult:
-        return run.solve_mip(lambda: within_precision(domain.builder.build()), run.clock)
+        return run.solve_mip(program, run.clock)
 
     if problem.ascent is not None:
         return -np.inf if is_outside and solved().status == MipStatus.INFEASIBLE else np.inf
