@@ -9,6 +9,7 @@ from pydantic import field_validator
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError, listed, unknown_name, warn
 from hscop.core.method.line_up import CUTS, FULL_MIP, MIP_METHODS, PIP, LineUp
+from hscop.core.method.on_steps import STEPS
 from hscop.core.method.solver import solve_with
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem
@@ -33,7 +34,7 @@ class Solver(Settings):
     start: Any = setting("search", "which searches take part", "NAME")
     backend: Any = setting("highs", "the MIP solver", "NAME")
     searches: tuple[Any, ...] = setting((), "one more search", "NAME", flag="--search")
-    without: tuple[Any, ...] = setting((), "leave out a search, pip, full-mip or cuts", "NAME")
+    without: tuple[Any, ...] = setting((), "leave out a search, or a method such as pip", "NAME")
     options: SolveOptions = SolveOptions()
     part_settings: dict[str, Any] = {}
 
@@ -68,6 +69,7 @@ class Solver(Settings):
         is_capped = isinstance(self.strategy, str) and _WITHOUT_FULL_MIP.fullmatch(self.strategy)
         wanted = [*self.searches, *[PIP] * (self.strategy != "none")]
         wanted += [CUTS, FULL_MIP] if start and not is_capped else []
+        wanted += [STEPS] * (isinstance(self.strategy, str) and self.strategy != "full")
         return LineUp(
             resolve("strategies", self.strategy, values),
             resolve("neighbourhoods", self.neighbourhood, values),

@@ -12,7 +12,9 @@ from hscop.core.method.bounds import round_down
 from hscop.core.method.pip import solved_step
 from hscop.core.method.run import Run
 from hscop.core.method.subproblem import MOST_ENTRIES, size_of
+from hscop.core.mip.presolve import PRESOLVE_SHARE
 from hscop.core.mip.restricted import Form, RestrictedMip
+from hscop.core.mip.term_lp import TermLp
 from hscop.core.model.box import BoxBounds
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
@@ -36,6 +38,16 @@ def affords_full_mip(problem: HeavisideProblem, options: SolveOptions) -> bool:
         return False
     nodes = options.budget.nodes_afforded(*size_of(problem, problem.n_terms))
     return nodes is None or nodes >= _USEFUL_NODES
+
+
+def prepare(run: Run) -> None:
+    """Presolve. Tangents at the best x without steps make each bound as good as that QP's."""
+    if run.problem.squares is not None:
+        program, clock = TermLp(run.problem), run.share(PRESOLVE_SHARE)
+        if (vertex := program.solve(np.zeros(len(program.term_of)), clock)) is not None:
+            run.visited.append(vertex.x)
+    if has_full_mip(run.problem):
+        run.presolve()
 
 
 def counted_full_mip(run: Run) -> Iterator[float]:

@@ -1,20 +1,23 @@
 """Who takes part in a solve."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hscop.core.method.cuts import tighten_with_cuts
 from hscop.core.method.full_mip import affords_full_mip, counted_full_mip, relaxes_poorly
+from hscop.core.method.on_steps import STEPS, OnSteps
 from hscop.core.method.parallel_mip import ParallelMip
 from hscop.core.method.pip import progressive_integer_programming
 from hscop.core.method.run import Neighbourhood, Run, Start, Strategy
 from hscop.core.method.search import Turns
 from hscop.core.method.turns import Entrant
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.model.step_form import StepForm
 from hscop.core.options import SolveOptions
 
-PIP, FULL_MIP, CUTS = MIP_METHODS = "pip", "full-mip", "cuts"
+PIP, FULL_MIP, CUTS = "pip", "full-mip", "cuts"
+MIP_METHODS = PIP, FULL_MIP, CUTS, STEPS
 FULL_MIP_STAGE = "full MIP"
 # Cuts close a small problem soon or not at all.
 _CUT_SHARE, _CUT_SECONDS, _CUT_ROUNDS, _COUNTED_ROUNDS, _CUT_NODES = 0.3, 3.0, 60, 15, 200
@@ -47,10 +50,10 @@ class LineUp:
 
     def names(self, problem: HeavisideProblem, options: SolveOptions) -> list[str]:
         """Of all that will take part."""
-        methods = (
-            m for m in self.mip_methods if m != FULL_MIP or affords_full_mip(problem, options)
-        )
-        return [*self.suited(problem), *methods]
+        form = self._step_form(problem)
+        takes_part = {FULL_MIP: affords_full_mip(problem, options), STEPS: form is not None}
+        methods = (name for name in self.mip_methods if takes_part.get(name, True))
+        return [*self.suited(problem if form is None else form.hopeful), *methods]
 
     def in_parallel(self) -> "LineUp":
         """Only the parts that say `is_parallel`: further copies of them may run at once."""
@@ -62,10 +65,13 @@ class LineUp:
             name: variants for name, variants in self.searches.items() if all(map(allows, variants))
         }
         has_pip = PIP in self.mip_methods and allows(self.strategy) and allows(self.neighbourhood)
-        return LineUp(self.strategy, self.neighbourhood, searches, (PIP,) * has_pip)
+        methods = (PIP,) * has_pip + (STEPS,) * (STEPS in self.mip_methods)
+        return LineUp(self.strategy, self.neighbourhood, searches, methods)
 
     def entrants(self, run: Run, mip: ParallelMip | None) -> list[Entrant]:
         """In the order of their first turns. `mip` is the full MIP, if it has a thread."""
+        if (form := self._step_form(run.problem)) is not None:
+            return self._entrants_on_steps(form, run, mip)
         found = [Entrant.of_search(*named) for named in self.suited(run.problem).items()]
         found.sort(key=lambda entrant: not entrant.opens)
         if (start := self.start) is not None:
@@ -83,6 +89,28 @@ class LineUp:
         elif mip is None and FULL_MIP in self.names(run.problem, run.options):
             found.append(Entrant(FULL_MIP_STAGE, counted_full_mip, role="bound"))
         return found
+
+    def _step_form(self, problem: HeavisideProblem) -> StepForm | None:
+        return StepForm.of(problem) if STEPS in self.mip_methods else None
+
+    def _entrants_on_steps(
+        self, form: StepForm, run: Run, mip: ParallelMip | None
+    ) -> list[Entrant]:
+        """PIP moves to the step form, and so does each search that says which problems it suits."""
+        moved = {
+            name: variants
+            for name, variants in self.searches.items()
+            if all(hasattr(search, "suits") for search in variants)
+        }
+        inner = LineUp(self.strategy, self.neighbourhood, moved, (PIP,) * (PIP in self.mip_methods))
+        outer = replace(
+            self,
+            searches={name: own for name, own in self.searches.items() if name not in moved},
+            mip_methods=(FULL_MIP,) * (FULL_MIP in self.mip_methods),
+        )
+        begin = OnSteps(form, lambda other: inner.entrants(other, None))
+        share = 1 + len(inner.suited(form.hopeful))
+        return [Entrant(STEPS, begin, begin, "method", share=share), *outer.entrants(run, mip)]
 
     def _pip(self, run: Run) -> Turns:
         run.forgive_stalls()

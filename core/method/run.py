@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from copy import copy
 from dataclasses import replace
@@ -88,6 +88,7 @@ class Run:
         self._bounds: list[tuple[float, str]] = [(np.inf, "none")]
         self._stage, self._stage_began = "first point", 0.0
         self._forgiven = 0
+        self._outer: Run | None = None
         self._presolved_from: tuple[Point, int] | None = None
         self._account()
         self._record_improvement()
@@ -192,6 +193,13 @@ class Run:
         fork.history, fork.stages, fork.improvements = [], {}, self.improvements[-1:]
         return fork
 
+    def nested(self, problem: HeavisideProblem, first: Floats) -> "Run":
+        """For another form of the problem, by the same clock. Its stages are booked here too."""
+        options = self.options.changed(seed=int(self.rng.integers(2**32)))
+        other = Run(problem, first, self.start, self._backend, options, self.clock, quiet=True)
+        other.faults, other._outer = self.faults, self
+        return other
+
     def follow(self, origin: "Run", *others: "Run") -> None:
         """Take up what is known in the run that this one was forked from, and in other forks."""
         self.presolved, self.relaxed = origin.presolved, origin.relaxed
@@ -221,7 +229,8 @@ class Run:
         self._account()
         self._stage, self.clock = name, clock or self.clock
         try:
-            yield
+            with nullcontext() if self._outer is None else self._outer.stage(name):
+                yield
         finally:
             self._account()
             self._stage, self.clock = outer

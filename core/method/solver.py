@@ -15,6 +15,7 @@ from hscop.core.method.full_mip import (
     affords_full_mip,
     full_mip,
     has_full_mip,
+    prepare,
 )
 from hscop.core.method.helpers import Helpers
 from hscop.core.method.line_up import FULL_MIP, FULL_MIP_STAGE, LineUp
@@ -25,8 +26,6 @@ from hscop.core.method.relaxation import RELAXATION, FirstOrder, relax
 from hscop.core.method.run import Run
 from hscop.core.method.turns import Entrant, restart_all, take_turns
 from hscop.core.mip import Backend
-from hscop.core.mip.presolve import PRESOLVE_SHARE
-from hscop.core.mip.term_lp import TermLp
 from hscop.core.model.box import typical_box
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import ConstraintValue, Result, StopReason, status_of
@@ -59,10 +58,7 @@ def solve_with(
         raise InputError(f"The initial point must hold {len(problem.lower)} finite numbers.")
     with single_threaded_blas():
         run = Run(problem, first, line_up.start or _no_start, backend, options, clock)
-        if problem.squares is not None:
-            _visit_the_free_optimum(run)
-        if has_full_mip(problem):
-            run.presolve()
+        prepare(run)
         reason = _improve(run, line_up)
         if _needs_finishing(problem) and run.history and not (run.closed or run.terms_covered):
             with run.stage("polish"):
@@ -88,13 +84,6 @@ def searched(
 
 def _no_start(run: Run) -> None:
     """What `Run.start` is where the start is a choice of searches."""
-
-
-def _visit_the_free_optimum(run: Run) -> None:
-    """Tangents at the best x that ignores the steps make each bound as good as that QP's."""
-    program, clock = TermLp(run.problem), run.share(PRESOLVE_SHARE)
-    if (vertex := program.solve(np.zeros(len(program.term_of)), clock)) is not None:
-        run.visited.append(vertex.x)
 
 
 def _improve(run: Run, line_up: LineUp) -> StopReason:
@@ -138,7 +127,8 @@ def _improve(run: Run, line_up: LineUp) -> StopReason:
 
 def _has_solved_all_terms(run: Run) -> bool:
     return any(
-        done.terms == run.problem.n_terms and done.outcome != "limit" for done in run.history
+        done.terms == run.problem.n_terms and done.outcome != "limit" and not done.neighbourhood
+        for done in run.history
     )
 
 

@@ -1,7 +1,7 @@
 """The loop of every solve: searches and PIP take turns, by what each has gained."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
@@ -87,7 +87,12 @@ class Entrant:
 
 
 def take_turns(run: Run, entrants: Sequence[Entrant], waits: bool = False) -> None:
-    """Each turn goes to the entrant that is furthest behind its share (stride scheduling).
+    for _ in turns(run, entrants, waits):
+        pass
+
+
+def turns(run: Run, entrants: Sequence[Entrant], waits: bool = False) -> Iterator[float]:
+    """Yield each turn's effort. It goes to whichever entrant is furthest behind its share.
 
     Those that lead come before all others. One that has ended begins again once another has gained,
     or at once if the loop `waits` for the full MIP, which ends the clock when it is solved.
@@ -103,7 +108,7 @@ def take_turns(run: Run, entrants: Sequence[Entrant], waits: bool = False) -> No
         active = [e for e in entrants if e.ended_at is None and _may_go_on(run, e, spent)]
         if leaders := [entrant for entrant in active if entrant.leads]:
             # Even once the gap is closed, since they may still choose the best among equal points.
-            leaders[0].take_turn(run, np.inf)
+            yield leaders[0].take_turn(run, np.inf)
         elif run.over or not (active or waits):
             return
         elif not active:
@@ -124,6 +129,7 @@ def take_turns(run: Run, entrants: Sequence[Entrant], waits: bool = False) -> No
                 rival.credit *= 0.5**credit
             entrant.credit += credit
             opener = opener if run.n_offers == n_offers else None
+            yield effort
 
 
 def restart_all(entrants: Sequence[Entrant]) -> None:

@@ -48,7 +48,7 @@ class BoundClauses:
         costs = self._signs * reduced_costs[self._variables]
         dear = np.flatnonzero(costs > 0)
         binds = dear[values[self._variables[dear]] == self._limits(needed)[dear]]
-        return held * np.bincount(self._clause_of[binds], costs[binds], len(held)).astype(float)
+        return np.where(held, np.bincount(self._clause_of[binds], costs[binds], len(held)), 0.0)
 
     def _limits(self, needed: Floats) -> Floats:
         if self._last[0] is not needed:

@@ -67,7 +67,7 @@ def _sizes(squares: Squares, best: Floats, is_switched: Flags, unit: float) -> F
     for kind in (is_switched, ~is_switched):
         typical = residuals[counts & kind] if (counts & kind).any() else residuals[counts]
         sizes[kind] = np.sqrt(np.mean(typical**2)) if len(typical) else unit**0.5
-    return np.maximum(sizes, (_LEAST_COST * unit) ** 0.5)
+    return sizes.clip((_LEAST_COST * unit) ** 0.5)
 
 
 def _points(domain: Domain, squares: Squares, tangents: Tangents, sizes: Floats) -> Floats:

@@ -31,8 +31,8 @@ def exchange_terms(run: Run) -> Steps[None]:
     rounded, spent = None, [0.0, 0.0]
     while True:
         before = followed = run.best
-        if run.relaxed is not rounded and (rounded := run.relaxed) is not None:
-            current = yield from _rounded(solver, rounded)
+        if (relaxed := run.relaxed) is not None and relaxed is not rounded:
+            current = yield from _rounded(solver, rounded := relaxed)
         else:
             current = yield from solver.at(followed.x)
         solver.offer(current)
