@@ -4,7 +4,7 @@ from typing import Any
 
 from hscop.core.errors import InputError
 from hscop.core.hooks import Component, hookimpl
-from hscop.strategies import adaptive, neighbourhoods, schedules
+from hscop.strategies import adaptive, neighbourhoods, schedules, shrinking
 from hscop.strategies.general import searches
 
 _SMOOTH = ["feasibility", "smooth", "reweighting"]
@@ -26,6 +26,7 @@ def hscop_strategies() -> list[Component[Any]]:
         Component("capped40", _capped, "at most 40% of the terms; any cappedNN", r"capped\d{1,9}"),
         Component("capped60", _capped, "at most 60% of the terms"),
         Component("geometric", lambda _: schedules.geometric, "epsilons double or halve"),
+        Component("shrinking", lambda _: shrinking.Shrinking, "adaptive, with a shrinking margin"),
         Component("full", lambda _: schedules.full, "the full MIP"),
         Component("none", lambda _: schedules.none, "no MIP: the searches' point"),
     ]

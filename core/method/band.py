@@ -18,8 +18,9 @@ class Step:
     The band holds the terms with `-epsilon_off <= phi <= epsilon_on` (the paper's epsilon 2 and
     epsilon 1), cut to the `max_terms` nearest their threshold. `radius` keeps each variable within
     that share of its half range, which tightens big-M. A `block` supplies the band's terms and the
-    only variables that move. `seconds` and `nodes` limit the solver. A
-    neighbourhood that chooses among several may note its choice, for `Run.history`.
+    only variables that move. `seconds` and `nodes` limit the solver. Strict terms must clear their
+    threshold by `margin`, which is by default the problem's. A neighbourhood that chooses among
+    several may note its choice, for `Run.history`.
     """
 
     epsilon_on: float = np.inf
@@ -29,6 +30,7 @@ class Step:
     block: Block | None = None
     seconds: float = np.inf
     nodes: int | None = None
+    margin: float | None = None
     neighbourhood: str = ""
 
     @property

@@ -54,7 +54,7 @@ class Subproblem:
         self._run, self._step, self._band = run, step, band
         self._problem, self._point = run.problem, run.best
         self._whole = len(band.terms) == run.problem.n_terms
-        self._whole &= step.radius is None and step.block is None
+        self._whole &= step.radius is None and step.block is None and step.margin is None
         # The better the best point, the more is known about any that beats it.
         was = run.presolved
         if self._whole and was is not None and (was.unconfined.any() or not run.problem.has_theta):
@@ -79,7 +79,8 @@ class Subproblem:
     def identity(self) -> int:
         """Equal for subproblems that would give the solver the same work."""
         arrays = (self._point.x, self._band.terms, *self._box)
-        return hash((*(a.tobytes() for a in arrays), self._step.seconds, self._step.nodes))
+        limits = self._step.seconds, self._step.nodes, self._step.margin
+        return hash((*(a.tobytes() for a in arrays), *limits))
 
     def solve(self) -> MipOutcome:
         run, problem = self._run, self._problem
@@ -89,7 +90,7 @@ class Subproblem:
                 "skipped. The 'adaptive' strategy keeps the band small."
             )
             return MipOutcome("too large")
-        margin = problem.margin * min(1.0, 10 * (self._step.radius or 1.0))
+        margin = (self._step.margin or problem.margin) * min(1.0, 10 * (self._step.radius or 1.0))
         before, result = run.best, self._solve_at(margin)
         improved = problem.improves(run.best, before)
         if self._model is None:
