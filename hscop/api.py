@@ -1,6 +1,7 @@
 """Solving any Heaviside problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -8,7 +9,7 @@ from pydantic import TypeAdapter
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.core.hooks import Tracker
-from hscop.core.method.run import Neighbourhood, Start, Strategy
+from hscop.core.method.run import Neighbourhood, Run, Start, Strategy
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import Result
@@ -45,6 +46,7 @@ def solve(
     searches: Sequence[Any] = (),
     without: Sequence[str] = (),
     settings: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """Solve a `hscop.modelling.Problem` or a `HeavisideProblem` within `time_limit` seconds.
 
@@ -53,7 +55,8 @@ def solve(
     of the parts, and `work_budget` is a search's effort in about milliseconds.
 
     `searches` join those of the start, as names or generator functions. `without` leaves out
-    searches, "pip", "full-mip" or "cuts". `settings` are those that the named parts declare.
+    searches, "pip", "full-mip", "cuts" or "steps". `settings` are those that the named parts
+    declare. With the address of a Dask `scheduler`, its workers search too.
 
     >>> from hscop.modelling import Problem, step
     >>> problem = Problem()
@@ -79,6 +82,11 @@ def solve(
     for name in settings.keys() - solver.part_settings.keys():
         raise InputError(f"{whose_setting(name, *KINDS)} Or drop it.")
     solver.check()
+    if scheduler is not None and work_budget is not None:
+        raise InputError(
+            "A work budget makes a solve repeat, which it cannot while a cluster sends points. "
+            "Drop the budget or the scheduler."
+        )
     building = Clock(time_limit)
     source: GeneralProblem | None = None
     if isinstance(problem, Builder):
@@ -89,13 +97,30 @@ def solve(
     def parameters() -> dict[str, object]:
         return solver.logged(compiled)
 
-    with tracked(tracker, f"solve with {solver.label}", parameters) as log:
+    with (
+        _on_cluster(scheduler, solver, problem) as remote,
+        tracked(tracker, f"solve with {solver.label}", parameters) as log,
+    ):
         clock = Clock(max(seconds, 1e-3))
         with clock.catching_signals():
             with timed_phase("solving", clock), log.showing_progress(source.sign if source else 1):
-                result = solver.solve(problem, clock, initial)
+                result = solver.solve(problem, clock, initial, remote)
             result = result if source is None else source.restated(result)
             log.result(result)
             log.state = "failed" if result.faults else log.state
             log.text("result.json", result_as_json(result))
     return result
+
+
+@contextmanager
+def _on_cluster(
+    scheduler: str | None, solver: Solver, problem: HeavisideProblem
+) -> Iterator[Callable[[Run], None] | None]:
+    if scheduler is None:
+        yield None
+        return
+    from hscop.parallel import Workers
+    from hscop.remote import RemoteRounds
+
+    with Workers(1, scheduler) as workers:
+        yield RemoteRounds(workers, solver, problem)

@@ -1,7 +1,8 @@
 """The parts of a solve as the user names them, and the line-up that follows from those names."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from pydantic import field_validator
@@ -10,6 +11,7 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError, listed, unknown_name, warn
 from hscop.core.method.line_up import CUTS, FULL_MIP, MIP_METHODS, PIP, LineUp
 from hscop.core.method.on_steps import STEPS
+from hscop.core.method.run import Run
 from hscop.core.method.solver import solve_with
 from hscop.core.mip import Backend
 from hscop.core.model.problem import HeavisideProblem
@@ -126,9 +128,13 @@ class Solver(Settings):
         return self.settings() | self.parameters() | found | {"line_up": line_up}
 
     def solve(
-        self, problem: HeavisideProblem, clock: Clock, initial: Floats | None = None
+        self,
+        problem: HeavisideProblem,
+        clock: Clock,
+        initial: Floats | None = None,
+        remote: Callable[[Run], None] | None = None,
     ) -> Result:
-        line_up = self.line_up()
+        line_up = replace(self.line_up(), remote=remote)
         taking_part = line_up.names(problem, self.options)
         if idle := [
             own for own in self.searches if isinstance(own, str) and own not in taking_part

@@ -1,10 +1,11 @@
 """Further cores search by themselves, and all share the best point."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 from hscop.core.method.line_up import LineUp
@@ -14,12 +15,24 @@ from hscop.core.runtime.threads import quick_handover
 
 
 class Helpers:
-    """`count` threads, each with a run of its own. In the first, the `further` entrants lead."""
+    """`count` threads, each with a run of its own, and one more for the line-up's `remote` work.
+
+    In the first thread, the `further` entrants lead.
+    """
 
     def __init__(self, run: Run, line_up: LineUp, count: int, further: Sequence[Entrant]) -> None:
-        self._run, self._line_up, self._further = run, line_up.in_parallel(), further
+        self._run, self._line_up = run, line_up.in_parallel()
         self._dismissed, self._stack = threading.Event(), ExitStack()
-        self._forks = [run.forked(run.clock.until(self._dismissed)) for _ in range(count)]
+        leaders = [replace(entrant, leads=True) for entrant in further]
+        if not self._line_up.names(run.problem, run.options):
+            count = min(count, len(leaders))
+        self._jobs: list[Callable[[Run], None]] = [
+            partial(self._help, () if place else leaders) for place in range(count)
+        ]
+        self._jobs += [] if line_up.remote is None else [line_up.remote]
+        self._forks = [run.forked(run.clock.until(self._dismissed)) for _ in self._jobs]
+        for fork in self._forks:
+            fork.beside = partial(fork.follow, run, *self._forks)
         self._work: list[Future[None]] = []
 
     def __enter__(self) -> Self:
@@ -27,7 +40,7 @@ class Helpers:
             self._outer, self._run.beside = self._run.beside, self._collect
             self._stack.enter_context(quick_handover())
             threads = self._stack.enter_context(ThreadPoolExecutor(len(self._forks)))
-            self._work = [threads.submit(self._help, fork) for fork in self._forks]
+            self._work = list(map(threads.submit, self._jobs, self._forks))
         return self
 
     def __exit__(self, fault: object, *_: object) -> None:
@@ -39,10 +52,8 @@ class Helpers:
             self._run.beside = self._outer
             self._run.history[:0] = [done for fork in self._forks for done in fork.history]
 
-    def _help(self, fork: Run) -> None:
-        further = [replace(own, leads=True) for own in self._further if fork is self._forks[0]]
-        fork.beside = lambda: fork.follow(self._run, *self._forks)
-        take_turns(fork, [*further, *self._line_up.entrants(fork, None)], waits=True)
+    def _help(self, leaders: Sequence[Entrant], fork: Run) -> None:
+        take_turns(fork, [*leaders, *self._line_up.entrants(fork, None)], waits=True)
 
     def _collect(self) -> None:
         if self._outer is not None:

@@ -30,7 +30,7 @@ class LineUp:
     """Each name in `searches` has one or more, of which the first that suits the problem runs.
 
     `mip_methods` are those of MIP_METHODS that take part. A `start` is a function that runs once,
-    before everything else.
+    before everything else. `remote` brings in points from other machines, in a thread of its own.
     """
 
     strategy: Strategy
@@ -38,6 +38,7 @@ class LineUp:
     searches: Mapping[str, Sequence[Callable[[Run], Any]]]
     mip_methods: tuple[str, ...]
     start: Start | None = None
+    remote: Callable[[Run], None] | None = None
 
     def suited(self, problem: HeavisideProblem) -> dict[str, Any]:
         """The searches that will run."""

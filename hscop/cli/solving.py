@@ -27,7 +27,9 @@ def solve(args: Namespace) -> int:
         name: values.pop(name)
         for name in {*Solver.model_fields, *SolveOptions.model_fields} & {*values}
     }
-    result = api.solve(problem, tracker=args.tracker, settings=values, **own)
+    result = api.solve(
+        problem, tracker=args.tracker, scheduler=args.scheduler, settings=values, **own
+    )
     print(api.result_as_json(result) if args.json else describe_solution(result))
     if args.out:
         write_atomically(args.out, api.result_as_json(result) + "\n")

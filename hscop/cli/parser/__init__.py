@@ -106,6 +106,7 @@ def _solve(parser: ArgumentParser) -> None:
     _switch(parser, "--fewest-violations", "find the fewest rows of an LP or MPS file to give up")
     add("--write-mip", metavar="FILE", help="first write the full MIP, as .lp or .mps")
     add("--out", metavar="RESULT.json", help="also save the result")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers search too")
     solver_flags(parser)
     _output_flags(parser)
 
