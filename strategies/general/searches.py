@@ -75,7 +75,7 @@ class Annealing(Search):
         # A single cooling would take too long, where LPs move all variables at once.
         is_too_slow = problem.is_vast and problem.limits is not None and not problem.is_whole.any()
         is_large = max(problem.n_terms, len(problem.lower)) > _FEW_TERMS
-        return problem.is_general and is_large and not is_too_slow
+        return problem.is_general and is_large and not (is_too_slow or Pivots().suits(problem))
 
     def __call__(self, run: Run) -> Turns:
         return anneal_points(run)
