@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import surface
+from charges import transport
 from conftest import (
     FIT_POLICY,
     FIXTURES,
@@ -288,6 +289,23 @@ def cluster(with_plugin):
         for process in (*workers, scheduler):
             process.kill()
             process.wait()
+
+
+def test_dask_workers_search_beside_a_solve(cluster):
+    problem, best = transport(0)
+    home = os.getpid()
+
+    def only_abroad(run):
+        if os.getpid() != home:
+            run.offer(hscop.solve(run.problem).x)
+        while not run.best.objective >= -best - 1e-6:
+            yield run.collect()
+
+    options = {"strategy": "none", "start": "plain", "scheduler": cluster.address}
+    result = hscop.solve(problem, searches=[only_abroad], time_limit=60, **options)
+    assert result.objective == pytest.approx(best) and result.improvements[-1].stage == "cluster"
+    with pytest.raises(hscop.InputError, match="Drop the budget or the scheduler"):
+        hscop.solve(problem, work_budget=10, **options)
 
 
 def test_dask_runs_restarts_labellings_frontiers_and_survives_any_death(
