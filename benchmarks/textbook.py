@@ -8,7 +8,7 @@ import untuned_models
 from common import print_table
 
 import hscop
-from hscop.strategies.general.annealing import load_steps_kernel
+from hscop.kernels import load_every_kernel
 
 FAMILIES = {own.__name__: own for own in textbook_models.FAMILIES + untuned_models.FAMILIES}
 
@@ -39,6 +39,6 @@ if __name__ == "__main__":
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
-    load_steps_kernel()
+    load_every_kernel()
     header = ["family", "seed", "hscop", "bound", "seconds", "peer", "bound", "seconds", "lead"]
     print_table(header, rows(args.names, args.seeds, args.time_limit, args.jobs))
