@@ -96,7 +96,8 @@ class Iteration:
     seconds: float
     outcome: str
     improved: bool
-    neighbourhood: str = ""
+    # Only a general model has one, so the files of rules keep their format.
+    neighbourhood: Annotated[str, Field(exclude_if=lambda name: not name)] = ""
 
 
 @dataclass(frozen=True)
