@@ -28,11 +28,6 @@ def relaxation(run: Run, step: Step) -> Step:
     return _reopening(run, step, Switches.disputed, "relaxation")
 
 
-def linked(run: Run, step: Step) -> Step:
-    """Switches that share rows with a random one."""
-    return _reopening(run, step, Switches.linked, "linked")
-
-
 def local(run: Run, step: Step) -> Step:
     """For a general model, whichever neighbourhood has gained most for its effort."""
     if not (run.problem.is_general and run.best.feasible):
@@ -113,6 +108,6 @@ def _radius(run: Run, terms: Ints) -> float:
     return float(np.clip(_REACH * farthest / max(steepest, 1e-9), 1e-6, 1.0))
 
 
-_RIVALS = {"relaxation": relaxation, "linked": linked, "nearest": nearest}
-for _own in (local, relaxation, linked):
+_RIVALS = {"relaxation": relaxation, "nearest": nearest}
+for _own in (local, relaxation, nearest):
     _own.is_parallel = True  # type: ignore[attr-defined]

@@ -35,10 +35,9 @@ def hscop_strategies() -> list[Component[Any]]:
 @hookimpl
 def hscop_neighbourhoods() -> list[Component[Any]]:
     return [
-        Component("local", lambda _: neighbourhoods.local, "hscop's PIP: the next three, by gains"),
+        Component("local", lambda _: neighbourhoods.local, "hscop's PIP: the next two, by gains"),
         Component("nearest", lambda _: neighbourhoods.nearest, "terms near their threshold"),
         Component("relaxation", lambda _: neighbourhoods.relaxation, "models: RINS"),
-        Component("linked", lambda _: neighbourhoods.linked, "models: switches that share rows"),
         Component("whole", lambda _: neighbourhoods.whole, "the paper's PIP: all of x moves"),
     ]
 

@@ -3,9 +3,8 @@
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
 
-from hscop.core.arrays import Floats, Ints, owners, smallest
+from hscop.core.arrays import Floats, Ints, smallest
 from hscop.core.method.run import Run
 from hscop.core.mip.pinning import pinned_box
 from hscop.core.model.box import BoxBounds
@@ -17,8 +16,6 @@ from hscop.core.model.problem import HeavisideProblem
 _MOST_STATES = 4
 # Where point and relaxation agree, a switch is drawn as if they differed by this much.
 _AGREED = 0.01
-# A random walk takes so many steps, and a variable that is idle has this share of their chance.
-_WALK, _IDLE = 4, 0.01
 # In a vast model, this times the root of the band's size may move for each variable in use.
 _PER_USED, _BLUR = 0.8, 1e-3
 
@@ -26,22 +23,13 @@ _known: WeakKeyDictionary[HeavisideProblem, "Switches"] = WeakKeyDictionary()
 
 
 class Switches:
-    """Each is a whole variable, or a few parallel terms. `variables` has those that it touches."""
+    """Each is a whole variable, or a few parallel terms."""
 
     def __init__(self, problem: HeavisideProblem) -> None:
         pieces = problem.inner
         assert isinstance(pieces, Pieces)
         self.of_term, self.whole = _classes(pieces), np.flatnonzero(problem.is_whole)
-        n_classes, count = self.of_term.max(initial=-1) + 1, len(problem.lower)
-        self.count = int(n_classes) + len(self.whole)
-        entries = self.of_term[pieces.piece_terms()][owners(pieces.matrix.indptr)]
-        places = (
-            np.append(entries, np.arange(n_classes, self.count)),
-            np.append(pieces.matrix.indices, self.whole),
-        )
-        touched = sparse.csr_array((np.ones(len(places[0])), places), (self.count, count))
-        self.variables = touched.sign()
-        self.rows = _coupling_rows(problem)
+        self.count = int(self.of_term.max(initial=-1)) + 1 + len(self.whole)
 
     @classmethod
     def of(cls, problem: HeavisideProblem) -> "Switches":
@@ -65,22 +53,6 @@ class Switches:
                 differences[self.count - len(self.whole) :] = np.minimum(steps, 1)
         return run.rng.exponential(size=self.count) / (differences + _AGREED) ** 2
 
-    def linked(self, run: Run) -> Floats:
-        """Ranks by a random walk from one switch, along rows and the variables in use."""
-        is_used = _is_used(run.problem, run.best.x)
-        if run.relaxed is not None:
-            is_used |= _is_used(run.problem, run.relaxed.x)
-        chances = _IDLE + is_used
-        here = self.variables[[int(self.disputed(run).argmin())]].toarray()[0] * chances
-        row_sums, n_rows = self.rows @ chances, np.maximum(self.rows.sum(axis=0), 1)
-        for _ in range(_WALK):
-            in_rows = self.rows @ (here / n_rows) / np.maximum(row_sums, _IDLE)
-            here = here + chances * (in_rows @ self.rows)
-        visits = self.variables @ here / np.maximum(self.variables @ chances, _IDLE) ** 0.5
-        return np.asarray(
-            -visits * run.rng.lognormal(0, 0.3, self.count) + 1e-300 * run.rng.random(self.count)
-        )
-
     def block(self, run: Run, ranks: Floats, size: int) -> Block:
         """Those of the lowest ranks, with `size` terms and whole variables in all."""
         problem, first_whole = run.problem, self.count - len(self.whole)
@@ -100,17 +72,11 @@ def priced_out(run: Run, band: Ints) -> Ints:
         return np.zeros(0, dtype=np.int64)
     held = problem.inner.pieces(np.setdiff1d(np.flatnonzero(best.on), band))
     box = pinned_box(held, BoxBounds(problem.lower, problem.upper), problem.widths, best.x)
-    is_used = _is_used(problem, best.x)
+    is_used = np.abs(best.x - np.clip(0, problem.lower, problem.upper)) > 1e-6 * problem.magnitudes
     idle = np.flatnonzero(~is_used & ~problem.is_whole & (box.lower < box.upper))
     ranks = (relaxed.losses - np.abs(relaxed.x - best.x) / problem.magnitudes)[idle]
     ranks += _BLUR * run.rng.random(len(idle))
     return np.delete(idle, smallest(ranks, int(_PER_USED * len(band) ** 0.5 * is_used.sum())))
-
-
-def _is_used(problem: HeavisideProblem, x: Floats) -> np.ndarray:
-    return np.asarray(
-        np.abs(x - np.clip(0, problem.lower, problem.upper)) > 1e-6 * problem.magnitudes
-    )
 
 
 def _classes(pieces: Pieces) -> Ints:
@@ -119,13 +85,5 @@ def _classes(pieces: Pieces) -> Ints:
     keys = np.round(firsts @ probe / np.maximum(firsts.sum(axis=1), 1e-300), 12)
     _, classes, sizes = np.unique(keys, return_inverse=True, return_counts=True)
     alone = len(sizes) + np.arange(len(keys))
-    return np.unique(np.where(sizes[classes] > _MOST_STATES, alone, classes), return_inverse=True)[
-        1
-    ]
-
-
-def _coupling_rows(problem: HeavisideProblem) -> sparse.csr_array:
-    assert isinstance(problem.inner, Pieces)
-    parts = (problem.inner, problem.limits, problem.squares)
-    matrix = sparse.vstack([part.matrix for part in parts if part is not None], format="csr")
-    return sparse.csr_array(matrix[np.flatnonzero(np.diff(matrix.indptr) > 1)] != 0, dtype=float)
+    classes = np.where(sizes[classes] > _MOST_STATES, alone, classes)
+    return np.unique(classes, return_inverse=True)[1]

@@ -38,7 +38,7 @@ def test_a_charge_on_a_sum_has_the_bound_of_the_strong_formulation(seed):
     assert hscop.solve(problem, strategy="none", **PATIENT).bound == pytest.approx(relaxed)
 
 
-@pytest.mark.parametrize("neighbourhood", ["relaxation", "linked", "local"])
+@pytest.mark.parametrize("neighbourhood", ["relaxation", "local"])
 def test_pip_alone_gets_near_the_optimum_though_all_idle_terms_tie(neighbourhood):
     problem, best = facility(1, 60, 40)
 
@@ -52,7 +52,7 @@ def test_pip_alone_gets_near_the_optimum_though_all_idle_terms_tie(neighbourhood
     assert best - 1e-6 <= result.objective <= 1.02 * best
     assert result.status != Status.LOCALLY_OPTIMAL
     assert max(done.terms for done in result.history) <= 12
-    names = {"local": {"relaxation", "linked", "nearest"}}.get(neighbourhood, {neighbourhood})
+    names = {"local": {"relaxation", "nearest"}}.get(neighbourhood, {neighbourhood})
     assert {done.neighbourhood for done in result.history} == names
 
 
