@@ -34,9 +34,11 @@ def local(run: Run, step: Step) -> Step:
         return nearest(run, step)
     efforts, gains = dict.fromkeys(_RIVALS, 0.0), dict.fromkeys(_RIVALS, 1.0)
     for done in run.history:
-        if done.neighbourhood in _RIVALS:
-            efforts[done.neighbourhood] += run.budget.effort(done.seconds, 1)
-            gains[done.neighbourhood] += done.improved
+        name = done.neighbourhood if done.neighbourhood in _RIVALS else "nearest"
+        # A repeat takes no time, but shows that its neighbourhood has nothing left to try.
+        seconds = _most_seconds(run) if done.outcome == "repeat" else done.seconds
+        efforts[name] += run.budget.effort(seconds, 1)
+        gains[name] += done.improved
     return _RIVALS[min(_RIVALS, key=lambda name: efforts[name] / gains[name])](run, step)
 
 
@@ -51,7 +53,7 @@ def _reopening(run: Run, step: Step, rank: Callable[[Switches, Run], Floats], na
         return nearest(run, step)
     switches = Switches.of(problem)
     block = switches.block(run, rank(switches, run), size)
-    seconds = min(step.seconds, max(_TIME_SHARE * run.options.time_limit * 1.5, _LEAST_SECONDS))
+    seconds = min(step.seconds, _most_seconds(run))
     return replace(step, block=block, seconds=seconds, neighbourhood=name)
 
 
@@ -71,7 +73,7 @@ def nearest(run: Run, step: Step) -> Step:
         return step
     if problem.is_general:
         size, step = min(size, next_size(run, "nearest")), replace(step, neighbourhood="nearest")
-    seconds = max(_TIME_SHARE * run.options.time_limit * (1 + stalls / 2), _LEAST_SECONDS)
+    seconds = _most_seconds(run, stalls)
     nodes = step.nodes or run.budget.nodes(_NODES * (1 + stalls))
     step = replace(step, max_terms=size, seconds=min(step.seconds, seconds), nodes=nodes)
     if problem.has_theta and not problem.structure.theta_is_penalty:
@@ -90,6 +92,10 @@ def _moves_all(run: Run) -> bool:
     if not run.history:
         return "search" in run.stages
     return stalls >= _last_resort(run) or stalls % 4 == 3
+
+
+def _most_seconds(run: Run, stalls: int = 1) -> float:
+    return max(_TIME_SHARE * run.options.time_limit * (1 + stalls / 2), _LEAST_SECONDS)
 
 
 def _last_resort(run: Run) -> int:

@@ -125,8 +125,9 @@ class HeavisideProblem:
     @cached_property
     def is_vast(self) -> bool:
         """Whether so many variables are in steps that one LP over them all takes seconds."""
-        pieces = self.inner
-        return isinstance(pieces, Pieces) and len(np.unique(pieces.matrix.indices)) > _VAST
+        if not (self.is_general and isinstance(self.inner, Pieces)):
+            return False
+        return len(np.unique(self.inner.matrix.indices)) > _VAST
 
     @property
     def has_theta(self) -> bool:

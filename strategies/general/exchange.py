@@ -21,8 +21,12 @@ _FIRST_MOVES, _ENOUGH_MOVES = 30, 10
 _HOT, _COLD, _REMEMBERED = 0.6, 0.02, 50
 # The share of moves that go on to a second, opposite change, where no constraint forces one.
 _SWAPS = 0.9
+# What a move counts for, even if its LPs are remembered.
+_MOVE_WORK = 0.1
 # The relaxation is never taken to be surer of a term than this.
 _DOUBT = 0.02
+# In a swap its odds count only to this power, since the first change says more.
+_SWAP_TRUST = 0.25
 
 
 def exchange_terms(run: Run) -> Steps[None]:
@@ -42,9 +46,10 @@ def exchange_terms(run: Run) -> Steps[None]:
             if run.best is not followed and run.best.objective > current.objective + run.tolerance:
                 current = (yield from solver.at(run.best.x)) or current
             followed = run.best
+            # Releasing and holding get equal work, since one may be far slower than the other.
             releases, work = spent[True] <= spent[False], solver.program.work
             tried = yield from _moved(solver, current, releases)
-            spent[releases] += solver.program.work - work + 0.1
+            spent[releases] += solver.program.work - work + _MOVE_WORK
             if tried is None:
                 continue
             if (loss := current.objective - tried.objective) > run.tolerance:
@@ -69,7 +74,9 @@ def _moved(solver: ActiveSetSolver, current: ActiveSet, releases: bool) -> Steps
             return tried
         # The terms that came nearest are those that the released one stands in for.
         near = np.flatnonzero(solver.open_clauses(tried.held) & (vertex.distances > HOLDS))
-        shrinkage = tried.vertex.distances[near] / vertex.distances[near] / odds[near] ** 0.25
+        shrinkage = (
+            tried.vertex.distances[near] / vertex.distances[near] / odds[near] ** _SWAP_TRUST
+        )
         other = yield from solver.mended(tried.held, _pick(rng, near, shrinkage, 2), released)
     else:
         # Another clause of a held term is a move too.
