@@ -1,4 +1,4 @@
-"""Four sums of steps from other fields. Nothing in hscop is tuned on them; keep it so."""
+"""Four sums of steps from other fields. No constant in hscop is tuned on them; keep it so."""
 
 import time
 
