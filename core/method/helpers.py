@@ -24,7 +24,7 @@ class Helpers:
         self._run, self._line_up = run, line_up.in_parallel()
         self._dismissed, self._stack = threading.Event(), ExitStack()
         leaders = [replace(entrant, leads=True) for entrant in further]
-        if not self._line_up.names(run.problem, run.options):
+        if count and not self._line_up.names(run.problem, run.options):
             count = min(count, len(leaders))
         self._jobs: list[Callable[[Run], None]] = [
             partial(self._help, () if place else leaders) for place in range(count)

@@ -52,9 +52,12 @@ class LineUp:
     def names(self, problem: HeavisideProblem, options: SolveOptions) -> list[str]:
         """Of all that will take part."""
         form = self._step_form(problem)
-        takes_part = {FULL_MIP: affords_full_mip(problem, options), STEPS: form is not None}
+        takes_part = {FULL_MIP: self.uses_full_mip(problem, options), STEPS: form is not None}
         methods = (name for name in self.mip_methods if takes_part.get(name, True))
         return [*self.suited(problem if form is None else form.hopeful), *methods]
+
+    def uses_full_mip(self, problem: HeavisideProblem, options: SolveOptions) -> bool:
+        return FULL_MIP in self.mip_methods and affords_full_mip(problem, options)
 
     def in_parallel(self) -> "LineUp":
         """Only the parts that say `is_parallel`: further copies of them may run at once."""
@@ -87,7 +90,7 @@ class LineUp:
         if mip is not None and run.options.threads == 1:
             share = 1 if relaxes_poorly(run.problem) else n_others
             found.append(Entrant(FULL_MIP_STAGE, mip.turns, role="bound", share=share))
-        elif mip is None and FULL_MIP in self.names(run.problem, run.options):
+        elif mip is None and self.uses_full_mip(run.problem, run.options):
             found.append(Entrant(FULL_MIP_STAGE, counted_full_mip, role="bound"))
         return found
 

@@ -12,7 +12,7 @@ from hscop.core.mip.conditioning import within_precision
 from hscop.core.mip.first_order.restarts import Estimate, estimates, load_first_order_kernel
 from hscop.core.mip.restricted import RestrictedMip
 from hscop.core.runtime.clock import Clock
-from hscop.core.runtime.compiling import loaded_meanwhile
+from hscop.core.runtime.compiling import loaded_in_turns
 
 RELAXATION, _SOURCE = "relaxation", "strengthened relaxation"
 # A first-order method rests while it could narrow the gap by only this share.
@@ -45,9 +45,7 @@ class FirstOrder:
         self._doubts: list[float] = []
 
     def __call__(self, run: Run) -> Iterator[float]:
-        if not run.budget.is_counted:
-            yield from (0.0 for _ in loaded_meanwhile(load_first_order_kernel))
-        load_first_order_kernel()
+        yield from loaded_in_turns(load_first_order_kernel, run.budget)
         if (model := self._model) is None:
             model = self._model = full_mip(run)
             self._estimates = estimates(model.mip)

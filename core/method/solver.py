@@ -11,14 +11,9 @@ from hscop.core.arrays import Floats, scaled_matrix
 from hscop.core.errors import InputError
 from hscop.core.method.bounds import relaxation_bound
 from hscop.core.method.branching import BRANCHING, branch_on_rejections
-from hscop.core.method.full_mip import (
-    affords_full_mip,
-    full_mip,
-    has_full_mip,
-    prepare,
-)
+from hscop.core.method.full_mip import full_mip, has_full_mip, prepare
 from hscop.core.method.helpers import Helpers
-from hscop.core.method.line_up import FULL_MIP, FULL_MIP_STAGE, LineUp
+from hscop.core.method.line_up import FULL_MIP_STAGE, LineUp
 from hscop.core.method.parallel_mip import ParallelMip
 from hscop.core.method.pip import reason_for_ending
 from hscop.core.method.polish import polish
@@ -89,7 +84,7 @@ def _no_start(run: Run) -> None:
 def _improve(run: Run, line_up: LineUp) -> StopReason:
     """The full MIP has a thread of its own, unless work is counted: threads do not repeat."""
     is_timed = not run.budget.is_counted
-    has_thread = FULL_MIP in line_up.mip_methods and affords_full_mip(run.problem, run.options)
+    has_thread = line_up.uses_full_mip(run.problem, run.options)
     mip = ParallelMip(run) if has_thread and is_timed else None
     n_helpers = max(run.options.threads - 1 - has_thread, 0) * is_timed * run.problem.is_general
     entrants = line_up.entrants(run, mip)

@@ -37,7 +37,7 @@ class Squares:
     def compact(self) -> "Squares":
         """The same function in no more squares than it needs. Those of one variable stay apart."""
         used, table = self._dense_part
-        return self._with_dense_part(table) if len(table) > len(used) + 1 else self
+        return self._with_dense_part(used, table) if len(table) > len(used) + 1 else self
 
     def within(self, is_free: Flags, x: Floats) -> "Squares":
         """In compact form, where the other variables keep their values in x."""
@@ -53,10 +53,10 @@ class Squares:
         Each is about as heavy as it can be while the rest stays a sum of squares.
         """
         key = variables.tobytes() + centres.tobytes()
-        if key not in self._splits:
+        if (found := self._splits.get(key)) is None:
             self._splits.clear()
-            self._splits[key] = self._split(variables, centres)
-        return self._splits.get(key) or self._split(variables, centres)
+            found = self._splits[key] = self._split(variables, centres)
+        return found
 
     @cached_property
     def _splits(self) -> dict[bytes, "Squares"]:
@@ -72,7 +72,7 @@ class Squares:
         roots, rest = _split_rows(table, wanted)
         if not len(kept := np.flatnonzero(roots)):
             return self
-        shared, count = self._with_dense_part(rest), len(kept)
+        shared, count = self._with_dense_part(used, rest), len(kept)
         own = sparse.csr_array(
             (roots[kept], variables[kept], np.arange(count + 1)), (count, self.matrix.shape[1])
         )
@@ -97,14 +97,14 @@ class Squares:
             return used, np.zeros((0, len(used) + 1))
         return used, np.column_stack([shared[:, used].toarray(), self.offset[~self._is_apart]])
 
-    def _with_dense_part(self, table: Floats) -> "Squares":
+    def _with_dense_part(self, used: Ints, table: Floats) -> "Squares":
         triangle, single = (
             np.asarray(np.linalg.qr(table, mode="r")),
             np.flatnonzero(self._is_apart),
         )
         # What rounding leaves of a zero would be beyond a solver's precision.
         triangle[np.abs(triangle) < _ROUNDING * np.linalg.norm(triangle, axis=0)] = 0.0
-        spread = sparse.eye_array(self.matrix.shape[1], format="csr")[self._dense_part[0]]
+        spread = sparse.eye_array(self.matrix.shape[1], format="csr")[used]
         matrix = sparse.csr_array(triangle[:, :-1]) @ spread
         return Squares(
             sparse.vstack([matrix, self.matrix[single]], format="csr"),

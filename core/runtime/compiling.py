@@ -13,6 +13,7 @@ from functools import cache, partial, wraps
 
 from hscop.core.runtime.children import Child
 from hscop.core.runtime.clock import uncounted
+from hscop.core.runtime.work import Budget
 
 logger = logging.getLogger("hscop")
 Loader = Callable[[], object]
@@ -48,7 +49,14 @@ def loaded_once(load: Loader) -> Callable[[], None]:
     return locked
 
 
-def loaded_meanwhile(loader: Loader) -> Iterator[None]:
+def loaded_in_turns(loader: Loader, budget: Budget) -> Iterator[float]:
+    """For a search to yield from. Counted work must repeat, so it waits for the compiler."""
+    if not budget.is_counted:
+        yield from (0.0 for _ in _loaded_meanwhile(loader))
+    loader()
+
+
+def _loaded_meanwhile(loader: Loader) -> Iterator[None]:
     """Load within the time limit. While another process compiles, yield to other work.
 
     That process outlasts a short solve, so a later one finds the cache filled.

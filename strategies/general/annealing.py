@@ -12,7 +12,7 @@ from hscop.core.method.run import Run
 from hscop.core.model.box import NEARBY, typical_box
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
-from hscop.core.runtime.compiling import loaded_meanwhile, loaded_once
+from hscop.core.runtime.compiling import loaded_in_turns, loaded_once
 
 if TYPE_CHECKING:
     from hscop.strategies.general.kernel import ChainState, StepArrays
@@ -33,9 +33,7 @@ _Rows = tuple[sparse.csr_array, Floats]
 
 def anneal_points(run: Run) -> Iterator[float]:
     """It ends once its coolings are long, and several in a row have gained nothing."""
-    if not run.budget.is_counted:
-        yield from (0.0 for _ in loaded_meanwhile(load_steps_kernel))
-    load_steps_kernel()
+    yield from loaded_in_turns(load_steps_kernel, run.budget)
     problem, rows = run.problem, _affine_rows(run.problem)
     model, n_variables = _model(problem, rows), len(problem.lower)
     work_per_move = (

@@ -11,7 +11,7 @@ from hscop.core.method.polish import polish
 from hscop.core.method.run import Run
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
-from hscop.core.runtime.compiling import loaded_meanwhile, loaded_once
+from hscop.core.runtime.compiling import loaded_in_turns, loaded_once
 from hscop.strategies.general.annealing import work_left
 
 if TYPE_CHECKING:
@@ -46,9 +46,7 @@ def has_fixed_charges(problem: HeavisideProblem) -> bool:
 def anneal_vertices(run: Run) -> Iterator[float]:
     if not run.best.feasible:
         return
-    if not run.budget.is_counted:
-        yield from (0.0 for _ in loaded_meanwhile(load_pivot_kernel))
-    load_pivot_kernel()
+    yield from loaded_in_turns(load_pivot_kernel, run.budget)
     from hscop.strategies.general.pivots.kernel import anneal
 
     problem, form = run.problem, _StandardForm.of(run.problem)
