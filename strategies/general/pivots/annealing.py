@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from hscop.core.arrays import Floats, scaled_matrix
+from hscop.core.arrays import Floats, Ints, scaled_matrix
 from hscop.core.method.polish import polish
 from hscop.core.method.run import Run
+from hscop.core.mip.live_lp import LiveLp
 from hscop.core.model.pieces import Pieces
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.compiling import loaded_in_turns, loaded_once
 from hscop.strategies.general.annealing import work_left
 
@@ -20,7 +23,10 @@ if TYPE_CHECKING:
 # The basis inverse is dense.
 _MOST_ROWS = 1500
 # Temperatures, as shares of the median charge that the best point pays.
-_HOT, _COLD = 0.08, 0.025
+_HOT, _COLD = 0.12, 0.03
+# The rank of an entering column is exponential, with a mean of so many for each row or paid charge.
+# A share is drawn evenly, so that a misleading relaxation shuts no column out.
+_CORE, _LEAST_CORE, _EVEN_SHARE = 2, 50, 0.05
 # In moves for each column. The search ends after several long coolings without a gain.
 _FIRST_SWEEPS, _GROWTH, _ENOUGH_SWEEPS, _IDLE_COOLINGS = 100, 3, 10_000, 3
 # A move takes about a millisecond for so many rows, and a call at most so many of those.
@@ -50,7 +56,7 @@ def anneal_vertices(run: Run) -> Iterator[float]:
     from hscop.strategies.general.pivots.kernel import anneal
 
     problem, form = run.problem, _StandardForm.of(run.problem)
-    n_rows, n_columns = form.rows.shape
+    (n_rows, n_columns), ranked = form.rows.shape, form.ranked(run.clock)
     work_per_move = (n_rows + 20) / _ROWS_PER_UNIT
     sweeps, idle, work, began = _FIRST_SWEEPS, 0, 0.0, run.clock.elapsed
     while idle < _IDLE_COOLINGS or sweeps <= _ENOUGH_SWEEPS:
@@ -60,9 +66,11 @@ def anneal_vertices(run: Run) -> Iterator[float]:
             return
         planned = min(sweeps * n_columns * work_per_move, work_left(run, work, began))
         n_calls, walk = int(max(_TEMPERATURES, planned / _LONGEST_CALL)), form.walk(before.x)
+        core = max(_CORE * max(n_rows, len(paid)), _LEAST_CORE)
         for heat in np.geomspace(_HOT, _COLD, n_calls) * np.median(paid):
             n_moves, seed = int(planned / n_calls / work_per_move) + 1, run.rng.integers(2**31)
-            anneal(form.columns, walk, n_rows, float(heat), n_moves, int(seed))
+            columns = form.columns._replace(draws=ranked[_ranks(run.rng, core, len(ranked))])
+            anneal(columns, walk, n_rows, float(heat), n_moves, int(seed))
             if before.objective + walk.worth[1] > run.best.objective + run.tolerance:
                 run.offer(walk.best[:n_columns] * form.scale)
             yield (work := work + planned / n_calls)
@@ -70,6 +78,11 @@ def anneal_vertices(run: Run) -> Iterator[float]:
         polish(run, problem.evaluate(walk.best[:n_columns] * form.scale))
         idle = 0 if problem.improves(run.best, before) else idle + 1
         sweeps *= _GROWTH
+
+
+def _ranks(rng: np.random.Generator, mean: float, count: int) -> Ints:
+    drawn = rng.exponential(mean, count).astype(int) % count
+    return np.append(drawn, rng.integers(count, size=int(_EVEN_SHARE * count) + 1))
 
 
 class _StandardForm:
@@ -102,6 +115,20 @@ class _StandardForm:
             np.flatnonzero(lower < upper).astype(np.uint32),
         )  # fmt: skip
         return cls(columns, rows, scale)
+
+    def ranked(self, clock: Clock) -> NDArray[np.uint32]:
+        """The columns that can move, by what a move across their range costs the relaxation."""
+        own, program, (n_rows, n_columns) = self.columns, LiveLp(), self.rows.shape
+        widths = own.upper - own.lower
+        widths = np.where(np.isfinite(widths) & (widths > 0), widths, 1.0)
+        slopes = own.slopes + (own.at_upper - own.at_lower) / widths
+        slopes = slopes[:n_columns] / (np.abs(slopes).max() or 1.0)
+        program.add_variables(slopes, own.lower[:n_columns], own.upper[:n_columns])
+        program.add_rows(self.rows, own.lower[n_columns:], own.upper[n_columns:])
+        solution = program.solve(clock)
+        losses = np.abs(slopes if solution is None else solution.reduced_costs)
+        losses = np.append(losses, np.zeros(n_rows)) * widths
+        return own.draws[np.argsort(losses[own.draws], kind="stable")]
 
     def walk(self, x: Floats) -> "Walk":
         from hscop.strategies.general.pivots.kernel import Walk
