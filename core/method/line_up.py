@@ -47,7 +47,8 @@ class LineUp:
             for search in variants:
                 if name not in found and getattr(search, "suits", lambda _: True)(problem):
                     found[name] = search
-        return found
+        replaced = {name for search in found.values() for name in getattr(search, "replaces", ())}
+        return {name: search for name, search in found.items() if name not in replaced}
 
     def names(self, problem: HeavisideProblem, options: SolveOptions) -> list[str]:
         """Of all that will take part."""

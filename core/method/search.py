@@ -19,6 +19,7 @@ class Search(Settings):
     One that `leads` runs to its end before PIP begins, so it need not yield. One that `opens`
     goes ahead of the others of its kind, and keeps its first turn until it has offered a point.
     One that `is_parallel` keeps no state and releases Python's lock, so spare cores run it too.
+    Wherever it runs, the searches that it `replaces` do not.
 
     >>> class Midpoint(Search):
     ...     def suits(self, problem):
@@ -32,6 +33,7 @@ class Search(Settings):
     leads: ClassVar[bool] = False
     opens: ClassVar[bool] = False
     is_parallel: ClassVar[bool] = False
+    replaces: ClassVar[tuple[str, ...]] = ()
 
     def suits(self, problem: "HeavisideProblem") -> bool:
         """Whether it can work on this problem."""

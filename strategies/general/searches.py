@@ -52,7 +52,7 @@ class Exchange(Search):
     is_parallel = True
 
     def suits(self, problem: HeavisideProblem) -> bool:
-        return problem.is_general and not problem.is_whole.all() and not Pivots().suits(problem)
+        return problem.is_general and not problem.is_whole.all()
 
     def __call__(self, run: Run) -> Turns:
         return exchange_terms(run)
@@ -60,6 +60,7 @@ class Exchange(Search):
 
 class Pivots(Search):
     is_parallel = True
+    replaces = "exchange", "search"
 
     def suits(self, problem: HeavisideProblem) -> bool:
         return problem.n_terms > _FEW_TERMS and has_fixed_charges(problem)
@@ -75,7 +76,7 @@ class Annealing(Search):
         # A single cooling would take too long, where LPs move all variables at once.
         is_too_slow = problem.is_vast and problem.limits is not None and not problem.is_whole.any()
         is_large = max(problem.n_terms, len(problem.lower)) > _FEW_TERMS
-        return problem.is_general and is_large and not (is_too_slow or Pivots().suits(problem))
+        return problem.is_general and is_large and not is_too_slow
 
     def __call__(self, run: Run) -> Turns:
         return anneal_points(run)
