@@ -35,10 +35,10 @@ def exchange_terms(run: Run) -> Steps[None]:
     rounded, spent = None, [0.0, 0.0]
     while True:
         before = followed = run.best
+        current = None
         if (relaxed := run.relaxed) is not None and relaxed is not rounded:
             current = yield from _rounded(solver, rounded := relaxed)
-        else:
-            current = yield from solver.at(followed.x)
+        current = current or (yield from solver.at(followed.x))
         solver.offer(current)
         if current is None:
             return

@@ -8,6 +8,7 @@ import hscop
 from hscop import Status
 from hscop.core.model import problem as problems
 from hscop.modelling import Problem, step
+from hscop.strategies.general import exchange
 
 PATIENT = {"work_budget": 200, "time_limit": 60}
 
@@ -17,6 +18,24 @@ def test_pivots_alone_reach_the_optimum(seed):
     problem, best = transport(seed)
     result = hscop.solve(problem, strategy="none", start="plain", searches=["pivots"], **PATIENT)
     assert result.feasible and result.objective == pytest.approx(best)
+
+
+def test_the_searches_that_pivots_replace_come_back_without_them():
+    problem, _ = transport(0)
+
+    def stages(*without):
+        result = hscop.solve(problem, strategy="none", without=["reweighting", *without], **PATIENT)
+        return {stage.name for stage in result.stages} & {"pivots", "exchange", "search"}
+
+    assert stages() == {"pivots"}
+    assert "exchange" in stages("pivots")
+
+
+def test_exchange_sets_out_from_the_best_point_if_the_relaxation_cannot_be_rounded(monkeypatch):
+    monkeypatch.setattr(exchange, "_rounded", lambda *_: (_ for _ in ()))
+    problem, best = facility(0)
+    result = hscop.solve(problem, strategy="none", start="plain", searches=["exchange"], **PATIENT)
+    assert result.objective == pytest.approx(best)
 
 
 def test_pivots_know_a_charge_for_leaving_the_upper_bound():
