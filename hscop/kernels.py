@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hscop.core.mip.first_order.restarts import load_first_order_kernel
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.model.step_form import StepForm
 from hscop.core.runtime.compiling import Loader, load_all
 from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.family import RuleFamily
@@ -41,8 +42,9 @@ def kernels_of_search(problem: HeavisideProblem) -> list[Loader]:
         return [kernel_for(problem)]
     if not problem.is_general:
         return []
+    form = StepForm.of(problem)
     needed = {
-        load_pivot_kernel: has_fixed_charges(problem),
+        load_pivot_kernel: has_fixed_charges(problem if form is None else form.hopeful),
         load_first_order_kernel: problem.is_vast,
     }
     return [load_steps_kernel, *(loader for loader, is_needed in needed.items() if is_needed)]

@@ -75,5 +75,6 @@ class _Trade:
         if inner.bound[0] < self._bound:
             self._bound = inner.bound[0]
             outer.offer_bound(*inner.bound)
+        outer.has_lacked_precision |= inner.has_lacked_precision
         outer.history += inner.history[self._n_steps :]
         self._n_steps = len(inner.history)
