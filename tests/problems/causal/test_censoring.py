@@ -61,7 +61,8 @@ def test_a_status_that_was_taken_for_a_feature_is_pointed_out():
         ({"horizon": 500}, {"status": 0}, "Choose a shorter --horizon"),
         ({"features": ["status"]}, {}, "is the event"),
         ({"constraints": [MaxGini(0.5)]}, {}, "censored times cannot serve it"),
-        ({}, {"status": lambda d: d.status + 1}, "holds 1 and 2"),
+        ({}, {"status": lambda d: d.status + 1}, "holds .*1.*2.*, and no 0"),
+        ({}, {"status": lambda d: 2 * d.status - 1}, "and no 0"),
         ({}, {"time": lambda d: d.time - 1}, "the time is negative"),
     ],
 )
@@ -69,3 +70,19 @@ def test_times_that_cannot_be_used_are_explained(settings, changes, message):
     with pytest.raises(InputError, match=message):
         model = PolicyLearner(**{"horizon": 1} | settings)
         model.fit(trial(100).assign(**changes), "time", "t", event="status")
+
+
+@pytest.mark.parametrize(
+    ("name", "codes", "message"),
+    [
+        ("censored", lambda d: 1 - d.status, "'censored' may mark the censored rows"),
+        ("CNSR", lambda d: 1 - d.status, "'CNSR' may mark the censored rows"),
+        ("flag", lambda d: (1 - d.status) | (d.time >= 1), "'flag' may mark the censored rows"),
+        ("state", lambda d: d.status * (1 + (d.x > 0)), "every code but 0 counts as the event"),
+    ],
+)
+def test_an_event_column_that_may_mean_something_else_is_named(name, codes, message):
+    d = trial(300)
+    table = d[["x", "t"]].assign(time=d.time.clip(upper=1), **{name: codes(d) * 1})
+    with pytest.warns(match=message):
+        PolicyLearner(horizon=0.5).fit(table, "time", "t", event=name)
