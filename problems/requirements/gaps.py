@@ -94,18 +94,17 @@ class GapRequirement(Requirement):
             sizes = [effective_size(weights * members) for members in populations]
             is_large = min(sizes, default=0) >= _LARGE_GROUP and self.sampling.clusters is None
             # The upper end need only cover the truly widest pair; the lower end, every pair.
-            each_tail = tail if is_large else tail / 2
-            for_high = [rate_of(hits, weights * members, each_tail) for members in populations]
-            spread = tail / (2 * max(len(populations), 1) * len(self.compared))
-            for_low = [rate_of(hits, weights * members, spread) for members in populations]
+            n_pairs = max(math.comb(len(populations), 2), 1) * len(self.compared)
+            n_ends = 2 * max(len(populations), 1) * len(self.compared)
+            tails = (tail, tail / n_pairs) if is_large else (tail / 2, tail / n_ends)
+            for_high, for_low = (
+                [rate_of(hits, weights * members, own) for members in populations] for own in tails
+            )
             for a, b in permutations(for_high, 2):
-                gap = (a.value or 0) - (b.value or 0)
-                reaches = (a.high or 0) - (a.value or 0), (b.value or 0) - (b.low or 0)
-                # Independent errors add in squares (Newcombe, 1998); their plain sum is exact.
-                value = max(value, gap)
-                high = max(high, gap + (math.hypot(*reaches) if is_large else sum(reaches)))
+                value = max(value, (a.value or 0) - (b.value or 0))
+                high = max(high, _widest_gap(a, b, is_large))
                 exact = exact and a.exact and not is_large
-            low = max([low, *((a.low or 0) - (b.high or 0) for a, b in permutations(for_low, 2))])
+            low = max([low, *(-_widest_gap(a, b, is_large) for a, b in permutations(for_low, 2))])
         return Estimate(value, low, 1.0 if self.absent_groups(weights) else high, exact)
 
     def standard_error(self, actions: Ints, weights: Floats) -> float:
@@ -130,3 +129,9 @@ class GapRequirement(Requirement):
             return float(ndtr((gaps - gaps.max() - beyond) / errors).sum()) - ONE_ERROR
 
         return float(brentq(excess, 0, 10 * errors.max()))
+
+
+def _widest_gap(a: Estimate, b: Estimate, is_large: bool) -> float:
+    """Independent errors add in squares (Newcombe, 1998); their plain sum is exact."""
+    reaches = (a.high or 0) - (a.value or 0), (b.value or 0) - (b.low or 0)
+    return (a.value or 0) - (b.value or 0) + (math.hypot(*reaches) if is_large else sum(reaches))

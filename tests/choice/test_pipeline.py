@@ -203,6 +203,14 @@ def test_a_gaps_standard_error_is_that_of_a_difference():
     assert gap.standard_error(level, task.weights) == pytest.approx(two_tails, rel=0.03)
 
 
+def test_both_ends_of_a_gap_between_large_groups_are_those_of_a_difference():
+    group, actions = np.arange(2000) % 2, (np.arange(2000) % 10 < 3).astype(int)
+    task = classification_task(np.zeros((2000, 1)), actions, (0, 1), np.ones(2000))
+    gap = c.DemographicParity(0.3).requirement(Sample(task, group))
+    found, reach = gap.figure(actions, task.weights, 0.025), 1.96 * np.sqrt(0.4 / 1000)
+    assert [found.low, found.high] == pytest.approx([0.2 - reach, 0.2 + reach], abs=0.003)
+
+
 @pytest.mark.usefixtures("no_estimate")
 def test_jobs_limit_openmp_in_the_score_models(monkeypatch):
     seen, fit = [], HistGradientBoostingRegressor.fit
