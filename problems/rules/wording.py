@@ -82,8 +82,11 @@ class Wording(NamedTuple):
             for side in (test.is_above, not test.is_above)
         )
         is_listed = bool(passing) and (len(passing) <= len(failing) or not failing)
-        verb = f"{source.column} is" if is_listed else f"{source.column} is not"
-        return [verb, *listing(passing if is_listed else failing)]
+        if is_listed:
+            return [f"{source.column} is", *listing(passing)]
+        denial = {1: "not", 2: "neither"}.get(len(failing), "none of")
+        last = "nor" if denial == "neither" else "and"
+        return [f"{source.column} is {denial}", *listing(failing, last)]
 
 
 def listing(items: Sequence[str], conjunction: str = "or") -> list[str]:

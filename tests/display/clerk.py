@@ -162,7 +162,11 @@ class Clerk:
             if cell is None and name in self.strict:
                 return bool(found[2])
             return (self._term(name, row) > 0.5) == (found[1] in ("1", "true"))
+        for denial, conjunction in (("neither ", "nor"), ("none of ", "and")):
+            if claim.startswith(denial):
+                return cell not in items(claim.removeprefix(denial), conjunction)
         listed = claim.removeprefix("not ")
+        assert listed == claim or len(items(listed)) == 1, "it could be read in two ways"
         holds = (
             row[name] == float(listed) if re.fullmatch(NUMBER, listed) else cell in items(listed)
         )
