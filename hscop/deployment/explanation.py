@@ -29,7 +29,10 @@ def explain(model: Model, table: Table) -> tuple[Ints, dict[str, NDArray[Any]]]:
 
 
 class _Explainer:
-    """A column *pushes* a sum by what it adds there, beyond what its typical value would."""
+    """A column *pushes* a sum by what it adds there, beyond the least points that it could add.
+
+    A weighed column has no least, so its typical value stands in.
+    """
 
     def __init__(self, reading: Reading) -> None:
         self._reading, self._wording = reading, wording_of(reading.model)
@@ -58,12 +61,13 @@ class _Explainer:
 
     def _by_lead(self, formula: Highest, features: Floats, scores: Floats, reasons: Ints) -> None:
         """The columns that push the winner furthest ahead of the runner-up."""
-        order = np.argsort(-scores, axis=1, kind="stable")
+        winners, runners_up = np.argsort(-scores, axis=1, kind="stable")[:, :2].T
         leads = np.zeros((len(features), len(self._columns)))
-        for action, score in enumerate(formula.scores):
-            for rank, sign in ((0, 1), (1, -1)):
-                rows = order[:, rank] == action
-                leads[rows] += sign * self._pushes(score, features[rows])
+        for winner, runner_up in np.unique([winners, runners_up], axis=1).T:
+            against = ((-weight, part) for weight, part in formula.scores[runner_up].terms)
+            lead = Sum((*formula.scores[winner].terms, *against))
+            rows = (winners == winner) & (runners_up == runner_up)
+            leads[rows] = self._pushes(lead, features[rows])
         best = np.argsort(-leads, axis=1, kind="stable")[:, :_REASONS]
         reasons[:, : best.shape[1]] = np.where(np.take_along_axis(leads, best, 1) > 0, best, -1)
 
@@ -96,11 +100,12 @@ class _Explainer:
 
     def _pushes(self, total: Sum, features: Floats) -> Floats:
         pushes = np.zeros((len(features), len(self._columns)))
-        for term in total.terms:
-            alone = Sum((term,))
-            for feature in alone.features()[:1]:
-                pushes[:, self._place(feature)] += alone.values(features)
-                pushes[:, self._place(feature)] -= alone.values(self._typical)
+        places = [[*map(self._place, Sum((term,)).features()[:1])] for term in total.terms]
+        for (place,) in {tuple(own) for own in places if own}:
+            own = Sum(tuple(compress(total.terms, ([place] == at for at in places))))
+            is_weighed = any(isinstance(part, int) for _, part in own.terms)
+            others = self._typical if is_weighed else self._reading.cases_of(self._columns[place])
+            pushes[:, place] = own.values(features) - own.values(others).min()
         return pushes
 
     def _place(self, feature: int) -> int:

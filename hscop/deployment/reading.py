@@ -10,7 +10,7 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.model.file import Model
-from hscop.problems.rules.formula import Comparison, Formula, Highest, Sum
+from hscop.problems.rules.formula import Comparison, Formula, Highest, Sum, comparisons
 from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn, feature_origins
 
 
@@ -84,6 +84,24 @@ class Reading:
             else float(column.commonest in [column.known[at] for at in column.marked_by(place)])
             for column, place in self.origins
         ])  # fmt: skip
+
+    def cases_of(self, column: Encoder) -> Floats:
+        """Rows of features in which the column passes and fails the tests in every possible way."""
+        own = [at for at, (origin, _) in enumerate(self.origins) if origin is column]
+        if isinstance(column, NumberColumn):
+            tests = (test for test in comparisons(self.formula) if own[0] in test.total.features())
+            cuts = np.array([column.fill, *(test.threshold for test in tests)])
+            values = np.append(cuts, np.nextafter(cuts, np.inf))
+            cells = [[value, *[0.0] * len(column.marks)] for value in values]
+            # A code is a kind of missing value, so it has the first mark too.
+            marks = range(len(column.marks))
+            cells += [[column.fill, *(mark in (0, kind) for mark in marks)] for kind in marks]
+        else:
+            marked = [column.marked_by(place) for place in range(len(own))]
+            cells = [[level in some for some in marked] for level in range(len(column.known))]
+        rows = np.zeros((len(cells), len(self.origins)))
+        rows[:, own] = cells
+        return rows
 
     def _category(self, part: int | Comparison) -> CategoryColumn | None:
         column = self.origins[part][0] if isinstance(part, int) else None

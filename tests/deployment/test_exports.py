@@ -120,6 +120,20 @@ def test_reasons_are_the_columns_that_put_the_winner_ahead():
     assert sorted(found.loc[8, "reason_1":]) == ["a is 9", "b is 0", "d is 0"]
 
 
+def test_a_scorecards_reasons_are_the_points_lost_even_if_most_rows_lose_them():
+    lines = [
+        Line(action=1, points=9, features=[0], threshold=1e6, is_above=True),
+        Line(action=1, points=2, features=[1], threshold=0.0, is_above=True),
+        Line(action=1, points=3, features=[1], threshold=5.0, is_above=True),
+        Line(action=1, points=4, features=[2], threshold=0.0, is_above=False),
+    ]
+    model = with_rule(Scorecard(lines=lines, constants=[10, 0]), 2)
+    found = model.explain(pd.DataFrame([[1, 1, 0, 0], [2e6, 9, 1, 0]], columns=list("abcd")))
+    assert found.prediction.tolist() == [0, 1]
+    assert found.loc[0, "reason_1":].tolist() == ["a is 1", "b is 1", ""]
+    assert found.loc[1, "reason_1":].tolist() == ["a is 2000000", "b is 9", ""]
+
+
 def test_a_path_reads_as_the_tree_does_and_stays_text(cli):
     table = pd.DataFrame({"=age": [20, 60] * 20, "job": ["clerk", "clerk", "cook", "cook"] * 10})
     y = (table["=age"] > 40) & (table.job == "cook")
