@@ -130,7 +130,7 @@ def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None
         if roles[role] and role not in values and not data.find(roles[role]):
             warn(f"The table has no column {roles[role]!r} with the {role} values, so {meaning}.")
             roles[role] = None
-    if roles["target"] is None:
+    if roles["target"] is None and values.get("scores", model.parameters.get("scores")) != "ready":
         flags = "--outcome and --treatment" if model.kind == "policy" else "--target"
         raise InputError(f"The model names no column to measure it by. Give {flags}.")
     given = Given(evaluation.stored_parameters(model))

@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,7 +24,7 @@ from hscop.model.file import Model
 from hscop.plugins.mlflow_process import MlflowProcess
 from hscop.plugins.mlflow_tracker import MlflowTracker, checked_name
 from hscop.problems.constraints import Constraint
-from hscop.problems.labels import position_of
+from hscop.problems.labels import Label, position_of
 from hscop.study.inputs import Inputs, Names
 from hscop.study.settings import Roles
 from hscop.tables import ReadOptions
@@ -137,8 +138,10 @@ def inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:
         raise InputError(f"The column {both[0]!r} is both increasing and decreasing. Choose one.")
     values["monotonic_cst"] = dict.fromkeys(rising, 1) | dict.fromkeys(falling, -1) or None
     base_scores = None
-    if "base_scores" in values and inputs.treatment:
-        arms = inputs.treatment.with_missing(args.missing or ()).labels()[1]
+    if "base_scores" in values:
+        arms: Sequence[Label] = sorted(map(str, values.get("score_columns", ())))
+        if inputs.treatment:
+            arms = inputs.treatment.with_missing(args.missing or ()).labels()[1]
         by_arm = {position_of(arm, arms, "arm"): b for arm, b in values["base_scores"].items()}
         base_scores = tuple(by_arm.get(arm, 0.0) for arm in range(len(arms)))
     inputs = replace(inputs, role_columns=inputs.role_columns | set(ignored))

@@ -32,6 +32,15 @@ from hscop.tables import Column, Table
 _CELLS_FOR_DISTRIBUTION = 400_000
 
 
+def ready_scores(inputs: Inputs, design: Design) -> Table | None:
+    """One column for each arm, if the scores are given and need no treatment to name the arms."""
+    scorer, table = design.scorer, inputs.table
+    if inputs.arm_scores or inputs.treatment or not isinstance(scorer, ReadyScores):
+        return inputs.arm_scores
+    columns = {str(arm): table[name] for arm, name in scorer.score_columns.items()}
+    return Table(dict(sorted(columns.items())), table.n_rows)
+
+
 def from_ready_scores(scores: Table, rows: Rows, design: Design) -> Sample:
     if not 2 <= len(scores.names) <= MOST_ACTIONS:
         raise InputError(f"The scores need one column for each arm, 2 to {MOST_ACTIONS} in all.")
@@ -50,7 +59,10 @@ def from_treatments(
 ) -> tuple[Sample, Overlap | None]:
     target, event, horizon = inputs.target, inputs.event, design.reading.horizon
     if inputs.treatment is None or target is None:
-        raise InputError("A policy needs each row's outcome and treatment, or ready arm scores.")
+        raise InputError(
+            "A policy needs each row's outcome and treatment, or ready arm scores. Give --outcome "
+            "and --treatment, or --scores ready and an --arm-score for each arm."
+        )
     if (event is None) != (horizon is None):
         raise InputError("An event column (--event) and a --horizon go together. Give both.")
     note_missing(inputs.treatment, "the columns adjusted for", caveats)

@@ -18,7 +18,7 @@ from hscop.study.design import Design
 from hscop.study.encoding import Encoder, category_spans, encode, missing_flags
 from hscop.study.inputs import Inputs
 from hscop.study.limits import feature_limits, natural_orders, signs_by_name
-from hscop.study.policy_task import from_ready_scores, from_treatments
+from hscop.study.policy_task import from_ready_scores, from_treatments, ready_scores
 from hscop.study.records import Caveats, Directions, Overlap
 from hscop.study.repeats import copies_of_rows, note_counts, people_behind
 from hscop.study.requirements import Grouping, requirements_of
@@ -162,8 +162,8 @@ def _study(
         if design.kind == "classifier":
             assert inputs.target is not None
             sample = from_classes(inputs.target, rows, design, actions, caveats)
-        elif inputs.arm_scores is not None:
-            sample = from_ready_scores(inputs.arm_scores, rows, design)
+        elif (scores := ready_scores(inputs, design)) is not None:
+            sample = from_ready_scores(scores, rows, design)
         else:
             sample, overlap = from_treatments(inputs, rows, design, actions, caveats)
         task = replace(sample.task, sampling=replace(sample.task.sampling, clusters=rows.clusters))

@@ -138,6 +138,17 @@ def test_frontier_prints_a_table_and_draws_it(cli):
     assert Path("frontier.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_ready_scores_need_no_outcome_or_treatment(cli):
+    table = pd.DataFrame({"x": range(40), "a": range(-19, 21), "b": 0.5})
+    table.to_csv("t.csv", index=False)
+    scores = ("--scores", "ready", "--arm-score", "yes=a", "--arm-score", "no=b")
+    assert cli("fit", "policy", "t.csv", *scores, *QUICK, *OUT).code == 0
+    assert list(predictions(cli, "t.csv")) == ["no"] * 20 + ["yes"] * 20
+    assert "5.5" in cli("evaluate", OUT[-1], "t.csv").out
+    refusal = cli("fit", "policy", "t.csv", "--outcome", "a", *OUT)
+    assert refusal.code == 2 and "--treatment" in refusal.err
+
+
 def test_users_text_stays_text(cli, store):
     labels = ["=SUM(A1)", "<script>$\\frac$\x1b[31m"]
     hostile = pd.DataFrame({"<img src=x>": range(40), "y": np.repeat(labels, 20)})

@@ -29,8 +29,7 @@ def problem_flags(parser: ArgumentParser, kind: str) -> None:
     columns = add_flags(parser, "columns", kind, Roles, Reading)
     if kind == "policy":
         meaning = "higher is better, unless --minimise"
-        columns.add_argument("--outcome", dest="target", required=True, metavar="COL", help=meaning)
-        parser._option_string_actions["--treatment"].required = True
+        columns.add_argument("--outcome", dest="target", metavar="COL", help=meaning)
     else:
         columns.add_argument("--target", required=True, metavar="COL", help="the true class")
     columns.add_argument("--ignore", action="append", metavar="A,B", help="columns to leave out")
