@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hscop.choice.records import Figure
 from hscop.cli import DONE, NOT_MET, flags
 from hscop.cli.applying import read_data
 from hscop.cli.console import say
@@ -104,15 +105,28 @@ def _frontier_records(found: Frontier) -> list[dict[str, object]]:
             "acceptable": model.acceptable,
             "out_of_sample_value": model.validation and found.figure(model.validation).value,
             "likely_to_hold": all(o.likely for o in model.outlook) if model.outlook else None,
-            "out_of_sample_gain": _gain(model, scale),
+            **_out_of_sample(model, scale),
         }
         for bound, figure, model in found.points()
     ]
 
 
-def _gain(model: Model, scale: Scale) -> float | None:
-    unseen = model.out_of_sample
-    return None if unseen is None or scale.baseline is None else scale.of(unseen).value
+def _out_of_sample(model: Model, scale: Scale) -> dict[str, float | None]:
+    """The gain is over one arm for all, so a classifier has none."""
+    unseen, unknown = model.out_of_sample, Figure(name="", value=None)
+    objective = unseen.objective if unseen else unknown
+    lottery = unseen.lottery.objective if unseen and unseen.lottery else unknown
+    compared = unseen if scale.baseline is not None else None
+    gain = scale.of(compared) if compared else unknown
+    return {
+        "out_of_sample_gain": gain.value,
+        "out_of_sample_gain_low": gain.low,
+        "out_of_sample_gain_high": gain.high,
+        "lottery_gain": scale.of_lottery(compared) if compared else None,
+        "out_of_sample_objective_low": objective.low,
+        "out_of_sample_objective_high": objective.high,
+        "lottery_objective": lottery.value,
+    }
 
 
 def _describe_frontier(found: Frontier) -> str:

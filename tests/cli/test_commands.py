@@ -138,6 +138,14 @@ def test_frontier_prints_a_table_and_draws_it(cli):
     assert Path("frontier.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_frontiers_file_has_the_intervals_and_the_lottery_that_it_prints(cli):
+    flags = ("--vary", "max-share=training", "--bounds", "0.3", "--out", "table.csv", "--no-track")
+    out, (_, row) = cli("frontier", *FIT_POLICY[1:], *flags).out, *pd.read_csv("table.csv").iterrows()
+    for name in ("out_of_sample_gain", "out_of_sample_objective"):
+        assert row[f"{name}_low"] < row[name] < row[f"{name}_high"]
+    assert f"{row.lottery_gain:.4g}" in out and row.lottery_objective > 0
+
+
 def test_ready_scores_need_no_outcome_or_treatment(cli):
     table = pd.DataFrame({"x": range(40), "a": range(-19, 21), "b": 0.5})
     table.to_csv("t.csv", index=False)
