@@ -7,10 +7,11 @@ from hscop.problems.decision_task import DecisionTask
 
 def check_leaf_sizes(task: DecisionTask, method: Method) -> None:
     spec = method.spec
-    if spec.min_leaf > (n_rows := task.weights.sum()):
-        raise InputError(
-            f"The least leaf size {spec.min_leaf:g} exceeds the {n_rows:g} rows. Lower it."
-        )
+    if spec.min_leaf > (total := task.weights.sum()):
+        limit = f"the {total:g} rows"
+        if (task.weights != 1).any():
+            limit = f"the weight of all rows together, {total:g}, and it counts weight, not rows"
+        raise InputError(f"The least leaf size {spec.min_leaf:g} exceeds {limit}. Lower it.")
     if not spec.min_leaf_per_arm:
         return
     if task.evidence is None:

@@ -119,3 +119,9 @@ def test_a_category_of_noise_is_dropped_whole():
 def test_verbose_says_nothing_twice():
     model = ConstrainedClassifier(**BRIEF).fit(np.arange(8.0)[:, None], np.arange(8) > 3)
     assert model.summary(verbose=True).count("globally optimal") == 1
+
+
+def test_a_least_leaf_above_the_total_weight_says_that_it_counts_weight():
+    tree = ConstrainedClassifier(rule="tree", min_leaf=3)
+    with pytest.raises(InputError, match="all rows together, 1, and it counts weight"):
+        tree.fit(np.eye(8), np.arange(8) % 2, sample_weight=np.full(8, 1 / 8))
