@@ -15,7 +15,7 @@ from hscop.problems.rules.wording import Source, Wording, exact, listing, wrappe
 from hscop.study.encoding import CategoryColumn, Encoder, NumberColumn, feature_origins
 
 # Without quotes, such a level would read as a list, or as a missing value.
-_AMBIGUOUS = re.compile(r', | or | < |^not |^missing$|^$|^ | $|"')
+_AMBIGUOUS = re.compile(r', | (n?or|and|<) |^(not|neither|none of) |^missing$|^$|^ | $|"')
 
 
 def wording_of(model: Model) -> Wording:

@@ -14,6 +14,7 @@ from conftest import FIXTURES
 
 import hscop
 from hscop import ConstrainedClassifier
+from hscop.problems.rules.scorecard.rule import Line, Scorecard
 
 rng = np.random.default_rng
 HOSTILE = 'a"b\'); DROP TABLE t; --\n{x} \\ """'
