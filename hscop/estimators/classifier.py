@@ -87,6 +87,7 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         numeric: Sequence[str] | None = None,
         order: Mapping[str, Sequence[Label]] | None = None,
         missing: Label | Sequence[Label] | None = None,
+        missing_terms: bool = True,
         monotonic_cst: Mapping[str, int] | Sequence[int] | None = None,
         monotonic_for: Label | None = None,
         required_features: Sequence[str] | None = None,

@@ -23,11 +23,18 @@ _IDENTIFIER = re.compile(
 
 
 def learn_encoders(
-    table: Table, names: Sequence[str], *, chosen: bool, categorical: set[str], intercept: bool
+    table: Table,
+    names: Sequence[str],
+    *,
+    chosen: bool,
+    categorical: set[str],
+    intercept: bool,
+    marks_missing: bool = True,
 ) -> list[Encoder]:
     """Columns that cannot help are left out with a warning; `chosen` ones are trusted further.
 
-    With `intercept`, a category of two levels needs only one feature.
+    With `intercept`, a category of two levels needs only one feature. Unless it `marks_missing`, a
+    missing cell counts as the median or the commonest level.
     """
     encoders: list[Encoder] = []
     seen: dict[int, str] = {}
@@ -43,9 +50,11 @@ def learn_encoders(
         if reason is not None:
             warn(f"Left out the column {name!r}: {reason}.")
         elif 0 < len(column.order) <= MOST_LEVELS:
-            encoders.append(_ordered(column))
+            encoders.append(_ordered(column, marks_missing))
+        elif is_category:
+            encoders.append(_category(column, intercept, marks_missing))
         else:
-            encoders.append(_category(column, intercept) if is_category else _number(column))
+            encoders.append(_number(column, marks_missing))
     if (count := len(feature_names(encoders))) > MOST_FEATURES:
         raise InputError(
             f"The columns give {count:,} features; the limit is {MOST_FEATURES:,}. Choose fewer."
@@ -136,7 +145,7 @@ def _reason_to_skip(
     return None
 
 
-def _number(column: Column) -> NumberColumn:
+def _number(column: Column, marks_missing: bool) -> NumberColumn:
     numbers = column.numbers()
     if len(numbers) >= 50 and (np.diff(numbers) == 1).all():
         warn(f"Column {column.name!r} counts up row by row. If it is an identifier, leave it out.")
@@ -146,8 +155,8 @@ def _number(column: Column) -> NumberColumn:
     return NumberColumn(
         name=column.name,
         fill=round_median(known, decimals),
-        flag_missing=len(known) < len(numbers),
-        codes=_distinct_codes(column),
+        flag_missing=marks_missing and len(known) < len(numbers),
+        codes=_distinct_codes(column) * marks_missing,
         decimals=decimals,
         binary=words if ((known == 0) | (known == 1)).all() else None,
     )
@@ -159,7 +168,7 @@ def _distinct_codes(column: Column) -> list[float]:
     return [float(code) for code in kinds if len(kinds) > 1 and np.isfinite(code)]
 
 
-def _ordered(column: Column) -> CategoryColumn:
+def _ordered(column: Column, marks_missing: bool) -> CategoryColumn:
     """A level that no row has goes with the one below it."""
     codes, labels = column.labels()
     places = [find_label(label, column.order) for label in labels]
@@ -174,7 +183,7 @@ def _ordered(column: Column) -> CategoryColumn:
     present = [level for at, level in enumerate(order) if at in spelt]
     return CategoryColumn(
         name=column.name,
-        levels=[*present[1:], *[None] * bool((codes < 0).any())],
+        levels=[*present[1:], *[None] * bool(marks_missing and (codes < 0).any())],
         others=[level for level in order if level not in present[1:]],
         commonest=labels[np.bincount(codes[codes >= 0]).argmax()],
         order=order,
@@ -182,13 +191,13 @@ def _ordered(column: Column) -> CategoryColumn:
     )
 
 
-def _category(column: Column, intercept: bool) -> CategoryColumn:
+def _category(column: Column, intercept: bool, marks_missing: bool) -> CategoryColumn:
     codes, labels = column.labels()
     if len({label_key(label) for label in labels}) < len(labels):
         warn(
             f"Column {column.name!r} has categories that differ only in spelling; they stay apart."
         )
-    counts = np.bincount(np.where(codes < 0, len(labels), codes))
+    counts = np.bincount(np.where(codes < 0, len(labels), codes), marks_missing | (codes >= 0))
     ranked = [(*labels, None)[at] for at in np.argsort(-counts, kind="stable") if counts[at]]
     if len(ranked) > MOST_LEVELS:
         warn(

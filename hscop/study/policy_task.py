@@ -16,7 +16,9 @@ from hscop.problems.metrics.base import Sample
 from hscop.problems.requirements.means import MeanScore
 from hscop.study.adjustment import Adjustment, adjustment_of
 from hscop.study.balance import Balance
+from hscop.study.column_types import learn_encoders
 from hscop.study.design import Design
+from hscop.study.encoding import encode
 from hscop.study.inputs import Inputs
 from hscop.study.observation import actions_of, note_missing
 from hscop.study.overlap import blocks_in, note_rare_events, overlap_of, with_support
@@ -190,8 +192,15 @@ def _adjustment(
         costs = [cost for cost in costs if not role_copied_by(cost, roles.later)]
         at_random = Balance.at_random(received, rows.weights, rows.units)
         controls += at_random.confounding_tariffs(costs, caveats)
-    adjustment = adjustment_of(rows.readable, rows.encoders, rows.features, controls)
-    further = adjustment.encoders[len(rows.encoders) :]
+    encoders, features = rows.encoders, rows.features
+    if not design.reading.missing_terms:
+        # That a value is missing may have steered the treatment, though the rule must ignore it.
+        names = [column.name for column in rows.readable]
+        kinds = {encoder.name for encoder in encoders if encoder.kind == "category"}
+        encoders = learn_encoders(rows.table, names, chosen=True, categorical=kinds, intercept=True)
+        features = encode(encoders, rows.table)
+    adjustment = adjustment_of(rows.readable, encoders, features, controls)
+    further = adjustment.encoders[len(encoders) :]
     note_leaks([adjustment.columns[encoder.name] for encoder in further], target, True, caveats)
     for encoder in further:
         if encoder.kind == "number" and encoder.name not in adjustment.dates:

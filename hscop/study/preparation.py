@@ -81,8 +81,9 @@ def prepare(inputs: Inputs, design: Design, intercept: bool = True) -> Study:
     quantities = {*signs, *map(table.resolve, design.reading.numeric or ())}
     categorical = _categorical(table, kept, design.reading, quantities)
     encoders = learn_encoders(
-        table, kept, chosen=is_chosen, categorical=categorical, intercept=intercept
-    )
+        table, kept, chosen=is_chosen, categorical=categorical, intercept=intercept,
+        marks_missing=design.reading.missing_terms,
+    )  # fmt: skip
     read, is_policy = {encoder.name for encoder in encoders}, design.kind == "policy"
     numeric = [table[encoder.name] for encoder in encoders if encoder.kind == "number"]
     for column in numeric + ([inputs.target] if is_policy and inputs.target else []):

@@ -44,6 +44,9 @@ class Reading(Settings):
         None, "a category's levels, lowest first", "COL=A,B"
     )
     missing: tuple[Label, ...] | None = setting(None, "a value that means unknown", "CODE")
+    missing_terms: bool = setting(
+        True, "terms on whether a value is missing", flag="--no-missing-terms"
+    )
     controls: tuple[str, ...] | None = setting(
         None, "known before the treatment; adjusted for, never read", "A,B", only="policy"
     )

@@ -125,3 +125,29 @@ def test_a_least_leaf_above_the_total_weight_says_that_it_counts_weight():
     tree = ConstrainedClassifier(rule="tree", min_leaf=3)
     with pytest.raises(InputError, match="all rows together, 1, and it counts weight"):
         tree.fit(np.eye(8), np.arange(8) % 2, sample_weight=np.full(8, 1 / 8))
+
+
+@pytest.mark.parametrize("rule", ["linear", "tree", "scorecard"])
+@pytest.mark.filterwarnings("ignore::hscop.HscopWarning")
+def test_a_rule_can_be_kept_from_testing_whether_a_value_is_missing(rule):
+    r = rng(0)
+    is_tested, levels = r.random(300) < 0.4, r.choice(["a", "a", "b", "c"], 300)
+    table = pd.DataFrame({"level": r.integers(9, size=300), "ward": levels, "age": r.random(300)})
+    table.loc[~is_tested, ["level", "ward"]] = None
+    free, blind = (
+        ConstrainedClassifier(rule=rule, missing_terms=allowed, **BRIEF).fit(table, is_tested)
+        for allowed in (True, False)
+    )
+    filled = table.fillna({"level": table.level.median(), "ward": "a"})
+    assert (free.predict(table) != free.predict(filled)).any()
+    assert (blind.predict(table) == blind.predict(filled)).all()
+
+
+@pytest.mark.filterwarnings("ignore::hscop.HscopWarning")
+def test_the_scores_still_adjust_for_a_missing_value_that_the_rule_must_ignore():
+    r = rng(0)
+    is_ill = r.random(1500) < 0.5
+    arm, level = (r.random(1500) < 0.2 + 0.6 * is_ill) * 1, np.where(is_ill, 1.0, np.nan)
+    table = pd.DataFrame({"level": level, "age": r.random(1500)})
+    model = PolicyLearner(missing_terms=False, **BRIEF)
+    assert model.fit(table, arm - 5 * is_ill + r.normal(size=1500), arm).predict(table).mean() > 0.9
