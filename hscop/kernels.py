@@ -10,24 +10,21 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.search.annealer import kernel_for, load_full_kernel, load_lean_kernel
 from hscop.problems.rules.searchable import SearchableFamily
-from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.exact import load_exact_kernel
 from hscop.strategies.general.annealing import load_steps_kernel
 from hscop.strategies.general.pivots.annealing import has_fixed_charges, load_pivot_kernel
 
 
 def kernels_of_fit(
-    task: DecisionTask, members: Sequence[tuple[RuleFamily, RuleSpec]], for_new_data: bool
+    task: DecisionTask, families: Sequence[RuleFamily], for_new_data: bool
 ) -> list[Loader]:
     """Those that are worth loading ahead. The slowest to compile comes first."""
     is_quadratic = any(requirement.is_quadratic for requirement in task.requirements)
-    families = [family for family, _ in members]
     annealed = {family.annealed for family in families} - {None}
     if for_new_data:
-        # These are searched only if sorting cannot meet the constraints, which loads it then.
-        annealed -= {"scores"}
-        if task.kind == "classifier" and any(spec.max_features == 1 for _, spec in members):
-            annealed -= {"splits"}
+        # Others are searched only if their cut-offs cannot meet the constraints, which loads it.
+        families = [own for own in families if len(families) == 1 or own.annealed is None]
+        annealed = {family.annealed for family in families} & {"splits"}
     with_extras = sorted({moved == "splits" or is_quadratic for moved in annealed}, reverse=True)
     searches: list[Loader] = [
         load_full_kernel if extras else load_lean_kernel for extras in with_extras

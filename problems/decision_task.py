@@ -86,7 +86,9 @@ class DecisionTask:
             harms = self.forbidden / self.weights[:, None]
             limits.append(MeanRequirement("arms without evidence", 0.0, True, harms))
         if self.is_confined:
-            for payoff, floor in self.goal.region(self._anchor, sampling.weighed(self.weights)):
+            for payoff, floor in self.goal.region(
+                self.anchor_actions, sampling.weighed(self.weights)
+            ):
                 limits.append(MeanRequirement("region", floor, False, payoff, sampling=sampling))
         return tuple(limits)
 
@@ -114,7 +116,9 @@ class DecisionTask:
 
     def row_payoff(self, actions: Ints | None = None) -> Floats:
         """Payoffs to maximise: the goal's tangent at these actions, or at the anchor."""
-        payoff = self.goal.linearised(self._anchor if actions is None else actions, self.weights)
+        payoff = self.goal.linearised(
+            self.anchor_actions if actions is None else actions, self.weights
+        )
         return -payoff if self.goal.at_most else payoff
 
     def merit(self, actions: Ints) -> float:
@@ -139,5 +143,5 @@ class DecisionTask:
         return chosen(self.unsupported, actions) > 0
 
     @property
-    def _anchor(self) -> Ints:
+    def anchor_actions(self) -> Ints:
         return self.payoff.argmax(axis=1) if self.anchor is None else self.anchor

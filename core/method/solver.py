@@ -1,6 +1,6 @@
 """One solve from end to end: a first point, a bound, the turns, and the result."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
 
 import numpy as np
@@ -130,23 +130,6 @@ def _has_solved_all_terms(run: Run) -> bool:
 def _needs_finishing(problem: HeavisideProblem) -> bool:
     """Steps in boxes leave a rule's theta unfinished, which one linear program mends."""
     return problem.structure.theta_is_penalty and problem.theta is not None
-
-
-def account_of(
-    problem: HeavisideProblem,
-    steps: Iterable[tuple[str, Floats]],
-    backend: Backend,
-    options: SolveOptions,
-) -> Result:
-    """The result of taking these (stage, point) steps, each of them even if it loses objective."""
-    first = _first_point(problem, options, Clock.unlimited())
-    with single_threaded_blas():
-        run = Run(problem, first, _no_start, backend, options, Clock.unlimited(), quiet=True)
-        for stage, x in steps:
-            run.move_to(x, stage)
-        with run.stage("bound"):
-            relaxation_bound(run)
-    return _result(run, StopReason.STRATEGY_ENDED)
 
 
 def _first_point(problem: HeavisideProblem, options: SolveOptions, clock: Clock) -> Floats:

@@ -23,8 +23,6 @@ _LATE_FOLDS = 3
 # answers a table of 120 rows within a second, and a usual one within a few.
 _USUAL_WORK, _MOST_WORK = 7500.0, 45_000.0
 _USUAL_ROWS, _GROWTH, _USUAL_CELLS = 600, 1.5, 1e6
-# Several families need more. Under constraints, their tightening comes on top of the plan.
-_FOR_ALL_FAMILIES, _FOR_ALL_UNDER_CONSTRAINTS = 1.4, 0.9
 # The rest of a time limit is for the scores, and for a machine that is slower than planned for.
 _SHARE_OF_LIMIT = 0.5
 # A full search that must repeat gets this much work.
@@ -33,12 +31,10 @@ _SEARCH_WORK, _SEARCH_WORK_PER_ROW, _MOST_SEARCH_WORK = 100, 0.5, 3000
 _OVERTIME, _LAST_MOMENT = 2.0, 0.25
 
 
-def planned_work(task: DecisionTask, time_limit: float | None, is_auto: bool = False) -> float:
+def planned_work(task: DecisionTask, time_limit: float | None) -> float:
     cells = task.features.size * len(task.actions) / 2
     large = _USUAL_WORK * math.sqrt(max(cells / _USUAL_CELLS, 1))
     work = min(_USUAL_WORK * (task.n_rows / _USUAL_ROWS) ** _GROWTH, large, _MOST_WORK)
-    if is_auto:
-        work *= _FOR_ALL_UNDER_CONSTRAINTS if task.requirements else _FOR_ALL_FAMILIES
     return work if time_limit is None else min(work, _SHARE_OF_LIMIT * 1000 * time_limit)
 
 

@@ -1,16 +1,16 @@
 """Fitting one training set by any recipe of one family, under the user's bounds or tighter ones."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hscop.candidates.method import Method
 from hscop.candidates.restarts import solve_with_restarts
+from hscop.candidates.scoring import Scoring
 from hscop.core.arrays import Floats
 from hscop.core.method.line_up import LineUp
-from hscop.core.method.solver import account_of, searched
+from hscop.core.method.solver import searched
 from hscop.core.model.point import Point, rank_of
-from hscop.core.model.problem import HeavisideProblem
 from hscop.core.model.result import Result, Status
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.progress import phase
@@ -19,7 +19,7 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.base import Requirement
 from hscop.problems.rules.compiler import CompiledTask, compile_task
 from hscop.problems.rules.family import Drafter
-from hscop.problems.rules.recipe import Recipe, Size, Step
+from hscop.problems.rules.recipe import Recipe, Size
 from hscop.problems.rules.rounding import with_fewest_digits
 from hscop.problems.rules.search.counted import CountedSearch
 from hscop.problems.rules.stored import Rule
@@ -76,21 +76,15 @@ class FamilyFitter:
 
         The full search runs here on one thread, and without PIP if it has any searches.
         """
-        compiled = self._compiled_for(recipe, meter)
-        *_, (_, x) = self._steps(compiled, recipe, tightening, meter)
+        compiled, x = self._point(recipe, tightening, meter)
         meter.work += self._measuring_work
         return compiled.rule(x), compiled.problem.evaluate(x)
 
     def follow(self, recipe: Recipe, tightening: Sequence[float], clock: Clock) -> Fitted:
-        """The rule of `fit_fold`. No MIP runs, so the bound holds for every rule that the user's
-        own bounds allow."""
-        solver, meter = self._method.solver, Meter(clock)
+        """The rule of `fit_fold`. Its result is under the user's own bounds."""
         with phase("fitting the rule"):
-            compiled = self._compiled_for(recipe, meter)
-            steps = self._steps(compiled, recipe, tightening, meter)
-            result = account_of(
-                self._as_stated(compiled), steps, solver.mip_solver(), solver.options
-            )
+            compiled, x = self._point(recipe, tightening, Meter(clock))
+            result = self._bounded(compiled, x)
         spec, stricter = (
             compiled.spec,
             replace(self.task, requirements=self.task.tightened(tightening)),
@@ -113,8 +107,7 @@ class FamilyFitter:
         tightening: Sequence[float] = (),
     ) -> Fitted:
         """The full search with PIP."""
-        compiled = self.searched_task(clock.share(_FORM_SHARE))
-        compiled = replace(compiled, problem=_stricter(compiled, tightening))
+        compiled = self.searched_task(clock.share(_FORM_SHARE)).tightened(tightening)
         if compiled.scope or (initial is not None and len(initial) != len(compiled.problem.lower)):
             initial = None  # It belongs to other conditions or features.
         result = solve_with_restarts(compiled, replace(self._method, solver=solver), clock, initial)
@@ -128,9 +121,8 @@ class FamilyFitter:
         """With the status and the bound that hold for all the rules that the user allows."""
         if not compiled.is_part:
             return result
-        solver, whole = self._method.solver, self._as_stated(self.whole)
-        free = account_of(whole, [], solver.mip_solver(), solver.options)
-        return result.as_part_of(free, whole.tolerance, compiled.scope or "of this shape")
+        free, tolerance = self._bounded(self.whole), self.whole.problem.tolerance
+        return result.as_part_of(free, tolerance, compiled.scope or "of this shape")
 
     @property
     def _measuring_work(self) -> float:
@@ -152,8 +144,14 @@ class FamilyFitter:
         )
         return Fitted(rule, self.for_all_rules(compiled, result), recipe)
 
-    def _as_stated(self, compiled: CompiledTask) -> HeavisideProblem:
-        return compiled.problem if self._stated is None else compiled.problem_for(self._stated)
+    def _bounded(self, compiled: CompiledTask, x: Floats | None = None) -> Result:
+        problem = compiled.problem if self._stated is None else compiled.problem_for(self._stated)
+        return self._method.solver.bound_only().solve(problem, Clock.unlimited(), x)
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        fitter = self._family.score_fitter(self.whole, self._drafter)
+        return Scoring(self.whole, fitter, self.task.kind == "policy" and self._stated is None)
 
     @cached_property
     def _default_searches(self) -> LineUp:
@@ -166,27 +164,28 @@ class FamilyFitter:
     def _compiled_for(self, recipe: Recipe, meter: Meter) -> CompiledTask:
         return self.whole if recipe == CONSTANT else self._drafter(recipe, meter)
 
-    def _steps(
-        self, compiled: CompiledTask, recipe: Recipe, tightening: Sequence[float], meter: Meter
-    ) -> Iterator[Step]:
-        problem, solver = _stricter(compiled, tightening), self._method.solver
-        family, backend = problem.family, solver.mip_solver()
+    def _point(
+        self, recipe: Recipe, tightening: Sequence[float], meter: Meter
+    ) -> tuple[CompiledTask, Floats]:
+        solver = self._method.solver
+        search = CountedSearch(self._default_searches, solver.mip_solver(), solver.options, meter)
+        if recipe.effort == "score":
+            compiled, x = self.scoring.cut(recipe, tightening, meter.clock)
+            if not compiled.problem.evaluate(x).feasible:
+                x = search.meet_constraints(compiled.tightened(tightening).problem, x)
+            return compiled, x
+        compiled = self._compiled_for(recipe, meter)
+        problem = compiled.tightened(tightening).problem
+        family = problem.family
         assert family is not None
         if recipe == CONSTANT:
             constants = (family.constant_point(action) for action in range(family.n_actions))
             points = (problem.evaluate(x) for x in constants if x is not None)
-            yield "smooth", min(points, key=rank_of).x
-        elif recipe == FULL:
+            return compiled, min(points, key=rank_of).x
+        if recipe == FULL:
             line_up, options = solver.line_up(), solver.options.changed(jobs=1)
             if line_up.start or line_up.suited(problem):
                 line_up = replace(line_up, mip_methods=())
-            yield "search", searched(problem, line_up, backend, options, meter.clock)
-        else:
-            search = CountedSearch(self._default_searches, backend, solver.options, meter)
-            yield from self._fit(recipe, compiled.problem, problem, search)
-
-
-def _stricter(compiled: CompiledTask, tightening: Sequence[float]) -> HeavisideProblem:
-    if not any(tightening):
-        return compiled.problem
-    return compiled.problem_under(compiled.task.tightened(tightening))
+            return compiled, searched(problem, line_up, search.backend, options, meter.clock)
+        *_, (_, x) = self._fit(recipe, compiled.problem, problem, search)
+        return compiled, x

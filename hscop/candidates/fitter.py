@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import groupby
 
 from hscop.candidates.effort import counted_work, with_overtime
 from hscop.candidates.family_fitter import CONSTANT, FULL, FamilyFitter, Fitted
@@ -16,7 +17,9 @@ from hscop.core.model.result import StopReason
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.rules.recipe import Recipe
+from hscop.problems.rules.lagrangian import needs_multipliers
+from hscop.problems.rules.recipe import Recipe, Size
+from hscop.problems.rules.score import Score
 from hscop.problems.rules.stored import Rule
 from hscop.problems.statistics.shrinkage import Shrinkage
 from hscop.solver import Solver
@@ -39,19 +42,48 @@ class RecipeFitter:
         self.task, self.method, members = task, method, method.members(len(task.actions))
         self._methods = {member.spec.rule if method.is_auto else None: member for member in members}
         self._fitters: dict[str | None, FamilyFitter] = {}
-        first = self._fitter(None)
-        self.size, self.has_constant_rules = first.size, first.has_constant_rules
+
+    @property
+    def size(self) -> Size:
+        return self._fitter(None).size
+
+    @property
+    def has_constant_rules(self) -> bool:
+        return self._fitter(None).has_constant_rules
 
     @cached_property
     def shrinkage(self) -> Shrinkage | None:
         return shrinkage_of(self.task)
 
-    def recipes(self) -> list[list[Recipe]]:
-        """Each family's, the most useful first."""
+    def paths(self) -> list[Recipe]:
+        """The scores of all families."""
         return [
-            [recipe.changed(family=name) for recipe in one.family.recipes(self.size, one.spec)]
+            recipe.changed(family=name)
             for name, one in self._methods.items()
+            for recipe in one.family.path(self.size, one.spec)
         ]
+
+    def recipes(self) -> list[Recipe]:
+        """The direct fits. They make up for the wrong family, so an automatic choice needs them
+        only from families that have no scores."""
+        return [
+            recipe.changed(family=name)
+            for name, one in self._methods.items()
+            if not (self.method.is_auto and one.family.path(self.size, one.spec))
+            for recipe in one.family.recipes(self.size, one.spec)
+        ]
+
+    def scores(self, recipes: Sequence[Recipe], clock: Clock, payoff: Floats | None) -> list[Score]:
+        return [
+            score
+            for name, own in groupby(recipes, lambda recipe: recipe.family)
+            for score in self._fitter(name).scoring.scores([*own], clock, payoff)
+        ]
+
+    def lagrangian(self, recipe: Recipe, clock: Clock) -> Floats | None:
+        if not needs_multipliers(self.task):
+            return None
+        return self._fitter(recipe.family).scoring.lagrangian(recipe, clock)
 
     def fit_fold(
         self, recipe: Recipe, tightening: Sequence[float], meter: Meter
@@ -92,7 +124,7 @@ class RecipeFitter:
 
     def fit_quickly(self, clock: Clock, tightening: Sequence[float] = ()) -> Fitted:
         """By the most useful recipe, even if the time is over."""
-        return self.fit(self.recipes()[0][0], with_overtime(clock), tightening)
+        return self.fit([*self.paths(), *self.recipes()][0], with_overtime(clock), tightening)
 
     def searcher(self) -> Solver:
         """For new data, the full search has counted work and one chain, so that it repeats."""

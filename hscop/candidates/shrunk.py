@@ -12,6 +12,7 @@ import numpy as np
 
 from hscop.candidates.family_fitter import FamilyFitter, Fitted
 from hscop.candidates.method import Method
+from hscop.core.arrays import Floats
 from hscop.core.model.point import Point
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
@@ -19,11 +20,13 @@ from hscop.problems.decision_task import DecisionTask
 from hscop.problems.requirements.means import MeanScore
 from hscop.problems.rules.recipe import Recipe
 from hscop.problems.rules.stored import Rule
+from hscop.problems.statistics.outliers import usual_range
 from hscop.problems.statistics.shrinkage import Shrinkage
 
 SHRUNK = Recipe(effort="smooth", shrunk=True)
 # The regression takes seconds beyond this.
 _MOST_FEATURES = 600
+_TIE_BREAK = 1e-6
 # A smaller rule may give up this share of what targeting gains. The gain from spending is known
 # far better, so it counts so many times over.
 _FOR_SIMPLICITY, _WORTH_OF_SPENDING = 0.05, 10
@@ -37,6 +40,14 @@ def shrinkage_of(task: DecisionTask) -> Shrinkage | None:
     if task.features.shape[1] > _MOST_FEATURES or not weights.any():
         return None
     return Shrinkage.of(task.features, task.row_payoff(), weights, task.sampling.clusters)
+
+
+def _tie_breaks(task: DecisionTask, payoff: Floats) -> Floats:
+    """So slight a slope on every feature that it only orders the rows that would tie."""
+    features = np.clip(task.features, *usual_range(task.features))
+    spreads = np.ptp(features, axis=0) * np.arange(1, features.shape[1] + 1)
+    order = (features - features[0]) @ (1 / np.where(spreads > 0, spreads, np.inf))
+    return np.outer(order, np.arange(payoff.shape[1])) * _TIE_BREAK * np.ptp(payoff)
 
 
 class Shaped(NamedTuple):
@@ -54,6 +65,7 @@ class ShrunkFitter:
         goal = task.goal
         assert isinstance(goal, MeanScore)
         payoff = task.row_payoff() if shrinkage is None else shrinkage.payoff(task.features)
+        payoff = payoff + _tie_breaks(task, payoff)
         self._task = replace(task, goal=replace(goal, payoff=payoff).bounded(0.0, False))
         self._fitter = FamilyFitter(self._task, method, goal)
         recipes = method.family.close_fits(self._fitter.size, method.spec)
@@ -61,6 +73,8 @@ class ShrunkFitter:
 
     def best(self, tightening: Sequence[float], meter: Meter) -> Shaped:
         task, found = self._task, list[Shaped]()
+        if path := [recipe for recipe in self._recipes if recipe.effort == "score"]:
+            self._fitter.scoring.scores(path, meter.clock)
         for recipe in self._recipes:
             if not found or not meter.clock.expired:
                 found.append(Shaped(recipe, *self._fitter.fit_fold(recipe, tightening, meter)))

@@ -83,7 +83,7 @@ def _assessed(task: DecisionTask, actions: Ints, level: float, risks: Floats | N
         cells = np.bincount(pairs, task.sampling.weighed(weights), n_actions**2)
         confusion = cells.reshape(n_actions, -1).astype(float).tolist()
         precision, recall = map(list, zip(*class_rates(confusion), strict=True))
-        judged = None if risks is None else _risk_figures(task, risks, tail)
+        judged = None if risks is None else risk_figures(task, risks, tail)
         return found.changed(confusion=confusion, precision=precision, recall=recall, risks=judged)
 
     alike = [np.full(task.n_rows, arm) for arm in range(n_actions)]
@@ -156,7 +156,7 @@ def _as_drawn(requirement: Requirement, figure: Figure, task: DecisionTask, tail
     )
 
 
-def _risk_figures(task: DecisionTask, risks: Floats, tail: float) -> RiskFigures | None:
+def risk_figures(task: DecisionTask, risks: Floats, tail: float = 0.5) -> RiskFigures | None:
     if not (weights := task.sampling.weighed(task.weights)).any():
         return None
     rows = risks, task.observed, weights

@@ -20,6 +20,7 @@ from hscop.problems.rules.regions import order_of_regions
 from hscop.problems.rules.round_numbers import roundest
 from hscop.problems.rules.stored import Rule
 from hscop.problems.statistics.risk_scores import pooled
+from hscop.problems.statistics.sampling import rows_worth
 
 _MOST_BANDS = 14
 # An effect is far noisier than a risk, so its bands are few and large.
@@ -95,7 +96,7 @@ class _Table:
     @classmethod
     def of(cls, rule: Rule, task: DecisionTask) -> "_Table":
         weights = task.sampling.weighed(task.weights)
-        weights = weights * _size(weights) / (weights.sum() or 1.0)
+        weights = weights * rows_worth(weights) / (weights.sum() or 1.0)
         nodes, scores = placed(rule, task.features)
         bands = _cut(node_actions(rule, len(task.actions)), nodes, scores, task)
         of_row = band_of(bands, rule, task.features, (nodes, scores))
@@ -169,11 +170,6 @@ class _Table:
         )
 
 
-def _size(weights: Floats) -> float:
-    """In rows. Whole weights count as repeated rows, as in scikit-learn."""
-    return float(np.count_nonzero(weights) if (weights % 1).any() else weights.sum())
-
-
 def _levelled(risks: Floats, winner: int, actions: Ints) -> Floats:
     return np.asarray(
         risks.mean().round(14) * (1 + 1e-6 * (len(actions) * (actions == winner) - 1))
@@ -192,7 +188,7 @@ def _cut(actions: list[int], nodes: Ints, scores: Floats, task: DecisionTask) ->
     count = np.clip(task.n_rows // _ROWS_PER_EFFECT, 2, _MOST_EFFECT_BANDS)
     if task.kind == "classifier":
         masses = masses / np.bincount(task.observed, masses)[task.observed]
-        count = min(_size(task.weights) ** (1 / 3), _MOST_BANDS)
+        count = min(rows_worth(task.weights) ** (1 / 3), _MOST_BANDS)
     bands, is_whole = [], not (scores % 1).any()
     for node, action in enumerate(actions):
         rows = np.flatnonzero(nodes == node)

@@ -28,8 +28,8 @@ class FoldResults:
 
     `actions` is folds x all rows of the sample. `held_out` has each tested row's action from the
     rule that did not see it, and `earned` each tested unit's part in their merit. It is `feasible`
-    if most of its rules met the user's bounds on their own training rows. `size` and `work` are
-    means over the folds.
+    if most of its rules met the user's bounds on their own training rows. `work` is a mean over
+    the folds.
     """
 
     recipe: Recipe
@@ -38,7 +38,6 @@ class FoldResults:
     held_out: Ints
     earned: Floats
     feasible: bool
-    size: float
     work: float
     rules: tuple[Rule, ...]
 
@@ -59,14 +58,22 @@ class CrossValidation:
         else:
             self.folding = folding = folding.in_time()
             self._folds = forward_folds(sample.times, folding.n_held_out, seed)
-        self._tested_rows = tested = np.flatnonzero(self._folds < folding.n_held_out)
-        self.tested = sample.take(tested)
+        self.tested_rows = tested = np.flatnonzero(self._folds < folding.n_held_out)
+        self.tested, self.tested_folds = sample.take(tested), self._folds[tested]
         units = tested if clusters is None else clusters[tested]
         _, firsts, self._units = np.unique(units, return_index=True, return_inverse=True)
         self.unit_weights: Floats = np.bincount(self._units, self.tested.weights).astype(float)
         self.unit_folds = self._folds[tested[firsts]]
         self._fitters: dict[int, RecipeFitter] = {}
         self._is_linear = sample.goal.is_linear
+
+    @cached_property
+    def whole(self) -> RecipeFitter:
+        return RecipeFitter(self.sample, self._method)
+
+    def by_unit(self, totals: Floats) -> Floats:
+        """Each tested unit's sum of these, for each unit of its weight."""
+        return np.asarray(np.bincount(self._units, totals) / self.unit_weights)
 
     def fitter(self, fold: int) -> RecipeFitter:
         if fold not in self._fitters:
@@ -82,12 +89,11 @@ class CrossValidation:
     def parts(self) -> tuple[Ints, Iterator[Shrinkage | None]]:
         """Each tested row's fold, and the shrinkage on each fold's training rows."""
         shrinkages = (self.fitter(fold).shrinkage for fold in range(self.folding.n_held_out))
-        return self._folds[self._tested_rows], shrinkages
+        return self.tested_folds, shrinkages
 
     def with_rules(self, results: FoldResults) -> list[Fold]:
-        folds = self._folds[self._tested_rows]
         return [
-            (rule, self.fitter(fold).task, np.flatnonzero(folds == fold))
+            (rule, self.fitter(fold).task, np.flatnonzero(self.tested_folds == fold))
             for fold, rule in enumerate(results.rules)
         ]
 
@@ -106,10 +112,9 @@ class CrossValidation:
             return None
         rules, *others = zip(*folds, strict=True)
         actions, feasible, work = map(np.array, others)
-        held_out = actions[self._folds[self._tested_rows], self._tested_rows]
+        held_out = actions[self.tested_folds, self.tested_rows]
         payoff = self._payoff if self._is_linear else self.tested.row_payoff(held_out)
-        totals = np.bincount(self._units, self.tested.weights * chosen(payoff, held_out))
-        earned = totals / self.unit_weights
+        earned = self.by_unit(self.tested.weights * chosen(payoff, held_out))
         return FoldResults(
             recipe,
             tightening,
@@ -117,7 +122,6 @@ class CrossValidation:
             held_out,
             earned,
             feasible.mean() > 0.5,
-            float(np.mean([rule.size for rule in rules])),
             work.mean(),
             rules,
         )

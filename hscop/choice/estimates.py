@@ -1,23 +1,18 @@
 """What a candidate's held-out rows say about the rule that is saved."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
-from hscop.choice.assessment import assess
-from hscop.choice.bands import held_out_calibration
+from hscop.choice.assessment import assess, risk_figures
+from hscop.choice.bands import bands_of, held_out_calibration
 from hscop.choice.cross_validation import CrossValidation, FoldResults
-from hscop.choice.records import Alternative, Assessment, Figure
+from hscop.choice.records import Assessment, Figure, RiskFigures, risks_of
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirements.base import ONE_ERROR
 from hscop.problems.rules.stored import Rule
-
-# In standard errors, which allow for how much the folds' rules differ.
-_MOST_LAG = 2.0
 
 
 def out_of_sample(
@@ -26,7 +21,8 @@ def out_of_sample(
     """The held-out figures, less the `optimism` that made this candidate the winner.
 
     The folds' rules are not the saved one, so each interval grows by how far their figures lie
-    from its figure on the same rows. Without a `saved` rule, their mean stands in for it.
+    from its figure on the same rows. Without a `saved` rule, their mean stands in for it. Nor is
+    the saved rule expected to do better on new rows than on these, which it was fitted to.
     """
     if saved is not None and not len(saved.used_features()):
         results = _with_one_action(results, saved, int(saved.predict(folds.sample.features[:1])[0]))
@@ -39,7 +35,11 @@ def out_of_sample(
         decided = saved.predict(sample.features)
         centre = np.ma.masked_invalid(_figures(sample, decided))
         differing = (results.actions != decided).mean(axis=0)
-        changed = float(np.average(differing, weights=sample.weights))
+        changed, tested = float(np.average(differing, weights=sample.weights)), folds.tested
+        lag = tested.merit(results.held_out) - tested.merit(decided[folds.tested_rows])
+        optimism = max(optimism, lag) if math.isfinite(lag) else optimism
+        if (own := risks_of(bands_of(saved, sample, slope), saved, tested.features)) is not None:
+            found = found.changed(risks=_no_better_than(risk_figures(tested, own), found.risks))
     spread = np.sqrt(np.square(figures - centre).mean(axis=0).filled(0.0))
     objective, gini, *constraints = NormalDist().inv_cdf((1 + found.level) / 2) * spread
     lottery, bias = found.lottery, sample.sign * optimism
@@ -57,30 +57,14 @@ def out_of_sample(
     )
 
 
-def alternatives(
-    candidates: Iterable[FoldResults], folds: CrossValidation, kind: str
-) -> list[Alternative]:
-    """`kind` is that of a recipe that names no family."""
-    best: dict[tuple[str, int], float] = {}
-    for results in candidates:
-        merit = folds.tested.merit(results.held_out)
-        if merit > -math.inf and results.recipe.effort != "constant":
-            key = results.recipe.family or kind, round(results.size)
-            best[key] = max(merit, best.get(key, merit))
-    sign = folds.tested.sign
-    return [Alternative(kind=k, terms=n, objective=sign * best[k, n]) for k, n in sorted(best)]
-
-
-def lag_behind_folds(results: FoldResults, folds: CrossValidation, saved: Rule) -> float:
-    """By how much the saved rule's objective trails the folds' on all rows, if beyond chance."""
-    sample, actions = folds.sample, saved.predict(folds.sample.features)
-    found = sample.goal.figure(actions, sample.weights, ONE_ERROR)
-    theirs = np.ma.masked_invalid([sample.merit(decided) for decided in results.actions])
-    # One action for all is what a failed search returns, so folds that failed too are no excuse.
-    spread = np.ma.filled(theirs.std(), 0) if np.ptp(actions) else 0.0
-    error = math.hypot(((found.high or 0.0) - (found.low or 0.0)) / 2, spread)
-    lag = float(np.ma.filled(theirs.mean(), -np.inf)) - sample.merit(actions)
-    return lag if lag > _MOST_LAG * error > 0 else 0.0
+def _no_better_than(own: RiskFigures | None, found: RiskFigures | None) -> RiskFigures | None:
+    if own is None or found is None:
+        return found
+    auc = max((found.auc.value or 0.0) - (own.auc.value or 1.0), 0.0)
+    brier = min((found.brier.value or 0.0) - (own.brier.value or 0.0), 0.0)
+    return found.changed(
+        auc=_widened(found.auc, 0.0, auc, (0, 1)), brier=_widened(found.brier, 0.0, brier)
+    )
 
 
 def _with_one_action(results: FoldResults, rule: Rule, action: int) -> FoldResults:

@@ -16,8 +16,6 @@ from hscop.problems.requirements.base import Requirement
 _CHANCE = 0.8
 # A tighter bound aims this many standard errors past its target.
 _OVERSHOOT = 0.1
-# With this many to spare, a looser bound is worth a try.
-_TOO_FAR = 0.5
 # A constraint with this many standard errors to spare takes no share of the risk.
 _SAFE = 2.5
 # One level takes at most this share of the way to the figure's limit.
@@ -110,23 +108,11 @@ class Forecast:
 
 
 def next_tightening(
-    task: DecisionTask, levels: Sequence[tuple[FoldResults, Forecast]]
+    task: DecisionTask, results: FoldResults, forecast: Forecast
 ) -> tuple[float, ...] | None:
-    """Tighter where the last level falls short; None if that is needless or hopeless.
-
-    Errors and optimism shrink as a rate nears its limit, so a step can go much too far. The next
-    then lies between the two levels (regula falsi).
-    """
-    results, forecast = levels[-1]
+    """Tighter where the candidate falls short; None if that is hopeless."""
     if not results.feasible or not forecast.is_defined:
         return None
-    if forecast.is_kept:
-        short = [level for level in levels if not level[1].is_kept]
-        if not short or (spare := -forecast.shortfall.max()) < _TOO_FAR:
-            return None
-        (loose, lacking), amounts = short[-1], np.array(results.tightening)
-        back = (spare - 2 * _OVERSHOOT) / (spare + max(lacking.shortfall.max(), 0))
-        return tuple((amounts - back * (amounts - loose.tightening)).tolist())
     amounts, shortfall = np.array(results.tightening), forecast.shortfall
     # A bound that does not bind must first come up to where the rules already are.
     reached = np.maximum(amounts, forecast.training_slack)
@@ -144,7 +130,7 @@ def as_tight_as_its_rules(
     """Its tightening, or what its rules kept in training where that is needed and more."""
     needed = forecast.training_slack + np.minimum(forecast.shortfall * forecast.error, 0)
     reached = np.minimum(needed, [requirement.headroom for requirement in task.requirements])
-    return tuple(np.maximum(results.tightening, reached).tolist())
+    return tuple((np.maximum(results.tightening, reached) * forecast.pursued).tolist())
 
 
 def _is_certain(task: DecisionTask, actions: Ints, slack: Floats) -> Flags:

@@ -149,7 +149,7 @@ def interval_note(found: Assessment) -> str:
 
 def method_lines(model: Model, verbose: bool = False) -> list[str]:
     recipe, aim = model.recipe, model.parameters.get("aim")
-    general = {"constant": "the best single action", "full": "the full search"}
+    general = {"constant": "the best single action", "score": "a score", "full": "the full search"}
     fitted = general.get(recipe.effort) or rule_family(model.rule.kind).describe(recipe)
     fitted = fitted if verbose else "the rule"
     if model.validation is None:

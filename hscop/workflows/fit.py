@@ -72,8 +72,7 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     members = method.members(len(study.task.actions))
     for member in members if method.restarting.decompose else ():
         member.family.labellings(member.spec, len(study.task.actions))
-    shapes = [(member.family, member.spec) for member in members]
-    load_all(kernels_of_fit(study.task, shapes, method.for_new_data))
+    load_all(kernels_of_fit(study.task, [own.family for own in members], method.for_new_data))
     return study
 
 

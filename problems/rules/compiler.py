@@ -1,5 +1,6 @@
 """From a decision task to a Heaviside problem, and from its solution back to a rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -61,11 +62,13 @@ class CompiledTask:
     def with_inner(self, inner: CompiledFamily) -> "CompiledTask":
         return replace(self, problem=replace(self.problem, **_shape_fields(inner, self.spec)))
 
-    def problem_under(self, requirements: tuple[Requirement, ...]) -> HeavisideProblem:
-        """The problem with these requirements in place of the task's."""
-        task = replace(self.task, requirements=requirements)
+    def tightened(self, amounts: Sequence[float]) -> "CompiledTask":
+        """With a problem in which each requirement is stricter by its amount."""
+        if not any(amounts):
+            return self
+        task = replace(self.task, requirements=self.task.tightened(amounts))
         fields = _constraint_fields(task, self.profiles, self.merge, self.spec.required_lead > 0)
-        return replace(self.problem, **fields)
+        return replace(self, problem=replace(self.problem, **fields))
 
     def problem_for(self, goal: Requirement) -> HeavisideProblem:
         """The problem with this objective in place of the task's."""

@@ -9,6 +9,7 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size, Step
+from hscop.problems.rules.score import ScoreFitter
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
 
@@ -52,16 +53,24 @@ class RuleFamily(ABC):
         """Any one-off loading or compiling, before the rules are fitted."""
         return None
 
+    def path(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """Its scores of several sizes or penalties, a safe one first. A family may have none."""
+        return []
+
+    def score_fitter(self, whole: "CompiledTask", drafter: Drafter) -> ScoreFitter:
+        """What fits those on one training set."""
+        raise NotImplementedError
+
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
-        """Its candidates for new data. The most useful come first: a short plan drops the last."""
+        """Its direct fits for new data. The most useful come first: a short plan drops the last."""
         return [Recipe(effort="brief")]
 
     def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         """A few recipes of different sizes, for payoffs that have no noise to overfit."""
-        return self.recipes(size, spec)[:1]
+        return self.path(size, spec) or self.recipes(size, spec)[:1]
 
     def fitter(self, size: Size) -> Fitter:
-        """What fits those recipes on one training set."""
+        """What fits the `recipes` on one training set."""
 
         def fit(
             recipe: Recipe,

@@ -1,5 +1,6 @@
 """A decision problem as payoffs per row, action and figure, in units of a typical row."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,19 +36,25 @@ class PayoffColumns:
             slack, gradient = gini.tangent(on.ravel())
             lines.append(gradient)
             floors.append(gradient @ on.ravel() - slack)
-        payoff = np.empty((*shape, len(lines)))
-        units = np.ones(len(lines))
-        for figure, line in enumerate(lines):
-            table = line.reshape(shape)
+        return cls.scaled([line.reshape(shape) for line in lines], floors)
+
+    @classmethod
+    def following(cls, problem: HeavisideProblem) -> "Callable[[Ints], PayoffColumns]":
+        """For a search that asks at each rule it passes. Only a Gini cap's payoffs change."""
+        fixed = None if problem.ginis else cls.of(problem, None)
+        return lambda actions: fixed or cls.of(problem, actions)
+
+    @classmethod
+    def scaled(cls, tables: list[Floats], floors: list[float]) -> "PayoffColumns":
+        """From each figure's rows x actions."""
+        payoff, units = np.empty((*tables[0].shape, len(tables))), np.ones(len(tables))
+        for figure, table in enumerate(tables):
             middle = table.mean(axis=1, keepdims=True)
             spread = np.ptp(table, axis=1)
             units[figure] = spread[spread > 0].mean() if spread.any() else 1.0
             payoff[:, :, figure] = (table - middle) / units[figure]
             floors[figure] -= middle.sum()
         return cls(payoff, np.array(floors) / units, units)
-
-    def objective_alone(self) -> "PayoffColumns":
-        return PayoffColumns(self.payoff[:, :, :1], self.floors[:1], self.units[:1])
 
     def totals(self, actions: Ints) -> Floats:
         n_rows, n_actions, n_payoffs = self.payoff.shape

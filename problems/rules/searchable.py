@@ -132,6 +132,10 @@ class SearchableFamily(CompiledFamily):
     def exact_solver(self) -> ExactSolver:
         raise NotImplementedError
 
+    def faults(self, weights: Floats, labels: Ints) -> float:
+        """The `shape_residual` of these, as they are."""
+        return 0.0
+
     def movable_features(self, x: Floats) -> Ints:
         """The features that a search from x may use."""
         return np.arange(self.n_slopes)

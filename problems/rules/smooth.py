@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, minimize
 
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.model.problem import HeavisideProblem
+from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.multipliers import Multipliers, dual_ascent
 from hscop.problems.rules.payoff_columns import PayoffColumns
@@ -187,24 +188,30 @@ class SmoothFit:
         tolerance = 1e-9 if self.surrogate.features.dtype == np.float64 else 1e-6
         if stage.weighted:
             tolerance = _TOLERANCE * stage.aversion
-        return _minimised(loss, self.weights, self.surrogate.signs, iterations, tolerance, meter)
+        signs = self.surrogate.signs
+        bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
+        return minimised(loss, self.weights, bounds, iterations, tolerance, meter.clock)
 
 
-def _minimised(
-    loss: Likelihood, start: Floats, signs: Floats, iterations: int, tolerance: float, meter: Meter
+def minimised(
+    loss: Likelihood,
+    start: Floats,
+    bounds: tuple[Floats, Floats],
+    iterations: int,
+    tolerance: float,
+    clock: Clock,
 ) -> Floats:
     def check_clock(_: object) -> None:
-        if meter.clock.expired:
+        if clock.expired:
             raise StopIteration
 
     if not start.size:
         return start
     options = {"maxiter": iterations, "ftol": tolerance, "gtol": 1e-8}
-    bounds = Bounds(np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf))
+    box = Bounds(*bounds) if np.isfinite(bounds).any() else None
     found = minimize(
-        loss, start, jac=True, method="L-BFGS-B", bounds=bounds if signs.any() else None,
-        callback=check_clock, options=options,
-    )  # fmt: skip
+        loss, start, jac=True, method="L-BFGS-B", bounds=box, callback=check_clock, options=options
+    )
     return np.asarray(found.x)
 
 

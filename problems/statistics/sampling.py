@@ -91,3 +91,8 @@ class Sampling:
 def _hull(first: Estimate, second: Estimate) -> Estimate:
     low, high = min(first.low or 0, second.low or 0), max(first.high or 0, second.high or 0)
     return Estimate(first.value, low, high)
+
+
+def rows_worth(weights: Floats) -> float:
+    """Whole weights count as repeated rows, as in scikit-learn."""
+    return float(np.count_nonzero(weights) if (weights % 1).any() else weights.sum())

@@ -140,7 +140,10 @@ def test_frontier_prints_a_table_and_draws_it(cli):
 
 def test_a_frontiers_file_has_the_intervals_and_the_lottery_that_it_prints(cli):
     flags = ("--vary", "max-share=training", "--bounds", "0.3", "--out", "table.csv", "--no-track")
-    out, (_, row) = cli("frontier", *FIT_POLICY[1:], *flags).out, *pd.read_csv("table.csv").iterrows()
+    out, (_, row) = (
+        cli("frontier", *FIT_POLICY[1:], *flags).out,
+        *pd.read_csv("table.csv").iterrows(),
+    )
     for name in ("out_of_sample_gain", "out_of_sample_objective"):
         assert row[f"{name}_low"] < row[name] < row[f"{name}_high"]
     assert f"{row.lottery_gain:.4g}" in out and row.lottery_objective > 0

@@ -12,8 +12,11 @@ from hscop.problems.rules.multipliers import Multipliers
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 from hscop.problems.rules.scorecard.points import rounded_fit, shake_and_descend
+from hscop.problems.rules.scorecard.rule import MOST_POINTS
 from hscop.problems.rules.scorecard.selection import RealFit, contested_gains
 from hscop.problems.rules.spec import RuleSpec
+
+_SCOPE = f"with these conditions and up to {MOST_POINTS} points each"
 
 
 class _Searchable(CompiledScorecard):
@@ -47,6 +50,6 @@ def with_terms(whole: CompiledTask, fit: RealFit) -> CompiledTask:
     scorecard = merged.problem.family
     assert isinstance(scorecard, CompiledScorecard)
     contested, unit = contested_gains(merged)
-    return merged.with_inner(
+    return replace(merged, scope=_SCOPE).with_inner(
         replace(scorecard, fit=fit, marks=by_profile, contested=contested, unit=unit)
     )

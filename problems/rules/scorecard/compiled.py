@@ -89,7 +89,7 @@ class CompiledScorecard(GridFamily):
         return points
 
     def values(self, x: Floats) -> Floats:
-        return lead_over_rivals(self.scores(self.points(x)).T + self._tie_breaks).ravel()
+        return lead_over_rivals(self.scores(self.points(x)).T + self.tie_breaks).ravel()
 
     def pieces(self, terms: Ints) -> Pieces:
         rows, actions = np.divmod(terms, self.n_actions)
@@ -98,13 +98,13 @@ class CompiledScorecard(GridFamily):
         owners = np.append(np.arange(self.n_actions), self.owners)
         signs = (owners == actions[:, None]) * 1.0 - (owners == rivals[:, None])
         signs[:, self.n_actions :] *= self.marks[:, np.repeat(rows, n_rivals)].T
-        offset = self._tie_breaks[actions] - self._tie_breaks[rivals]
+        offset = self.tie_breaks[actions] - self.tie_breaks[rivals]
         return Pieces.regular(sparse.csr_array(signs * self.limits), offset, n_rivals)
 
     def constant_point(self, action: int) -> Floats:
         return np.asarray((np.arange(self.n_variables) == action) / self.limits)
 
     @cached_property
-    def _tie_breaks(self) -> Floats:
+    def tie_breaks(self) -> Floats:
         """Less than a point, so that the earlier action wins a tie and nothing else."""
         return -np.arange(self.n_actions) / self.n_actions

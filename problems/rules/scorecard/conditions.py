@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.rules.profiles import levels_of
 from hscop.problems.rules.round_numbers import cut_between, decimals_of, roundest
+from hscop.problems.rules.score import quantile_places
 
 _MOST_CUTS = 63
 
@@ -25,11 +26,12 @@ class Condition(NamedTuple):
         return np.asarray(features[:, self.features].sum(axis=1) > self.threshold)
 
 
-def _cuts(ordered: Floats) -> Floats:
+def _cuts(values: Floats, masses: Floats) -> Floats:
     """One in each gap between values; where those are too many, a round one near each quantile."""
+    ordered = values[order := np.argsort(values)]
     steps = np.flatnonzero(ordered[1:] > ordered[:-1])
     if len(steps) > _MOST_CUTS:
-        edges = np.unique(ordered[np.linspace(0, len(ordered) - 1, _MOST_CUTS + 1).astype(int)])
+        edges = np.unique(ordered[quantile_places(masses[order], _MOST_CUTS)])
         # A value that many rows share, such as 0, deserves a cut on either side.
         values, counts = np.unique(ordered, return_counts=True)
         heavy = values[counts > len(ordered) / _MOST_CUTS]
@@ -40,15 +42,21 @@ def _cuts(ordered: Floats) -> Floats:
 
 
 class Conditions:
-    """Each row lies in one bin of each column: between two cuts, or in one level."""
+    """Each row lies in one bin of each column: between two cuts, or in one level.
 
-    def __init__(self, features: Floats, categories: Sequence[range]) -> None:
+    Cuts lie at quantiles of the rows' `masses`. A level is named only if its rows' `portions` add
+    up to 1.
+    """
+
+    def __init__(
+        self, features: Floats, categories: Sequence[range], masses: Floats, portions: Floats
+    ) -> None:
         is_level = np.zeros(features.shape[1], dtype=bool)
         self._categories = [span for span in categories if len(span) > 1]
         for span in self._categories:
             is_level[span] = True
         self._numbers = np.flatnonzero(~is_level)
-        self._cuts = [_cuts(np.sort(features[:, feature])) for feature in self._numbers]
+        self._cuts = [_cuts(features[:, feature], masses) for feature in self._numbers]
         pairs = zip(self._numbers, self._cuts, strict=True)
         bins = [np.searchsorted(cuts, features[:, feature]) for feature, cuts in pairs]
         # Rows of a level without a feature lie in a category's first bin.
@@ -65,6 +73,8 @@ class Conditions:
             ),
             shape=(self._starts[-1], len(features)),
         )
+        self._is_common = self._bins @ portions >= 1 - 1e-9
+        self._is_common[self._starts[:-1]] = True
         self._cut_columns = np.repeat(np.arange(len(n_cuts)), n_cuts)
         self._cut_bins = np.arange(len(self._cut_columns)) + self._cut_columns
         self._cut_optimism = np.log(n_cuts[self._cut_columns])
@@ -130,8 +140,8 @@ class Conditions:
     ) -> Iterator[tuple[int, Ints]]:
         """The levels that occur, by the points that each would get alone."""
         for column in range(len(self._numbers), len(self._starts) - 1):
-            of_column = sums[self._starts[column] : self._starts[column + 1]]
-            present = np.flatnonzero(of_column[:, 1] > 0)
+            of_column = sums[bins := slice(self._starts[column], self._starts[column + 1])]
+            present = np.flatnonzero((of_column[:, 1] > 0) & self._is_common[bins])
             if len(present) > 1 and (columns is None or column in columns):
                 yield (
                     column,

@@ -1,4 +1,4 @@
-"""Real-valued points by Newton's method, on the logistic loss of the Lagrangian."""
+"""Real-valued points by Newton's method, on a proper loss."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
+from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.multipliers import Multipliers
 from hscop.problems.rules.payoff_columns import PayoffColumns
-from hscop.problems.rules.smooth import LEAST_EXPONENT
 
 # In rows. It shrinks the points of conditions that few rows meet; at 5, rare classes overfit.
 RIDGE = 10.0
@@ -26,13 +26,12 @@ class Targets(NamedTuple):
     contested: Floats
     unit: float
 
-    def counts(self, multipliers: Multipliers) -> Floats:
-        """Actions x profiles."""
+    def loss(self, multipliers: Multipliers) -> ProperLoss:
         lagrangian = (
             np.ascontiguousarray((self.payoffs.payoff @ multipliers.damped_weights).T)
             * self.payoffs.units[0]
         )
-        return np.asarray((lagrangian - lagrangian.min(axis=0) + self.contested) / self.unit)
+        return ProperLoss((lagrangian - lagrangian.min(axis=0) + self.contested) / self.unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,39 +43,37 @@ class Logistic:
 
     marks: Floats
     owners: Ints
-    counts: Floats
+    loss: ProperLoss
     signs: Floats
 
     @classmethod
-    def of(cls, marks: Floats, owners: Ints, counts: Floats, signs: Floats) -> "Logistic":
+    def of(cls, marks: Floats, owners: Ints, loss: ProperLoss, signs: Floats) -> "Logistic":
         """From the terms' own lines."""
-        ones = np.ones(counts.shape)
+        ones = np.ones(loss.counts.shape)
         owners, signs = np.append(np.arange(len(ones)), owners), np.append(0 * ones[:, 0], signs)
-        return cls(np.vstack([ones, marks]), owners, counts, signs)
+        return cls(np.vstack([ones, marks]), owners, loss, signs)
 
     @property
     def work(self) -> float:
         """Of one step."""
         n_lines, n_profiles = map(int, self.marks.shape)
-        return 0.25 + n_profiles * (2e-5 * len(self.counts) + 5e-6 * n_lines + 1e-7 * n_lines**2)
+        return 0.25 + n_profiles * (
+            2e-5 * len(self.loss.counts) + 5e-6 * n_lines + 1e-7 * n_lines**2
+        )
 
     def scores(self, weights: Floats) -> Floats:
-        lines = np.zeros((len(self.counts), len(weights)))
+        lines = np.zeros((len(self.loss.counts), len(weights)))
         lines[self.owners, np.arange(len(weights))] = weights
         return lines @ self.marks
 
     def shares(self, weights: Floats) -> tuple[Floats, float]:
-        """Each action's probability, and the loss."""
-        scores = self.scores(weights)
-        scores -= scores.max(axis=0)
-        odds = np.exp(np.maximum(scores, LEAST_EXPONENT))
-        totals = odds.sum(axis=0)
-        loss = np.log(totals) @ self.counts.sum(axis=0) - np.vdot(scores, self.counts)
-        return odds / totals, float(loss + self._ridges @ np.square(weights) / 2)
+        """Each action's predicted share, and the loss."""
+        shares, losses = self.loss.at(self.scores(weights))
+        return shares, float(losses.sum() + self._ridges @ np.square(weights) / 2)
 
     def hessian(self, shares: Floats) -> Floats:
-        spread = self.marks * shares[self.owners]
-        weighted = spread * self.counts.sum(axis=0)
+        spread = self.marks * self.loss.curved(shares)[self.owners]
+        weighted = spread * self.loss.sizes
         same_owner = (weighted @ self.marks.T) * (self.owners[:, None] == self.owners)
         return np.asarray(same_owner - weighted @ spread.T + np.diag(self._ridges))
 
@@ -84,7 +81,7 @@ class Logistic:
         """The weights after some steps from these, and their loss."""
         shares, loss = self.shares(weights)
         for _ in range(most_steps):
-            residuals = (self.counts - shares * self.counts.sum(axis=0))[self.owners]
+            residuals = (self.loss.counts - shares * self.loss.sizes)[self.owners]
             slope = np.einsum("ji,ji->j", self.marks, residuals) - self._ridges * weights
             free = (self.signs * weights > 0) | (self.signs * slope >= 0)
             step = np.zeros(len(weights))
@@ -103,4 +100,4 @@ class Logistic:
 
     @property
     def _ridges(self) -> Floats:
-        return np.where(np.arange(len(self.owners)) < len(self.counts), 1e-3 * RIDGE, RIDGE)
+        return np.where(np.arange(len(self.owners)) < len(self.loss.counts), 1e-3 * RIDGE, RIDGE)

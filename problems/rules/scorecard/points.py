@@ -29,8 +29,8 @@ def rounded_fit(problem: HeavisideProblem, scorecard: CompiledScorecard, meter: 
 
     def solve(multipliers: Multipliers) -> tuple[Point, Flags]:
         nonlocal weights, payoffs
-        counts = Targets(payoffs, scorecard.contested, scorecard.unit).counts(multipliers)
-        model = Logistic.of(scorecard.marks, scorecard.owners, counts, scorecard.fit.signs)
+        loss = Targets(payoffs, scorecard.contested, scorecard.unit).loss(multipliers)
+        model = Logistic.of(scorecard.marks, scorecard.owners, loss, scorecard.fit.signs)
         weights = model.fitted(weights, 3)[0]
         meter.work += 4 * model.work
         actions, limits = model.scores(weights).argmax(axis=0), scorecard.limits

@@ -8,11 +8,14 @@ import numpy as np
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
+from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.multipliers import Multipliers, dual_ascent
 from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import sizes_up_to
+from hscop.problems.rules.score import handful, interest
 from hscop.problems.rules.scorecard.conditions import Condition, Conditions
 from hscop.problems.rules.scorecard.logistic import RIDGE, Logistic, Targets
+from hscop.problems.statistics.sampling import rows_worth
 
 if TYPE_CHECKING:
     from hscop.problems.rules.compiler import CompiledTask
@@ -71,7 +74,7 @@ class Sampled(NamedTuple):
     conditions: Conditions
 
     @classmethod
-    def of(cls, whole: "CompiledTask") -> "Sampled":
+    def of(cls, whole: "CompiledTask", for_new_data: bool = False) -> "Sampled":
         task, n_profiles = whole.task, len(whole.profiles.sizes)
         firsts = np.zeros(n_profiles, dtype=np.int64)
         firsts[whole.profiles.of_row] = np.arange(task.n_rows)
@@ -79,17 +82,20 @@ class Sampled(NamedTuple):
         affordable = max(_MOST_CELLS / (n_columns + len(task.actions)), _FEWEST_SAMPLED)
         rows = slice(None, None, int(np.ceil(n_profiles / affordable)))
         features = np.asfortranarray(task.features[firsts[rows]])
-        return cls(rows, features, Conditions(features, task.categories))
+        sizes = whole.profiles.sizes[rows] * (rows_worth(task.weights) / task.weights.sum())
+        portions = sizes / handful(sizes) if for_new_data else np.ones(len(sizes))
+        masses = interest(whole)[rows]
+        return cls(rows, features, Conditions(features, task.categories, masses, portions))
 
 
 class ForwardSelection:
     """The fit of each size grows from that of the size before, so none depends on the order.
 
-    Unless it `heeds_constraints`, it heeds the objective alone.
+    Without a `loss` it follows the problem's Lagrangian, and moves the multipliers as it grows.
     """
 
     def __init__(
-        self, whole: "CompiledTask", sampled: Sampled, most: int, heeds_constraints: bool
+        self, whole: "CompiledTask", sampled: Sampled, most: int, loss: ProperLoss | None = None
     ) -> None:
         self._problem, self._most_columns = whole.problem, whole.spec.max_features
         self._n_actions = len(whole.task.actions)
@@ -98,18 +104,22 @@ class ForwardSelection:
         self._required = [self._conditions.columns_of(span) for span in limits.required]
         rises = np.arange(self._n_actions) == limits.favoured
         self._signs = np.outer(2.0 * rises - 1, limits.signs or np.zeros(self._features.shape[1]))
+        self._sizes, self._loss = sizes_up_to(most), loss and loss.take(self._sample)
+        first = Multipliers.zeros(0) if loss else self._first_multipliers(whole)
+        self._fits = {0: RealFit((), np.zeros(self._n_actions), first)}
+
+    def _first_multipliers(self, whole: "CompiledTask") -> Multipliers:
+        """About those that turn a rule without terms."""
         payoffs = PayoffColumns.of(self._problem, None)
-        payoffs = payoffs if heeds_constraints else payoffs.objective_alone()
         self._targets = self._sampled(payoffs, *contested_gains(whole))
-        self._sizes, zeros = sizes_up_to(most), Multipliers.zeros(len(payoffs.floors) - 1)
+        zeros = Multipliers.zeros(len(payoffs.floors) - 1)
         by_action, floors = self._targets.payoffs.payoff.sum(axis=0), self._targets.payoffs.floors
 
         def one_for_all(multipliers: Multipliers) -> tuple[None, Flags]:
             return None, (by_action[(by_action @ multipliers.weights).argmax()] < floors)[1:]
 
-        # The first term is chosen at about the multipliers that turn a rule without terms.
         first = dual_ascent(one_for_all, zeros, _FIRST_SOLVES, Clock.unlimited(), _FIRST_SOLVES)[1]
-        self._fits = {0: RealFit((), np.zeros(self._n_actions), first.loosened())}
+        return first.loosened()
 
     def fit(self, size: int, meter: Meter) -> RealFit:
         if size not in self._fits:
@@ -133,9 +143,9 @@ class ForwardSelection:
     def _model(self, fit: RealFit) -> Logistic:
         marks = [term.condition.holds(self._features) for term in fit.terms]
         owners = np.array([term.action for term in fit.terms], dtype=np.int64)
-        counts = self._targets.counts(fit.multipliers)
+        loss = self._loss or self._targets.loss(fit.multipliers)
         lines = np.reshape(marks, (len(marks), len(self._features))) * 1.0
-        return Logistic.of(lines, owners, counts, fit.signs)
+        return Logistic.of(lines, owners, loss, fit.signs)
 
     def _fitted(self, fit: RealFit, meter: Meter) -> tuple[RealFit, float]:
         model = self._model(fit)
@@ -154,14 +164,15 @@ class ForwardSelection:
         """With the best further term, if there is one; and its loss."""
         model, n_actions, found = self._model(fit), self._n_actions, list[tuple[float, Item]]()
         weights = model.fitted(fit.weights, 2)[0]
-        shares, totals = model.shares(weights)[0], model.counts.sum(axis=0)
+        shares, totals = model.shares(weights)[0], model.loss.sizes
+        curved = model.loss.curved(shares)
         columns, is_required = self._columns(fit)
         for action in sorted(hopes, key=lambda action: -hopes[action]):
             if found and max(found)[0] >= hopes[action]:
                 break
             chosen = model.marks[n_actions:][model.owners[n_actions:] == action].T
-            slopes = model.counts[action] - totals * shares[action]
-            curvatures = totals * shares[action] * (1 - shares[action]) + 1e-12
+            slopes = model.loss.counts[action] - totals * shares[action]
+            curvatures = totals * curved[action] * (1 - curved[action]) + 1e-12
             signs = self._signs[action]
             best = self._conditions.best(
                 slopes, curvatures, chosen, RIDGE, columns, signs * (not is_required)

@@ -2,25 +2,24 @@
 
 from dataclasses import dataclass
 
-from hscop.core.arrays import Flags, Floats, Ints
+from hscop.core.arrays import Floats, Ints
 from hscop.core.method.line_up import LineUp
 from hscop.core.method.run import Run
 from hscop.core.method.solver import searched
 from hscop.core.mip import Backend
-from hscop.core.model.point import Point
+from hscop.core.model.point import rank_of
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.search.annealer import Annealer
-from hscop.problems.rules.search.margin import restore_margin, winners
+from hscop.problems.rules.search.margin import restore_margin
 from hscop.problems.rules.search.offsets import with_best_cuts, with_best_offsets
 from hscop.problems.rules.searchable import SearchableFamily, searchable
 
 # Turning a rule takes this many times the work of shifting it.
 _TURNING_WORK = 4
-# A rule that gives all but this share of the rows one action may have stopped deciding.
-_SLIGHT_SHARE = 0.15
+_BRIEF = 20.0
 # On more rows than this, a linear program takes long and moves the rule little.
 _FEW_ROWS = 1000
 
@@ -49,28 +48,19 @@ class CountedSearch:
     def meet_constraints(
         self, problem: HeavisideProblem, x: Floats, columns: Ints | None = None
     ) -> Floats:
-        family, before = searchable(problem), x
-        work = (1 + len(family.features) / 4000) * len(family.routing.base_scores) ** 0.5
-        is_constrained = bool(len(problem.floors) or problem.ginis)
-        by_sorting = is_constrained and family.intercept and not family.routing.levels
-        if by_sorting:
-            x = with_best_offsets(problem, x)
-            self.meter.work += (family.n_actions - 1) * (
-                0.3 + 1e-4 * problem.constraint_weights.size
+        if not isinstance(family := problem.inner, SearchableFamily):
+            return min(
+                x, self.start(problem, _BRIEF), key=lambda own: rank_of(problem.evaluate(own))
             )
-        elif len(problem.floors) == 1 and not problem.ginis and _is_ordinary_tree(family):
-            # Under several constraints, single moves too often end with next to no row treated.
-            x, by_sorting = with_best_cuts(problem, x), True
-            self.meter.work += 2 + 1.3 * work + 1.5e-5 * family.features.size
+        work = (1 + len(family.features) / 4000) * len(family.routing.base_scores) ** 0.5
+        if family.intercept and (len(problem.floors) or problem.ginis):
+            x = (with_best_cuts if family.routing.levels else with_best_offsets)(problem, x)
+            self.meter.work += 2 + work + 1e-4 * problem.constraint_weights.size
         # This is brief, and without it a rule is of no use, so the clock does not cut it short.
         run = self._run(problem, x, Clock.unlimited())
         self._restore_margin(run, x)
-        if family.intercept and (not run.best.feasible or (is_constrained and not by_sorting)):
-            x = self._cooled(run, Annealer(run, x, frozen=True, hurried=True), work)
         if not run.best.feasible:
             self._cooled(run, Annealer(run, x, columns, hurried=True), _TURNING_WORK * work)
-        elif _has_collapsed(problem, before, run.best):
-            self._cooled(run, Annealer(run, before, columns, hurried=True), _TURNING_WORK * work)
         return run.best.x
 
     def anneal(
@@ -105,22 +95,3 @@ class CountedSearch:
             thorough = len(family.features) <= _FEW_ROWS
             restore_margin(run, x, thorough)
             self.meter.work += 1e-3 * len(family.features) + thorough * (20 + len(x) ** 1.5 / 10)
-
-
-def _is_ordinary_tree(family: SearchableFamily) -> bool:
-    """Sorting would not heed the sizes or the order of its leaves."""
-    routing = family.routing
-    is_free = routing.free_labels and routing.loads is None and family.signs is None
-    return is_free and family.max_features == 1 and not family.required_lead
-
-
-def _has_collapsed(problem: HeavisideProblem, before: Floats, shifted: Point) -> bool:
-    """Thresholds can meet some constraints, such as parity, only by treating all rows alike."""
-    family = searchable(problem)
-
-    def minority(on: Flags) -> float:
-        sizes = family.row_sizes @ on.reshape(-1, family.n_actions)
-        return float(1 - sizes.max() / family.row_sizes.sum())
-
-    after = minority(shifted.on)
-    return after < _SLIGHT_SHARE and after < minority(winners(problem, before)) / 2

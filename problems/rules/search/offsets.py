@@ -1,5 +1,7 @@
 """The best constants of a rule, one at a time, by sorting: a linear rule's, or a tree's."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,37 +13,45 @@ from hscop.problems.rules.searchable import searchable
 _MOST_ROUNDS, _MOST_MOVES = 4, 8
 
 
-def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
-    """Less shortfall comes first, then more objective. A Gini cap is taken by its tangent."""
-    family = searchable(problem)
-    weights, labels = family.unpack(x)
-    scores = weights @ family.features.T + family.routing.base_scores[:, None]
-    weights, payoffs, idle = weights.copy(), None, 0
+def best_offsets(
+    scores: Floats, payoffs_at: Callable[[Ints], PayoffColumns], is_whole: bool = False
+) -> Floats:
+    """What to add to each action's line of `scores`. Less shortfall comes before more objective."""
+    scores, offsets, idle = scores.copy(), np.zeros(len(scores)), 0
     # With two actions, moving one is moving the other.
-    movers = range(1 if family.n_actions == 2 else family.n_actions)
+    movers, payoffs = range(1 if len(scores) == 2 else len(scores)), None
     for action in [*movers] * _MOST_ROUNDS:
-        if payoffs is None or (problem.ginis and not idle):
-            payoffs = PayoffColumns.of(problem, scores.argmax(axis=0))
-        shift = _best_shift(scores, action, payoffs)
+        before, payoffs = payoffs, payoffs_at(scores.argmax(axis=0))
+        shift = _best_shift(scores, action, payoffs, is_whole)
         scores[action] += shift
-        weights[action, -1] += shift
-        idle = idle + 1 if not shift else int(not problem.ginis)
+        offsets[action] += shift
+        idle = idle + 1 if not shift else int(payoffs is before)
         if idle == len(movers):
             break
+    return offsets
+
+
+def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
+    family = searchable(problem)
+    weights, labels = family.unpack(x.copy())
+    scores = weights @ family.features.T + family.routing.base_scores[:, None]
+    weights[:, -1] += best_offsets(scores, PayoffColumns.following(problem))
     return family.pack(weights, labels)
 
 
 def with_best_cuts(problem: HeavisideProblem, x: Floats) -> Floats:
-    """Steepest descent over a tree's thresholds and leaves' actions, in the same order of merit."""
+    """Steepest descent over a tree's thresholds and leaves' actions, in the same order of merit.
+
+    No move may make a leaf too small, or put the leaves out of order.
+    """
     family = searchable(problem)
     weights, labels = family.unpack(x.copy())
-    scores, payoffs = (weights @ family.features.T).T, None
+    scores, payoffs_at = (weights @ family.features.T).T, PayoffColumns.following(problem)
     # A shift leaves the rows' order as it is.
     orders = {at: np.argsort(-scores[:, at]) for at, line in enumerate(weights) if line[:-1].any()}
     for _ in range(_MOST_MOVES):
         leaves = (reached := _leaves_from_each_node(scores))[0]
-        if payoffs is None or problem.ginis:
-            payoffs = PayoffColumns.of(problem, labels[leaves])
+        payoffs = payoffs_at(labels[leaves])
         lines = payoffs.payoff.reshape(len(leaves), -1).T
         cells = np.array([np.bincount(leaves, line, len(labels)) for line in lines]).T
         cells = cells.reshape(len(labels), family.n_actions, -1)
@@ -57,14 +67,20 @@ def with_best_cuts(problem: HeavisideProblem, x: Floats) -> Floats:
                 moves.append((*found, split))
         relabelled = now + (cells - own[:, None]).reshape(-1, len(now))
         options = np.vstack([now, relabelled, *(totals for _, totals, _ in moves)])
-        if not (best := int(payoffs.best_among(options.T).argmax())):
+        is_barred, faults = np.zeros(len(options), bool), family.faults(weights, labels)
+        while best := int(payoffs.best_among(options.T, is_barred).argmax()):
+            moved, given = weights.copy(), labels.copy()
+            if best <= len(relabelled):
+                leaf, given[leaf] = divmod(best - 1, family.n_actions)
+            else:
+                shift, _, split = moves[best - 1 - len(relabelled)]
+                moved[split, -1] += shift
+            if family.faults(moved, given) <= faults:
+                break
+            is_barred[best] = True
+        if not best:
             break
-        if best <= len(relabelled):
-            leaf, labels[leaf] = divmod(best - 1, family.n_actions)
-        else:
-            shift, _, split = moves[best - 1 - len(relabelled)]
-            weights[split, -1] += shift
-            scores[:, split] += shift
+        scores, weights, labels = scores + (moved - weights)[:, -1], moved, given
     return family.pack(weights, labels)
 
 
@@ -78,12 +94,14 @@ def _leaves_from_each_node(scores: Floats) -> NDArray[np.uint8]:
     return reached
 
 
-def _best_shift(scores: Floats, action: int, payoffs: PayoffColumns) -> float:
+def _best_shift(scores: Floats, action: int, payoffs: PayoffColumns, is_whole: bool) -> float:
     rivals, rows = scores.copy(), np.arange(scores.shape[1])
     rivals[action] = -np.inf
     others: Ints = rivals.argmax(axis=0)
     needed, payoff = rivals[others, rows] - scores[action], payoffs.payoff
-    return _shifted(needed, payoff[rows, others], payoff[:, action], 0.0, payoffs)[0]
+    needed = np.floor(needed) + 0.5 if is_whole else needed
+    shift = _shifted(needed, payoff[rows, others], payoff[:, action], 0.0, payoffs)[0]
+    return round(shift) if is_whole else shift
 
 
 def _shifted(

@@ -57,7 +57,7 @@ class CompiledTree(SearchableFamily):
 
     @cached_property
     def greedy(self) -> GreedyTrees:
-        return GreedyTrees(self.features, self.row_sizes, self.loads, self.signs, self.favoured)
+        return GreedyTrees(self)
 
     @property
     def n_splits(self) -> int:
@@ -180,8 +180,13 @@ class CompiledTree(SearchableFamily):
         return self.routing.leaves(self.features @ self.unpack(x)[0].T)
 
     def shape_residual(self, x: Floats) -> float:
-        shortfall = 0.0 if self.loads is None else self.loads.shortfall(self.leaves(x))
-        return shortfall + self.count_faults(*self.unpack(x))
+        return self.faults(*self.unpack(x))
+
+    def faults(self, weights: Floats, labels: Ints) -> float:
+        if self.loads is None:
+            return self.count_faults(weights, labels)
+        leaves = self.routing.leaves(self.features @ weights.T)
+        return self.loads.shortfall(leaves) + self.count_faults(weights, labels)
 
     def count_faults(self, weights: Floats, labels: Ints) -> int:
         """Pairs of leaves that are out of order, and required columns that no split tests."""

@@ -13,6 +13,7 @@ from hscop.problems.rules.family import (
 )
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size
+from hscop.problems.rules.score import ScoreFitter
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.rule import TreeRule
 from hscop.problems.rules.tree.shapes import full_shape
@@ -64,10 +65,20 @@ class Trees(RuleFamily):
 
         return recipes(size, spec)
 
-    def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
-        from hscop.problems.rules.tree.recipes import close_fits
+    def path(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """A margin fixes the scale of the splits, so their thresholds cannot move alone."""
+        from hscop.problems.rules.tree.scores import path
 
-        return close_fits(size, spec)
+        return [] if spec.required_lead else path(size, spec)
+
+    def score_fitter(self, whole: "CompiledTask", drafter: Drafter) -> ScoreFitter:
+        from hscop.problems.rules.tree.scores import TreeScores
+
+        return TreeScores(whole, drafter)
+
+    def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """Shrunken payoffs are linear, so one oblique split may follow them best."""
+        return self.path(size, spec) + self.recipes(size, spec)[:1]
 
     def fitter(self, size: Size) -> Fitter:
         from hscop.problems.rules.tree.recipes import TreeFitter

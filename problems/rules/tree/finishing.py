@@ -13,21 +13,27 @@ from hscop.problems.rules.tree.rule import Leaf, Split, TreeRule
 def tree_rule(tree: CompiledTree, x: Floats, profiles: Profiles) -> TreeRule:
     """The same rule on unstandardised features, with no more splits than it needs."""
     weights, labels = tree.unpack(x)
+    simplified = _simplified(tree, weights, labels, tree.features @ weights.T)
+    return tree_of(tree, simplified, labels, profiles)
+
+
+def tree_of(tree: CompiledTree, weights: Floats, labels: Ints, profiles: Profiles) -> TreeRule:
+    """With every split that has rows on both sides."""
     scores, everyone = tree.features @ weights.T, np.arange(len(tree.features))
-    weights, nodes = _simplified(tree, weights, labels, scores), list[Leaf | Split]()
+    nodes = list[Leaf | Split]()
 
     def add(node: int, rows: Ints) -> int:
         at = len(nodes)
         if node >= tree.n_splits:
             nodes.append(Leaf(action=int(labels[node - tree.n_splits])))
             return at
-        if not weights[node, :-1].any():
-            return add(2 * node + 1 + int(weights[node, -1] > 0), rows)
+        right = scores[rows, node] > 0
+        if right.all() or not right.any():
+            return add(2 * node + 1 + int(right.any()), rows)
         nodes.append(Leaf(action=0))
         # Thresholds keep their order only if each lies in a gap among all rows.
         placed = rows if tree.signs is None else everyone
         split, holds_on_right = _split(tree, profiles, weights[node], placed, scores[placed, node])
-        right = scores[rows, node] > 0
         sides = [(2 * node + 2, rows[right]), (2 * node + 1, rows[~right])]
         yes, no = (add(*side) for side in (sides if holds_on_right else sides[::-1]))
         nodes[at] = split.changed(yes=yes, no=no)
