@@ -4,8 +4,10 @@ from hscop.core.model.family import CompiledFamily
 from hscop.core.model.pieces import Pieces
 from hscop.problems.rules.family import RuleFamily
 from hscop.problems.rules.formula import Branch, Comparison, Highest, Sum
+from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.profiles import Profiles
 from hscop.problems.rules.recipe import Fitter, Recipe, Size
+from hscop.problems.rules.score import Score
 from hscop.problems.rules.searchable import Search
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.stored import Rule
@@ -20,10 +22,12 @@ __all__ = [
     "Highest",
     "Pieces",
     "Profiles",
+    "ProperLoss",
     "Recipe",
     "Rule",
     "RuleFamily",
     "RuleSpec",
+    "Score",
     "Search",
     "Size",
     "Sum",

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, field, replace
 
 from hscop.core.options import Settings, setting
-from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS, RuleFamily, readable_size
+from hscop.problems.rules.family import COLUMN_SETTINGS, TREE_SETTINGS, RuleFamily
 from hscop.problems.rules.spec import RuleSpec
-from hscop.registry import rule_family
+from hscop.problems.rules.stored import Rule
+from hscop.registry import installed, rule_family
 from hscop.solver import Solver
 
 AUTO = "auto"
-_DEEPEST_READABLE = 5
+# Under the aim 'training' the families share the time, so no others join these.
+_BUILT_IN = ("scorecard", "tree", "linear")
 
 
 class Restarts(Settings):
@@ -22,13 +24,18 @@ class Restarts(Settings):
 
 @dataclass(frozen=True)
 class Method:
-    """Without a `time_limit`, a fit for new data takes as long as its planned work does."""
+    """Without a `time_limit`, a fit for new data takes as long as its planned work does.
+
+    A `kept` rule only gets new cut-offs. `heeded` names the optional settings that the user gave.
+    """
 
     spec: RuleSpec = field(default_factory=RuleSpec)
     solver: Solver = field(default_factory=Solver)
     restarting: Restarts = field(default_factory=Restarts)
     time_limit: float | None = None
     for_new_data: bool = True
+    kept: Rule | None = None
+    heeded: frozenset[str] = frozenset()
 
     @property
     def family(self) -> RuleFamily:
@@ -46,15 +53,17 @@ class Method:
 
     def members(self, n_actions: int) -> "list[Method]":
         """One for each family that may supply the rule, in a shape within the limit on terms."""
-        spec, specs = self.spec, [self.spec]
-        if self.is_auto:
-            spec = spec.changed(max_terms=spec.max_terms or readable_size(n_actions))
-            depth = spec.max_depth if "max_depth" in spec.model_fields_set else _DEEPEST_READABLE
-            specs = [spec.changed(rule="tree", max_depth=depth, max_features=1)]
-            # Only a tree can give each of its leaves so many rows.
-            if not (spec.min_leaf or spec.min_leaf_per_arm):
-                specs.insert(0, spec.changed(rule="scorecard"))
-                specs += [spec.changed(rule="linear")] * ((spec.max_terms or 0) >= n_actions - 1)
-        if spec.max_terms is not None:
-            specs = [rule_family(spec.rule).within_terms(spec, n_actions) for spec in specs]
-        return [replace(self, spec=spec) for spec in specs]
+        if not self.is_auto:
+            is_limited = self.spec.max_terms is not None
+            spec = self.family.within_terms(self.spec, n_actions) if is_limited else self.spec
+            return [replace(self, spec=spec)]
+        others = sorted(installed().names("rules")) if self.for_new_data else []
+        families = {name: rule_family(name) for name in (*_BUILT_IN, *others)}
+        given = self.spec.model_dump(exclude_unset=True)
+        specs = (
+            family.readable(family.spec(**given | {"rule": name}), n_actions)
+            for name, family in families.items()
+            if self.heeded <= set(family.settings)
+            and not any(own.is_required() for own in family.spec.model_fields.values())
+        )
+        return [replace(self, spec=spec) for spec in specs if spec is not None]

@@ -12,8 +12,9 @@ from statistics import NormalDist
 import numpy as np
 
 from hscop.candidates.effort import with_overtime
-from hscop.candidates.fitter import FULL, Fitted, RecipeFitter
+from hscop.candidates.fitter import FULL, Fitted
 from hscop.candidates.method import Method
+from hscop.candidates.retuner import fitter_of
 from hscop.candidates.shrunk import shrinkage_of
 from hscop.choice.assessment import assess, constraint_figure
 from hscop.choice.bands import held_out_calibration
@@ -134,7 +135,7 @@ def _obstacle(task: DecisionTask, requirement: Requirement, actions: Ints) -> st
 
 def _in_testing_order(nominal: Fit, method: Method, tail: float, clock: Clock) -> list[Fitted]:
     """The rules to test, likeliest to pass first. Only the fitting rows decide this."""
-    task, fitter = _wary(nominal.task), RecipeFitter(nominal.task, method)
+    task, fitter = _wary(nominal.task), fitter_of(nominal.task, method)
     actions = nominal.fitted.rule.predict(task.features)
     widths = np.array([_width(r, actions, task, tail) for r in task.requirements])
     # Cross-validation may have found that the recipe's figures are kinder on its own rows.

@@ -9,6 +9,7 @@ import numpy as np
 from hscop.candidates.effort import RARE, Folding
 from hscop.candidates.fitter import RecipeFitter
 from hscop.candidates.method import Method
+from hscop.candidates.retuner import fitter_of
 from hscop.choice.bands import Fold
 from hscop.core.arrays import Floats, Ints
 from hscop.core.runtime.clock import Clock
@@ -69,7 +70,7 @@ class CrossValidation:
 
     @cached_property
     def whole(self) -> RecipeFitter:
-        return RecipeFitter(self.sample, self._method)
+        return fitter_of(self.sample, self._method)
 
     def by_unit(self, totals: Floats) -> Floats:
         """Each tested unit's sum of these, for each unit of its weight."""
@@ -78,7 +79,7 @@ class CrossValidation:
     def fitter(self, fold: int) -> RecipeFitter:
         if fold not in self._fitters:
             training = self.sample.take(self.training_rows(fold))
-            self._fitters[fold] = RecipeFitter(training, self._method)
+            self._fitters[fold] = fitter_of(training, self._method)
         return self._fitters[fold]
 
     def training_rows(self, fold: int) -> Ints:

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from hscop.candidates.effort import LEAST_ROWS
-from hscop.candidates.fitter import FULL, RecipeFitter
+from hscop.candidates.fitter import FULL
 from hscop.candidates.method import Method
+from hscop.candidates.retuner import fitter_of
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.core.runtime.clock import Clock
@@ -35,7 +36,7 @@ def at_best_tangent(
         for _ in range(n_rounds):
             if clock.expired and best > -np.inf:
                 break
-            fitter, share = RecipeFitter(task, method), clock.share(_SHARE_PER_SEARCH)
+            fitter, share = fitter_of(task, method), clock.share(_SHARE_PER_SEARCH)
             fitted = (
                 fitter.fit(FULL, share, (), initial) if is_searched else fitter.fit_quickly(clock)
             )

@@ -11,6 +11,7 @@ from dataclasses import replace
 from hscop.candidates.effort import LEAST_ROWS, MOST_ROWS, Folding
 from hscop.candidates.fitter import A_MOMENT, FULL, RecipeFitter
 from hscop.candidates.method import Method
+from hscop.candidates.retuner import fitter_of
 from hscop.choice.cross_validation import CrossValidation
 from hscop.choice.estimates import out_of_sample
 from hscop.choice.fit import Fit, outlook_of
@@ -45,7 +46,7 @@ def choose(task: DecisionTask, method: Method, clock: Clock, initial: Floats | N
 
 def _chosen(task: DecisionTask, method: Method, clock: Clock, initial: Floats | None) -> Fit:
     task, initial = at_best_tangent(task, method, clock, initial)
-    fitter, selection = RecipeFitter(task, method), None
+    fitter, selection = fitter_of(task, method), None
     if not method.for_new_data:
         with timed_phase("searching", clock):
             validation = _estimate(fitter, clock)

@@ -14,7 +14,7 @@ from typing import NoReturn
 from hscop.cli.parser import build_parser, tracker_flags
 
 DONE, FAULT, BAD_INPUT, NOT_MET, INTERRUPTED = 0, 1, 2, 3, 130
-_USING_MLFLOW = {"fit", "frontier", "report", "solve", "experiment", "ui"}
+_USING_MLFLOW = {"fit", "retune", "frontier", "report", "solve", "experiment", "ui"}
 _POOL_SIZES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "ARROW_IO_THREADS")
 
 

@@ -4,7 +4,7 @@ import math
 import re
 import sys
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hscop.choice.records import Assessment
 from hscop.cli import DONE, NOT_MET
@@ -16,6 +16,10 @@ from hscop.files import check_writable, write_atomically
 from hscop.model.file import Model
 from hscop.study.records import Overlap
 from hscop.tables import ReadOptions, Table, read_table
+
+if TYPE_CHECKING:
+    from hscop.study.inputs import Inputs
+    from hscop.workflows.given import Given
 
 _WITHOUT_A_COLUMN = {
     "propensity": "they are estimated",
@@ -117,12 +121,12 @@ def export(args: Namespace) -> int:
     )
 
 
-def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None]:
+def rows_and_settings(model: Model, args: Namespace) -> tuple["Inputs", "Given"]:
+    """Those of the model's own fit, unless the flags replace them."""
     from hscop.cli.parser.settings import values_of
     from hscop.study.inputs import Inputs, Names
     from hscop.workflows import evaluate as evaluation
     from hscop.workflows.given import Given
-    from hscop.workflows.plan import design_of
 
     values = values_of(args, data := _data_for(model, args)) | {"target": args.target}
     roles = {role: values.get(role) or name for role, name in model.roles}
@@ -146,7 +150,14 @@ def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None
         "by": Names(values.get("by") or ()),
         **{role: values.get(role) for role in ("cluster", "current", "time")},
     }
-    inputs = Inputs.of(data, **roles)
+    return Inputs.of(data, **roles), given
+
+
+def _evaluate(model: Model, args: Namespace) -> tuple[Assessment, Overlap | None]:
+    from hscop.workflows import evaluate as evaluation
+    from hscop.workflows.plan import design_of
+
+    inputs, given = rows_and_settings(model, args)
     return evaluation.evaluate(model, inputs, design_of(model.kind, given), args.level)
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from hscop.choice.records import Figure
 from hscop.cli import DONE, NOT_MET, flags
-from hscop.cli.applying import read_data
+from hscop.cli.applying import read_data, rows_and_settings
 from hscop.cli.console import say
-from hscop.cli.parser.constraints import constraints_of, varied_constraint
+from hscop.cli.parser.constraints import constraints_of, has_constraint_flags, varied_constraint
 from hscop.cli.parser.settings import column_list, values_of
 from hscop.core.errors import InputError
 from hscop.core.text import table
@@ -29,6 +29,7 @@ from hscop.problems.labels import Label, position_of
 from hscop.study.inputs import Inputs, Names
 from hscop.study.settings import Roles
 from hscop.tables import ReadOptions
+from hscop.workflows import retune as retuning
 from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
 from hscop.workflows.given import Given
@@ -49,6 +50,18 @@ def fit(args: Namespace) -> int:
         raise InputError(f"Could not register {args.out}. Mend MLflow's store, and fit again.")
     say(f"Registered {log.registered}.")
     return DONE
+
+
+def retune(args: Namespace) -> int:
+    check_writable(args.out, args.data)
+    model = Model.load(args.model)
+    inputs, given = rows_and_settings(model, args)
+    if has_constraint_flags(args):
+        if getattr(args, "max-disparity") is not None:
+            args.group = args.group or model.roles.group
+        given.values["constraints"] = constraints_of(args, given)
+    model = retuning.retune(model, inputs, given, args.tracker, partial(_save_and_show, args))
+    return DONE if model.acceptable else NOT_MET
 
 
 def _tracker(args: Namespace) -> Any:

@@ -161,7 +161,12 @@ def method_lines(model: Model, verbose: bool = False) -> list[str]:
             "cross-validation.",
             interval_note(model.validation),
         ]
-    if model.certificate is not None:
+    if recipe.effort == "cut-offs":
+        origin = (
+            "The terms and weights were kept, and only the cut-offs were tested out of sample. If "
+            "the rule was first fitted on these same rows, the figures are too kind."
+        )
+    elif model.certificate is not None:
         origin = f"Half of the rows gave {fitted}; out of sample is the other half."
     elif aim == "new-data" and (recipe.effort != "full" or model.version == 1):
         origin = f"Cross-validation chose {fitted}, and gives the out-of-sample figures."

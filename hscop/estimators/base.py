@@ -39,6 +39,7 @@ from hscop.workflows.fit import learn
 from hscop.workflows.frontier import Frontier, trace_frontier
 from hscop.workflows.given import Given
 from hscop.workflows.plan import SETTINGS, Plan, design_of, with_its_metric
+from hscop.workflows.retune import retune
 from hscop.workflows.training import TrainingProblem
 
 
@@ -142,6 +143,25 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         """The objective and each constraint on these rows, with intervals. `roles` as in `fit`."""
         inputs = self._rows(self._known_table(X), X, y, roles)
         return evaluate(self.model_, inputs, design_of(self._kind, self._given()), level)[0]
+
+    @as_a_guest()
+    def retune(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        constraints: Sequence[Constraint] | None = None,
+        **roles: Any,
+    ) -> Self:
+        """Keep the rule's terms and weights, and set its cut-offs anew. `roles` as in `fit`.
+
+        The cut-offs serve the estimator's present objective, and its constraints or these.
+        """
+        inputs, given = self._rows(self._known_table(X), X, y, roles), self._given()
+        given.values |= {} if constraints is None else {"constraints": constraints}
+        self._adopt(retune(self.model_, inputs, given, self.tracker))
+        self.set_params(constraints=given.values.get("constraints"))
+        return self
 
     @as_a_guest()
     def frontier(

@@ -1,4 +1,4 @@
-"""The model file, version 5. Defaults stand in for what earlier versions lack."""
+"""The model file, version 6. Defaults stand in for what earlier versions lack."""
 
 from typing import Any, Literal, Self, cast
 
@@ -42,7 +42,7 @@ class Model(Settings):
     """
 
     format: Literal["hscop-model"] = "hscop-model"
-    version: Literal[1, 2, 3, 4, 5] = 5
+    version: Literal[1, 2, 3, 4, 5, 6] = 6
     kind: Literal["classifier", "policy"]
     actions: list[Label] = Field(min_length=2, max_length=MOST_ACTIONS)
     rule: SerializeAsAny[Rule]
@@ -200,7 +200,7 @@ class Model(Settings):
 
     @classmethod
     def from_json(cls, data: bytes, source: PathLike) -> Self:
-        document = parse_document(data, source, "hscop-model", version=5)
+        document = parse_document(data, source, "hscop-model", version=6)
         model = cls.checked(f"{source} is no valid model", **document)
         model._is_read, model._has_notes = True, "notes" in document["result"]
         return model

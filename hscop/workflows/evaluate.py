@@ -15,7 +15,7 @@ from hscop.model.storage import from_json, restore
 from hscop.problems.decision_task import DecisionTask
 from hscop.study.design import Design
 from hscop.study.inputs import Inputs
-from hscop.study.preparation import Remembered, prepare_again
+from hscop.study.preparation import Remembered, Study, prepare_again
 from hscop.study.records import Overlap
 
 _WITHOUT_DEPTH = ("linear", "scorecard", "auto")
@@ -39,13 +39,8 @@ def evaluate(
     """
     if not 0.5 <= level < 1:
         raise InputError(f"The level is {level}. Give a number from 0.5 to below 1, such as 0.95.")
-    needed = None if model.kind == "policy" else model.rule.used_features()
-    inputs, design = _as_in_the_fit(model, inputs, replace(design, reserves_half=False))
-    inputs = _compared_as_in_the_fit(model, inputs) if compares else inputs
-    remembered = Remembered(model.encoders, needed, model.actions, model.groups)
-    study = prepare_again(inputs, design, remembered)
-    if list((task := study.task).actions) != model.actions:
-        raise InputError(f"The scores need one column for each arm, in the order {model.actions}.")
+    study = study_for(model, inputs, replace(design, reserves_half=False), compares)
+    task = study.task
     risks = risks_of(model.bands, model.rule, task.features)
     found = assess(task, model.rule.predict(task.features), level, risks)
     if compares:
@@ -53,6 +48,18 @@ def evaluate(
     for caution in guess_lines(found) + shift_lines(found):
         warn(caution)
     return found, study.overlap
+
+
+def study_for(model: Model, inputs: Inputs, design: Design, compares: bool = True) -> Study:
+    """These rows, read as the model's own were."""
+    needed = None if model.kind == "policy" else model.rule.used_features()
+    inputs, design = _as_in_the_fit(model, inputs, design)
+    inputs = _compared_as_in_the_fit(model, inputs) if compares else inputs
+    remembered = Remembered(model.encoders, needed, model.actions, model.groups)
+    study = prepare_again(inputs, design, remembered)
+    if list(study.task.actions) != model.actions:
+        raise InputError(f"The scores need one column for each arm, in the order {model.actions}.")
+    return study
 
 
 def _shifts(model: Model, task: DecisionTask, found: Assessment) -> dict[str, float]:

@@ -9,7 +9,7 @@ from hscop.candidates.shapes import check_leaf_sizes, check_room_for_required
 from hscop.choice.certification import fit_certified
 from hscop.choice.pipeline import choose
 from hscop.core.arrays import Floats
-from hscop.core.errors import warn
+from hscop.core.errors import InputError, warn
 from hscop.core.hooks import Tracker
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.compiling import load_all
@@ -38,11 +38,13 @@ def learn(
     plan: Plan,
     tracker: Tracker | str | None = None,
     keep: Callable[[Model], object] = lambda _: None,
+    preparing: Callable[[Inputs, Plan], Study] | None = None,
 ) -> tuple[Model, Log]:
     """`keep` gets the model before it is logged, so that no tracker can hold it up."""
-    with logged(inputs, plan, f"fit {plan.design.kind}", tracker) as log:
+    verb = "fit" if plan.method.kept is None else "retune"
+    with logged(inputs, plan, f"{verb} {plan.design.kind}", tracker) as log:
         clock = clock_for(plan, Clock.unlimited())
-        study = prepared(inputs, plan)
+        study = (preparing or prepared)(inputs, plan)
         n_rows, n_features = study.task.features.shape
         logger.info(
             "%5.1f s  prepared %s rows and %d feature(s)", clock.elapsed, f"{n_rows:,}", n_features
@@ -67,9 +69,10 @@ def prepared(inputs: Inputs, plan: Plan) -> Study:
     method = plan.method
     with phase("preparing the rows"):
         study = prepare(inputs, plan.design, method.spec.intercept)
+    if not (members := method.members(len(study.task.actions))):
+        raise InputError("No kind of rule suits these settings. Name one with --rule to see why.")
     check_leaf_sizes(study.task, method)
     check_room_for_required(study.task, method)
-    members = method.members(len(study.task.actions))
     for member in members if method.restarting.decompose else ():
         member.family.labellings(member.spec, len(study.task.actions))
     load_all(kernels_of_fit(study.task, [own.family for own in members], method.for_new_data))

@@ -19,6 +19,7 @@ from hscop.study.design import Design
 from hscop.study.settings import ColumnLimits, Reading
 from hscop.workflows.given import Given
 
+_LIMITS = ("min_leaf", "min_leaf_per_arm", *COLUMN_SETTINGS)
 # Settings of built-in metrics that the estimators take by name. All others go in `settings`.
 NAMED = ("error_weights", "error_costs", "positive")
 
@@ -115,6 +116,7 @@ class Plan:
             given.part(Restarts),
             design.time_limit,
             goal.aim == "new-data",
+            heeded=frozenset(name for name in _LIMITS if given.values.get(name)),
         )
         given.taken -= {*TREE_SETTINGS, *COLUMN_SETTINGS}.difference(method.settings)
         given.refuse_the_rest()

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+import numpy as np
+
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.rules.profiles import Profiles
@@ -85,6 +87,17 @@ class RuleFamily(ABC):
     def within_terms(self, spec: RuleSpec, n_actions: int) -> RuleSpec:
         """A shape whose rules have at most `spec.max_terms` terms."""
         raise InputError(f"The rule {spec.rule!r} takes no limit on its terms. Drop --max-terms.")
+
+    def readable(self, spec: RuleSpec, n_actions: int) -> RuleSpec | None:
+        """The shape in which it competes under `--rule auto`, or None if it cannot."""
+        limited = spec.changed(max_terms=spec.max_terms or readable_size(n_actions))
+        try:
+            if type(self).within_terms is not RuleFamily.within_terms or spec.max_terms:
+                spec = self.within_terms(limited, n_actions)
+            self.compile(Profiles.of(np.eye(2), np.ones(2), n_actions, spec), spec)
+        except InputError:
+            return None
+        return spec
 
     def narrowed(self, spec: RuleSpec, recipe: Recipe) -> RuleSpec:
         """The shape of the rules that a recipe fits."""

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from hscop.core.model.problem import HeavisideProblem
     from hscop.problems.rules.searchable import Search
 
-Effort = Literal["constant", "score", "smooth", "brief", "full"]
+Effort = Literal["constant", "cut-offs", "score", "smooth", "brief", "full"]
 Loss = Literal["regret", "logistic"]
 # The name of a stage of the fit, and the point that it ends with.
 Step = tuple[str, Floats]
@@ -19,9 +19,9 @@ Step = tuple[str, Floats]
 class Recipe(Settings):
     """How a rule was fitted. Its family gives the fields their meaning.
 
-    `effort` rises from one action for all, through a score with its cut-offs, a smooth fit and a
-    brief search, to the full search with PIP. `features` limits the rule, or each split, and
-    `splits` a pruned tree. `stage` is the step along a path of penalties.
+    `effort` rises from one action for all, through new cut-offs for a kept rule, a score with its
+    cut-offs, a smooth fit and a brief search, to the full search with PIP. `features` limits the
+    rule, or each split, and `splits` a pruned tree. `stage` is the step along a path of penalties.
     `family` is set where several compete. A `shrunk` recipe is fitted to the shrunken payoffs.
     """
 

@@ -1,6 +1,7 @@
 """A finished rule, in the units of the user's features, as a model file stores it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -61,6 +62,10 @@ class Rule(Settings, ABC):
     def leads(self, features: Floats) -> Floats:
         """By how much each row's action leads, in the units of the margin."""
         return np.full(len(features), np.inf)
+
+    def shifted(self, offsets: Sequence[float], digits: int) -> Self:
+        """With each action's offset added to its score, for `retune`. Only those are rounded."""
+        raise NotImplementedError
 
     def rounded(self, digits: int) -> Self:
         """With so many significant digits."""

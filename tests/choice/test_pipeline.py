@@ -175,19 +175,19 @@ def test_a_fit_that_the_clock_cuts_short_says_so_and_is_still_fitted(rule, aim, 
     assert model.model_.validation.constraints[0].value is not None
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", [*RULES, "scorecard"])
 def test_a_recipe_gives_the_same_rule_in_a_fold_as_in_the_final_fit(rule):
     x, y, _ = classes(150, 0, n_features=5)
     task = classification_task(x, y, (0, 1), np.ones(150))
     task = replace(task, requirements=(c.MinRecall(1, 0.8).requirement(Sample(task)),))
     method = Method(RuleSpec(rule=rule))
     shared = RecipeFitter(task, method)
-    for position, recipe in enumerate(shared.recipes()[0]):
+    shared.scores(shared.paths(), Clock.unlimited(), None)
+    for recipe in shared.paths()[::2] + shared.recipes():
         shared.fit_fold(recipe, [0.1], Meter(Clock.unlimited()))
-        if position % 4 == 3:
-            in_fold, _ = shared.fit_fold(recipe, [0.05], Meter(Clock.unlimited()))
-            alone = RecipeFitter(task, method).fit(recipe, Clock.unlimited(), [0.05])
-            assert np.array_equal(in_fold.predict(x), alone.rule.predict(x))
+        in_fold, _ = shared.fit_fold(recipe, [0.05], Meter(Clock.unlimited()))
+        alone = RecipeFitter(task, method).fit(recipe, Clock.unlimited(), [0.05])
+        assert np.array_equal(in_fold.predict(x), alone.rule.predict(x))
 
 
 def test_a_gaps_standard_error_is_that_of_a_difference():

@@ -191,7 +191,7 @@ def test_arbitrary_bytes_are_refused(content, load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": "hscop-model", "version": 6}', "Upgrade hscop"),
+        ('{"format": "hscop-model", "version": 7}', "Upgrade hscop"),
         ('{"format": "hscop-problem", "version": 1}', "right file"),
         ("[" * 100_000, "nested"),
         ('{"format": "hscop-model", "rule": ' + "[" * 40 + "]" * 40 + "}", "nested"),

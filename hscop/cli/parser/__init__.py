@@ -59,6 +59,16 @@ def _frontier(parser: ArgumentParser) -> None:
         add("--out", metavar="FILE.csv", help="also save the table")
 
 
+def _retune(parser: ArgumentParser) -> None:
+    from hscop.cli.parser.learning import retuning_flags
+
+    _model_and_data(parser)
+    retuning_flags(parser)
+    _output_flags(parser)
+    parser.add_argument("--out", required=True, metavar="MODEL.json", help="where to save it")
+    _switch(parser, "--verbose", "also print the solver's stages and bound")
+
+
 def _predict(parser: ArgumentParser) -> None:
     from hscop.cli.parser.settings import add_flags
     from hscop.study.settings import Reading
@@ -155,6 +165,7 @@ def _switch(parser: Any, flag: str, meaning: str) -> None:
 
 _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "fit": ("fitting", _fit, "learn a rule from a table"),
+    "retune": ("fitting", _retune, "keep a rule's terms, and set its cut-offs anew"),
     "predict": ("applying", _predict, "apply a model to a table"),
     "export": ("applying", _export, "write a rule as SQL or Python"),
     "evaluate": ("applying", _evaluate, "measure a model on a table, with intervals"),

@@ -32,19 +32,23 @@ _PARITIES: dict[str, type[Bounded]] = {
 }
 
 
-def add_constraint_flags(parser: Any, kind: str) -> None:
+def add_constraint_flags(parser: Any, kind: str | None) -> None:
     group = parser.add_argument_group("constraints")
     for flag, (cls, form, meaning) in _FLAGS.items():
-        if issubclass(cls, OfAnyMetric) or kind in cls.limits.kinds:
+        if issubclass(cls, OfAnyMetric) or kind in (None, *cls.limits.kinds):
             way = {"action": "append"} if "=" in form else {"type": float}
             meaning = f"{'cap' if cls.is_cap else 'floor'} {meaning}"
             group.add_argument(f"--{flag}", dest=flag, metavar=form, help=meaning, **way)
-    if kind == "classifier":
+    if kind != "policy":
         meaning = (
             "what --max-disparity caps: demographic (the default), odds (equalised odds), or "
             "opportunity:CLASS (that class's recall); opportunity alone means odds"
         )
         group.add_argument("--parity", metavar="KIND[:CLASS]", help=meaning)
+
+
+def has_constraint_flags(args: Namespace) -> bool:
+    return any(getattr(args, flag, None) is not None for flag in _FLAGS)
 
 
 def constraints_of(args: Namespace, given: Given) -> list[Constraint]:

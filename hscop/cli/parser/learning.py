@@ -15,6 +15,7 @@ from hscop.tables import ReadOptions
 from hscop.workflows.plan import Goal
 
 _OF_THE_ROWS = "scores missing controls propensity_of randomised horizon"
+_OF_THE_GOAL = "objective minimise aim confidence seed jobs"
 
 
 def fitting_flags(parser: ArgumentParser, kind: str) -> None:
@@ -59,6 +60,18 @@ def evaluation_flags(parser: ArgumentParser) -> None:
     scorers = (scorer for _, scorer in declared("scorers"))
     add_flags(parser, "scores", None, Goal, Reading, only=_OF_THE_ROWS)
     add_flags(parser, "settings of scores", None, *scorers)
+
+
+def retuning_flags(parser: ArgumentParser) -> None:
+    """The model is not read yet, so these are for both kinds."""
+    group = add_flags(parser, "columns (each defaults to that of the fit)", None, Roles)
+    group.add_argument("--target", "--outcome", dest="target", metavar="COL")
+    add_flags(parser, "goal (as in the fit)", None, Goal, SolveOptions, only=_OF_THE_GOAL)
+    add_flags(parser, "scores", None, Goal, Reading, only=_OF_THE_ROWS)
+    add_constraint_flags(parser, None)
+    kinds: tuple[Kind, ...] = ("metrics", "scorers")
+    parts = (part for kind in kinds for _, part in declared(kind))
+    add_flags(parser, "settings of metrics and scores", None, *parts)
 
 
 def solver_flags(parser: ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """A linear rule, as it is stored and printed."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.text import table
 from hscop.problems.rules.formula import Comparison, Highest, Sum, rounding_error
-from hscop.problems.rules.round_numbers import Typical
+from hscop.problems.rules.round_numbers import Typical, shortened
 from hscop.problems.rules.stored import Rule
 from hscop.problems.rules.wording import Wording, exact, if_else
 
@@ -48,6 +49,12 @@ class LinearRule(Rule):
     def leads(self, features: Floats) -> Floats:
         scores = np.sort(features @ np.transpose(self.weights) + self.intercepts, axis=1)
         return np.asarray(scores[:, -1] - scores[:, -2])
+
+    def shifted(self, offsets: Sequence[float], digits: int) -> "LinearRule":
+        moved = np.add(self.intercepts, offsets) - offsets[0]
+        pairs = zip(moved.tolist(), self.intercepts, strict=True)
+        kept = [old if new == old else shortened(new, digits) for new, old in pairs]
+        return self.changed(intercepts=kept)
 
     def coarsened(self, digits: int, typical: Typical) -> "LinearRule":
         if self.tests_single_columns:

@@ -1,5 +1,6 @@
 """A scorecard, as it is stored and printed."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -65,6 +66,10 @@ class Scorecard(Rule):
 
     def predict(self, features: Floats) -> Ints:
         return self.formula().actions(features)
+
+    def shifted(self, offsets: Sequence[float], digits: int) -> "Scorecard":
+        constants = np.rint(np.add(self.constants, offsets)).astype(int)
+        return self.changed(constants=(constants - constants.min()).tolist())
 
     def describe(self, wording: Wording) -> str:
         if not self.lines:

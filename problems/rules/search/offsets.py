@@ -39,10 +39,14 @@ def with_best_offsets(problem: HeavisideProblem, x: Floats) -> Floats:
     return family.pack(weights, labels)
 
 
-def with_best_cuts(problem: HeavisideProblem, x: Floats) -> Floats:
+def with_best_cuts(
+    problem: HeavisideProblem,
+    x: Floats,
+    allows: Callable[[Floats, Ints], bool] = lambda *_: True,
+) -> Floats:
     """Steepest descent over a tree's thresholds and leaves' actions, in the same order of merit.
 
-    No move may make a leaf too small, or put the leaves out of order.
+    No move may make a leaf too small, or put the leaves out of order. `allows` may bar others.
     """
     family = searchable(problem)
     weights, labels = family.unpack(x.copy())
@@ -75,7 +79,7 @@ def with_best_cuts(problem: HeavisideProblem, x: Floats) -> Floats:
             else:
                 shift, _, split = moves[best - 1 - len(relabelled)]
                 moved[split, -1] += shift
-            if family.faults(moved, given) <= faults:
+            if family.faults(moved, given) <= faults and allows(moved, given):
                 break
             is_barred[best] = True
         if not best:

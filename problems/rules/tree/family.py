@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from hscop.problems.rules.compiler import CompiledTask
     from hscop.problems.rules.tree.compiled import CompiledTree
 
+_DEEPEST_READABLE = 5
+
 
 class Trees(RuleFamily):
     stored = TreeRule
@@ -87,6 +89,10 @@ class Trees(RuleFamily):
 
     def within_terms(self, spec: RuleSpec, n_actions: int) -> RuleSpec:
         return spec.changed(max_depth=min(spec.max_depth, spec.max_terms or 1))
+
+    def readable(self, spec: RuleSpec, n_actions: int) -> RuleSpec | None:
+        depth = spec.max_depth if "max_depth" in spec.model_fields_set else _DEEPEST_READABLE
+        return super().readable(spec.changed(max_depth=depth, max_features=1), n_actions)
 
     def describe(self, recipe: Recipe) -> str:
         if recipe.splits is not None:

@@ -6,7 +6,8 @@ import pytest
 from hscop import ConstrainedClassifier
 from hscop.constraints import MinRecall
 from hscop.core.model.point import rank_of
-from hscop.problems.rules.search import counted, offsets
+from hscop.problems.rules.search import offsets
+from hscop.problems.rules.tree import scores
 
 
 def neighbours(tree, x):
@@ -28,7 +29,7 @@ def test_no_single_move_improves_on_the_descent(monkeypatch, small_plan, n_class
         ends.append((problem, offsets.with_best_cuts(problem, x)))
         return ends[-1][1]
 
-    monkeypatch.setattr(counted, "with_best_cuts", noted)
+    monkeypatch.setattr(scores, "with_best_cuts", noted)
     rng = np.random.default_rng(n_classes)
     x = rng.integers(8, size=(90, 3))
     y = (x[:, 0] + x[:, 1] + rng.integers(6, size=90)) * n_classes // 20
