@@ -39,6 +39,8 @@ class DecisionTask:
     received the arm and has an outcome. The rows say next to nothing of the `unsupported` arms of
     a row, and no rule may give the `forbidden` ones.
 
+    If a classifier `refers`, its last action is no class, but hands the row to a person.
+
     `current` are today's actions. If those are the arms received, they come with their
     `current_chances`. Where rows have `times`, held-out ones come later. `parts` is rows x
     `breakdowns`, of positions among their labels.
@@ -53,6 +55,7 @@ class DecisionTask:
     goal: Requirement
     anchor: Ints | None = None
     is_confined: bool = False
+    refers: bool = False
     categories: tuple[range, ...] = ()
     flags: tuple[int, ...] = ()
     limits: FeatureLimits = field(default_factory=FeatureLimits)
@@ -72,6 +75,11 @@ class DecisionTask:
     @property
     def n_rows(self) -> int:
         return len(self.weights)
+
+    @property
+    def n_classes(self) -> int:
+        """Or arms."""
+        return len(self.actions) - self.refers
 
     @property
     def sign(self) -> int:

@@ -10,6 +10,7 @@ Label = bool | int | float | str
 # From here on, different whole numbers can be the same float.
 EXACT_BELOW = 2**53
 # Pairs of words for no and yes, and what each word says.
+REFER = "refer"
 ANSWERS = (("false", "true"), ("no", "yes"), ("n", "y"), ("f", "t"), ("0.0", "1.0"))
 TRUTHS = {word: truth for pair in ANSWERS for truth, word in enumerate(pair)}
 DOTTED_I = "i\u0307"

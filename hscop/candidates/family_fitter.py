@@ -57,7 +57,7 @@ class FamilyFitter:
             rows=task.n_rows,
             profiles=len(self.whole.profiles.sizes),
             features=task.features.shape[1],
-            actions=len(task.actions),
+            actions=task.n_classes,
             is_classifier=task.kind == "classifier",
             is_constrained=bool(task.requirements),
             conditions=len(self.whole.problem.floors),

@@ -39,7 +39,8 @@ class RecipeFitter:
     """`tightening` says by how much each requirement's bound is made stricter."""
 
     def __init__(self, task: DecisionTask, method: Method) -> None:
-        self.task, self.method, members = task, method, method.members(len(task.actions))
+        members = method.members(task.n_classes if method.for_new_data else len(task.actions))
+        self.task, self.method = task, method
         self._methods = {member.spec.rule if method.is_auto else None: member for member in members}
         self._fitters: dict[str | None, FamilyFitter] = {}
 
@@ -65,11 +66,12 @@ class RecipeFitter:
 
     def recipes(self) -> list[Recipe]:
         """The direct fits. They make up for the wrong family, so an automatic choice needs them
-        only from families that have no scores."""
+        only from families that have no scores. So does a referral, which is a band of a score."""
+        prefers_scores = self.method.is_auto or self.task.refers
         return [
             recipe.changed(family=name)
             for name, one in self._methods.items()
-            if not (self.method.is_auto and one.family.path(self.size, one.spec))
+            if not (prefers_scores and one.family.path(self.size, one.spec))
             for recipe in one.family.recipes(self.size, one.spec)
         ]
 

@@ -14,7 +14,7 @@ import numpy as np
 from hscop.choice.records import Band, Figure, band_of
 from hscop.core.arrays import Flags, Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.rules.formula import Branch
+from hscop.problems.rules.formula import Branch, ReferralBand
 from hscop.problems.rules.places import has_scores, node_actions, placed
 from hscop.problems.rules.regions import order_of_regions
 from hscop.problems.rules.round_numbers import roundest
@@ -77,7 +77,7 @@ def held_out_calibration(
         logs = (weights[r] @ np.log(t.risks(slope)[at, tested.observed[r]]) for t, at, r in parts)
         return -float(sum(logs))
 
-    slope, risks = float(min(_SLOPES, key=loss)), np.zeros(tested.payoff.shape)
+    slope, risks = float(min(_SLOPES, key=loss)), np.zeros((tested.n_rows, tested.n_classes))
     for table, at, some in parts:
         risks[some] = table.risks(slope)[at]
     return slope, risks
@@ -104,13 +104,14 @@ class _Table:
         bands = [band.changed(rows=count) for band, count in zip(bands, counts, strict=True)]
         # Each band has one more row, like all others, so that no risk is 0 or 1.
         sizes = np.bincount(of_row, weights, len(bands)) + 1.0
-        usual = weights @ task.payoff / (weights.sum() or 1.0)
+        payoff = task.payoff[:, : task.n_classes]
+        usual = weights @ payoff / (weights.sum() or 1.0)
         if task.kind == "classifier":
             usual = (usual * weights.sum() + 0.5) / (weights.sum() + len(usual) / 2)
-        sums = [np.bincount(of_row, weights * line, len(bands)) for line in task.payoff.T]
+        sums = [np.bincount(of_row, weights * line, len(bands)) for line in payoff.T]
         means = (np.column_stack(sums) + usual) / sizes[:, None]
-        if task.kind == "classifier" and len(task.actions) == 2:
-            second = pooled(means[:, 1], sizes, _order(rule, task, len(bands)))
+        if task.kind == "classifier" and task.n_classes == 2:
+            second = pooled(means[:, 1], sizes, _order(rule, task, bands))
             means = np.column_stack([1 - second, second])
         return cls(task, bands, of_row, sizes, means)
 
@@ -206,10 +207,13 @@ def _cut(actions: list[int], nodes: Ints, scores: Floats, task: DecisionTask) ->
     return bands
 
 
-def _order(rule: Rule, task: DecisionTask, n_bands: int) -> Flags:
+def _order(rule: Rule, task: DecisionTask, bands: list[Band]) -> Flags:
     """Where the second class's risk must not fall: as the score rises, or a monotone feature."""
     formula, limits = rule.formula(), task.limits
     if isinstance(formula, Branch) and any(limits.signs):
         order = order_of_regions(formula, task)
         return order if limits.favoured else order.T
-    return np.eye(n_bands, k=1, dtype=bool) & has_scores(rule)
+    # A referral lies between the two classes.
+    places = np.argsort(np.argsort([(0, 2, 1)[band.action] for band in bands], kind="stable"))
+    is_ordered = ReferralBand.of(formula) if task.refers else has_scores(rule)
+    return np.asarray((places[:, None] + 1 == places) & bool(is_ordered))

@@ -13,6 +13,7 @@ from hscop.core.runtime.clock import Clock
 from hscop.parallel import Workers
 from hscop.problems.rules.lagrangian import loss_of, payoff_columns
 from hscop.problems.rules.recipe import Recipe
+from hscop.problems.rules.score import for_all_actions
 from hscop.problems.rules.search.offsets import best_offsets
 
 # In standard errors of the difference from the least loss.
@@ -61,8 +62,9 @@ def merit_at_best_cutoffs(score: HeldOutScore, folds: CrossValidation) -> float:
     """On the held-out rows, where all scores meet the constraints equally narrowly."""
     task = replace(folds.tested, is_confined=False, forbidden=None)
     payoffs = payoff_columns(task, score.values.argmax(axis=0))
-    shifts = best_offsets(score.values, lambda _: payoffs)
-    return task.merit((score.values + shifts[:, None]).argmax(axis=0))
+    values = for_all_actions(score.values, len(task.actions))
+    shifts = best_offsets(values, lambda _: payoffs)
+    return task.merit((values + shifts[:, None]).argmax(axis=0))
 
 
 def _of_fold(

@@ -85,7 +85,7 @@ def _with_columns(model: Model, data: Table, labels: list[str], args: Namespace)
 
     features, columns = model.features_of(data), dict[str, Any]()
     if args.probabilities:
-        names = (f"probability_{label}" for label in model.actions)
+        names = (f"probability_{label}" for label in model.classes)
         columns |= zip(names, probabilities(model, features).T, strict=True)
     if args.effects:
         for arm, parts in zip(

@@ -22,7 +22,8 @@ def decision_scores(model: Model, features: Floats) -> Floats:
         return scores[:, 1] - scores[:, 0] if len(model.actions) == 2 else scores
     is_predicted = model.rule.predict(features)[:, None] == np.arange(len(model.actions))
     # A model without risks can still tell its classes apart.
-    risks = probabilities(model, features) if model.bands else 0.5
+    risks = probabilities(model, features) if model.bands else np.full(is_predicted.shape, 0.5)
+    risks = np.pad(risks, [(0, 0), (0, len(model.actions) - risks.shape[1])])
     scores = np.asarray(risks + (is_predicted - 1.0))
     return np.asarray(scores[:, 1] if len(model.actions) == 2 else scores)
 

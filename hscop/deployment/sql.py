@@ -10,7 +10,7 @@ from hscop.deployment.reading import Lookup, Reading, Value
 from hscop.deployment.sql_cells import CellReader
 from hscop.deployment.sql_text import block, case, enclosed, number
 from hscop.model.file import Model
-from hscop.problems.rules.formula import Branch, Comparison, Highest, Sum
+from hscop.problems.rules.formula import Branch, Comparison, Highest, ReferralBand, Sum
 from hscop.problems.rules.places import has_scores, node_actions
 
 # Engines refuse expressions that are nested 1,000 deep, and each term of a sum is a level.
@@ -35,6 +35,7 @@ class _SqlWriter:
         self._reading, self._model, self._dialect = reading, reading.model, dialect
         self.cells = CellReader(reading.model, dialect)
         formula = reading.formula
+        self._band = ReferralBand.of(formula)
         self._totals = formula.scores if isinstance(formula, Highest) else ()
         self._scores = [enclosed(self._sum(score)) for score in self._totals]
         if (len(self._scores) - 1) * sum(map(len, self._scores)) > _MOST_CHARACTERS:
@@ -51,7 +52,8 @@ class _SqlWriter:
         columns = {f"score_{a}": s for a, s in zip(model.actions, self._scores, strict=False)}
         if len(columns) == 2:
             columns = {"score": " - ".join(self._scores[::-1])}
-            columns |= {"points": self._printed_total()} if model.rule.kind == "scorecard" else {}
+        if model.rule.kind == "scorecard" and (len(columns) == 1 or self._band):
+            columns["points"] = self._printed_total()
         for title, values in _estimates(model).items():
             columns[title] = self._by_node(partial(self._estimate, values))
             if sum(map(len, columns.values())) > _MOST_CHARACTERS:
@@ -87,12 +89,14 @@ class _SqlWriter:
 
     def _leads(self, action: int) -> list[str]:
         """The least of them is the score that bands go by."""
-        if len(self._scores) == 2:
+        if len(self._scores) == 2 or self._band:
             return [self._printed_total()]
         others = (score for at, score in enumerate(self._scores) if at != action)
         return [f"{self._scores[action]} - {other}" for other in others]
 
     def _printed_total(self) -> str:
+        if self._band:
+            return enclosed(self._sum(self._band.total))
         first, second = (enclosed(self._sum(s._replace(constant=0.0))) for s in self._totals)
         return second if first == "0" else f"{second} - {first}"
 

@@ -6,7 +6,7 @@ from hscop.choice.records import Band
 from hscop.core.text import number, printable
 from hscop.display.cells import Cells, with_interval
 from hscop.model.file import Model
-from hscop.problems.rules.formula import Highest
+from hscop.problems.rules.formula import Highest, ReferralBand
 from hscop.problems.rules.places import has_scores
 from hscop.problems.rules.scorecard.rule import Scorecard
 from hscop.problems.rules.wording import Box, exact
@@ -23,7 +23,7 @@ def band_cells(model: Model) -> Cells:
     formula, noun = model.rule.formula(), "class" if model.kind == "classifier" else "arm"
     title = "leaf, from the top" if formula is not None else "group"
     if isinstance(formula, Highest):
-        title = "total" if len(model.actions) == 2 else "lead"
+        title = "total" if len(model.actions) == 2 or ReferralBand.of(formula) else "lead"
     rows = [
         [
             _name(model, at),
@@ -33,12 +33,14 @@ def band_cells(model: Model) -> Cells:
         ]
         for at, band in enumerate(model.bands)
     ]
+    if ReferralBand.of(formula):
+        rows.sort(key=lambda row: [str(model.actions[at]) for at in (0, 2, 1)].index(row[1]))
     return Cells([title, noun, "rows", *estimates(model, model.bands[0])], rows)
 
 
 def estimates(model: Model, band: Band) -> dict[str, str]:
     """Its risks or effects, by their names."""
-    labels = [printable(action) for action in model.actions]
+    labels = [printable(action) for action in model.classes]
     if band.risks:
         risks = {
             f"risk of {label}": f"{risk:.1%}"
@@ -46,7 +48,7 @@ def estimates(model: Model, band: Band) -> dict[str, str]:
         }
         shown = [class_at_risk(model)] if len(labels) == 2 else range(len(labels))
         if len(labels) > _MOST_COLUMNS:
-            return {"risk of that class": list(risks.values())[band.action]}
+            return {"risk of that class": [*risks.values(), ""][band.action]}
         return dict(list(risks.items())[at] for at in shown)
     effects = ["unknown" if f.value is None else with_interval(f, 3) for f in band.effects]
     if len(labels) > _MOST_COLUMNS:
@@ -89,6 +91,12 @@ def _name(model: Model, at: int) -> str:
         threshold = formula.scores[0].constant - formula.scores[1].constant
         low = threshold if low is None and band.node else low
         high = threshold if high is None and not band.node else high
+    if cuts := ReferralBand.of(formula):
+        # A total at the upper end belongs to the second class.
+        upper = math.ceil(cuts.high) - 0.5 if isinstance(model.rule, Scorecard) else cuts.high
+        upper = max(upper, cuts.low)
+        low = [None, upper, cuts.low][band.node] if low is None else low
+        high = [cuts.low, None, upper][band.node] if high is None else high
     if isinstance(model.rule, Scorecard):
         first, last = (
             None if low is None else math.floor(low) + 1,

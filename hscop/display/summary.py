@@ -108,11 +108,11 @@ def shares_line(model: Model, found: Assessment) -> str:
 
 def class_cells(model: Model, assessments: dict[str, Assessment | None]) -> Cells:
     """Each class's precision and recall, for each titled set of rows."""
-    header, rows = ["class"], [[str(action)] for action in model.actions]
+    header, rows = ["class"], [[str(label)] for label in model.classes]
     for title, found in assessments.items():
         if found is not None and found.confusion:
             header += [f"precision, {title}", "recall"]
-            for row, rates in zip(rows, class_rates(found.confusion), strict=True):
+            for row, rates in zip(rows, class_rates(found.confusion), strict=False):
                 row += [number(rate, 4) for rate in rates]
     return Cells(header, rows)
 

@@ -28,6 +28,7 @@ from hscop.hosts import as_a_guest, is_called_by_a_search
 from hscop.model.file import Model
 from hscop.problems.causal.scorers import DoublyRobust
 from hscop.problems.constraints import Constraint
+from hscop.problems.labels import Label
 from hscop.problems.metrics import ErrorCost, NeymanPearson
 from hscop.problems.metrics.base import ClassMetric
 from hscop.study.inputs import Inputs
@@ -218,8 +219,8 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
             self.feature_names_in_ = np.array(model.columns, dtype=object)
         return self
 
-    def _labels(self) -> NDArray[Any]:
-        labels = self.model_.actions
+    def _labels(self, labels: Sequence[Label] = ()) -> NDArray[Any]:
+        labels = labels or self.model_.actions
         mixed = len({isinstance(label, str) for label in labels}) > 1
         return np.array(labels, dtype=object if mixed else None)
 

@@ -81,6 +81,7 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         minimise: bool = False,
         error_weights: ErrorWeights | None = None,
         error_costs: ErrorWeights | None = None,
+        refer_cost: float | None = None,
         positive: Label | None = None,
         features: Sequence[str] | None = None,
         categorical: Sequence[str] | None = None,
@@ -113,7 +114,7 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
 
     @property
     def classes_(self) -> NDArray[Any]:
-        return self._labels()
+        return self._labels(self.model_.classes)
 
     def fit(
         self,
@@ -178,7 +179,8 @@ class ConstrainedClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[mis
         named = zip(_ROLES, (group, cluster, counts, current, time, by), strict=True)
         roles |= {name: values for name, values in named if values is not None}
         # scikit-learn's own accuracy also takes classes that the fit never saw.
-        if self.objective == "accuracy" and not roles and not isinstance(y, str):
+        is_plain = self.objective == "accuracy" and self.refer_cost is None
+        if is_plain and not roles and not isinstance(y, str):
             return float(super().score(X, y, sample_weight)) * (-1 if self.minimise else 1)
         return self._score(X, y, sample_weight=sample_weight, **roles)
 

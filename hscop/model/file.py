@@ -132,12 +132,19 @@ class Model(Settings):
             (len(band.risks), len(band.effects), 0 <= band.action < n_actions)
             for band in self.bands
         }
-        wanted = (n_actions, 0, True) if self.kind == "classifier" else (0, n_actions - 1, True)
+        wanted = (
+            (len(self.classes), 0, True) if self.kind == "classifier" else (0, n_actions - 1, True)
+        )
         if self.bands and (nodes, sizes) != (sorted(nodes), {wanted}):
             raise ValueError("the bands do not match the actions")
         if self.bands and firsts != list(enumerate(node_actions(self.rule, n_actions))):
             warn("The model's risks or effects are those of another rule, so they are left out.")
             self.bands.clear()
+
+    @property
+    def classes(self) -> list[Label]:
+        """Or arms: the actions, without the referral."""
+        return self.actions[: len(self.actions) - (self.parameters.get("refer_cost") is not None)]
 
     @property
     def feature_names(self) -> list[str]:

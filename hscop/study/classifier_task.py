@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hscop.core.errors import InputError
 from hscop.core.runtime.clock import uncounted
 from hscop.problems.classification import classification_task
-from hscop.problems.labels import Label
+from hscop.problems.labels import REFER, Label, find_label
 from hscop.problems.metrics.base import Sample
 from hscop.problems.statistics.sampling import Sampling
 from hscop.study.design import Design
@@ -22,10 +23,12 @@ def from_classes(
 ) -> Sample:
     """Rows with a class stand in for like ones without."""
     note_missing(target, "the features and groups", caveats)
-    observed, classes = actions_of(target, "class", known)
+    observed, classes = actions_of(target, "class", known and known[: len(known) - design.refers])
+    if design.refers and find_label(REFER, classes) is not None:
+        raise InputError(f"A class is called {REFER!r}, as the referrals are. Rename it.")
     seen = observed >= 0
     filled = np.where(seen, observed, observed.max())
-    task = classification_task(rows.features, filled, classes, rows.weights)
+    task = classification_task(rows.features, filled, classes, rows.weights, design.refers)
     if seen.all():
         return Sample(task)
     with uncounted():

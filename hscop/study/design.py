@@ -10,6 +10,7 @@ from hscop.problems.causal.scorers import DoublyRobust, Scorer
 from hscop.problems.constraints import Constraint
 from hscop.problems.decision_task import Kind
 from hscop.problems.metrics.base import Metric
+from hscop.problems.metrics.errors import ErrorCost
 from hscop.problems.statistics.folds import reserved_half
 from hscop.study.settings import ColumnLimits, Reading
 
@@ -40,6 +41,10 @@ class Design:
     @property
     def metrics(self) -> list[Metric]:
         return [self.objective, *(metric for c in self.constraints for metric in c.metrics())]
+
+    @property
+    def refers(self) -> bool:
+        return isinstance(self.objective, ErrorCost) and self.objective.refer_cost is not None
 
     def cross_fitting(
         self, features: Floats, clusters: Ints | None, times: Floats | None

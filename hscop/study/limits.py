@@ -79,7 +79,7 @@ def _favoured(task: DecisionTask, label: Label | None) -> int:
     noun = "class" if task.kind == "classifier" else "arm"
     if label is not None:
         return position_of(label, task.actions, noun)
-    if len(task.actions) > 2:
+    if task.n_classes > 2:
         raise InputError(
             f"With {len(task.actions)} actions, say whose score a monotone column raises: give "
             f"--monotonic-for (`monotonic_for`) and one {noun} of {listed(task.actions)}."

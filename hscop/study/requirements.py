@@ -43,8 +43,8 @@ def requirements_of(
     found, task = [build(one) for one in samples], sample.task
     sampling = task.sampling
     if sampling.observed is not None:
-        others = (task.observed + 1) % len(task.actions)
-        shifted = replace(task, observed=others, payoff=np.roll(task.payoff, 1, axis=1))
+        others = (task.observed + 1) % task.n_classes
+        shifted = replace(task, observed=others, payoff=np.eye(len(task.actions))[others])
         if _are_equal(found[0], build(replace(samples[0], task=shifted))):
             sampling = replace(sampling, observed=None)
     if all(_are_equal(found[0], other) for other in found[1:]):

@@ -21,7 +21,7 @@ from hscop.workflows.given import Given
 
 _LIMITS = ("min_leaf", "min_leaf_per_arm", *COLUMN_SETTINGS)
 # Settings of built-in metrics that the estimators take by name. All others go in `settings`.
-NAMED = ("error_weights", "error_costs", "positive")
+NAMED = ("error_weights", "error_costs", "positive", "refer_cost")
 
 
 class Goal(Settings):
@@ -73,11 +73,16 @@ def design_of(kind: Kind, given: Given) -> Design:
     if not isinstance(scorer, Scorer):
         cls = installed().create("scorers", str(scorer)) if kind == "policy" else DoublyRobust
         scorer = given.named(cls, f"The scorer {scorer!r}")
+    objective = goal.objective
+    if kind == "classifier" and "refer_cost" in given.values:
+        if objective not in (None, "cost"):
+            raise InputError("A referral has a cost, so it needs the objective 'cost'. Use that.")
+        objective, given.values = "cost", {"error_costs": {}} | given.values
     # The aim 'training' searches for as long as it may, so it needs a limit.
     is_limited = "time_limit" in given.values or goal.aim == "training"
     return Design(
         kind,
-        given.metric(default_objective(kind) if goal.objective is None else goal.objective),
+        given.metric(default_objective(kind) if objective is None else objective),
         goal.minimise,
         tuple(with_its_metric(constraint, given) for constraint in constraints),
         given.part(Reading),

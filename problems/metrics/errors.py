@@ -19,6 +19,7 @@ ErrorWeights = Mapping[tuple[Any, Any], float]
 def _matrix(given: ErrorWeights, sample: Sample, default: float, are_weights: bool) -> Floats:
     """True classes x predicted classes. Only a cost may be negative, or be for no error."""
     matrix = default * (1 - np.eye(len(sample.task.actions)))
+    matrix[sample.task.n_classes :] = 0
     for pair, weight in given.items():
         true, predicted = map(sample.action, pair)
         if are_weights and (true == predicted or weight < 0):
@@ -89,7 +90,15 @@ class ErrorCost(Metric):
     error_costs: ErrorWeights = setting(
         ..., "for cost: that of one such row (1)", "TRUE:PREDICTED=C", flag="--error-cost"
     )
+    refer_cost: float | None = setting(
+        None,
+        "the rule may also answer 'refer', at this cost for each row",
+        "COST",
+        flag="--refer",
+        ge=0,
+    )
 
     def measure(self, sample: Sample) -> Requirement:
         matrix = _matrix(self.error_costs, sample, 1.0, False)
+        matrix[:, sample.task.n_classes :] = self.refer_cost or 0.0
         return mean("mean error cost", matrix[sample.task.observed])

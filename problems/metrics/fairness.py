@@ -77,7 +77,6 @@ class OpportunityGap(_Gap):
     name, kinds = "opportunity-gap", ("classifier",)
 
     def measure(self, sample: Sample) -> Requirement:
-        n_classes = len(sample.task.actions)
-        counted = sample.task.observed[:, None] == np.arange(n_classes)
+        counted = sample.task.observed[:, None] == np.arange(len(sample.task.actions))
         name = "equalised-odds gap" if self.label is None else "opportunity gap"
-        return self._gap(sample, name, counted, range(n_classes))
+        return self._gap(sample, name, counted, range(sample.task.n_classes))

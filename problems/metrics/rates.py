@@ -47,13 +47,14 @@ class Recall(ClassMetric):
 
 
 class ClassError(ClassMetric):
-    """The share of a class's rows that are misclassified."""
+    """The share of a class's rows that are misclassified. A referral is no error."""
 
     name, lower_is_better, counts_errors = "error", True, True
 
     def measure(self, sample: Sample) -> Requirement:
         label, truth, predicted = self.parts(sample)
-        return rate(f"error of {label}", ~predicted, truth)
+        is_decided = ~sample.getting(sample.task.n_classes)
+        return rate(f"error of {label}", ~predicted & is_decided, truth)
 
 
 class FalsePositiveRate(ClassMetric):

@@ -74,6 +74,29 @@ class Branch(NamedTuple):
 Formula = Highest | Branch | int
 
 
+class ReferralBand(NamedTuple):
+    """Three scores on one `total`: the third action lies above `low` and below `high`.
+
+    The second action's score rises with twice the total, and the third one's with the total.
+    """
+
+    total: Sum
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, formula: Formula | None) -> "ReferralBand | None":
+        if not isinstance(formula, Highest) or len(formula.scores) != 3:
+            return None
+        first, second, third = formula.scores
+        doubled = tuple((2 * weight, part) for weight, part in third.terms)
+        if first.terms or not doubled or second.terms != doubled:
+            return None
+        low, high = first.constant - third.constant, third.constant - second.constant
+        ends = (low, high) if low < high else [(low + high) / 2] * 2
+        return cls(Sum(third.terms), *(float(f"{end:.14g}") for end in ends))
+
+
 def comparisons(formula: Formula) -> Iterator[Comparison]:
     """All of its tests. A score that weighs features counts as a test against the first score."""
     if isinstance(formula, Branch):

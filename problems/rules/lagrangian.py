@@ -16,8 +16,10 @@ def loss_of(task: DecisionTask, payoff: Floats | None = None) -> ProperLoss:
     """For rows x actions of `payoff`, or else for the task without its constraints."""
     is_logistic = task.kind == "classifier"
     if payoff is None and is_logistic and _follows_the_classes(task):
-        return ProperLoss.of(task.payoff, task.sampling.weighed(task.weights), is_logistic)
-    return ProperLoss.of(task.row_payoff() if payoff is None else payoff, task.weights, is_logistic)
+        payoff, weights = task.payoff, task.sampling.weighed(task.weights)
+    else:
+        payoff, weights = task.row_payoff() if payoff is None else payoff, task.weights
+    return ProperLoss.of(payoff[:, : task.n_classes], weights, is_logistic)
 
 
 def needs_multipliers(task: DecisionTask) -> bool:

@@ -1,13 +1,13 @@
 """Where a rule puts a row: in which node, and at which score within it.
 
-A node is a tree's leaf, counted from the top of its text, or else an action. With two actions the
+A node is a tree's leaf, counted from the top of its text, or else an action. With two classes the
 score is the printed total, without its constant; with more, it is the winner's lead.
 """
 
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
-from hscop.problems.rules.formula import Branch, Formula, Highest
+from hscop.problems.rules.formula import Branch, Formula, Highest, ReferralBand
 from hscop.problems.rules.stored import Rule
 
 
@@ -22,6 +22,8 @@ def placed(rule: Rule, features: Floats) -> tuple[Ints, Floats]:
         return _leaf_of(formula, features), level
     if formula is None:
         return rule.predict(features), level
+    if band := ReferralBand.of(formula):
+        return rule.predict(features), band.total.values(features)
     if len(formula.scores) == 2:
         first, second = (score._replace(constant=0.0).values(features) for score in formula.scores)
         return rule.predict(features), second - first

@@ -60,3 +60,8 @@ def quantile_places(masses: Floats, count: int) -> Ints:
     """The positions that cut sorted rows into so many parts of equal mass, with both ends."""
     totals = np.cumsum(masses)
     return np.searchsorted(totals, np.linspace(0, totals[-1], count + 1)).clip(0, len(totals) - 1)
+
+
+def for_all_actions(scores: Floats, n_actions: int) -> Floats:
+    """A referral's line is the mean of the classes', so it wins where none of them leads by much."""
+    return np.vstack([scores, *[scores.mean(axis=0)] * (n_actions - len(scores))])

@@ -40,6 +40,11 @@ class Wording(NamedTuple):
     def order(self, action: int) -> str:
         return f"{self.verb} {self.actions[action]}"
 
+    def of_band(self, most: str, least: str) -> str:
+        """Two classes and the referral, by the words for a total that is low, and high."""
+        ends = f"{self.order(0)} if the total is {most}, {self.order(1)} if it is {least}"
+        return f"{ends}, else {self.actions[2]}"
+
     def best_by(self, merit: str) -> str:
         return f"{self.verb} the {self.noun} with {merit}, or the first of those"
 

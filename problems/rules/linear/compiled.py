@@ -165,6 +165,11 @@ class CompiledLinear(SearchableFamily):
             weights=(factor * (slopes - slopes[0]) + 0.0).tolist(),
             intercepts=(factor * (intercepts - intercepts[0])).tolist(),
         )
+        if len(lines := np.array(rule.weights)) == 3 and np.allclose(
+            lines[1], 2 * lines[2], 1e-9, 0
+        ):
+            # Rounding errors must not turn a referral band into three separate scores.
+            rule = rule.changed(weights=(np.outer([0, 2, 1], lines[2]) + 0.0).tolist())
         is_plain = self.intercept and not self.required_lead and self.n_actions == 2
         return self._as_threshold(rule, x, profiles) if is_plain and rule.size == 1 else rule
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.text import table
-from hscop.problems.rules.formula import Comparison, Highest, Sum, rounding_error
+from hscop.problems.rules.formula import Comparison, Highest, ReferralBand, Sum, rounding_error
 from hscop.problems.rules.round_numbers import Typical, shortened
 from hscop.problems.rules.stored import Rule
-from hscop.problems.rules.wording import Wording, exact, if_else
+from hscop.problems.rules.wording import Wording, exact, if_else, sum_terms, wrapped
 
 
 class LinearRule(Rule):
@@ -32,7 +32,11 @@ class LinearRule(Rule):
 
     @property
     def size(self) -> int:
-        return int(np.count_nonzero(self.weights))
+        return int(np.count_nonzero(self.weights[2] if self._band else self.weights))
+
+    @property
+    def _band(self) -> ReferralBand | None:
+        return ReferralBand.of(self.formula())
 
     def formula(self) -> Highest:
         return Highest(tuple(map(Sum.of, self.weights, self.intercepts)))
@@ -62,7 +66,14 @@ class LinearRule(Rule):
         error = max(map(typical.reach, self.weights)) / 10**digits
         lines = zip(self.weights, self.intercepts, strict=True)
         weights, intercepts = zip(*(typical.coarse(*line, error) for line in lines), strict=True)
-        return LinearRule(weights=list(weights), intercepts=list(intercepts))
+        if not self._band:
+            return LinearRule(weights=list(weights), intercepts=list(intercepts))
+        # The band's upper end moves as its lower one does.
+        high = typical.coarse(self.weights[2], self.intercepts[1] - self.intercepts[2], error)[1]
+        return LinearRule(
+            weights=[weights[0], [2 * weight for weight in weights[2]], weights[2]],
+            intercepts=[intercepts[0], high + intercepts[2], intercepts[2]],
+        )
 
     @property
     def tests_single_columns(self) -> bool:
@@ -77,6 +88,10 @@ class LinearRule(Rule):
             threshold = self.intercepts[0] - self.intercepts[1]
             test = wording.test(Comparison(Sum.of(weights), threshold))
             return if_else(test, f"    {wording.order(1)}", f"    {wording.order(0)}")
+        if band := self._band:
+            total = wrapped(["total =", *sum_terms(self.weights[2], wording.features)])
+            ends = f"at most {exact(band.low)}", f"at least {exact(band.high)}"
+            return f"{total}\n{wording.of_band(*ends)}"
         rows = [[wording.features[f], *(exact(line[f]) for line in self.weights)] for f in used]
         rows += [["(constant)", *map(exact, self.intercepts)]] * any(self.intercepts)
         scores = table(["weight of", *wording.actions], rows)

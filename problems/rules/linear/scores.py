@@ -13,7 +13,7 @@ from hscop.problems.rules.linear.compiled import CompiledLinear
 from hscop.problems.rules.linear.elimination import sparser_sizes, strongest
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.recipe import Recipe, Size
-from hscop.problems.rules.score import Score, handful
+from hscop.problems.rules.score import Score, for_all_actions, handful
 from hscop.problems.rules.search.offsets import with_best_offsets
 from hscop.problems.rules.smooth import Likelihood, minimised
 from hscop.problems.rules.spec import RuleSpec
@@ -59,7 +59,9 @@ class _LinearScore(Score):
     def cut(self, problem: HeavisideProblem) -> Floats:
         lines = self.lines.copy()
         lines[:, -1] += self.loss.constants
-        return with_best_offsets(problem, lines.ravel())
+        return with_best_offsets(
+            problem, for_all_actions(lines, len(self.whole.task.actions)).ravel()
+        )
 
 
 def fit_scores(
@@ -93,8 +95,9 @@ class _Regression:
         self, family: CompiledLinear, loss: ProperLoss, columns: Ints, clock: Clock
     ) -> None:
         self._family, self._loss, self._clock = family, loss, clock
-        self._places = np.ix_(range(family.n_actions == 2, family.n_actions), [*columns, -1])
-        self._lines = np.zeros((family.n_actions, family.features.shape[1]))
+        n_lines = len(loss.counts)
+        self._places = np.ix_(range(n_lines == 2, n_lines), [*columns, -1])
+        self._lines = np.zeros((n_lines, family.features.shape[1]))
         totals = loss.counts.sum(axis=1)
         usual = (totals + 0.5) / (totals + 0.5).sum()
         self._lines[:, -1] = (scores := loss.scores_for(usual)) - scores[0]

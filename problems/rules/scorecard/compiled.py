@@ -71,6 +71,8 @@ class CompiledScorecard(GridFamily):
 
         A term's points are dropped, or go to its action's constant or another term of its column.
         """
+        if set(self.owners) == {1, 2} and self._is_band(points):
+            return points
         scores = self.scores(points)
         actions, lines = scores.argmax(axis=0), np.vstack([np.ones(scores.shape), self.marks])
         keys = [(term.action, term.condition.column) for term in self.fit.terms]
@@ -87,6 +89,11 @@ class CompiledScorecard(GridFamily):
                     points, scores = moved, tried
                     break
         return points
+
+    def _is_band(self, points: Floats) -> bool:
+        """Each term of a referral band is there twice, so neither copy may go alone."""
+        second, third = (points[self.n_actions :][self.owners == action] for action in (1, 2))
+        return np.array_equal(second, 2 * third)
 
     def values(self, x: Floats) -> Floats:
         return lead_over_rivals(self.scores(self.points(x)).T + self.tie_breaks).ravel()

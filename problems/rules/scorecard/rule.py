@@ -1,5 +1,6 @@
 """A scorecard, as it is stored and printed."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -8,7 +9,7 @@ from pydantic import Field
 
 from hscop.core.arrays import Floats, Ints
 from hscop.core.options import Settings
-from hscop.problems.rules.formula import Comparison, Highest, Sum
+from hscop.problems.rules.formula import Comparison, Highest, ReferralBand, Sum
 from hscop.problems.rules.stored import Rule
 from hscop.problems.rules.wording import Wording, wrapped
 
@@ -51,7 +52,7 @@ class Scorecard(Rule):
 
     @property
     def size(self) -> int:
-        return len(self.lines)
+        return len(self._lines_of(2) if ReferralBand.of(self.formula()) else self.lines)
 
     @property
     def tests_single_columns(self) -> bool:
@@ -80,6 +81,11 @@ class Scorecard(Rule):
                 f"{wording.order(1)} if the total is {needed} or more, else {wording.order(0)}"
             )
             return "\n".join(["add up the points:", *self._listing(1, wording), verdict])
+        if band := ReferralBand.of(self.formula()):
+            most = math.floor(band.low)
+            ends = f"{most} or less", f"{max(math.ceil(band.high), most + 1)} or more"
+            lines = self._listing(2, wording)
+            return "\n".join(["add up the points:", *lines, wording.of_band(*ends)])
         parts = [wording.best_by("the most points")]
         for action, constant in enumerate(self.constants):
             parts += [f"{wording.actions[action]}: start at {constant}"]

@@ -14,7 +14,7 @@ from hscop.problems.rules.compiler import CompiledTask
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import Recipe
-from hscop.problems.rules.score import Score
+from hscop.problems.rules.score import Score, for_all_actions
 from hscop.problems.rules.scorecard.building import with_terms
 from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 from hscop.problems.rules.scorecard.rule import MOST_POINTS
@@ -45,10 +45,13 @@ class _CardScore(Score):
         """Every term keeps a point, so that it can order the rows on which the others tie."""
         card = problem.family
         assert isinstance(card, CompiledScorecard)
-        constants, weights = np.split(self.fit.weights, [card.n_actions])
-        factor = MOST_POINTS / (np.abs(weights).max(initial=0) or 1.0)
+        constants, weights = np.split(self.fit.weights, [len(self.loss.counts)])
+        factor = MOST_POINTS / (1 + self._has_band) / (np.abs(weights).max(initial=0) or 1.0)
         terms = np.sign(weights) * np.maximum(np.rint(np.abs(weights) * factor), 1)
-        constants = np.rint((constants + self.loss.constants) * factor)
+        if self._has_band:
+            terms, factor = np.append(2 * terms, terms), 2 * factor
+        constants = for_all_actions((constants + self.loss.constants)[:, None], card.n_actions)
+        constants = np.rint(constants[:, 0] * factor)
         points = card.points(np.append(_centred(constants), terms) / card.limits)
         scores = card.scores(points) + card.tie_breaks[:, None]
         shifts = best_offsets(scores, PayoffColumns.following(problem), is_whole=True)
@@ -57,7 +60,19 @@ class _CardScore(Score):
 
     @cached_property
     def _compiled(self) -> CompiledTask:
-        return with_terms(self.whole, self.fit)
+        terms, n_classes = self.fit.terms, len(self.loss.counts)
+        constants, weights = np.split(self.fit.weights, [n_classes])
+        constants = np.resize(constants, len(self.whole.task.actions))
+        if self._has_band:
+            terms += tuple(term._replace(action=n_classes) for term in terms)
+        fit = self.fit._replace(
+            terms=terms, weights=np.append(constants, np.resize(weights, len(terms)))
+        )
+        return with_terms(self.whole, fit)
+
+    @property
+    def _has_band(self) -> bool:
+        return self.whole.task.refers and len(self.loss.counts) == 2
 
 
 def _centred(constants: Floats) -> Floats:

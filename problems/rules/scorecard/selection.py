@@ -98,7 +98,7 @@ class ForwardSelection:
         self, whole: "CompiledTask", sampled: Sampled, most: int, loss: ProperLoss | None = None
     ) -> None:
         self._problem, self._most_columns = whole.problem, whole.spec.max_features
-        self._n_actions = len(whole.task.actions)
+        self._n_actions = len(loss.counts if loss else whole.task.actions)
         self._sample, self._features, self._conditions = sampled
         limits = whole.task.limits
         self._required = [self._conditions.columns_of(span) for span in limits.required]

@@ -14,7 +14,7 @@ from hscop.problems.rules.family import Drafter
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.recipe import Recipe, Size, sizes_up_to
-from hscop.problems.rules.score import Score, interest
+from hscop.problems.rules.score import Score, for_all_actions, interest
 from hscop.problems.rules.search.offsets import best_offsets, with_best_cuts
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.compiled import CompiledTree
@@ -76,8 +76,9 @@ class _TreeScore(Score):
 
     def cut(self, problem: HeavisideProblem) -> Floats:
         """The leaves get their actions in the order of their values; then the thresholds move."""
-        shifts = best_offsets(self._values[:, self._leaves], PayoffColumns.following(problem))
-        labels = (self._values + shifts[:, None]).argmax(axis=0)
+        values = for_all_actions(self._values, self._tree.n_actions)
+        shifts = best_offsets(values[:, self._leaves], PayoffColumns.following(problem))
+        labels = (values + shifts[:, None]).argmax(axis=0)
         return with_best_cuts(problem, self._tree.pack(self._weights, labels))
 
     @cached_property
