@@ -63,5 +63,5 @@ def quantile_places(masses: Floats, count: int) -> Ints:
 
 
 def for_all_actions(scores: Floats, n_actions: int) -> Floats:
-    """A referral's line is the mean of the classes', so it wins where none of them leads by much."""
+    """A referral's line is the mean of the classes', so it wins where none leads by much."""
     return np.vstack([scores, *[scores.mean(axis=0)] * (n_actions - len(scores))])
