@@ -150,8 +150,7 @@ class FamilyFitter:
 
     @cached_property
     def scoring(self) -> Scoring:
-        fitter = self._family.score_fitter(self.whole, self._drafter)
-        return Scoring(self.whole, fitter, self.task.kind == "policy" and self._stated is None)
+        return Scoring(self.whole, self._family.score_fitter(self.whole, self._drafter))
 
     @cached_property
     def _default_searches(self) -> LineUp:

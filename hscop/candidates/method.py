@@ -61,7 +61,7 @@ class Method:
         families = {name: rule_family(name) for name in (*_BUILT_IN, *others)}
         given = self.spec.model_dump(exclude_unset=True)
         specs = (
-            family.readable(family.spec(**given | {"rule": name}), n_actions)
+            family.readable(family.spec.checked(**given | {"rule": name}), n_actions)
             for name, family in families.items()
             if self.heeded <= set(family.settings)
             and not any(own.is_required() for own in family.spec.model_fields.values())

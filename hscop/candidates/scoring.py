@@ -8,7 +8,6 @@ import numpy as np
 from hscop.core.arrays import Flags, Floats
 from hscop.core.model.point import rank_of
 from hscop.core.runtime.clock import Clock
-from hscop.problems.requirements.means import MeanRequirement
 from hscop.problems.rules.compiler import CompiledTask
 from hscop.problems.rules.lagrangian import loss_of, needs_multipliers, payoff_columns
 from hscop.problems.rules.multipliers import Multipliers, dual_ascent
@@ -21,15 +20,8 @@ _MOST_FITS, _CROSSINGS, _LAST_FITS = 14, 3, 4
 
 
 class Scoring:
-    """If the payoffs `are_noisy`, the cut-offs seek the score's own estimates of them."""
-
-    def __init__(self, whole: CompiledTask, fitter: ScoreFitter, are_noisy: bool) -> None:
-        self._whole, self._task, self._fitter, self._are_noisy = (
-            whole,
-            whole.task,
-            fitter,
-            are_noisy,
-        )
+    def __init__(self, whole: CompiledTask, fitter: ScoreFitter) -> None:
+        self._whole, self._task, self._fitter = whole, whole.task, fitter
         self._has_multipliers = needs_multipliers(whole.task)
         self._plain: dict[Recipe, Score] = {}
         self._multipliers: dict[Recipe, Multipliers] = {}
@@ -59,11 +51,7 @@ class Scoring:
             scores = self.scores([recipe], clock)
         found = []
         for score in scores:
-            stricter = (compiled := score.compiled()).tightened(tightening)
-            problem = stricter.problem
-            if self._are_noisy and not self._has_multipliers:
-                estimates = score.values(self._task.features).T
-                problem = stricter.problem_for(MeanRequirement("estimate", 0.0, False, estimates))
+            problem = (compiled := score.compiled()).tightened(tightening).problem
             found.append((compiled, problem.evaluate(score.cut(problem))))
         compiled, best = min(found, key=lambda pair: rank_of(pair[1]))
         return compiled, best.x

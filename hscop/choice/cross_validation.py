@@ -42,6 +42,11 @@ class FoldResults:
     work: float
     rules: tuple[Rule, ...]
 
+    @property
+    def decides(self) -> bool:
+        """Whether most of its rules give more than one action."""
+        return bool((np.ptp(self.actions, axis=1) > 0).mean() > 0.5)
+
 
 class CrossValidation:
     """`sample` holds the rows in use, and `tested` those of them that are ever held out.

@@ -1,5 +1,6 @@
 """Choosing a score: each family's path is judged by its loss on held-out rows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -56,6 +57,13 @@ def best_score(scores: list[HeldOutScore], weights: Floats) -> HeldOutScore:
     means, errors = behind(merits[(merits @ weights).argmax()], merits, weights)
     near = np.flatnonzero(means <= _NEAR_TIE * errors).tolist()
     return scores[min(near, key=lambda at: (round(scores[at].size), means[at]))]
+
+
+def best_of_each(scores: list[HeldOutScore], weights: Floats) -> Iterator[Recipe]:
+    """Each family's best, and the best of those first."""
+    while scores:
+        yield (best := best_score(scores, weights).recipe)
+        scores = [score for score in scores if score.recipe.family != best.family]
 
 
 def merit_at_best_cutoffs(score: HeldOutScore, folds: CrossValidation) -> float:

@@ -1,6 +1,5 @@
 """Whether a candidate keeps the constraints on new rows, and which bounds to try next if not."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
@@ -14,8 +13,8 @@ from hscop.problems.requirements.base import Requirement
 
 # That all constraints hold together: four times in five, or 0.84 standard errors for one alone.
 _CHANCE = 0.8
-# A tighter bound aims this many standard errors past its target.
-_OVERSHOOT = 0.1
+# A tighter bound aims this many standard errors past its target, and moves by at least so many.
+_OVERSHOOT, _LEAST_STRIDE = 0.15, 0.025
 # A constraint with this many standard errors to spare takes no share of the risk.
 _SAFE = 2.5
 # One level takes at most this share of the way to the figure's limit.
@@ -28,21 +27,16 @@ _TINY, _HUGE = 1e-12, 1e100
 class Forecast:
     """For each requirement: the slack to expect on new rows, its error, and that in training.
 
-    `optimism` is the slack that the candidate lost on its held-out rows. Only the requirements that
-    are still `pursued` count in whether it keeps the constraints.
+    Only the requirements that are still `pursued` count in whether it keeps the constraints.
     """
 
     slack: Floats
     error: Floats
     training_slack: Floats
-    optimism: Floats
     pursued: Flags
 
     @classmethod
-    def of(
-        cls, results: FoldResults, folds: CrossValidation, earlier: Sequence["Forecast"]
-    ) -> "Forecast":
-        """`earlier` are those of the same recipe under other bounds."""
+    def of(cls, results: FoldResults, folds: CrossValidation) -> "Forecast":
         tested, sample = folds.tested, folds.sample
         training = [
             folds.fitter(fold).task.slacks(actions[folds.training_rows(fold)])
@@ -53,18 +47,15 @@ class Forecast:
         optimism = training_slack - np.maximum(tested.slacks(results.held_out), -_HUGE)
         is_counted = np.array([_is_a_count(r, results, tested) for r in tested.requirements], bool)
         optimism[is_counted] = 0
-        # Among many candidates, some will do well on held-out rows by chance. So those rows are
-        # not believed where they show less optimism than the recipe usually does, or none.
-        usual = np.mean([optimism, *(forecast.optimism for forecast in earlier)], axis=0)
-        slack = training_slack - np.maximum(np.maximum(optimism, usual), 0)
-
+        # Held-out rows that show less than no optimism are not believed.
+        slack = training_slack - np.maximum(optimism, 0)
         overall = np.ma.masked_invalid([sample.slacks(actions) for actions in results.actions])
-        between_fits = overall.std(axis=0, ddof=1).filled(0.0)
+        between_fits = (overall - np.ma.masked_invalid(training)).std(axis=0, ddof=1).filled(0.0)
         sampling = [r.error(results.held_out, tested.weights) for r in tested.requirements]
         error = np.hypot(sampling, between_fits * ~is_counted)
         error[_is_certain(tested, results.held_out, slack)] = 0
         pursued = np.ones(len(slack), dtype=bool)
-        return cls(slack, np.clip(error, _TINY, _HUGE), training_slack, optimism, pursued)
+        return cls(slack, np.clip(error, _TINY, _HUGE), training_slack, pursued)
 
     def pursuing(self, pursued: Flags) -> "Forecast":
         return replace(self, pursued=pursued)
@@ -117,9 +108,12 @@ def next_tightening(
     # A bound that does not bind must first come up to where the rules already are.
     reached = np.maximum(amounts, forecast.training_slack)
     left = np.maximum([r.headroom for r in task.requirements] - reached, 0)
-    strides = np.minimum((shortfall + _OVERSHOOT) * forecast.error, _LONGEST_STRIDE * left)
+    # As a rate nears its limit, its optimism shrinks in proportion to the way that is left.
+    optimism = forecast.training_slack - forecast.slack
+    lacking = (shortfall + _OVERSHOOT) * forecast.error / (1 + optimism / (left + _TINY))
+    strides = np.minimum(lacking, _LONGEST_STRIDE * left)
     moves = (shortfall > -_OVERSHOOT) & forecast.pursued
-    if not (strides > _OVERSHOOT / 4 * forecast.error)[moves].any():
+    if not (strides > _LEAST_STRIDE * forecast.error)[moves].any():
         return None
     return tuple((np.where(moves, reached + strides, amounts) * forecast.pursued).tolist())
 

@@ -5,9 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hscop.core.arrays import Floats, Ints
+from hscop.core.model.family import CompiledFamily
+from hscop.problems.rules.loss import ProperLoss
+from hscop.problems.rules.profiles import levels_of
+from hscop.problems.statistics.levels import LevelEffects
 
 # Of many features, each round of elimination keeps this share.
 _KEPT, _FEW = 0.65, 6
+_MOST_ROWS = 50_000
 
 
 def sparser_sizes(n_features: int) -> list[int]:
@@ -30,3 +35,23 @@ def strongest(lines: Floats, columns: Ints, count: int, required: Sequence[Ints]
     others = np.setdiff1d(columns, kept)
     others = others[np.argsort(-strength[others], kind="stable")]
     return np.sort([*kept, *others[: max(count - len(kept), 0)]])
+
+
+def idle_levels(family: CompiledFamily, categories: Sequence[Ints], loss: ProperLoss) -> Ints:
+    """Of the categories that say no more than chance does, beyond the numbers.
+
+    Among many levels some always look strong, so such a category is dropped whole.
+    """
+    if not categories:
+        return np.zeros(0, dtype=np.int64)
+    rows = np.flatnonzero(loss.sizes > 0)[:: -(-len(loss.sizes) // _MOST_ROWS)]
+    features, sizes, gains = family.tame_features[rows], loss.sizes[rows], loss.counts[:, rows].T
+    numbers = np.delete(features, np.concatenate(categories), axis=1)
+    weighted = numbers * sizes[:, None]
+    gains = gains - weighted @ np.linalg.lstsq(numbers.T @ weighted, numbers.T @ gains)[0]
+    idle = [
+        marks
+        for marks in categories
+        if not LevelEffects.of(levels_of(features, marks), len(marks) + 1, gains, sizes).are_real
+    ]
+    return np.setdiff1d(np.concatenate([[-1], *idle]), np.concatenate([[-1], *family.required]))

@@ -52,7 +52,7 @@ class LinearRules(RuleFamily):
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         from hscop.problems.rules.linear.recipes import recipes
 
-        return recipes(size, bool(self.path(size, spec)))
+        return recipes(size, spec, bool(self.path(size, spec)))
 
     def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         from hscop.problems.rules.linear.scores import close_fits

@@ -1,13 +1,19 @@
 """Direct fits of linear rules: the smoothed objective itself, along a falling ridge."""
 
+import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from hscop.core.arrays import Ints
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
-from hscop.problems.rules.linear.softmax import Softmax, support
+from hscop.problems.rules.linear.elimination import strongest
+from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
 from hscop.problems.rules.searchable import Search, searchable
 from hscop.problems.rules.smooth import SmoothFit, Smoothing, usual_stage
+from hscop.problems.rules.spec import RuleSpec
 
 # The ridge falls by this factor from stage to stage.
 _RIDGE_STEP, _USUAL_STAGE = 4.0, 3
@@ -21,11 +27,14 @@ _VARIANCE_FLOOR = 0.5
 _MANY_CELLS = 5e4
 
 
-def recipes(size: Size, has_scores: bool) -> list[Recipe]:
-    """Where no score can be fitted, as under a margin, the logistic loss stands in for one."""
-    direct = [Recipe(effort="smooth", stage=stage) for stage in (3, 5, 1)]
+def recipes(size: Size, spec: RuleSpec, has_scores: bool) -> list[Recipe]:
+    """Few features can bear a sharp fit. Where there is no score, the logistic loss stands in."""
+    most = min(spec.max_features or size.features, size.features)
+    few = min(most, math.ceil(size.features**0.5))
+    shapes = dict.fromkeys([(most, _USUAL_STAGE), (few, 5), (few, 7), (most, 5), (most, 1)])
+    direct = [Recipe(effort="smooth", features=count, stage=stage) for count, stage in shapes]
     if has_scores:
-        return direct[:2]
+        return direct[:3]
     return [direct[0].changed(loss="logistic")] * size.is_classifier + direct
 
 
@@ -33,18 +42,15 @@ class LinearFitter:
     """Each fit starts from that of the stage before, and is kept for the next."""
 
     def __init__(self, size: Size) -> None:
-        self._size, self._fits = size, dict[tuple[Loss, int], SmoothFit]()
+        self._size, self._fits = size, dict[Recipe, tuple[Ints, SmoothFit]]()
 
     def __call__(
         self, recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
     ) -> Iterator[Step]:
-        fit = self._fit(problem, recipe.loss, recipe.stage, search.meter)
+        columns, fit = self._fit(problem, recipe, search.meter)
         x = fit.under(stricter, self._stage(recipe.loss, recipe.stage), search.meter).point
         yield "smooth", x
-        yield (
-            "search",
-            search.meet_constraints(stricter, x, searchable(problem).movable_features(x)),
-        )
+        yield "search", search.meet_constraints(stricter, x, columns)
 
     def _stage(self, loss: Loss, stage: int) -> Smoothing:
         usual = usual_stage(self._size, loss, _RIDGE_STEP ** (_USUAL_STAGE - stage))
@@ -54,14 +60,26 @@ class LinearFitter:
         bridged = _REGRESSION_RIDGE * (least / _REGRESSION_RIDGE) ** (stage / _USUAL_STAGE)
         return usual._replace(ridge=max(usual.ridge, bridged))
 
-    def _fit(self, problem: HeavisideProblem, loss: Loss, stage: int, meter: Meter) -> SmoothFit:
-        if (loss, stage) not in self._fits:
-            if stage:
-                origin = self._fit(problem, loss, stage - 1, meter)
-            else:
-                family, columns = searchable(problem), support(problem, meter.clock)
-                single = family.features.size > _MANY_CELLS
-                softmax = Softmax.on(family, columns, single, _VARIANCE_FLOOR)
-                origin = SmoothFit.at(problem, softmax, softmax.zeros())
-            self._fits[loss, stage] = origin.settled(self._stage(loss, stage), _ITERATIONS, meter)
-        return self._fits[loss, stage]
+    def _fit(
+        self, problem: HeavisideProblem, recipe: Recipe, meter: Meter
+    ) -> tuple[Ints, SmoothFit]:
+        """With the features that it may use. Those are the strongest in a fit on more of them."""
+        if recipe in self._fits:
+            return self._fits[recipe]
+        family, count = searchable(problem), recipe.features or self._size.features
+        if recipe.stage:
+            columns, origin = self._fit(problem, recipe.changed(stage=recipe.stage - 1), meter)
+        else:
+            columns = np.arange(family.n_slopes)
+            if count < len(columns):
+                more = recipe.changed(features=min(3 * count, self._size.features))
+                columns, ranking = self._fit(problem, more, meter)
+                columns = strongest(
+                    family.unpack(ranking.point)[0], columns, count, family.required
+                )
+            single = family.features.size > _MANY_CELLS
+            softmax = Softmax.on(family, columns, single, _VARIANCE_FLOOR)
+            origin = SmoothFit.at(problem, softmax, softmax.zeros())
+        stage = self._stage(recipe.loss, recipe.stage)
+        self._fits[recipe] = columns, origin.settled(stage, _ITERATIONS, meter)
+        return self._fits[recipe]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 from hscop.problems.rules.compiler import CompiledTask
 from hscop.problems.rules.linear.compiled import CompiledLinear
-from hscop.problems.rules.linear.elimination import sparser_sizes, strongest
+from hscop.problems.rules.linear.elimination import idle_levels, sparser_sizes, strongest
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.recipe import Recipe, Size
 from hscop.problems.rules.score import Score, for_all_actions, handful
@@ -67,7 +68,7 @@ class _LinearScore(Score):
 def fit_scores(
     whole: CompiledTask, recipes: Sequence[Recipe], loss: ProperLoss, clock: Clock
 ) -> list[Score]:
-    """A limit on the features is met by backward elimination."""
+    """A limit on the features is met by backward elimination, in which idle categories go first."""
     family = whole.problem.family
     assert isinstance(family, CompiledLinear)
     rare = [
@@ -78,11 +79,14 @@ def fit_scores(
     ]
     columns = np.setdiff1d(np.arange(family.n_slopes), rare)
     regression, found = _Regression(family, loss, columns, clock), {}
+    idle = cache(partial(idle_levels, family, family.categories, loss))
     for recipe in sorted(recipes, key=lambda own: (-(own.features or np.inf), own.stage)):
         most = len(columns) if recipe.features is None else recipe.features
         while len(columns) > most:
-            lines, count = regression.fit(_RANKING), max([most, *sparser_sizes(len(columns))])
-            columns = strongest(lines, columns, count, family.required)
+            if len(kept := np.setdiff1d(columns, idle())) in (0, len(columns)):
+                count = max([most, *sparser_sizes(len(columns))])
+                kept = strongest(regression.fit(_RANKING), columns, count, family.required)
+            columns = kept
             regression, most = regression.on(columns), max(most, len(family.required))
         found[recipe] = _LinearScore(whole, loss, regression.fit(recipe.stage))
     return [found[recipe] for recipe in recipes]
@@ -114,18 +118,21 @@ class _Regression:
         """A lasso splits each weight into its positive and its negative part."""
         (lasso, ridge), family, error = _PENALTIES[stage], self._family, self._error
         start, signs = self._lines[self._places] / error, family.weight_signs()[self._places]
-        is_slope = np.ones_like(start) * (np.arange(start.shape[1]) < start.shape[1] - 1)
+        ridges = ridge * (self._places[1] >= 0)
         is_free = np.isin(self._places[1], np.concatenate([[-1], *family.required]))
-        prices, sides = lasso * ~is_free, np.array([1.0, -1.0][: 1 + bool(lasso)])[:, None, None]
+        prices, sides = (
+            lasso * ~is_free,
+            np.array([1.0, -1.0][: 1 + bool(lasso)])[:, None, None],
+        )
 
         def weights_of(parts: Floats) -> Floats:
-            return np.asarray((sides * parts.reshape(-1, *start.shape)).sum(axis=0) * error)
+            return np.asarray((sides * parts.reshape(-1, *signs.shape)).sum(axis=0) * error)
 
         def penalised(parts: Floats) -> tuple[float, Floats]:
             value, slope = self._likelihood(weights := weights_of(parts))
-            value += ridge / 2 * np.square(weights * is_slope).sum()
-            value += (prices * parts.reshape(-1, *start.shape)).sum()
-            return value, (sides * error * (slope + ridge * weights * is_slope) + prices).ravel()
+            value += (ridges * np.square(weights)).sum() / 2
+            value += (prices * parts.reshape(-1, *signs.shape)).sum()
+            return value, (sides * error * (slope + ridges * weights) + prices).ravel()
 
         lower, upper = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
         if lasso:

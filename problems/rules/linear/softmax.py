@@ -97,7 +97,7 @@ class Softmax:
 
 def closest_fits(run: Run) -> Iterator[Floats]:
     """Offer every point of two paths towards the training rows, and yield each path's last."""
-    columns = support(run.problem, run.clock.share(0.5))
+    columns = _support(run.problem, run.clock.share(0.5))
     for stages, share, iterations in ((_REGRET, 0.5, 30), (_SHARPENING, 1, 100)):
         for x in _path(run.problem, columns, stages, run.clock.share(share), iterations):
             run.offer(x)
@@ -108,7 +108,7 @@ def closest_fits(run: Run) -> Iterator[Floats]:
             return
 
 
-def support(problem: HeavisideProblem, clock: Clock) -> Ints:
+def _support(problem: HeavisideProblem, clock: Clock) -> Ints:
     """As many features as the family allows, by backward elimination."""
     family = searchable(problem)
     columns: Ints = np.arange(family.n_slopes)

@@ -10,7 +10,7 @@ from hscop.core.arrays import Floats
 from hscop.core.errors import InputError
 from hscop.problems.rules.family import COLUMN_SETTINGS, Drafter, RuleFamily, readable_size
 from hscop.problems.rules.profiles import Profiles
-from hscop.problems.rules.recipe import Recipe, Size, sizes_up_to
+from hscop.problems.rules.recipe import Fitter, Recipe, Size, sizes_up_to
 from hscop.problems.rules.score import ScoreFitter
 from hscop.problems.rules.scorecard.rule import Line, Scorecard
 from hscop.problems.rules.spec import RuleSpec
@@ -89,6 +89,15 @@ class Scorecards(RuleFamily):
 
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         return []
+
+    def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """Only a search can split the rows that tie finely enough to use a budget up."""
+        return [*self.path(size, spec), Recipe(effort="brief")]
+
+    def fitter(self, size: Size) -> Fitter:
+        from hscop.problems.rules.scorecard.points import fit_directly
+
+        return fit_directly
 
     def describe(self, recipe: Recipe) -> str:
         return "a rounded smooth fit" if recipe.effort == "smooth" else super().describe(recipe)

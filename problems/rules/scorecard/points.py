@@ -1,5 +1,7 @@
 """Whole-number points: rounded from a smooth fit, and then moved on the true objective."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hscop.core.arrays import Flags, Floats
@@ -9,8 +11,10 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.multipliers import Multipliers, dual_ascent
 from hscop.problems.rules.payoff_columns import PayoffColumns
+from hscop.problems.rules.recipe import Recipe, Step
 from hscop.problems.rules.scorecard.compiled import CompiledScorecard
 from hscop.problems.rules.scorecard.logistic import Logistic, Targets
+from hscop.problems.rules.searchable import Search
 
 _MOST_FITS, _MOST_SWEEPS = 8, 6
 # The search ends after so many shakes in a row, for each variable, that gained nothing.
@@ -42,6 +46,15 @@ def rounded_fit(problem: HeavisideProblem, scorecard: CompiledScorecard, meter: 
     found, _ = dual_ascent(solve, multipliers, most, meter.clock, crossings=2)
     best = min(found, key=rank_of)
     return best.x if best.feasible else descended(problem, scorecard, best.x, meter).x
+
+
+def fit_directly(
+    recipe: Recipe, problem: HeavisideProblem, stricter: HeavisideProblem, search: Search
+) -> Iterator[Step]:
+    scorecard = stricter.family
+    assert isinstance(scorecard, CompiledScorecard)
+    yield "smooth", (x := rounded_fit(stricter, scorecard, search.meter))
+    yield "search", descended(stricter, scorecard, x, search.meter).x
 
 
 def descended(

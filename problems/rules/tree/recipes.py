@@ -52,11 +52,12 @@ class TreeFitter:
                 yield "search", search.meet_constraints(stricter, x)
             return
         work = (recipe.depth or 1) * min(8 + self._size.profiles / 60, 1000)
-        if recipe not in self._searched and recipe.features == 1:
-            self._searched[recipe] = search.start(problem, work)
-        elif recipe not in self._searched:
-            origin = self._soft_fit(recipe.changed(effort="smooth"), problem, search).point
-            self._searched[recipe] = search.anneal(problem, origin, work)
+        if recipe not in self._searched:
+            if recipe.features == 1:
+                origin = _greedy(problem)
+            else:
+                origin = self._soft_fit(recipe.changed(effort="smooth"), problem, search).point
+            self._searched[recipe] = search.anneal(problem, origin, work, recipe.features == 1)
         x = self._searched[recipe]
         if stricter is not problem:
             x = search.anneal(stricter, search.meet_constraints(stricter, x), work / 2)
@@ -77,7 +78,7 @@ class TreeFitter:
         family = problem.family
         assert isinstance(family, CompiledTree)
         columns = transformed(family.tame_features, np.eye(family.n_slopes + 1), single=True)
-        splits, labels = family.unpack(family.pack(*family.greedy.grow(problem, family.depth)))
+        splits, labels = family.unpack(_greedy(problem))
         tree = SoftTree(family, columns, np.ones(splits.shape, dtype=bool))
         rng = np.random.default_rng(search.seed)
         fit = SmoothFit.at(problem, tree, tree.start(splits, labels, rng))
@@ -88,3 +89,9 @@ class TreeFitter:
         )
         tree, weights = tree.pruned(fit.weights, family.max_features)
         return replace(fit, surrogate=tree, weights=weights)
+
+
+def _greedy(problem: HeavisideProblem) -> Floats:
+    family = problem.family
+    assert isinstance(family, CompiledTree)
+    return family.pack(*family.greedy.grow(problem, family.depth))

@@ -118,10 +118,11 @@ def test_the_columns_can_be_limited():
     assert len(set(re.findall(r"\+\d+ if (\w+)", model.summary()))) == 1
 
 
-@pytest.mark.parametrize("rule", ["scorecard", "auto"])
-def test_a_margin_is_refused(rule):
+def test_a_margin_is_refused_and_auto_does_without_scorecards():
     with pytest.raises(InputError, match="takes no margin"):
-        ConstrainedClassifier(rule=rule, margin=0.1).fit(*applicants(50)[:2])
+        ConstrainedClassifier(rule="scorecard", margin=0.1).fit(*applicants(50)[:2])
+    model = ConstrainedClassifier(margin=0.1, **TRAINING | {"rule": "auto"})
+    assert model.fit(*applicants(50)[:2]).model_.rule.kind != "scorecard"
 
 
 def test_a_missing_number_counts_as_a_median_with_few_digits():

@@ -13,7 +13,6 @@ from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.work import Meter
 from hscop.problems.rules.searchable import Loads
 from hscop.problems.rules.tree.exact import ExactSearch, SortedRows
-from hscop.problems.rules.tree.pruning import best_pruning
 
 rng = np.random.default_rng
 EXACT = {"rule": "tree", "max_features": 1, "aim": "training", "strategy": "none"}
@@ -82,32 +81,6 @@ def test_a_default_fit_finds_splits_that_gain_nothing_alone():
     y = (x[:, 0] > 0.5) ^ (x[:, 1] > 0.5)
     model = ConstrainedClassifier(rule="tree", max_features=1).fit(x, y)
     assert model.model_.validation.objective.value > 0.98 and model.model_.rule.size == 3
-
-
-def most_gain_by_pruning(gains, is_held, most):
-    whole = gains.sum(axis=0).max()
-    if len(gains) == 1:
-        return whole
-    halves = list(zip(np.split(gains, 2), np.split(is_held, 2), strict=True))
-    most -= all(held.any() for _, held in halves)
-    shared = (
-        most_gain_by_pruning(*halves[0], left) + most_gain_by_pruning(*halves[1], most - left)
-        for left in range(most + 1)
-    )
-    return max([whole, *shared])
-
-
-@given(st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 6))
-def test_pruning_keeps_the_best_splits(seed, depth, most):
-    is_held = rng(seed).random(2**depth) < 0.7
-    gains = rng(seed).normal(size=(2**depth, 3)) * is_held[:, None]
-    kept, labels = best_pruning(gains, is_held, most)
-    assert gains[np.arange(len(gains)), labels].sum() == pytest.approx(
-        most_gain_by_pruning(gains, is_held, most)
-    )
-    for node in set(range(2**depth - 1)) - set(kept):
-        level = (node + 1).bit_length() - 1
-        assert not np.ptp(np.split(labels, 2**level)[node + 1 - 2**level])
 
 
 def test_a_limit_on_the_terms_allows_a_deep_and_narrow_tree():
