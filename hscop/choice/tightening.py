@@ -105,6 +105,8 @@ def next_tightening(
     if not results.feasible or not forecast.is_defined:
         return None
     amounts, shortfall = np.array(results.tightening), forecast.shortfall
+    if (forecast.training_slack < amounts - forecast.error)[forecast.pursued].any():
+        return None
     # A bound that does not bind must first come up to where the rules already are.
     reached = np.maximum(amounts, forecast.training_slack)
     left = np.maximum([r.headroom for r in task.requirements] - reached, 0)

@@ -18,11 +18,13 @@ class PayoffColumns:
     """Figure 0 is the objective; each other figure's total must reach its floor.
 
     The last payoffs are tangents of the Gini caps. `units` converts back to the problem's scale.
+    With a `price`, a shortfall costs so much objective; without, it outweighs any.
     """
 
     payoff: Floats
     floors: Floats
     units: Floats
+    price: float | None = None
 
     @classmethod
     def of(cls, problem: HeavisideProblem, actions: Ints | None) -> "PayoffColumns":
@@ -70,7 +72,10 @@ class PayoffColumns:
         floors = self.floors[1:].reshape(-1, *[1] * (totals.ndim - 1))
         missed = np.maximum(floors - totals[1:] - _ROUNDING, 0).sum(axis=0)
         missed = np.where(is_barred, np.inf, missed)
-        merit = np.where(missed <= missed.min(), totals[0], -np.inf)
+        if self.price is None:
+            merit = np.where(missed <= missed.min(), totals[0], -np.inf)
+        else:
+            merit = totals[0] - self.price * missed
         return np.asarray(merit >= merit.max() - _ROUNDING)
 
 

@@ -1,6 +1,7 @@
 """The best constants of a rule, one at a time, by sorting: a linear rule's, or a tree's."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +12,27 @@ from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.searchable import searchable
 
 _MOST_ROUNDS, _MOST_MOVES = 4, 8
+_PRICES = np.geomspace(0.25, 100, 14).tolist()
 
 
 def best_offsets(
     scores: Floats, payoffs_at: Callable[[Ints], PayoffColumns], is_whole: bool = False
 ) -> Floats:
-    """What to add to each action's line of `scores`. Less shortfall comes before more objective."""
+    """What to add to each action's line of `scores`. Less shortfall comes before more objective.
+
+    Of several actions, the first that could meet the constraints would do so at any cost. So a
+    shortfall first has a low price, which then rises (an exact penalty).
+    """
     scores, offsets, idle = scores.copy(), np.zeros(len(scores)), 0
     # With two actions, moving one is moving the other.
     movers, payoffs = range(1 if len(scores) == 2 else len(scores)), None
+    for price in _PRICES if len(movers) > 1 else ():
+        priced = replace(payoffs_at(scores.argmax(axis=0)), price=price)
+        for action in movers:
+            offsets[action] += (shift := _best_shift(scores, action, priced, is_whole))
+            scores[action] += shift
+        if not priced.missed(scores.argmax(axis=0)).any():
+            break
     for action in [*movers] * _MOST_ROUNDS:
         before, payoffs = payoffs, payoffs_at(scores.argmax(axis=0))
         shift = _best_shift(scores, action, payoffs, is_whole)
