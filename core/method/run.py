@@ -206,6 +206,17 @@ class Run:
         for best in [other.best for other in (origin, *others)]:
             self.best = best if self.problem.improves(best, self.best) else self.best
 
+    def move_to(self, x: Floats, stage: str | None = None) -> None:
+        """Make x the current point even if it is worse, as a regularised fit may be.
+
+        With a `stage`, the time since the last point was found is booked under that name.
+        """
+        outer, self._stage = self._stage, stage or self._stage
+        before, self.best, self.terms_covered = self.best, self.problem.evaluate(x), 0
+        self._account(gain=self.best.objective - before.objective)
+        self._record_improvement()
+        self._stage = outer
+
     def offer_bound(self, bound: float, source: str) -> None:
         """Record a proven upper bound; minus infinity says that no point is feasible."""
         if bound < np.inf:

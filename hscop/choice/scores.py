@@ -18,7 +18,7 @@ from hscop.problems.rules.score import for_all_actions
 from hscop.problems.rules.search.offsets import best_offsets
 
 # In standard errors of the difference from the least loss.
-_NEAR_TIE = 0.3
+_NEAR_TIE = 0.2
 
 
 class HeldOutScore(NamedTuple):

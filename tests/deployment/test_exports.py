@@ -128,7 +128,7 @@ def test_a_scorecards_reasons_are_the_points_lost_even_if_most_rows_lose_them():
         Line(action=1, points=3, features=[1], threshold=5.0, is_above=True),
         Line(action=1, points=4, features=[2], threshold=0.0, is_above=False),
     ]
-    model = with_rule(Scorecard(lines=lines, constants=[10, 0]), 2)
+    model = with_rule(Scorecard(lines=lines, constants=[10, 0]).model_dump(), 2)
     found = model.explain(pd.DataFrame([[1, 1, 0, 0], [2e6, 9, 1, 0]], columns=list("abcd")))
     assert found.prediction.tolist() == [0, 1]
     assert found.loc[0, "reason_1":].tolist() == ["a is 1", "b is 1", ""]

@@ -23,7 +23,7 @@ from hscop.problems.rules.spec import RuleSpec
 # Each fit sets out from the one before it.
 _PENALTIES = ((3.0, 1.0), (1.7, 1.0), (0.8, 1.0), (0.0, 300.0), (0.0, 30.0), (0.0, 3.0), (0.0, 0.1))
 _USUAL, _RANKING = 5, 2
-_ITERATIONS, _TOLERANCE = 100, 1e-6
+_ITERATIONS, _TOLERANCE = 200, 1e-6
 # From this many cells on, single precision is worth its rounding.
 _MANY_CELLS = 5e4
 

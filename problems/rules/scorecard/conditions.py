@@ -13,6 +13,9 @@ from hscop.problems.rules.round_numbers import cut_between, decimals_of, roundes
 from hscop.problems.rules.score import quantile_places
 
 _MOST_CUTS = 63
+# Where the truth is smooth, the exact place of a cut only fits noise. So for new data a cut between
+# the coarse ones must gain so many times the noise more than they do.
+_COARSE_CUTS, _FOR_FINE = 12, 4.0
 
 
 class Condition(NamedTuple):
@@ -45,11 +48,11 @@ class Conditions:
     """Each row lies in one bin of each column: between two cuts, or in one level.
 
     Cuts lie at quantiles of the rows' `masses`. A level is named only if its rows' `portions` add
-    up to 1.
+    up to 1. Without those, it is for the training rows alone.
     """
 
     def __init__(
-        self, features: Floats, categories: Sequence[range], masses: Floats, portions: Floats
+        self, features: Floats, categories: Sequence[range], masses: Floats, portions: Floats | None
     ) -> None:
         is_level = np.zeros(features.shape[1], dtype=bool)
         self._categories = [span for span in categories if len(span) > 1]
@@ -73,11 +76,15 @@ class Conditions:
             ),
             shape=(self._starts[-1], len(features)),
         )
+        is_wary = portions is not None
+        portions = np.ones(len(features)) if portions is None else portions
         self._is_common = self._bins @ portions >= 1 - 1e-9
         self._is_common[self._starts[:-1]] = True
         self._cut_columns = np.repeat(np.arange(len(n_cuts)), n_cuts)
         self._cut_bins = np.arange(len(self._cut_columns)) + self._cut_columns
-        self._cut_optimism = np.log(n_cuts[self._cut_columns])
+        strides = -(-n_cuts // _COARSE_CUTS)[self._cut_columns]
+        is_fine = (self._cut_bins - self._starts[self._cut_columns]) % strides != strides // 2
+        self._cut_optimism = np.log(n_cuts[self._cut_columns]) + is_fine * _FOR_FINE * is_wary
 
     @property
     def n_cells(self) -> int:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Terms are chosen on a sample of so many cells, but of no fewer rows than this.
 _MOST_CELLS, _FEWEST_SAMPLED = 1.5e6, 5000
 _NEWTON_STEPS, _FIRST_SOLVES = 3, 12
-# Swaps find the true terms of a small scorecard. In a larger one they gain nothing on new rows.
+# Swaps find the best few terms for the training rows. On new rows they gain nothing.
 _MOST_TO_SWAP = 4
 # What each action's best further term last promised. Only those that may still lead are redone.
 Hopes = dict[int, float]
@@ -83,7 +83,7 @@ class Sampled(NamedTuple):
         rows = slice(None, None, int(np.ceil(n_profiles / affordable)))
         features = np.asfortranarray(task.features[firsts[rows]])
         sizes = whole.profiles.sizes[rows] * (rows_worth(task.weights) / task.weights.sum())
-        portions = sizes / handful(sizes) if for_new_data else np.ones(len(sizes))
+        portions = sizes / handful(sizes) if for_new_data else None
         masses = interest(whole)[rows]
         return cls(rows, features, Conditions(features, task.categories, masses, portions))
 
@@ -201,7 +201,7 @@ class ForwardSelection:
     def _swapped(self, fit: RealFit, hopes: Hopes, meter: Meter) -> RealFit:
         """The terms that would be missed least each make way, if another does better."""
         (fit, loss), first = self._fitted(fit, meter), self._n_actions
-        if not 1 < len(fit.terms) <= _MOST_TO_SWAP:
+        if self._loss or not 1 < len(fit.terms) <= _MOST_TO_SWAP:
             return fit
         model = self._model(fit)
         variances = np.diag(np.linalg.inv(model.hessian(model.shares(fit.weights)[0])))
