@@ -8,6 +8,7 @@ from hscop.core.arrays import Floats, Ints
 from hscop.core.model.family import CompiledFamily
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.profiles import levels_of
+from hscop.problems.rules.score import handful
 from hscop.problems.statistics.levels import LevelEffects
 
 # Of many features, each round of elimination keeps this share.
@@ -35,6 +36,15 @@ def strongest(lines: Floats, columns: Ints, count: int, required: Sequence[Ints]
     others = np.setdiff1d(columns, kept)
     others = others[np.argsort(-strength[others], kind="stable")]
     return np.sort([*kept, *others[: max(count - len(kept), 0)]])
+
+
+def common_features(family: CompiledFamily, categories: Sequence[Ints], sizes: Floats) -> Ints:
+    """All but the levels of a handful of rows, unless their column is required."""
+    marks = np.setdiff1d(
+        np.concatenate([[-1], *categories]), np.concatenate([[-1], *family.required])
+    )
+    is_rare = sizes @ (family.features[:, marks] > 0) < handful(sizes)
+    return np.setdiff1d(np.arange(family.n_slopes), marks[is_rare])
 
 
 def idle_levels(family: CompiledFamily, categories: Sequence[Ints], loss: ProperLoss) -> Ints:

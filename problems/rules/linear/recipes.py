@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from hscop.core.arrays import Ints
 from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.work import Meter
-from hscop.problems.rules.linear.elimination import strongest
+from hscop.problems.rules.linear.compiled import CompiledLinear
+from hscop.problems.rules.linear.elimination import common_features, strongest
 from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
-from hscop.problems.rules.searchable import Search, searchable
+from hscop.problems.rules.searchable import Search
 from hscop.problems.rules.smooth import SmoothFit, Smoothing, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 
@@ -66,11 +65,13 @@ class LinearFitter:
         """With the features that it may use. Those are the strongest in a fit on more of them."""
         if recipe in self._fits:
             return self._fits[recipe]
-        family, count = searchable(problem), recipe.features or self._size.features
+        family, count = problem.family, recipe.features or self._size.features
+        assert isinstance(family, CompiledLinear)
         if recipe.stage:
             columns, origin = self._fit(problem, recipe.changed(stage=recipe.stage - 1), meter)
         else:
-            columns = np.arange(family.n_slopes)
+            sizes = family.row_sizes * (self._size.rows / family.row_sizes.sum())
+            columns = common_features(family, family.categories, sizes)
             if count < len(columns):
                 more = recipe.changed(features=min(3 * count, self._size.features))
                 columns, ranking = self._fit(problem, more, meter)

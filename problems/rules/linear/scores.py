@@ -11,10 +11,15 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.core.runtime.clock import Clock
 from hscop.problems.rules.compiler import CompiledTask
 from hscop.problems.rules.linear.compiled import CompiledLinear
-from hscop.problems.rules.linear.elimination import idle_levels, sparser_sizes, strongest
+from hscop.problems.rules.linear.elimination import (
+    common_features,
+    idle_levels,
+    sparser_sizes,
+    strongest,
+)
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.recipe import Recipe, Size
-from hscop.problems.rules.score import Score, for_all_actions, handful
+from hscop.problems.rules.score import Score, for_all_actions
 from hscop.problems.rules.search.offsets import with_best_offsets
 from hscop.problems.rules.smooth import Likelihood, minimised
 from hscop.problems.rules.spec import RuleSpec
@@ -71,13 +76,7 @@ def fit_scores(
     """A limit on the features is met by backward elimination, in which idle categories go first."""
     family = whole.problem.family
     assert isinstance(family, CompiledLinear)
-    rare = [
-        mark
-        for marks in family.categories
-        for mark in marks[loss.sizes @ (family.features[:, marks] > 0) < handful(loss.sizes)]
-        if not any(mark in some for some in family.required)
-    ]
-    columns = np.setdiff1d(np.arange(family.n_slopes), rare)
+    columns = common_features(family, family.categories, loss.sizes)
     regression, found = _Regression(family, loss, columns, clock), {}
     idle = cache(partial(idle_levels, family, family.categories, loss))
     for recipe in sorted(recipes, key=lambda own: (-(own.features or np.inf), own.stage)):

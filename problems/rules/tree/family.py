@@ -80,7 +80,7 @@ class Trees(RuleFamily):
 
     def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         """Shrunken payoffs are linear, so one oblique split may follow them best."""
-        return self.path(size, spec) + self.recipes(size, spec)[:1]
+        return self.path(size._replace(is_constrained=False), spec) + self.recipes(size, spec)[:1]
 
     def fitter(self, size: Size) -> Fitter:
         from hscop.problems.rules.tree.recipes import TreeFitter

@@ -27,8 +27,12 @@ _PRIOR_ROWS = 25.0
 
 
 def path(size: Size, spec: RuleSpec) -> list[Recipe]:
+    """A constraint may cut through the rows of any leaf, which the loss hardly notices. So it gets
+    the largest tree, and the splits that then decide nothing are removed."""
     full = 2**spec.max_depth - 1
-    sizes = reversed(sizes_up_to(min(spec.max_terms or full, full)))
+    sizes = sizes_up_to(min(spec.max_terms or full, full))[::-1][
+        : 1 if size.is_constrained else None
+    ]
     return [Recipe(effort="score", depth=spec.max_depth, features=1, splits=n) for n in sizes]
 
 
