@@ -22,9 +22,12 @@ class Candidate(NamedTuple):
 
 
 def contenders(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those that keep the constraints. Only they are compared, if there are any."""
+    """Those that keep the most constraints. Only they are compared, if there are any."""
     feasible = [c for c in candidates if c.results.feasible] or list(candidates)
-    return [c for c in feasible if c.forecast.is_kept] or feasible
+    kept = [c for c in feasible if c.forecast.is_kept]
+    # One action for all keeps many constraints by deciding nothing, so it sets no standard.
+    most = max((c.forecast.pursued.sum() for c in kept if c.results.decides), default=0)
+    return [c for c in kept if c.forecast.pursued.sum() >= most] or feasible
 
 
 def best_of(pool: Sequence[Candidate], weights: Floats) -> Candidate:

@@ -66,7 +66,7 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
             if tried is not None:
                 found[recipe] = tried
                 is_useful = tried.results.feasible and tried.results.decides
-                leader = leader or (tried if is_useful else None)
+                leader = leader or (tried if is_useful and tried.forecast.pursued.all() else None)
     if not found:
         return None
     return Selection(folds, scores, [found[own] for own in line_up if own in found], clock.expired)

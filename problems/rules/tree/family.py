@@ -63,9 +63,11 @@ class Trees(RuleFamily):
         load_exact_kernel()
 
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
+        """On few rows, the largest tree may fit too much noise to keep a constraint."""
         from hscop.problems.rules.tree.recipes import recipes
 
-        return recipes(size, spec)
+        smaller = self.path(size._replace(is_constrained=False), spec)[2:5:2]
+        return smaller * size.is_constrained + recipes(size, spec)
 
     def path(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         """A margin fixes the scale of the splits, so their thresholds cannot move alone."""
@@ -80,7 +82,9 @@ class Trees(RuleFamily):
 
     def close_fits(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         """Shrunken payoffs are linear, so one oblique split may follow them best."""
-        return self.path(size._replace(is_constrained=False), spec) + self.recipes(size, spec)[:1]
+        from hscop.problems.rules.tree.recipes import recipes
+
+        return self.path(size._replace(is_constrained=False), spec) + recipes(size, spec)[:1]
 
     def fitter(self, size: Size) -> Fitter:
         from hscop.problems.rules.tree.recipes import TreeFitter
