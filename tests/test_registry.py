@@ -123,6 +123,11 @@ def test_a_rule_family_from_outside_is_fitted_saved_loaded_and_printed(with_plug
     predicted = spawn("predict", "m.json", "rows.csv", env=with_plugin).communicate()[0]
     assert predicted.split()[1:] == list(rows.y)
 
+    chosen = spawn(*fit, "--rule", "auto", "--out", "auto.json", "--no-track", env=with_plugin)
+    chosen.communicate()
+    compared = json.loads(Path("auto.json").read_text("utf-8"))["alternatives"]
+    assert {own["kind"] for own in compared} == {"checklist", "linear", "scorecard", "tree"}
+
     refusal = spawn("export", "m.json", "--to", "sql", env=with_plugin).communicate()[1]
     assert "it has no formula" in refusal
     code, _, err = cli("predict", "m.json", "rows.csv")

@@ -9,10 +9,15 @@ import numpy as np
 from hscop.choice.assessment import assess, risk_figures
 from hscop.choice.bands import bands_of, held_out_calibration
 from hscop.choice.cross_validation import CrossValidation, FoldResults
+from hscop.choice.ranking import behind
 from hscop.choice.records import Assessment, Figure, RiskFigures, risks_of
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
+from hscop.problems.requirements.base import chosen
 from hscop.problems.rules.stored import Rule
+
+# In standard errors.
+_MOST_LAG = 2.0
 
 
 def out_of_sample(
@@ -22,7 +27,7 @@ def out_of_sample(
 
     The folds' rules are not the saved one, so each interval grows by how far their figures lie
     from its figure on the same rows. Without a `saved` rule, their mean stands in for it. Nor is
-    the saved rule expected to do better on new rows than on these, which it was fitted to.
+    the saved rule expected to do clearly better on new rows than on these, which it was fitted to.
     """
     if saved is not None and not len(saved.used_features()):
         results = _with_one_action(results, saved, int(saved.predict(folds.sample.features[:1])[0]))
@@ -36,8 +41,7 @@ def out_of_sample(
         centre = np.ma.masked_invalid(_figures(sample, decided))
         differing = (results.actions != decided).mean(axis=0)
         changed, tested = float(np.average(differing, weights=sample.weights)), folds.tested
-        lag = tested.merit(results.held_out) - tested.merit(decided[folds.tested_rows])
-        optimism = max(optimism, lag) if math.isfinite(lag) else optimism
+        optimism = max(optimism, _lag(results, folds, decided[folds.tested_rows]))
         if (own := risks_of(bands_of(saved, sample, slope), saved, tested.features)) is not None:
             found = found.changed(risks=_no_better_than(risk_figures(tested, own), found.risks))
     spread = np.sqrt(np.square(figures - centre).mean(axis=0).filled(0.0))
@@ -55,6 +59,14 @@ def out_of_sample(
         decisions_changed=changed,
         calibration_slope=slope,
     )
+
+
+def _lag(results: FoldResults, folds: CrossValidation, decided: Ints) -> float:
+    """By how much the saved rule trails its folds on the tested rows, if that is beyond chance."""
+    tested = folds.tested
+    earned = folds.by_unit(tested.weights * chosen(tested.row_payoff(decided), decided))
+    lag, error = behind(results.earned, earned, folds.unit_weights)
+    return float(lag) if lag > _MOST_LAG * error else 0.0
 
 
 def _no_better_than(own: RiskFigures | None, found: RiskFigures | None) -> RiskFigures | None:

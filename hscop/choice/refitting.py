@@ -1,6 +1,7 @@
 """Refitting what cross-validation chose, and what to expect of it on new rows."""
 
 import math
+from statistics import fmean
 
 from hscop.candidates.effort import with_overtime
 from hscop.candidates.fitter import RecipeFitter
@@ -40,7 +41,10 @@ def refitted(fitter: RecipeFitter, selection: Selection, clock: Clock) -> Fit:
 def _other_scores(
     selection: Selection, fitter: RecipeFitter, chosen: Alternative
 ) -> list[Alternative]:
-    """All move together, so that the best score has the figure of its candidate."""
+    """All move together, so that the best score has the figure of its candidate.
+
+    A family without scores is there by its direct fits.
+    """
     folds, best = selection.folds, dict[tuple[str, int], float]()
     if not selection.scores:
         return []
@@ -53,6 +57,10 @@ def _other_scores(
         key = score.recipe.family or fitter.method.spec.rule, round(score.size)
         if key[1] and math.isfinite(merit := merit_at_best_cutoffs(score, folds) + shift):
             best[key] = max(merit, best.get(key, merit))
+    for results, *_ in selection.candidates:
+        if (name := results.recipe.family) and results.recipe.effort != "score":
+            size = round(fmean(rule.size for rule in results.rules))
+            best |= {(name, size): merits[results.recipe]} if results.feasible else {}
     best.pop((chosen.kind, chosen.terms), None)
     sign = folds.tested.sign
     return [Alternative(kind=k, terms=n, objective=sign * best[k, n]) for k, n in sorted(best)]

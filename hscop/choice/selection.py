@@ -73,7 +73,7 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
 
 
 class _Trials:
-    """`work` is what they have cost each fold so far."""
+    """`work` is what the direct fits have cost each fold so far."""
 
     def __init__(self, folds: CrossValidation, workers: Workers) -> None:
         self._folds, self._workers, self.work = folds, workers, 0.0
@@ -127,5 +127,5 @@ class _Trials:
     ) -> Candidate | None:
         if (results := self._folds.fit(recipe, tightening, self._workers, clock)) is None:
             return None
-        self.work += results.work
+        self.work += results.work * (recipe.effort != "score" and not recipe.shrunk)
         return Candidate(results, Forecast.of(results, self._folds), allowance)

@@ -23,7 +23,7 @@ from hscop.modelling import Problem
 FIRST_MODELS = ["policy-v1.json", "classifier-v1.json"]
 MODELS = [*FIRST_MODELS, "policy-v2.json", "clustered-v2.json", "scorecard-v2.json"]
 MODELS += ["columns-v3.json", "metrics-v4.json", "qini-v4.json", "reviewed-v5.json"]
-MODELS += ["codes-v5.json"]
+MODELS += ["codes-v5.json", "referral-v6.json"]
 
 
 @pytest.mark.parametrize("name", FIRST_MODELS)
@@ -220,3 +220,11 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         files.write_atomically("model.json", "new")
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"model.json": "old"}
+
+
+def test_a_model_of_version_6_opens_whole():
+    model = hscop.load(path := FIXTURES / "referral-v6.json")
+    assert model.model_.to_json() == path.read_text("utf-8")
+    assert model.model_.recipe.effort == "cut-offs" and model.classes_.tolist() == ["bad", "good"]
+    applicants = pd.DataFrame({"debt": [3.0, 0.0, -3.0], "years": [0, 0, 9]})
+    assert model.predict(applicants).tolist() == ["bad", "refer", "good"]

@@ -48,7 +48,7 @@ def kernel_for(problem: HeavisideProblem) -> Loader:
 class Annealer:
     """Runs chains on one problem, offers what they find, and remembers the best by argmax.
 
-    Only the features in `columns` move; `frozen` moves only intercepts and labels.
+    Only the features in `columns` move.
     A `hurried` chain raises the penalty of a missed constraint quickly.
     """
 
@@ -57,18 +57,14 @@ class Annealer:
         run: Run,
         origin: Floats,
         columns: Ints | None = None,
-        frozen: bool = False,
         hurried: bool = False,
     ) -> None:
         from hscop.problems.rules.search.kernel.sampler import Layout
 
         kernel_for(run.problem)()
         self._run, self._origin, self._family = run, origin, searchable(run.problem)
-        if frozen:
-            self._layout = Layout.along(run.problem, origin)
-        else:
-            movable = self._family.movable_features(origin) if columns is None else columns
-            self._layout = Layout.of(run.problem, movable)
+        movable = self._family.movable_features(origin) if columns is None else columns
+        self._layout = Layout.of(run.problem, movable)
         self._hurried = hurried
         self._record = (-np.inf, -np.inf)
         self.best = origin

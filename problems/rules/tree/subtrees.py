@@ -19,12 +19,6 @@ class Subtrees:
         self.family, self._columns = family, columns
         self.rows = SortedRows.of(family.features[:, columns])
 
-    def looking_ahead(self, gains: Floats, meter: Meter) -> Floats:
-        """From the root down, each split is that of the best tree of depth 2 in its place."""
-        work = _Work(self, gains, ExactSearch(meter, 1e-9 * np.abs(gains).max()), 1)
-        work.look_ahead()
-        return work.point
-
     def optimum(
         self, gains: Floats, x: Floats, meter: Meter, most_work: float, slack: float, threads: int
     ) -> Optimum:

@@ -34,25 +34,18 @@ _MOST_NEAR_FEATURES = 32
 _TEMPERATURES = 40
 # A short chain must learn quickly what a constraint is worth: by this factor per temperature.
 _HURRY = 1.6
-# A frozen rule's thresholds can move this many standard deviations of its scores.
-_SPREADS = 4
 _SCRATCH = ("sums", "minima", "boxes", "tests", "order")
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A Landscape, and the maps between its weights and the problem's.
-
-    One with `frozen` weights has a column for each line's score, and moves only intercepts and
-    labels.
-    """
+    """A Landscape, and the maps between its weights and the problem's."""
 
     problem: HeavisideProblem
     land: Landscape
     extras: Extras | None
     forward: Floats
     inverse: Floats
-    frozen: Floats | None = None
 
     @classmethod
     def of(cls, problem: HeavisideProblem, columns: Ints) -> "Layout":
@@ -68,27 +61,8 @@ class Layout:
             forward, inverse = whitening(family, columns)
         return cls(problem, *_landscape(problem, forward, most), forward, inverse)
 
-    @classmethod
-    def along(cls, problem: HeavisideProblem, x: Floats) -> "Layout":
-        """Search among the rules with the slopes of x. The family must have an intercept."""
-        family = searchable(problem)
-        lines = family.unpack(x)[0]
-        forward = np.zeros((lines.shape[1], len(lines) + 1))
-        forward[:-1, :-1], forward[-1, -1] = lines[:, :-1].T, 1.0
-        land, extras = _landscape(problem, forward, 0)
-        weights = np.column_stack([np.eye(len(lines)), lines[:, -1]])
-        if not land.base.any():
-            # Small scores leave the intercepts room in their box to pass nearly every row.
-            spreads = (family.tame_features @ forward[:, :-1]).std(axis=0)
-            reach = np.maximum(_SPREADS * spreads, 2 * np.abs(lines[:, -1]))
-            reach = reach[:, None] if land.depth else reach.max()
-            weights /= np.where(reach > 0, reach, 1.0)
-        return cls(problem, land, extras, forward, forward.T, weights)
-
     def weights_at(self, x: Floats) -> Floats:
         """Where a chain from x starts, with room to move in its box."""
-        if self.frozen is not None:
-            return self.frozen.copy()
         weights: Floats = searchable(self.problem).unpack(x)[0] @ self.inverse.T
         if not self.land.base.any():
             is_tree = self.land.depth > 0
