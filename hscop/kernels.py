@@ -24,7 +24,7 @@ def kernels_of_fit(
     if for_new_data:
         # Others are searched only if their cut-offs cannot meet the constraints, which loads it.
         annealed &= {"splits"} if len(families) == 1 else set()
-        families = [family for family in families if family.annealed is None]
+        families = [own for own in families if len(families) == 1 or own.annealed is None]
     with_extras = sorted({moved == "splits" or is_quadratic for moved in annealed}, reverse=True)
     searches: list[Loader] = [
         load_full_kernel if extras else load_lean_kernel for extras in with_extras

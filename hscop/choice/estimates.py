@@ -64,8 +64,11 @@ def out_of_sample(
 def _lag(results: FoldResults, folds: CrossValidation, decided: Ints) -> float:
     """By how much the saved rule trails its folds on the tested rows, if that is beyond chance."""
     tested = folds.tested
-    earned = folds.by_unit(tested.weights * chosen(tested.row_payoff(decided), decided))
-    lag, error = behind(results.earned, earned, folds.unit_weights)
+    theirs, own = (
+        folds.by_unit(tested.weights * chosen(tested.row_payoff(actions), actions))
+        for actions in (results.held_out, decided)
+    )
+    lag, error = behind(theirs, own, folds.unit_weights)
     return float(lag) if lag > _MOST_LAG * error else 0.0
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
-from hscop.problems.rules.searchable import Search
+from hscop.problems.rules.searchable import Search, searchable
 from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.compiled import CompiledTree
@@ -18,6 +18,8 @@ from hscop.problems.rules.tree.soft import SoftTree
 # Multiples of the usual ridge. Soft trees need steeper splits than linear rules to harden well.
 _RIDGES = (8.0, 1.0, 1 / 8)
 _ITERATIONS = 40
+# The solver's own start looks ahead with exact subtrees, which costs terms times features squared.
+_MOST_EXACT_WORK = 2e6
 
 
 def recipes(size: Size, spec: RuleSpec) -> list[Recipe]:
@@ -53,15 +55,21 @@ class TreeFitter:
             return
         work = (recipe.depth or 1) * min(8 + self._size.profiles / 60, 1000)
         if recipe not in self._searched:
-            if recipe.features == 1:
-                origin = _greedy(problem)
-            else:
-                origin = self._soft_fit(recipe.changed(effort="smooth"), problem, search).point
-            self._searched[recipe] = search.anneal(problem, origin, work, recipe.features == 1)
+            self._searched[recipe] = self._search(recipe, problem, search, work)
         x = self._searched[recipe]
         if stricter is not problem:
             x = search.anneal(stricter, search.meet_constraints(stricter, x), work / 2)
         yield "search", x
+
+    def _search(
+        self, recipe: Recipe, problem: HeavisideProblem, search: Search, work: float
+    ) -> Floats:
+        if recipe.features != 1:
+            origin = self._soft_fit(recipe.changed(effort="smooth"), problem, search).point
+            return search.anneal(problem, origin, work)
+        if problem.n_terms * searchable(problem).n_slopes ** 2 <= _MOST_EXACT_WORK:
+            return search.start(problem, work)
+        return search.anneal(problem, _greedy(problem), work, afresh=True)
 
     def _soft_fit(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> SmoothFit:
         if recipe not in self._soft:
