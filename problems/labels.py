@@ -9,8 +9,8 @@ from hscop.core.errors import unknown_name
 Label = bool | int | float | str
 # From here on, different whole numbers can be the same float.
 EXACT_BELOW = 2**53
-# Pairs of words for no and yes, and what each word says.
 REFER = "refer"
+# Pairs of words for no and yes, and what each word says.
 ANSWERS = (("false", "true"), ("no", "yes"), ("n", "y"), ("f", "t"), ("0.0", "1.0"))
 TRUTHS = {word: truth for pair in ANSWERS for truth, word in enumerate(pair)}
 DOTTED_I = "i\u0307"

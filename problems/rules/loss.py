@@ -1,6 +1,7 @@
 """The proper loss by which a score is fitted and judged: log loss, or squared error."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -40,7 +41,7 @@ class ProperLoss:
         unit = float(np.sqrt((np.square(centred) @ shares).mean() / (n_actions - 1))) or 1.0
         return cls(size * shares * (1 + centred / unit) / n_actions, False, unit, means / unit)
 
-    @property
+    @cached_property
     def sizes(self) -> Floats:
         return np.asarray(self.counts.sum(axis=0))
 

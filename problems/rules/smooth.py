@@ -25,6 +25,8 @@ from hscop.problems.statistics.gini import gini_caps
 SAMPLE_ROWS = 50_000
 # Exponents stop here, which keeps products clear of slow denormal numbers.
 LEAST_EXPONENT = -300
+# From this many cells on, single precision is worth its rounding.
+MANY_CELLS = 5e4
 # The most refits in search of the multipliers, from those of a like fit and from afar.
 _NEAR_REFITS, _FAR_REFITS = 2, 7
 _REFIT_ITERATIONS, _BLENDS = 8, 7
@@ -188,9 +190,13 @@ class SmoothFit:
         tolerance = 1e-9 if self.surrogate.features.dtype == np.float64 else 1e-6
         if stage.weighted:
             tolerance = _TOLERANCE * stage.aversion
-        signs = self.surrogate.signs
-        bounds = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
+        bounds = sign_bounds(self.surrogate.signs)
         return minimised(loss, self.weights, bounds, iterations, tolerance, meter.clock)
+
+
+def sign_bounds(signs: Floats) -> tuple[Floats, Floats]:
+    """The lower and upper bounds that keep weights to their signs, where 0 leaves one free."""
+    return np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
 
 
 def minimised(

@@ -38,11 +38,14 @@ def strongest(lines: Floats, columns: Ints, count: int, required: Sequence[Ints]
     return np.sort([*kept, *others[: max(count - len(kept), 0)]])
 
 
+def with_intercept(sets: Sequence[Ints]) -> Ints:
+    """The features of all the sets, and -1 for the intercept."""
+    return np.concatenate([[-1], *sets])
+
+
 def common_features(family: CompiledFamily, categories: Sequence[Ints], sizes: Floats) -> Ints:
     """All but the levels of a handful of rows, unless their column is required."""
-    marks = np.setdiff1d(
-        np.concatenate([[-1], *categories]), np.concatenate([[-1], *family.required])
-    )
+    marks = np.setdiff1d(with_intercept(categories), with_intercept(family.required))
     is_rare = sizes @ (family.features[:, marks] > 0) < handful(sizes)
     return np.setdiff1d(np.arange(family.n_slopes), marks[is_rare])
 
@@ -64,4 +67,4 @@ def idle_levels(family: CompiledFamily, categories: Sequence[Ints], loss: Proper
         for marks in categories
         if not LevelEffects.of(levels_of(features, marks), len(marks) + 1, gains, sizes).are_real
     ]
-    return np.setdiff1d(np.concatenate([[-1], *idle]), np.concatenate([[-1], *family.required]))
+    return np.setdiff1d(with_intercept(idle), with_intercept(family.required))

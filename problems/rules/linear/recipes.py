@@ -11,7 +11,7 @@ from hscop.problems.rules.linear.elimination import common_features, strongest
 from hscop.problems.rules.linear.softmax import Softmax
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
 from hscop.problems.rules.searchable import Search
-from hscop.problems.rules.smooth import SmoothFit, Smoothing, usual_stage
+from hscop.problems.rules.smooth import MANY_CELLS, SmoothFit, Smoothing, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 
 # The ridge falls by this factor from stage to stage.
@@ -22,8 +22,6 @@ _REGRESSION_RIDGE = 0.5
 _ITERATIONS = 20
 # Whitening alone would let noise along the slightest axes pass for signal.
 _VARIANCE_FLOOR = 0.5
-# From this many cells on, single precision is worth its rounding.
-_MANY_CELLS = 5e4
 
 
 def recipes(size: Size, spec: RuleSpec, has_scores: bool) -> list[Recipe]:
@@ -78,7 +76,7 @@ class LinearFitter:
                 columns = strongest(
                     family.unpack(ranking.point)[0], columns, count, family.required
                 )
-            single = family.features.size > _MANY_CELLS
+            single = family.features.size > MANY_CELLS
             softmax = Softmax.on(family, columns, single, _VARIANCE_FLOOR)
             origin = SmoothFit.at(problem, softmax, softmax.zeros())
         stage = self._stage(recipe.loss, recipe.stage)

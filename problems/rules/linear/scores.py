@@ -16,12 +16,13 @@ from hscop.problems.rules.linear.elimination import (
     idle_levels,
     sparser_sizes,
     strongest,
+    with_intercept,
 )
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.recipe import Recipe, Size
 from hscop.problems.rules.score import Score, for_all_actions
 from hscop.problems.rules.search.offsets import with_best_offsets
-from hscop.problems.rules.smooth import Likelihood, minimised
+from hscop.problems.rules.smooth import MANY_CELLS, Likelihood, minimised, sign_bounds
 from hscop.problems.rules.spec import RuleSpec
 
 # A recipe's stage has a lasso, in standard errors of the loss's slope, and a ridge, in rows.
@@ -29,8 +30,6 @@ from hscop.problems.rules.spec import RuleSpec
 _PENALTIES = ((3.0, 1.0), (1.7, 1.0), (0.8, 1.0), (0.0, 300.0), (0.0, 30.0), (0.0, 3.0), (0.0, 0.1))
 _USUAL, _RANKING = 5, 2
 _ITERATIONS, _TOLERANCE = 200, 1e-6
-# From this many cells on, single precision is worth its rounding.
-_MANY_CELLS = 5e4
 
 
 def path(size: Size, spec: RuleSpec) -> list[Recipe]:
@@ -118,7 +117,7 @@ class _Regression:
         (lasso, ridge), family, error = _PENALTIES[stage], self._family, self._error
         start, signs = self._lines[self._places] / error, family.weight_signs()[self._places]
         ridges = ridge * (self._places[1] >= 0)
-        is_free = np.isin(self._places[1], np.concatenate([[-1], *family.required]))
+        is_free = np.isin(self._places[1], with_intercept(family.required))
         prices, sides = (
             lasso * ~is_free,
             np.array([1.0, -1.0][: 1 + bool(lasso)])[:, None, None],
@@ -133,7 +132,7 @@ class _Regression:
             value += (prices * parts.reshape(-1, *signs.shape)).sum()
             return value, (sides * error * (slope + ridges * weights) + prices).ravel()
 
-        lower, upper = np.where(signs > 0, 0, -np.inf), np.where(signs < 0, 0, np.inf)
+        lower, upper = sign_bounds(signs)
         if lasso:
             start = np.maximum(sides * start, 0)
             lower, upper = np.zeros_like(start), np.array([upper, -lower])
@@ -159,7 +158,7 @@ def _likelihood(loss: ProperLoss, design: Floats) -> Likelihood:
             return float(np.vdot(lines, slope - moments) / 2), slope[-len(weights) :]
 
         return squares
-    columns = np.ascontiguousarray(design.T, np.float32 if design.size > _MANY_CELLS else float)
+    columns = np.ascontiguousarray(design.T, np.float32 if design.size > MANY_CELLS else float)
 
     def logistic(weights: Floats) -> tuple[float, Floats]:
         shares, losses = loss.at(whole(weights.astype(columns.dtype) @ columns).astype(float))
