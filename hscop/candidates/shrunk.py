@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hscop.candidates.effort import MOST_ROWS
 from hscop.candidates.family_fitter import FamilyFitter, Fitted
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
@@ -62,7 +63,7 @@ class ShrunkFitter:
     def __init__(
         self, task: DecisionTask, shrinkage: Shrinkage | None, method: Method, name: str | None
     ) -> None:
-        goal = task.goal
+        goal, self._given = task.goal, (task, shrinkage, method, name)
         assert isinstance(goal, MeanScore)
         payoff = task.row_payoff() if shrinkage is None else shrinkage.payoff(task.features)
         payoff = payoff + _tie_breaks(task, payoff)
@@ -93,6 +94,14 @@ class ShrunkFitter:
         return found[min(near.tolist(), key=lambda at: (found[at].rule.size, lost[at]))]
 
     def fit(self, tightening: Sequence[float], clock: Clock) -> Fitted:
-        recipe = self.best(tightening, Meter(clock)).recipe
+        recipe = self._on_a_sample().best(tightening, Meter(clock)).recipe
         fitted = self._fitter.follow(recipe, tightening, clock)
         return replace(fitted, recipe=recipe.changed(shrunk=True))
+
+    def _on_a_sample(self) -> "ShrunkFitter":
+        """Shrunken payoffs have no noise, so a sample shows which size follows them."""
+        task, *others = self._given
+        if task.n_rows <= MOST_ROWS:
+            return self
+        rows = np.sort(np.random.default_rng(0).permutation(task.n_rows)[:MOST_ROWS])
+        return ShrunkFitter(task.take(rows), *others)
