@@ -84,7 +84,7 @@ class Conditions:
         self._cut_bins = np.arange(len(self._cut_columns)) + self._cut_columns
         strides = -(-n_cuts // _COARSE_CUTS)[self._cut_columns]
         is_fine = (self._cut_bins - self._starts[self._cut_columns]) % strides != strides // 2
-        self._cut_optimism = np.log(n_cuts[self._cut_columns]) + is_fine * _FOR_FINE * is_wary
+        self._cut_optimism = is_fine * _FOR_FINE * is_wary
 
     @property
     def n_cells(self) -> int:
@@ -105,8 +105,9 @@ class Conditions:
     ) -> tuple[float, Condition] | None:
         """The greatest Newton gain for one action's score, given its `chosen` conditions' marks.
 
-        A condition pays for the optimism of being the best of many. Only `columns` may be used, and
-        the points for a high feature must not go against its entry in `signs`.
+        The best of many sets of levels looks better than it is, so its gain is reduced by a penalty
+        that grows with their number. Only `columns` may be used, and the points for a high feature
+        must not go against its entry in `signs`.
         """
         basis = np.column_stack([np.ones(len(slopes)), chosen])
         weighted = basis * curvatures[:, None]
