@@ -58,15 +58,20 @@ class TreeScores:
             kept = order[: max((recipe.splits or 0) - len(self._tree.required), 0)]
             pruned = np.zeros(weights.shape)
             pruned[:, -1], pruned[kept] = 1.0, weights[kept]
-            found.append(_TreeScore(self._compiled, self._tree, loss, pruned))
+            found.append(_TreeScore(self._compiled, self._tree, loss, pruned, bool(recipe.stage)))
         return found
 
 
 class _TreeScore(Score):
     def __init__(
-        self, compiled: CompiledTask, tree: CompiledTree, loss: ProperLoss, weights: Floats
+        self,
+        compiled: CompiledTask,
+        tree: CompiledTree,
+        loss: ProperLoss,
+        weights: Floats,
+        moves_thresholds: bool,
     ) -> None:
-        self._compiled, self._tree = compiled, tree
+        self._compiled, self._tree, self._moves_thresholds = compiled, tree, moves_thresholds
         x = tree.pack(weights, np.zeros(tree.n_splits + 1, dtype=np.int64))
         self._weights, self._leaves = tree.unpack(x)[0], tree.leaves(x)
         self._values = loss.values(loss.scores_for(_shrunk_shares(loss, self._leaves, tree.depth)))
@@ -79,11 +84,12 @@ class _TreeScore(Score):
         return self._compiled
 
     def cut(self, problem: HeavisideProblem) -> Floats:
-        """The leaves get their actions in the order of their values; then the thresholds move."""
+        """The leaves get their actions in the order of their values."""
         values = for_all_actions(self._values, self._tree.n_actions)
         shifts = best_offsets(values[:, self._leaves], PayoffColumns.following(problem))
         labels = (values + shifts[:, None]).argmax(axis=0)
-        return with_best_cuts(problem, self._tree.pack(self._weights, labels))
+        x = self._tree.pack(self._weights, labels)
+        return with_best_cuts(problem, x) if self._moves_thresholds else x
 
     @cached_property
     def _numbered(self) -> TreeRule:
