@@ -27,8 +27,6 @@ TABLES = {
         ("modeldata", "cells", "class", "WS", "case"),
         ("carData", "Wells", "switch", "no"),
         ("survival", "flchain", "death", 1, "futime", "chapter"),
-    ],
-    "untuned": [
         ("ISLR", "Caravan", "Purchase", "Yes"),
         ("AER", "SwissLabor", "participation", "yes"),
         ("carData", "TitanicSurvival", "survived", "yes"),
@@ -37,6 +35,16 @@ TABLES = {
         ("carData", "Arrests", "released", "No"),
         ("openintro", "email", "spam", 1, "time"),
         ("ISLR", "College", "Private", "No"),
+    ],
+    "untuned": [
+        ("AER", "CreditCard", "card", "no", "share", "expenditure"),
+        ("modeldata", "wa_churn", "churn", "Yes"),
+        ("carData", "Mroz", "lfp", "no", "lwg"),
+        ("MASS", "Pima.te", "type", "Yes"),
+        ("modeldata", "two_class_dat", "Class", "Class2"),
+        ("AER", "ResumeNames", "call", "yes", "name"),
+        ("Ecdat", "Benefits", "ui", "no"),
+        ("wooldridge", "k401ksubs", "pira", 1),
     ],
 }
 RULES = {
@@ -66,15 +74,15 @@ def splits(source, n_splits):
 
 
 def measured(table, rules, seeds):
-    """For each rule and method: the lead, the test recall, CPU seconds, and seeds' agreement."""
+    """For each rule and method: lead, test accuracy and recall, CPU seconds, seeds' agreement."""
     train, test = (table[table.is_test == part].drop(columns="is_test") for part in (0, 1))
     labels, truth, scores = train.pop("label"), test.pop("label").to_numpy(), logistic_scores(table)
     x, new = plain.numeric(train, test)
 
     def figures(predicted, seconds, other=None):
         hits = int(predicted @ truth)
-        lead = np.mean(predicted == truth) - accuracy_at(hits, truth, scores)
-        return lead, hits / truth.sum(), seconds, np.mean(predicted == other)
+        lead = (accuracy := np.mean(predicted == truth)) - accuracy_at(hits, truth, scores)
+        return lead, accuracy, hits / truth.sum(), seconds, np.mean(predicted == other)
 
     found, fits = {}, {}
     for name in ("linear", "scorecard", "tree"):
@@ -99,11 +107,11 @@ def rows(source, rules, n_splits, seeds):
     for name, tables in splits(source, n_splits):
         means.append(np.mean([measured(table, rules, seeds) for table in tables], axis=0))
         yield [name, *("{:+.3f}, {:+.3f}".format(*pair) for pair in means[-1][:, :, 0])]
-    for at, title in enumerate(["mean lead", "test recall", "CPU seconds"]):
+    for at, title in enumerate(["mean lead", "test accuracy", "test recall", "CPU seconds"]):
         form = "{:+.4f}, {:+.4f}" if not at else "{:.3f}, {:.3f}"
         yield [title, *(form.format(*pair) for pair in np.mean(means, axis=0)[:, :, at])]
     if seeds > 1:
-        yield ["two seeds agree", *(f"{own:.3f}" for own in np.mean(means, axis=0)[:, 0, 3])]
+        yield ["two seeds agree", *(f"{own:.3f}" for own in np.mean(means, axis=0)[:, 0, 4])]
 
 
 if __name__ == "__main__":
