@@ -30,7 +30,7 @@ _MOST_FEATURES = 600
 _TIE_BREAK = 1e-6
 # A smaller rule may give up this share of what targeting gains. The gain from spending is known
 # far better, so it counts so many times over.
-_FOR_SIMPLICITY, _WORTH_OF_SPENDING = 0.05, 10
+_FOR_SIMPLICITY, _WORTH_OF_SPENDING = 0.02, 10
 
 
 def shrinkage_of(task: DecisionTask) -> Shrinkage | None:
