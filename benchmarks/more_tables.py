@@ -42,7 +42,7 @@ TABLES = {
         ("carData", "Mroz", "lfp", "no", "lwg"),
         ("MASS", "Pima.te", "type", "Yes"),
         ("modeldata", "two_class_dat", "Class", "Class2"),
-        ("AER", "ResumeNames", "call", "yes", "name"),
+        ("AER", "ResumeNames", "call", "yes", "name", "minimum"),
         ("Ecdat", "Benefits", "ui", "no"),
         ("wooldridge", "k401ksubs", "pira", 1),
     ],
