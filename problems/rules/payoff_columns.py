@@ -58,6 +58,11 @@ class PayoffColumns:
             floors[figure] -= middle.sum()
         return cls(payoff, np.array(floors) / units, units)
 
+    def take(self, rows: slice) -> "PayoffColumns":
+        """Payoffs are centred, so a sample's totals shrink as its floors do."""
+        payoff = self.payoff[rows]
+        return PayoffColumns(payoff, self.floors * len(payoff) / len(self.payoff), self.units)
+
     def totals(self, actions: Ints) -> Floats:
         n_rows, n_actions, n_payoffs = self.payoff.shape
         terms = np.arange(n_rows) * n_actions + actions

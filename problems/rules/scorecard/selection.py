@@ -97,7 +97,7 @@ class ForwardSelection:
     def __init__(
         self, whole: "CompiledTask", sampled: Sampled, most: int, loss: ProperLoss | None = None
     ) -> None:
-        self._problem, self._most_columns = whole.problem, whole.spec.max_features
+        self._most_columns = whole.spec.max_features
         self._n_actions = len(loss.counts if loss else whole.task.actions)
         self._sample, self._features, self._conditions = sampled
         limits = whole.task.limits
@@ -110,8 +110,9 @@ class ForwardSelection:
 
     def _first_multipliers(self, whole: "CompiledTask") -> Multipliers:
         """About those that turn a rule without terms."""
-        payoffs = PayoffColumns.of(self._problem, None)
-        self._targets = self._sampled(payoffs, *contested_gains(whole))
+        payoffs = PayoffColumns.of(whole.problem, None).take(self._sample)
+        contested, unit = contested_gains(whole)
+        self._targets = Targets(payoffs, contested[self._sample], unit)
         zeros = Multipliers.zeros(len(payoffs.floors) - 1)
         by_action, floors = self._targets.payoffs.payoff.sum(axis=0), self._targets.payoffs.floors
 
@@ -133,12 +134,6 @@ class ForwardSelection:
                     fit = self._with_moved_multipliers(fit)
             self._fits[size] = self._swapped(fit, hopes, meter)
         return self._fits[size]
-
-    def _sampled(self, payoffs: PayoffColumns, contested: Floats, unit: float) -> Targets:
-        """Payoffs are centred, so a sample's totals shrink as its floors do."""
-        payoff = payoffs.payoff[self._sample]
-        floors = payoffs.floors * len(payoff) / len(payoffs.payoff)
-        return Targets(PayoffColumns(payoff, floors, payoffs.units), contested[self._sample], unit)
 
     def _model(self, fit: RealFit) -> Logistic:
         marks = [term.condition.holds(self._features) for term in fit.terms]

@@ -11,7 +11,7 @@ from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.searchable import searchable
 
-_MOST_ROUNDS, _MOST_MOVES = 4, 8
+_MOST_ROUNDS, _MOST_MOVES, _MOST_CELLS = 4, 8, 80_000
 _PRICES = np.geomspace(0.25, 100, 14).tolist()
 
 
@@ -20,26 +20,42 @@ def best_offsets(
 ) -> Floats:
     """What to add to each action's line of `scores`. Less shortfall comes before more objective.
 
-    Of several actions, the first that could meet the constraints would do so at any cost. So a
-    shortfall first has a low price, which then rises (an exact penalty).
+    On many rows a sample finds the way, and all rows then only settle the constraints.
     """
-    scores, offsets, idle = scores.copy(), np.zeros(len(scores)), 0
     # With two actions, moving one is moving the other.
-    movers, payoffs = range(1 if len(scores) == 2 else len(scores)), None
-    for price in _PRICES if len(movers) > 1 else ():
-        priced = replace(payoffs_at(scores.argmax(axis=0)), price=price)
-        for action in movers:
-            offsets[action] += (shift := _best_shift(scores, action, priced, is_whole))
-            scores[action] += shift
-        if not priced.missed(scores.argmax(axis=0)).any():
+    movers, stride = range(1 if len(scores) == 2 else len(scores)), -(-scores.size // _MOST_CELLS)
+    offsets, idle, payoffs = np.zeros(len(scores)), 0, None
+    if len(movers) > 1 and stride > 1:
+        sample = payoffs_at(scores.argmax(axis=0)).take(rows := slice(None, None, stride))
+        offsets = best_offsets(scores[:, rows], lambda _: sample, is_whole)
+    elif len(movers) > 1:
+        offsets = _at_rising_prices(scores, payoffs_at, is_whole)
+    scores = scores + offsets[:, None]
+    for turn, action in enumerate([*movers] * _MOST_ROUNDS):
+        before, payoffs = payoffs, payoffs_at(actions := scores.argmax(axis=0))
+        if stride > 1 and turn >= len(movers) > 1 and not payoffs.missed(actions).any():
             break
-    for action in [*movers] * _MOST_ROUNDS:
-        before, payoffs = payoffs, payoffs_at(scores.argmax(axis=0))
         shift = _best_shift(scores, action, payoffs, is_whole)
         scores[action] += shift
         offsets[action] += shift
         idle = idle + 1 if not shift else int(payoffs is before)
         if idle == len(movers):
+            break
+    return offsets
+
+
+def _at_rising_prices(
+    scores: Floats, payoffs_at: Callable[[Ints], PayoffColumns], is_whole: bool
+) -> Floats:
+    """Of several actions, the first that could meet the constraints would do so at any cost. So a
+    shortfall first has a low price, which then rises (an exact penalty)."""
+    scores, offsets = scores.copy(), np.zeros(len(scores))
+    for price in _PRICES:
+        priced = replace(payoffs_at(scores.argmax(axis=0)), price=price)
+        for action in range(len(scores)):
+            offsets[action] += (shift := _best_shift(scores, action, priced, is_whole))
+            scores[action] += shift
+        if not priced.missed(scores.argmax(axis=0)).any():
             break
     return offsets
 

@@ -1,11 +1,13 @@
-"""A tree's thresholds and actions by sorting, against every single move made the slow way."""
+"""Cut-offs by sorting, against a dual bound and every single move made the slow way."""
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
 from hscop import ConstrainedClassifier
 from hscop.constraints import MinRecall
 from hscop.core.model.point import rank_of
+from hscop.problems.rules.payoff_columns import PayoffColumns
 from hscop.problems.rules.search import offsets
 from hscop.problems.rules.tree import scores
 
@@ -39,3 +41,20 @@ def test_no_single_move_improves_on_the_descent(monkeypatch, small_plan, n_class
         found = problem.evaluate(end)
         best = min(map(problem.evaluate, neighbours(problem.family, end)), key=rank_of)
         assert found.feasible and found.objective >= best.objective - 1e-9
+
+
+@pytest.mark.parametrize(("n_rows", "n_actions"), [(2000, 4), (50_000, 4), (20_000, 12)])
+@pytest.mark.parametrize("action", [0, 3])
+def test_offsets_under_a_cap_come_close_to_the_dual_bound(n_rows, n_actions, action):
+    rng, cap = np.random.default_rng(n_rows), 0.04
+    gains, is_capped = rng.normal(size=(n_rows, n_actions)), np.arange(n_actions) == action
+    uses = np.tile(is_capped * 1.0, (n_rows, 1))
+    payoffs = PayoffColumns.scaled([gains, -uses], [0.0, -cap * n_rows])
+    scores = (gains + rng.normal(size=n_actions) / 10).T
+    given = (scores.T + offsets.best_offsets(scores, lambda _: payoffs)).argmax(axis=1)
+
+    def dual(price):
+        return (gains - price * is_capped).max(axis=1).mean() + price * cap
+
+    assert (given == action).mean() <= cap
+    assert gains[np.arange(n_rows), given].mean() >= 0.998 * minimize_scalar(dual, (0, 2)).fun
