@@ -19,6 +19,7 @@ from hscop.problems.metrics.base import Sample
 from hscop.problems.rules.lagrangian import needs_multipliers
 from hscop.problems.rules.loss import ProperLoss
 from hscop.problems.rules.recipe import Recipe
+from hscop.problems.rules.spec import RuleSpec
 
 rng = np.random.default_rng
 X = rng(0).normal(size=(400, 4))
@@ -87,3 +88,17 @@ def test_a_category_of_a_handful_of_rows_gets_no_term(rule):
     table = pd.DataFrame({"x": X[:, 0], "ward": ward})
     model = ConstrainedClassifier(rule=rule).fit(table, (X[:, 0] > 1) | (ward == "tiny")).model_
     assert "[ward = tiny]" not in [model.feature_names[at] for at in model.rule.used_features()]
+
+
+def test_a_trees_score_keeps_its_thresholds_under_any_floor():
+    def thresholds(floor, stage):
+        task = classification_task(X, Y, (0, 1), np.ones(len(Y)))
+        task = replace(task, requirements=(c.MinRecall(1, floor).requirement(Sample(task, None)),))
+        fitter = RecipeFitter(task, Method(RuleSpec(rule="tree", max_depth=3, max_features=1)))
+        rule = fitter.fit(fitter.paths()[0].changed(stage=stage), Clock.unlimited()).rule
+        assert rule.predict(X)[Y == 1].mean() >= floor
+        return {(np.argmax(split.weights), split.threshold) for _, split in rule.splits()}
+
+    floors = np.linspace(0.5, 0.95, 10)
+    kept, moved = (set().union(*(thresholds(own, stage) for own in floors)) for stage in (0, 1))
+    assert len(kept) <= 7 < len(moved)
