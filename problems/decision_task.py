@@ -112,11 +112,12 @@ class DecisionTask:
             self, features=features, categories=categories, flags=flags, limits=FeatureLimits()
         )
 
-    def tightened(self, amounts: Sequence[float]) -> tuple[Requirement, ...]:
-        """The requirements, each stricter by its amount, if there are amounts."""
+    def tightened(self, amounts: Sequence[float]) -> "DecisionTask":
+        """With each requirement stricter by its amount, if there are amounts."""
         if not len(amounts):
-            return self.requirements
-        return tuple(r.tightened(by) for r, by in zip(self.requirements, amounts, strict=True))
+            return self
+        pairs = zip(self.requirements, amounts, strict=True)
+        return replace(self, requirements=tuple(own.tightened(by) for own, by in pairs))
 
     def slacks(self, actions: Ints) -> Floats:
         """By how much each requirement is cleared; minus infinity where it is undefined."""

@@ -85,10 +85,7 @@ class FamilyFitter:
         with phase("fitting the rule"):
             compiled, x = self._point(recipe, tightening, Meter(clock))
             result = self._bounded(compiled, x)
-        spec, stricter = (
-            compiled.spec,
-            replace(self.task, requirements=self.task.tightened(tightening)),
-        )
+        spec, stricter = compiled.spec, self.task.tightened(tightening)
         is_exact = spec.required_lead or spec.min_leaf or spec.min_leaf_per_arm
         if is_exact or result.status != Status.FEASIBLE:
             return self._fitted(compiled, result, recipe)

@@ -1,7 +1,6 @@
 """One family's scores on one training set, and their cut-offs under any bounds."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -60,7 +59,7 @@ class Scoring:
         self, recipe: Recipe, tightening: Sequence[float], clock: Clock
     ) -> list[tuple[Score, Floats]]:
         """The scores that dual ascent passes through, each with the payoffs behind it."""
-        task = replace(self._task, requirements=self._task.tightened(tightening))
+        task = self._task.tightened(tightening)
         plain = self.scores([recipe], clock)[0].values(task.features).argmax(axis=0)
         payoffs = payoff_columns(task, plain)
         is_curved = any(limit.is_quadratic for limit in task.requirements)

@@ -79,7 +79,7 @@ class ShrunkFitter:
         for recipe in self._recipes:
             if not found or not meter.clock.expired:
                 found.append(Shaped(recipe, *self._fitter.fit_fold(recipe, tightening, meter)))
-        tighter = replace(task, requirements=task.tightened(tightening) if tightening else ())
+        tighter = task.tightened(tightening)
         means, faults, alike = task.weights @ task.row_payoff(), [], []
         for _, rule, point in found:
             actions = rule.predict(task.features)

@@ -27,6 +27,6 @@ class Fit:
 def outlook_of(
     task: DecisionTask, tightening: tuple[float, ...] = (), likely: list[bool] | None = None
 ) -> list[Outlook]:
-    fitted_under = task.tightened(tightening) if tightening else task.requirements
+    fitted_under = task.tightened(tightening).requirements
     pairs = zip(fitted_under, likely or [False] * len(fitted_under), strict=True)
     return [Outlook(name=r.name, fitted_bound=r.bound, likely=holds) for r, holds in pairs]

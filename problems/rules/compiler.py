@@ -66,7 +66,7 @@ class CompiledTask:
         """With a problem in which each requirement is stricter by its amount."""
         if not any(amounts):
             return self
-        task = replace(self.task, requirements=self.task.tightened(amounts))
+        task = self.task.tightened(amounts)
         fields = _constraint_fields(task, self.profiles, self.merge, self.spec.required_lead > 0)
         return replace(self, problem=replace(self.problem, **fields))
 
