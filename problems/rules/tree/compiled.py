@@ -142,13 +142,17 @@ class CompiledTree(SearchableFamily):
         weights[:, -1] = 1.0
         return self.pack(weights, np.full(self.n_splits + 1, action))
 
+    def greedy_point(
+        self, problem: HeavisideProblem, rng: np.random.Generator | None = None
+    ) -> Floats:
+        return self.pack(*self.greedy.grow(problem, self.depth, rng))
+
     def smooth_points(self, run: Run) -> Iterator[Floats]:
-        x = self.pack(*self.greedy.grow(run.problem, self.depth))
-        run.offer(x)
+        run.offer(x := self.greedy_point(run.problem))
         yield x
 
     def restart(self, problem: HeavisideProblem, chain: int, rng: np.random.Generator) -> Floats:
-        return self.pack(*self.greedy.grow(problem, self.depth, rng))
+        return self.greedy_point(problem, rng)
 
     @property
     def has_exact_solver(self) -> bool:

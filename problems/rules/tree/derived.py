@@ -102,7 +102,7 @@ class _Derived:
     def _nodes(self, scout: CompiledTree) -> Iterator[Flags]:
         """The rows in each of the upper nodes of a greedy tree, but for its root."""
         scout = replace(scout, depth=(depth := min(scout.depth - 1, _DEEPEST_RANKING)))
-        leaves = scout.leaves(scout.pack(*scout.greedy.grow(self._whole.problem, depth)))
+        leaves = scout.leaves(scout.greedy_point(self._whole.problem))
         for nodes in (leaves >> up for up in reversed(range(depth))):
             yield from (nodes == node for node in np.unique(nodes))
 

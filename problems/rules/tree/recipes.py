@@ -8,7 +8,7 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.model.problem import HeavisideProblem
 from hscop.problems.rules.recipe import Loss, Recipe, Size, Step
-from hscop.problems.rules.searchable import Search, searchable
+from hscop.problems.rules.searchable import Search
 from hscop.problems.rules.smooth import SmoothFit, transformed, usual_stage
 from hscop.problems.rules.spec import RuleSpec
 from hscop.problems.rules.tree.compiled import CompiledTree
@@ -67,9 +67,11 @@ class TreeFitter:
         if recipe.features != 1:
             origin = self._soft_fit(recipe.changed(effort="smooth"), problem, search).point
             return search.anneal(problem, origin, work)
-        if problem.n_terms * searchable(problem).n_slopes ** 2 <= _MOST_EXACT_WORK:
+        tree = problem.family
+        assert isinstance(tree, CompiledTree)
+        if problem.n_terms * tree.n_slopes**2 <= _MOST_EXACT_WORK:
             return search.start(problem, work)
-        return search.anneal(problem, _greedy(problem), work, afresh=True)
+        return search.anneal(problem, tree.greedy_point(problem), work, afresh=True)
 
     def _soft_fit(self, recipe: Recipe, problem: HeavisideProblem, search: Search) -> SmoothFit:
         if recipe not in self._soft:
@@ -86,7 +88,7 @@ class TreeFitter:
         family = problem.family
         assert isinstance(family, CompiledTree)
         columns = transformed(family.tame_features, np.eye(family.n_slopes + 1), single=True)
-        splits, labels = family.unpack(_greedy(problem))
+        splits, labels = family.unpack(family.greedy_point(problem))
         tree = SoftTree(family, columns, np.ones(splits.shape, dtype=bool))
         rng = np.random.default_rng(search.seed)
         fit = SmoothFit.at(problem, tree, tree.start(splits, labels, rng))
@@ -97,9 +99,3 @@ class TreeFitter:
         )
         tree, weights = tree.pruned(fit.weights, family.max_features)
         return replace(fit, surrogate=tree, weights=weights)
-
-
-def _greedy(problem: HeavisideProblem) -> Floats:
-    family = problem.family
-    assert isinstance(family, CompiledTree)
-    return family.pack(*family.greedy.grow(problem, family.depth))
