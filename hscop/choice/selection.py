@@ -47,41 +47,54 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
     work, patient = _DIRECT_SHARE * folds.folding.work_per_fold(whole), clock.without_limit()
     threads = method.solver.options.threads if task.features.size > _CELLS_FOR_THREADS else 1
     with Workers(min(threads, folds.folding.n_held_out)) as workers, phase("cross-validating"):
-        scores, trials = held_out_scores(folds, workers, patient), _Trials(folds, workers)
-        allowances = defaults(folds.sample, folds.fitter(0).has_constant_rules)
+        scores, fitter = held_out_scores(folds, workers, patient), folds.fitter(0)
+        allowances = defaults(folds.sample, fitter.has_constant_rules)
         allowances |= dict.fromkeys(best_of_each(scores, folds.unit_weights), _OVER_A_SCORE)
-        direct = dict.fromkeys(folds.fitter(0).recipes(), NEAR_TIE)
-        line_up = allowances | direct
-        found: dict[Recipe, Candidate] = {}
-        leader: Candidate | None = None
-        for recipe in sorted(line_up, key=lambda own: own == CONSTANT):
-            if patient.expired or (found and recipe in direct and trials.work >= work):
-                continue
-            own = clock if found and recipe != CONSTANT else patient
-            if leader is None or recipe == CONSTANT:
-                tried = trials.leading(recipe, line_up[recipe], own)
-            else:
-                pool = [found[earlier] for earlier in line_up if earlier in found]
-                tried = trials.rival(recipe, line_up[recipe], leader, pool, own)
-            if tried is not None:
-                found[recipe] = tried
-                is_useful = tried.results.feasible and tried.results.decides
-                leader = leader or (tried if is_useful and tried.forecast.pursued.all() else None)
-    if not found:
-        return None
-    return Selection(folds, scores, [found[own] for own in line_up if own in found], clock.expired)
+        direct = dict.fromkeys(fitter.recipes(), NEAR_TIE)
+        trials = _Trials(folds, workers, allowances | direct)
+        for recipe in allowances | direct:
+            is_spent = bool(trials.candidates) and recipe in direct and trials.work >= work
+            if recipe != CONSTANT and not is_spent:
+                trials.add(recipe, clock if trials.candidates else patient)
+        if CONSTANT in allowances:
+            trials.add(CONSTANT, patient)
+    return Selection(folds, scores, trials.candidates, clock.expired) if trials.candidates else None
 
 
 class _Trials:
-    """`work` is what the direct fits have cost each fold so far."""
+    """`work` is what the direct fits have cost each fold so far.
 
-    def __init__(self, folds: CrossValidation, workers: Workers) -> None:
-        self._folds, self._workers, self.work = folds, workers, 0.0
+    The leader is the first candidate that decides something and pursues every constraint.
+    """
 
-    def leading(self, recipe: Recipe, allowance: float, clock: Clock) -> Candidate | None:
+    def __init__(
+        self, folds: CrossValidation, workers: Workers, allowances: dict[Recipe, float]
+    ) -> None:
+        self._folds, self._workers, self._allowances, self.work = folds, workers, allowances, 0.0
+        self._found: dict[Recipe, Candidate] = {}
+        self._leader: Candidate | None = None
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """In the order of the allowances."""
+        return [self._found[recipe] for recipe in self._allowances if recipe in self._found]
+
+    def add(self, recipe: Recipe, clock: Clock) -> None:
+        if clock.interrupted:
+            return
+        if self._leader is None or recipe == CONSTANT:
+            tried = self._leading(recipe, clock)
+        else:
+            tried = self._rival(recipe, self._leader, clock)
+        if tried is not None:
+            self._found[recipe] = tried
+            if tried.results.feasible and tried.results.decides and tried.forecast.pursued.all():
+                self._leader = self._leader or tried
+
+    def _leading(self, recipe: Recipe, clock: Clock) -> Candidate | None:
         """A constraint that it cannot keep is left at the user's own bound."""
         pursued = np.ones(len(self._folds.sample.requirements), dtype=bool)
-        if (plain := self._tried(recipe, (0.0,) * len(pursued), allowance, clock)) is None:
+        if (plain := self._tried(recipe, (0.0,) * len(pursued), clock)) is None:
             return None
         while recipe != CONSTANT:
             last = self._tightened(plain.pursuing(pursued), clock)
@@ -91,19 +104,16 @@ class _Trials:
             pursued = pursued & (np.arange(len(pursued)) != hopeless)
         return plain
 
-    def rival(
-        self,
-        recipe: Recipe,
-        allowance: float,
-        leader: Candidate,
-        pool: list[Candidate],
-        clock: Clock,
-    ) -> Candidate | None:
+    def _rival(self, recipe: Recipe, leader: Candidate, clock: Clock) -> Candidate | None:
         """It sets out from the leader's bounds, and gets stricter ones only if it could win."""
-        if (found := self._tried(recipe, leader.results.tightening, allowance, clock)) is None:
+        if (found := self._tried(recipe, leader.results.tightening, clock)) is None:
             return None
         found = found.pursuing(leader.forecast.pursued)
-        kept = [own for own in contenders(pool) if own.forecast.is_kept and own.results.feasible]
+        kept = [
+            own
+            for own in contenders(self.candidates)
+            if own.forecast.is_kept and own.results.feasible
+        ]
         could_win = best_of([*kept, found], self._folds.unit_weights) is found
         return self._tightened(found, clock) if could_win else found
 
@@ -114,7 +124,7 @@ class _Trials:
             if last.forecast.is_kept:
                 break
             tightening = next_tightening(self._folds.sample, last.results, last.forecast)
-            found = tightening and self._tried(recipe, tightening, first.allowance, clock)
+            found = tightening and self._tried(recipe, tightening, clock)
             if not found or not found.results.feasible:
                 break
             if first.results.decides and not found.results.decides:
@@ -123,9 +133,9 @@ class _Trials:
         return last
 
     def _tried(
-        self, recipe: Recipe, tightening: tuple[float, ...], allowance: float, clock: Clock
+        self, recipe: Recipe, tightening: tuple[float, ...], clock: Clock
     ) -> Candidate | None:
         if (results := self._folds.fit(recipe, tightening, self._workers, clock)) is None:
             return None
         self.work += results.work * (recipe.effort != "score" and not recipe.shrunk)
-        return Candidate(results, Forecast.of(results, self._folds), allowance)
+        return Candidate(results, Forecast.of(results, self._folds), self._allowances[recipe])
