@@ -6,11 +6,15 @@ import sqlite3
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import expit
 
 import hscop
 from hscop import ConstrainedClassifier, InputError
 from hscop.constraints import MaxShare
+from hscop.problems.rules.formula import ReferralBand
+from hscop.problems.rules.linear.rule import LinearRule
 
 COSTS = {"error_costs": {("bad", "good"): 3}, "refer_cost": 0.35}
 
@@ -85,3 +89,11 @@ def test_among_three_classes_the_doubtful_rows_are_referred():
 def test_a_referral_that_would_be_unclear_is_refused(labels, settings, message):
     with pytest.raises(InputError, match=message):
         ConstrainedClassifier(refer_cost=0.2, **settings).fit(np.eye(4), labels * 2)
+
+
+@given(st.integers(-6, 6), st.integers(-6, 6))
+def test_any_rule_in_the_shape_of_a_band_decides_as_the_band_says(second, third):
+    rule = LinearRule(weights=[[0], [2], [1]], intercepts=[0, second, third])
+    band, totals = ReferralBand.of(rule.formula()), np.arange(-30, 31) / 2
+    said = np.select([totals <= band.low, totals >= band.high], [0, 1], 2)
+    assert (rule.predict(totals[:, None]) == said).all()
