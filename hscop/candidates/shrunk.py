@@ -6,6 +6,7 @@ rows that tie are worth splitting, so a rule gets a further test, which orders t
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,8 @@ class ShrunkFitter:
     def __init__(
         self, task: DecisionTask, shrinkage: Shrinkage | None, method: Method, name: str | None
     ) -> None:
-        goal, self._given = task.goal, (task, shrinkage, method, name)
+        self._stated, goal = task, task.goal
+        self._on = partial(ShrunkFitter, shrinkage=shrinkage, method=method, name=name)
         assert isinstance(goal, MeanScore)
         payoff = task.row_payoff() if shrinkage is None else shrinkage.payoff(task.features)
         payoff = payoff + _tie_breaks(task, payoff)
@@ -100,8 +102,7 @@ class ShrunkFitter:
 
     def _on_a_sample(self) -> "ShrunkFitter":
         """Shrunken payoffs have no noise, so a sample shows which size follows them."""
-        task, *others = self._given
-        if task.n_rows <= MOST_ROWS:
+        if (n_rows := self._stated.n_rows) <= MOST_ROWS:
             return self
-        rows = np.sort(np.random.default_rng(0).permutation(task.n_rows)[:MOST_ROWS])
-        return ShrunkFitter(task.take(rows), *others)
+        rows = np.random.default_rng(0).permutation(n_rows)[:MOST_ROWS]
+        return self._on(self._stated.take(np.sort(rows)))

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from hscop import ConstrainedClassifier, PolicyLearner
+from hscop.candidates import shrunk
 from hscop.candidates.effort import Folding
 from hscop.candidates.method import Method
 from hscop.choice.cross_validation import CrossValidation
@@ -95,3 +96,14 @@ def test_a_large_table_is_cross_validated_on_every_row_of_a_rare_class():
     tested = CrossValidation(task, Method(), Folding.within(task, 1e4)).tested
     assert tested.observed.sum() == 100 and tested.n_rows < 30_000
     assert np.average(tested.observed, weights=tested.weights) == pytest.approx(1 / 800, rel=0.01)
+
+
+def test_a_size_chosen_on_a_sample_keeps_the_cap_on_all_rows(monkeypatch):
+    monkeypatch.setattr(shrunk, "MOST_ROWS", 500)
+    x = rng(0).normal(size=(3000, 5))
+    effect = x[:, 0] + x[:, 1]
+    scores = np.column_stack([np.zeros(3000), effect + rng(1).normal(size=3000)])
+    learner = PolicyLearner([MaxShare(1, 0.2)]).fit(x, arm_scores=scores)
+    assert learner.model_.recipe.shrunk and learner.model_.rule.used_features().tolist() == [0, 1]
+    given = learner.predict(x)
+    assert given.mean() <= 0.2 and effect @ given >= 0.99 * np.sort(effect)[-given.sum() :].sum()

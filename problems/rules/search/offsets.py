@@ -24,13 +24,13 @@ def best_offsets(
     """
     # With two actions, moving one is moving the other.
     movers, stride = range(1 if len(scores) == 2 else len(scores)), -(-scores.size // _MOST_CELLS)
-    offsets, idle, payoffs = np.zeros(len(scores)), 0, None
+    offsets: Floats = np.zeros(len(scores))
     if len(movers) > 1 and stride > 1:
         sample = payoffs_at(scores.argmax(axis=0)).take(rows := slice(None, None, stride))
         offsets = best_offsets(scores[:, rows], lambda _: sample, is_whole)
     elif len(movers) > 1:
         offsets = _at_rising_prices(scores, payoffs_at, is_whole)
-    scores = scores + offsets[:, None]
+    scores, idle, payoffs = scores + offsets[:, None], 0, None
     for turn, action in enumerate([*movers] * _MOST_ROUNDS):
         before, payoffs = payoffs, payoffs_at(actions := scores.argmax(axis=0))
         if stride > 1 and turn >= len(movers) > 1 and not payoffs.missed(actions).any():
