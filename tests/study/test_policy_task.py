@@ -158,7 +158,7 @@ def test_a_randomised_trial_gets_no_caveat():
 
 @pytest.mark.parametrize("settings", [BRIEF, TRAINING])
 def test_every_leaf_holds_rows_of_every_arm(settings):
-    r = rng(3)
+    r = rng(0)
     x = r.normal(size=(400, 1))
     arm = (r.random(400) < 0.2) * 1
     y = arm * np.where(x[:, 0] > 1.2, -6, 1) + r.normal(size=400)

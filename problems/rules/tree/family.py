@@ -63,13 +63,10 @@ class Trees(RuleFamily):
         load_exact_kernel()
 
     def recipes(self, size: Size, spec: RuleSpec) -> list[Recipe]:
-        """The first rivals are scores too. Moving the largest one's thresholds spends its slack,
-        but on few rows that fits noise, and only a smaller tree may keep the constraints."""
         from hscop.problems.rules.tree.recipes import recipes
+        from hscop.problems.rules.tree.scores import rivals
 
-        tuned = self._tuned_path(size, spec)
-        smaller = [own.changed(stage=0) for own in tuned[2:5:2] if size.is_constrained]
-        return tuned[:1] + smaller + recipes(size, spec)
+        return (rivals(size, spec) if self.path(size, spec) else []) + recipes(size, spec)
 
     def path(self, size: Size, spec: RuleSpec) -> list[Recipe]:
         """A margin fixes the scale of the splits, so their thresholds cannot move alone."""
@@ -86,13 +83,7 @@ class Trees(RuleFamily):
         """Shrunken payoffs are linear, so one oblique split may follow them best."""
         from hscop.problems.rules.tree.recipes import recipes
 
-        return self._tuned_path(size, spec) + recipes(size, spec)[:1]
-
-    def _tuned_path(self, size: Size, spec: RuleSpec) -> list[Recipe]:
-        """Scores of all sizes. At stage 1, their thresholds are cut-offs too."""
-        return [
-            own.changed(stage=1) for own in self.path(size._replace(is_constrained=False), spec)
-        ]
+        return self.path(size._replace(is_constrained=False), spec) + recipes(size, spec)[:1]
 
     def fitter(self, size: Size) -> Fitter:
         from hscop.problems.rules.tree.recipes import TreeFitter

@@ -26,14 +26,31 @@ from hscop.problems.rules.tree.rule import TreeRule
 _PRIOR_ROWS = 25.0
 
 
+def tuned_path(spec: RuleSpec) -> list[Recipe]:
+    """The largest first. At stage 1, a tree's thresholds are cut-offs too."""
+    full = 2**spec.max_depth - 1
+    sizes = reversed(sizes_up_to(min(spec.max_terms or full, full)))
+    return [
+        Recipe(effort="score", depth=spec.max_depth, features=1, splits=n, stage=1) for n in sizes
+    ]
+
+
 def path(size: Size, spec: RuleSpec) -> list[Recipe]:
     """A constraint may cut through the rows of any leaf, which the loss hardly notices. So it gets
-    the largest tree, and the splits that then decide nothing are removed."""
-    full = 2**spec.max_depth - 1
-    sizes = sizes_up_to(min(spec.max_terms or full, full))[::-1][
-        : 1 if size.is_constrained else None
-    ]
-    return [Recipe(effort="score", depth=spec.max_depth, features=1, splits=n) for n in sizes]
+    the largest tree, and the splits that then decide nothing are removed.
+
+    Under a classifier's constraints the thresholds stay, since they would hug single rows.
+    """
+    if not size.is_constrained:
+        return tuned_path(spec)
+    return [tuned_path(spec)[0].changed(stage=int(not size.is_classifier))]
+
+
+def rivals(size: Size, spec: RuleSpec) -> list[Recipe]:
+    """Moved thresholds waste no slack. On few rows, only a smaller tree may keep a constraint."""
+    tuned, own = tuned_path(spec), path(size, spec)
+    found = [tuned[0], *(smaller.changed(stage=own[0].stage) for smaller in tuned[2:5:2])]
+    return [recipe for recipe in found if recipe not in own]
 
 
 class TreeScores:
