@@ -81,6 +81,11 @@ class CrossValidation:
         """Each tested unit's sum of these, for each unit of its weight."""
         return np.asarray(np.bincount(self._units, totals) / self.unit_weights)
 
+    def earned(self, actions: Ints) -> Floats:
+        """Each tested unit's part in the merit of these actions for the tested rows."""
+        payoff = self._payoff if self._is_linear else self.tested.row_payoff(actions)
+        return self.by_unit(self.tested.weights * chosen(payoff, actions))
+
     def fitter(self, fold: int) -> RecipeFitter:
         if fold not in self._fitters:
             training = self.sample.take(self.training_rows(fold))
@@ -119,14 +124,12 @@ class CrossValidation:
         rules, *others = zip(*folds, strict=True)
         actions, feasible, work = map(np.array, others)
         held_out = actions[self.tested_folds, self.tested_rows]
-        payoff = self._payoff if self._is_linear else self.tested.row_payoff(held_out)
-        earned = self.by_unit(self.tested.weights * chosen(payoff, held_out))
         return FoldResults(
             recipe,
             tightening,
             actions,
             held_out,
-            earned,
+            self.earned(held_out),
             feasible.mean() > 0.5,
             work.mean(),
             rules,

@@ -13,7 +13,6 @@ from hscop.choice.ranking import behind
 from hscop.choice.records import Assessment, Figure, RiskFigures, risks_of
 from hscop.core.arrays import Floats, Ints
 from hscop.problems.decision_task import DecisionTask
-from hscop.problems.requirements.base import chosen
 from hscop.problems.rules.stored import Rule
 
 # In standard errors.
@@ -63,12 +62,7 @@ def out_of_sample(
 
 def _lag(results: FoldResults, folds: CrossValidation, decided: Ints) -> float:
     """By how much the saved rule trails its folds on the tested rows, if that is beyond chance."""
-    tested = folds.tested
-    theirs, own = (
-        folds.by_unit(tested.weights * chosen(tested.row_payoff(actions), actions))
-        for actions in (results.held_out, decided)
-    )
-    lag, error = behind(theirs, own, folds.unit_weights)
+    lag, error = behind(folds.earned(results.held_out), folds.earned(decided), folds.unit_weights)
     return float(lag) if lag > _MOST_LAG * error else 0.0
 
 
