@@ -51,8 +51,9 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
         allowances = defaults(folds.sample, fitter.has_constant_rules)
         allowances |= dict.fromkeys(best_of_each(scores, folds.unit_weights), _OVER_A_SCORE)
         direct = dict.fromkeys(fitter.recipes(), NEAR_TIE)
-        trials = _Trials(folds, workers, allowances | direct)
-        for recipe in allowances | direct:
+        allowances |= direct
+        trials = _Trials(folds, workers, allowances)
+        for recipe in allowances:
             is_spent = bool(trials.candidates) and recipe in direct and trials.work >= work
             if recipe != CONSTANT and not is_spent:
                 trials.add(recipe, clock if trials.candidates else patient)
@@ -62,17 +63,13 @@ def select(task: DecisionTask, method: Method, clock: Clock) -> Selection | None
 
 
 class _Trials:
-    """`work` is what the direct fits have cost each fold so far.
-
-    The leader is the first candidate that decides something and pursues every constraint.
-    """
+    """`work` is what the direct fits have cost each fold so far."""
 
     def __init__(
         self, folds: CrossValidation, workers: Workers, allowances: dict[Recipe, float]
     ) -> None:
         self._folds, self._workers, self._allowances, self.work = folds, workers, allowances, 0.0
         self._found: dict[Recipe, Candidate] = {}
-        self._leader: Candidate | None = None
 
     @property
     def candidates(self) -> list[Candidate]:
@@ -82,14 +79,19 @@ class _Trials:
     def add(self, recipe: Recipe, clock: Clock) -> None:
         if clock.interrupted:
             return
-        if self._leader is None or recipe == CONSTANT:
+        if (leader := self._leader()) is None or recipe == CONSTANT:
             tried = self._leading(recipe, clock)
         else:
-            tried = self._rival(recipe, self._leader, clock)
+            tried = self._rival(recipe, leader, clock)
         if tried is not None:
             self._found[recipe] = tried
-            if tried.results.feasible and tried.results.decides and tried.forecast.pursued.all():
-                self._leader = self._leader or tried
+
+    def _leader(self) -> Candidate | None:
+        """The first candidate that decides something and pursues every constraint."""
+        for own in self._found.values():
+            if own.results.feasible and own.results.decides and own.forecast.pursued.all():
+                return own
+        return None
 
     def _leading(self, recipe: Recipe, clock: Clock) -> Candidate | None:
         """A constraint that it cannot keep is left at the user's own bound."""

@@ -114,7 +114,7 @@ class ForwardSelection:
         contested, unit = contested_gains(whole)
         self._targets = Targets(payoffs, contested[self._sample], unit)
         zeros = Multipliers.zeros(len(payoffs.floors) - 1)
-        by_action, floors = self._targets.payoffs.payoff.sum(axis=0), self._targets.payoffs.floors
+        by_action, floors = payoffs.payoff.sum(axis=0), payoffs.floors
 
         def one_for_all(multipliers: Multipliers) -> tuple[None, Flags]:
             return None, (by_action[(by_action @ multipliers.weights).argmax()] < floors)[1:]

@@ -25,7 +25,7 @@ def best_offsets(
     # With two actions, moving one is moving the other.
     movers, stride = range(1 if len(scores) == 2 else len(scores)), -(-scores.size // _MOST_CELLS)
     offsets: Floats = np.zeros(len(scores))
-    if len(movers) > 1 and stride > 1:
+    if is_sampled := len(movers) > 1 and stride > 1:
         sample = payoffs_at(scores.argmax(axis=0)).take(rows := slice(None, None, stride))
         offsets = best_offsets(scores[:, rows], lambda _: sample, is_whole)
     elif len(movers) > 1:
@@ -33,7 +33,7 @@ def best_offsets(
     scores, idle, payoffs = scores + offsets[:, None], 0, None
     for turn, action in enumerate([*movers] * _MOST_ROUNDS):
         before, payoffs = payoffs, payoffs_at(actions := scores.argmax(axis=0))
-        if stride > 1 and turn >= len(movers) > 1 and not payoffs.missed(actions).any():
+        if is_sampled and turn >= len(movers) and not payoffs.missed(actions).any():
             break
         shift = _best_shift(scores, action, payoffs, is_whole)
         scores[action] += shift
