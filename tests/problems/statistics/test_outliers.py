@@ -16,7 +16,7 @@ def ages(n, seed):
 
 @pytest.mark.parametrize(("value", "count"), [(1e9, 1), (-1e300, 1), (99_999, 30)])
 @pytest.mark.parametrize("shape", [{}, {"rule": "tree"}, {"aim": "training", "work_budget": 20}])
-def test_an_extreme_value_does_not_blind_a_rule(shape, value, count):
+def test_an_extreme_value_does_not_blind_a_rule(shape, value, count, stopped_clock):
     x, y = ages(600, 0)
     x[:count, 0] = value
     model = ConstrainedClassifier([c.MinRecall(1, 0.85)], time_limit=0.6, strategy="none", **shape)
