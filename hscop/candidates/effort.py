@@ -5,7 +5,7 @@ measured. So it is the same on every run, and one core can finish it within the 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from hscop.problems.decision_task import DecisionTask
 LEAST_ROWS = 30
 MOST_ROWS, _MANY_ROWS = 60_000, 25_000
 # A sample keeps so many rows of each class or arm, if there are.
-RARE = 1000
+_RARE = 1000
 _FEWEST_SAMPLED = 2000
 _LATE_FOLDS = 3
 # Work grows with the rows up to the usual amount, and again once a table has many cells. That
@@ -67,7 +67,7 @@ class Folding:
     def within(cls, task: DecisionTask, work: float) -> "Folding":
         """On a sample small enough for each fold to afford a few smooth fits."""
         few_fits_per_row = len(task.actions) * (5e-3 + 6e-5 * task.features.shape[1])
-        is_rare = np.unique(task.observed, return_counts=True)[1].min() < RARE
+        is_rare = np.unique(task.observed, return_counts=True)[1].min() < _RARE
         # Every row of a rare class or arm is needed, so every fold must be held out.
         folding = cls.of(min(task.n_rows, _MANY_ROWS - 1) if is_rare else task.n_rows)
         while folding.rows * few_fits_per_row > folding.work_per_fold(work):
@@ -87,3 +87,15 @@ class Folding:
     def work_per_fold(self, work: float) -> float:
         """The final fit follows one recipe alone, so it counts as half a fold."""
         return work / (self.n_held_out + 0.5)
+
+
+def sample_of(task: DecisionTask, n_rows: int, seed: int) -> DecisionTask:
+    """Rare classes or arms are drawn more often, and weigh less for it (case-control sampling)."""
+    if n_rows >= task.n_rows:
+        return task
+    counts, usual = np.bincount(task.observed), n_rows / task.n_rows
+    least = min(_RARE, n_rows / (4 * len(counts)))
+    chances = np.clip(least / np.maximum(counts, 1), usual, 1)[task.observed]
+    places = np.random.default_rng(seed).permutation(task.n_rows).argsort()
+    sample = task.take(rows := np.flatnonzero(places + 0.5 < chances * task.n_rows))
+    return replace(sample, weights=sample.weights * (usual / chances[rows]))

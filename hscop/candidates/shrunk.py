@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hscop.candidates.effort import MOST_ROWS
+from hscop.candidates.effort import MOST_ROWS, sample_of
 from hscop.candidates.family_fitter import FamilyFitter, Fitted
 from hscop.candidates.method import Method
 from hscop.core.arrays import Floats
@@ -64,7 +64,7 @@ class ShrunkFitter:
     def __init__(
         self, task: DecisionTask, shrinkage: Shrinkage | None, method: Method, name: str | None
     ) -> None:
-        self._stated, goal = task, task.goal
+        self._stated, self._seed, goal = task, method.solver.options.seed, task.goal
         self._on = partial(ShrunkFitter, shrinkage=shrinkage, method=method, name=name)
         assert isinstance(goal, MeanScore)
         payoff = task.row_payoff() if shrinkage is None else shrinkage.payoff(task.features)
@@ -96,13 +96,9 @@ class ShrunkFitter:
         return found[min(near.tolist(), key=lambda at: (found[at].rule.size, lost[at]))]
 
     def fit(self, tightening: Sequence[float], clock: Clock) -> Fitted:
-        recipe = self._on_a_sample().best(tightening, Meter(clock)).recipe
+        """Shrunken payoffs have no noise, so a sample shows which size follows them."""
+        sample = sample_of(self._stated, MOST_ROWS, self._seed)
+        chooser = self if sample is self._stated else self._on(sample)
+        recipe = chooser.best(tightening, Meter(clock)).recipe
         fitted = self._fitter.follow(recipe, tightening, clock)
         return replace(fitted, recipe=recipe.changed(shrunk=True))
-
-    def _on_a_sample(self) -> "ShrunkFitter":
-        """Shrunken payoffs have no noise, so a sample shows which size follows them."""
-        if (n_rows := self._stated.n_rows) <= MOST_ROWS:
-            return self
-        rows = np.random.default_rng(0).permutation(n_rows)[:MOST_ROWS]
-        return self._on(self._stated.take(np.sort(rows)))

@@ -1,12 +1,12 @@
 """Fitting a recipe on every fold."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from hscop.candidates.effort import RARE, Folding
+from hscop.candidates.effort import Folding, sample_of
 from hscop.candidates.fitter import RecipeFitter
 from hscop.candidates.method import Method
 from hscop.candidates.retuner import fitter_of
@@ -56,7 +56,7 @@ class CrossValidation:
 
     def __init__(self, task: DecisionTask, method: Method, folding: Folding) -> None:
         seed, self._method = method.solver.options.seed, method
-        self.sample = sample = _sample(task, folding.rows, seed)
+        self.sample = sample = sample_of(task, folding.rows, seed)
         clusters = sample.sampling.clusters
         if sample.times is None:
             self.folding = folding = folding.for_units(count_units(sample.n_rows, clusters))
@@ -145,15 +145,3 @@ class CrossValidation:
         meter = Meter(clock.within(seconds))
         rule, feasible = self.fitter(fold).fit_fold(recipe, tightening, meter)
         return rule, rule.predict(self.sample.features).astype(np.int16), feasible, meter.work
-
-
-def _sample(task: DecisionTask, n_rows: int, seed: int) -> DecisionTask:
-    """Rare classes or arms are drawn more often, and weigh less for it (case-control sampling)."""
-    if n_rows >= task.n_rows:
-        return task
-    counts, usual = np.bincount(task.observed), n_rows / task.n_rows
-    least = min(RARE, n_rows / (4 * len(counts)))
-    chances = np.clip(least / np.maximum(counts, 1), usual, 1)[task.observed]
-    places = np.random.default_rng(seed).permutation(task.n_rows).argsort()
-    sample = task.take(rows := np.flatnonzero(places + 0.5 < chances * task.n_rows))
-    return replace(sample, weights=sample.weights * (usual / chances[rows]))
