@@ -16,6 +16,11 @@ _OPENING = '''\
 def predict(row):
     """The {noun} for one row, which maps column names to values. Written by hscop."""
 '''
+_UNSEEN = '''
+
+def has_unseen_category(row):
+    """Whether it has a category that training lacked. `predict` takes that for the commonest."""
+'''
 _KEY = """
     def key(value):
         text = "" if value is None else " ".join(str(value).split()).casefold()
@@ -52,8 +57,8 @@ _CATEGORY = """
 """
 
 
-def to_python(model: Model) -> str:
-    """The source of a function `predict(row)`."""
+def to_python(model: Model, flag_unseen: bool = False) -> str:
+    """The source of a function `predict(row)`, and perhaps of `has_unseen_category(row)`."""
     writer = _PythonWriter(reading := Reading.of(model))
     kinds = {type(column) for column in reading.columns()}
     truths = {word: truth for word, truth in TRUTHS.items() if word.isalpha()}
@@ -65,7 +70,20 @@ def to_python(model: Model) -> str:
         "\n" * bool(kinds),
     ]
     lines = [*writer.inputs(), *writer.formula(reading.formula)]
-    return "".join([*parts, *(f"    {line}\n" for line in lines)])
+    parts += (f"    {line}\n" for line in lines)
+    if flag_unseen:
+        parts += [_UNSEEN, _key_function(reading), _CATEGORY, "\n    levels = []\n"]
+        parts += (f"    levels.append({_level(c, '...')})\n" for c in reading.categories())
+        parts.append("    return ... in levels\n")
+    return "".join(parts)
+
+
+def _level(column: CategoryColumn, if_unseen: str) -> str:
+    """The call that gives a row's level."""
+    keys, known = column.matching.by_key, column.known
+    taken = MISSING | {label_key(level) for level in known if level is not None}
+    others = {key: known[at] for key, at in keys.items() if key not in taken}
+    return f"category({column.name!r}, {known!r}, {if_unseen}, {others!r})"
 
 
 def _key_function(reading: Reading) -> str:
@@ -86,17 +104,13 @@ def _key_function(reading: Reading) -> str:
 class _PythonWriter:
     def __init__(self, reading: Reading) -> None:
         self._reading, self._actions = reading, reading.model.actions
-        self._categories = [c for c in reading.columns() if isinstance(c, CategoryColumn)]
+        self._categories = reading.categories()
 
     def inputs(self) -> Iterator[str]:
         if self._categories:
             yield "level = {}"
         for column in self._categories:
-            keys, known = column.matching.by_key, column.known
-            taken = MISSING | {label_key(level) for level in known if level is not None}
-            others = {key: known[at] for key, at in keys.items() if key not in taken}
-            arguments = f"{column.name!r}, {known!r}, {column.commonest!r}, {others!r}"
-            yield f"level[{column.name!r}] = category({arguments})"
+            yield f"level[{column.name!r}] = {_level(column, repr(column.commonest))}"
 
     def formula(self, formula: Formula) -> Iterator[str]:
         if isinstance(formula, int):

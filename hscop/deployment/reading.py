@@ -23,10 +23,14 @@ class Value(NamedTuple):
 
 
 class Lookup(NamedTuple):
-    """One of the `values` for each of the column's known levels."""
+    """One of the `values` for each of the column's known levels.
+
+    Any other level gets the value `unseen`, or else that of the commonest one.
+    """
 
     column: CategoryColumn
     values: list[float]
+    unseen: float | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,9 @@ class Reading:
         """Those that the rule uses."""
         used = (self.origins[feature][0] for feature in self.model.rule.used_features())
         return list({column.name: column for column in used}.values())
+
+    def categories(self) -> list[CategoryColumn]:
+        return [column for column in self.columns() if isinstance(column, CategoryColumn)]
 
     def terms(self, total: Sum) -> Iterator[tuple[float, Value | Lookup | Comparison]]:
         """Marks that exclude each other merge into one term, which leaves the sum exact."""

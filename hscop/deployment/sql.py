@@ -17,14 +17,23 @@ from hscop.problems.rules.places import has_scores, node_actions
 _MOST_TERMS, _MOST_CHARACTERS = 900, 5_000_000
 # SQLite counts the levels of a subquery twice.
 _MOST_IN_SUBQUERY = _MOST_TERMS // 2
-_TOO_DEEP = f"SQLite cannot give risks or effects for more than {_MOST_IN_SUBQUERY} terms."
+_TOO_DEEP = f"SQLite cannot give probabilities or effects for more than {_MOST_IN_SUBQUERY} terms."
 _LOWEST = -1e308
+_UNSEEN = "An unseen category counts as the commonest. hscop export --flag-unseen marks such rows."
 
 
-def to_sql(model: Model, dialect: str | None = None, with_score: bool = False) -> str:
-    """For `SELECT (...) FROM t`, or `with_score` for `SELECT ... FROM t`."""
-    writer = _SqlWriter(Reading.of(model), found := dialect_named(dialect))
-    text = f",{BREAK}".join(writer.select_list()) if with_score else writer.decision()
+def to_sql(
+    model: Model, dialect: str | None = None, with_score: bool = False, flag_unseen: bool = False
+) -> str:
+    """For `SELECT (...) FROM t`. Either option makes it a select list, for `SELECT ... FROM t`."""
+    writer = _SqlWriter(reading := Reading.of(model), found := dialect_named(dialect))
+    text, columns = writer.decision(), [*writer.score_columns()] if with_score else []
+    if flag_unseen:
+        columns.append(f"{writer.has_unseen_category()} AS {found.name('has_unseen_category')}")
+    elif reading.categories():
+        writer.cells.limits.add(_UNSEEN)
+    if with_score or flag_unseen:
+        text = f",{BREAK}".join([f"{text} AS {found.name('prediction')}", *columns])
     notice = found.notice * any(mark in text for mark in '"\\')
     comments = [notice, *(f"/* {limit} */" for limit in sorted(writer.cells.limits))]
     return "\n".join([*filter(None, comments), text.replace(BREAK, "\n"), ""])
@@ -45,10 +54,13 @@ class _SqlWriter:
         actions = node_actions(self._model.rule, len(self._model.actions))
         return self._by_node(lambda node: self._label(actions[node]))
 
-    def select_list(self) -> Iterator[str]:
+    def has_unseen_category(self) -> str:
+        lookups = (Lookup(c, [0.0] * len(c.known), unseen=1.0) for c in self._reading.categories())
+        return case(((self.cells.passes(lookup), "1") for lookup in lookups), "0")
+
+    def score_columns(self) -> Iterator[str]:
         """Named as in `hscop predict`."""
         model, name = self._model, self._dialect.name
-        yield f"{self.decision()} AS {name('prediction')}"
         columns = {f"score_{a}": s for a, s in zip(model.actions, self._scores, strict=False)}
         if len(columns) == 2:
             columns = {"score": " - ".join(self._scores[::-1])}

@@ -80,8 +80,8 @@ class CellReader:
         if any((found := MOMENT.fullmatch(own)) and found["zone"] for own in matching.as_is):
             self.limits.add(_OTHER_ZONES)
         place = column.known.index(column.commonest) if column.commonest in column.known else UNSEEN
-        values = [*lookup.values, [*lookup.values, 0.0][place]]
-        usual = values[UNSEEN]
+        usual = [*lookup.values, 0.0][place] if lookup.unseen is None else lookup.unseen
+        values = [*lookup.values, usual]
         by_key = matching.by_key | dict.fromkeys(map(label_key, self._codes), matching.missing)
         keyed = {key: values[at] for key, at in by_key.items() if values[at] != usual}
         # The earlier steps are needed only for levels that the later ones would mistake.

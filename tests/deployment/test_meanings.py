@@ -248,3 +248,27 @@ def test_the_export_says_where_an_engine_may_disagree():
     assert "/* Letters beyond ASCII" in sqlite
     with pytest.raises(hscop.InputError, match="postgresql"):
         fitted(0).to_sql("oracle")
+
+
+def unseen_rows(rows):
+    pairs = zip(rows["town"], rows["zip"], strict=True)
+    return [town in ("Koln", "pilot") or code not in LEVELS["zip"] for town, code in pairs]
+
+
+@pytest.mark.parametrize("dialect", ENGINES)
+def test_sql_flags_just_the_rows_with_an_unseen_category(dialect):
+    with ENGINES[dialect]() as engine:
+        for rows, columns, cells in cases(SPACES):
+            engine.load(columns)
+            assert engine.select(fitted(0).to_sql(dialect, flag_unseen=True)) == {
+                "prediction": fitted(0).predict(cells).tolist(),
+                "has_unseen_category": unseen_rows(rows),
+            }
+    assert "--flag-unseen" in fitted(0).to_sql(dialect)
+
+
+def test_the_python_export_flags_the_same_rows():
+    exec(fitted(0).to_python(flag_unseen=True), names := {})
+    for rows, _, cells in cases(SPACES):
+        people = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+        assert list(map(names["has_unseen_category"], people)) == unseen_rows(rows)
