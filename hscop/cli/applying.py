@@ -4,13 +4,17 @@ import math
 import re
 import sys
 from argparse import Namespace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from hscop.choice.records import Assessment
 from hscop.cli import DONE, NOT_MET
 from hscop.cli.console import say
+from hscop.cli.parser.settings import column_list, values_of
+from hscop.core.arrays import Floats
 from hscop.core.errors import InputError, warn
 from hscop.core.text import number, printable
+from hscop.deployment.estimates import effects, probabilities
 from hscop.display.spreadsheet import as_csv, defused
 from hscop.files import check_writable, write_atomically
 from hscop.model.file import Model
@@ -30,12 +34,11 @@ _WITHOUT_A_COLUMN = {
 
 def read_data(args: Namespace) -> Table:
     options = ReadOptions(**{name: getattr(args, name) for name in ReadOptions.model_fields})
-    return read_table(args.data, options)
+    return read_table(args.data, options, keeps_text=bool(getattr(args, "keep", None)))
 
 
-def _data_for(model: Model, args: Namespace) -> Table:
+def _named_for(model: Model, data: Table) -> Table:
     """A model that was fitted on a bare array takes the columns by position."""
-    data = read_data(args)
     by_position = not model.named and not all(data.find(name) for name in model.columns)
     return (
         data.renamed(model.columns)
@@ -64,26 +67,36 @@ def _deliver(text: str, args: Namespace) -> int:
 
 
 def predict(args: Namespace) -> int:
-    model = _model_to_apply(args)
-    data = _data_for(model, args).with_missing(args.missing or ())
+    model, data = _model_to_apply(args), read_data(args)
+    kept = {name: data.texts(name) for name in column_list(args.keep or [], data)}
+    features = model.features_of(_named_for(model, data).with_missing(args.missing or ()))
     labels = [str(action) for action in model.actions]
-    if not args.raw_labels and (safe := [defused(label) for label in labels]) != labels:
+    if not args.raw_labels:
+        labels, kept = _defused(labels), {name: _defused(cells) for name, cells in kept.items()}
+    columns = {"prediction": [labels[action] for action in model.rule.predict(features).tolist()]}
+    for name, values in _estimates(model, features, args).items():
+        columns[name] = list(map(_cell, values.tolist()))
+    if clashing := kept.keys() & columns.keys():
+        raise InputError(
+            f"The output has a column {min(clashing)!r} of its own, so it cannot keep yours. "
+            "Rename that column in the table."
+        )
+    header, rows = [*kept, *columns], zip(*kept.values(), *columns.values(), strict=True)
+    return _deliver(as_csv(chain([header if args.raw_labels else _defused(header)], rows)), args)
+
+
+def _defused(texts: list[str]) -> list[str]:
+    if (safe := list(map(defused, texts))) != texts:
         warn(
             "A spreadsheet would run some labels as formulas, so they start with '. "
             "--raw-labels keeps them."
         )
-        labels = safe
-    if args.explain or args.probabilities or args.effects:
-        return _deliver(_with_columns(model, data, labels, args), args)
-    lines, actions = [as_csv([[label]]) for label in labels], model.decide(data).tolist()
-    return _deliver("prediction\n" + "".join([lines[action] for action in actions]), args)
+    return safe
 
 
-def _with_columns(model: Model, data: Table, labels: list[str], args: Namespace) -> str:
-    from hscop.deployment.estimates import effects, probabilities
-    from hscop.deployment.explanation import explain
-
-    features, columns = model.features_of(data), dict[str, Any]()
+def _estimates(model: Model, features: Floats, args: Namespace) -> dict[str, Any]:
+    """The columns that the flags add to the prediction."""
+    columns = dict[str, Any]()
     if args.probabilities:
         names = (f"probability_{label}" for label in model.classes)
         columns |= zip(names, probabilities(model, features).T, strict=True)
@@ -93,10 +106,12 @@ def _with_columns(model: Model, data: Table, labels: list[str], args: Namespace)
         ):
             columns |= zip((f"effect_{arm}", f"low_{arm}", f"high_{arm}"), parts, strict=True)
     if args.explain:
-        columns |= explain(model, data)[1]
-    cells = [list(map(_cell, column.tolist())) for column in columns.values()]
-    rows = zip([labels[action] for action in model.rule.predict(features)], *cells, strict=True)
-    return as_csv([["prediction", *columns], *rows])
+        from hscop.deployment.explanation import explain, legend
+
+        columns |= explain(model, features)
+        if note := legend(model):
+            say(note)
+    return columns
 
 
 def _cell(value: str | float) -> str:
@@ -115,20 +130,18 @@ def export(args: Namespace) -> int:
     if args.to == "python" and is_sql:
         raise InputError("--dialect and --with-score are for SQL. Drop them, or give --to sql.")
     model = _model_to_apply(args)
-    return _deliver(
-        to_python(model) if args.to == "python" else to_sql(model, args.dialect, args.with_score),
-        args,
-    )
+    if args.to == "python":
+        return _deliver(to_python(model, args.flag_unseen), args)
+    return _deliver(to_sql(model, args.dialect, args.with_score, args.flag_unseen), args)
 
 
 def rows_and_settings(model: Model, args: Namespace) -> tuple["Inputs", "Given"]:
     """Those of the model's own fit, unless the flags replace them."""
-    from hscop.cli.parser.settings import values_of
     from hscop.study.inputs import Inputs, Names
     from hscop.workflows import evaluate as evaluation
     from hscop.workflows.given import Given
 
-    values = values_of(args, data := _data_for(model, args)) | {"target": args.target}
+    values = values_of(args, data := _named_for(model, read_data(args))) | {"target": args.target}
     roles = {role: values.get(role) or name for role, name in model.roles}
     for role, meaning in _WITHOUT_A_COLUMN.items():
         if roles[role] and role not in values and not data.find(roles[role]):

@@ -11,21 +11,39 @@ from hscop.core.text import number, printable
 from hscop.deployment.reading import Reading
 from hscop.display.rule_text import level_name, wording_of
 from hscop.model.file import Model
-from hscop.problems.rules.formula import Branch, Highest, Sum
+from hscop.problems.rules.formula import Branch, Highest, ReferralBand, Sum
+from hscop.problems.rules.places import placed
 from hscop.study.encoding import NumberColumn
-from hscop.tables import Table
 
 _REASONS = 3
 _BLOCK = 20_000
 
 
-def explain(model: Model, table: Table) -> tuple[Ints, dict[str, NDArray[Any]]]:
-    """Each row's action, and the columns that explain it."""
-    explainer, features = _Explainer(Reading.of(model)), model.features_of(table)
+def explain(model: Model, features: Floats) -> dict[str, NDArray[Any]]:
+    """The columns that explain each row's action."""
+    explainer = _Explainer(Reading.of(model))
     firsts = range(0, max(len(features), 1), _BLOCK)
     blocks = [explainer.columns(features[first : first + _BLOCK]) for first in firsts]
-    joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    return model.rule.predict(features), joined
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def legend(model: Model) -> str | None:
+    """For a rule whose `score` is not the total that its text adds up."""
+    if not (name := _name_of_total(Reading.of(model))):
+        return None
+    total = f"The column '{name}' is the total that the printed rule adds up."
+    if len(model.actions) > 2:
+        return total
+    second = wording_of(model).order(1)
+    return f"{total} 'score' is that total less the cut-off: above 0, the rule says to {second}."
+
+
+def _name_of_total(reading: Reading) -> str | None:
+    """If the printed rule compares one total with its cut-offs."""
+    formula = reading.formula
+    if isinstance(formula, Highest) and (len(formula.scores) == 2 or ReferralBand.of(formula)):
+        return "points" if reading.model.rule.kind == "scorecard" else "total"
+    return None
 
 
 class _Explainer:
@@ -48,6 +66,8 @@ class _Explainer:
             found |= {f"score_{action}": score for action, score in pairs}
             if len(formula.scores) == 2:
                 found = {"score": scores[:, 1] - scores[:, 0]}
+            if name := _name_of_total(self._reading):
+                found[name] = placed(self._reading.model.rule, features)[1]
             self._by_lead(formula, features, scores, reasons)
         else:
             found["path"] = np.full(len(features), "", dtype=object)

@@ -111,23 +111,31 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         import pandas
 
         table = self._known_table(X)
-        actions, columns = explain(self.model_, table)
+        features = self.model_.features_of(table)
+        actions, columns = self.model_.rule.predict(features), explain(self.model_, features)
         index = X.index if hasattr(X, "iloc") else None
         return pandas.DataFrame({"prediction": self._labels()[actions], **columns}, index=index)
 
-    def to_sql(self, dialect: str | None = None, with_score: bool = False) -> str:
+    def to_sql(
+        self, dialect: str | None = None, with_score: bool = False, flag_unseen: bool = False
+    ) -> str:
         """The rule as one expression, for `SELECT (...) FROM t`.
 
         `dialect` is sqlite, duckdb, postgresql, mysql or mariadb; without one the text suits the
-        first three. `with_score` gives a select list instead, with scores and risks or effects.
+        first three. `with_score` gives a select list instead, with the scores and the probabilities
+        or effects. So does `flag_unseen`, whose column `has_unseen_category` is 1 for a row with a
+        category that training lacked. The rule takes such a category for the commonest one.
         """
         check_is_fitted(self)
-        return to_sql(self.model_, dialect, with_score)
+        return to_sql(self.model_, dialect, with_score, flag_unseen)
 
-    def to_python(self) -> str:
-        """The source of one function, `predict(row)`, that needs no library."""
+    def to_python(self, flag_unseen: bool = False) -> str:
+        """The source of one function, `predict(row)`, that needs no library.
+
+        `flag_unseen` adds a second one, `has_unseen_category(row)`.
+        """
         check_is_fitted(self)
-        return to_python(self.model_)
+        return to_python(self.model_, flag_unseen)
 
     def summary(self, verbose: bool = False) -> str:
         """The rule and its figures, as `hscop fit` prints them."""

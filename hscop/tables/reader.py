@@ -25,8 +25,13 @@ class ReadOptions(Settings):
     sheet: str | None = setting(None, "of a workbook or a SAS transport file (the first)", "NAME")
 
 
-def read_table(path: PathLike, options: ReadOptions | None = None) -> Table:
-    """The kind of file is told by its content, not by its name."""
+def read_table(
+    path: PathLike, options: ReadOptions | None = None, keeps_text: bool = False
+) -> Table:
+    """The kind of file is told by its content, not by its name.
+
+    Unless it `keeps_text`, the memory for a column's text is freed once the column is parsed.
+    """
     options = options or ReadOptions()
     data, advice = read_bytes(path, MOST_BYTES), ""
     try:
@@ -48,6 +53,8 @@ def read_table(path: PathLike, options: ReadOptions | None = None) -> Table:
             raise InputError("The table has a header but no rows. Add some.")
     except InputError as error:
         raise InputError(f"{path}: {error}{advice}".replace(f"{path}: {path}", str(path))) from None
+    if not keeps_text:
+        table.written.clear()
     return table
 
 

@@ -124,7 +124,7 @@ class Table:
     """Columns are parsed on first use, so a fault in one that is ignored does no harm.
 
     A table that is not `named` came from a bare array, and is matched by position. `advice` goes
-    with the error for a column that it lacks.
+    with the error for a column that it lacks. `written` gives a column's cells as a file has them.
     """
 
     def __init__(
@@ -132,6 +132,7 @@ class Table:
     ) -> None:
         self._columns: dict[str, Column | Callable[[], Column]] = dict(columns)
         self.n_rows, self.named, self.advice = n_rows, named, ""
+        self.written: dict[str, Callable[[], list[str]]] = {}
 
     @property
     def names(self) -> list[str]:
@@ -156,6 +157,17 @@ class Table:
             # Dropping the parser frees the text that it holds.
             column = self._columns[resolved] = column()
         return column
+
+    def texts(self, name: str) -> list[str]:
+        """The cells as they were written, or else as their values print."""
+        if (written := self.written.get(self.resolve(name))) is not None:
+            return written()
+        column = self[name]
+        positions, labels = column.labels()
+        texts = np.array([*map(str, labels), ""], dtype=object)[positions]
+        if column.blank_texts is not None:
+            texts[column.missing] = column.blank_texts[column.missing]
+        return list(texts)
 
     def take(self, rows: Ints) -> "Table":
         def taken(name: str) -> Column:

@@ -1,6 +1,6 @@
 """Tables from delimited text, and from rows of text cells."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import chain, islice
@@ -79,7 +79,12 @@ def _notation(rows: Sequence[Row], mark: DecimalMark | None, separator: str) -> 
 
 
 def _table(
-    header: Header, parsers: list[_Parser], n_rows: int, foot: list[Row], notation: Notation
+    header: Header,
+    parsers: list[_Parser],
+    written: Callable[[int], list[str]],
+    n_rows: int,
+    foot: list[Row],
+    notation: Notation,
 ) -> Table:
     names = [name or f"Unnamed: {at}" for at, name in enumerate(header.names)]
 
@@ -90,7 +95,14 @@ def _table(
     columns = (
         (n, partial(parse, n, n_rows - n_totals)) for n, parse in zip(names, parsers, strict=True)
     )
-    return Table(distinct_columns(columns), n_rows - n_totals)
+    table = Table(distinct_columns(columns), n_kept := n_rows - n_totals)
+
+    def texts(position: int) -> list[str]:
+        return written(position)[:n_kept]
+
+    counts = Counter(names)
+    table.written = {n: partial(texts, at) for at, n in enumerate(names) if counts[n] == 1}
+    return table
 
 
 def from_rows(rows: Iterable[Row], mark: DecimalMark | None, separator: str = "") -> Table:
@@ -111,7 +123,11 @@ def from_rows(rows: Iterable[Row], mark: DecimalMark | None, separator: str = ""
         )
 
     parsers: list[_Parser] = [partial(parse, at) for at in range(len(header.names))]
-    return _table(header, parsers, len(body), body[-FOOT_ROWS:], notation)
+
+    def written(position: int) -> list[str]:
+        return [cells[position] for _, cells in body]
+
+    return _table(header, parsers, written, len(body), body[-FOOT_ROWS:], notation)
 
 
 def _read_with_arrow(
@@ -150,7 +166,7 @@ def _read_with_arrow(
     last = cells[-FOOT_ROWS:].to_pylist()
     foot = [(int(n), [*row.values()]) for n, row in zip(numbers[-FOOT_ROWS:], last, strict=True)]
     parsers: list[_Parser] = [partial(_parse_arrow, c, numbers, notation) for c in cells.columns]
-    return _table(header, parsers, len(cells), foot, notation)
+    return _table(header, parsers, lambda at: cells[at].to_pylist(), len(cells), foot, notation)
 
 
 def _may_hide_rows(cells: Any, data: bytes) -> bool:

@@ -76,8 +76,10 @@ def _predict(parser: ArgumentParser) -> None:
     _model_and_data(parser)
     add_flags(parser, None, None, Reading, only="missing")
     parser.add_argument("--out", metavar="FILE", help="write the CSV here, not to standard output")
+    keeping = "copy this column, such as an id, into the output"
+    parser.add_argument("--keep", action="append", metavar="COL", help=keeping)
     _switch(parser, "--raw-labels", "put no ' before labels that spreadsheets would run")
-    _switch(parser, "--probabilities", "add each class's calibrated risk")
+    _switch(parser, "--probabilities", "add each class's calibrated probability")
     _switch(parser, "--effects", "add each arm's effect against the first, with its interval")
     _switch(parser, "--explain", "add each row's score or path, and its main reasons")
 
@@ -91,7 +93,10 @@ def _export(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="sqlite, duckdb, postgresql, mysql or mariadb (a text that suits the first three)",
     )
-    _switch(parser, "--with-score", "a select list, with the scores and the risks or effects")
+    _switch(
+        parser, "--with-score", "a select list, with the scores and the probabilities or effects"
+    )
+    _switch(parser, "--flag-unseen", "also say whether a row has a category that training lacked")
     parser.add_argument("--out", metavar="FILE", help="write it here, not to standard output")
 
 
