@@ -1,0 +1,57 @@
+"""Independent solves of one problem, or of its parts, give their best rule and a valid bound."""
+
+import numpy as np
+import pytest
+
+from hscop import ConstrainedClassifier, Status, StopReason
+from hscop.candidates import restarts
+
+pytestmark = pytest.mark.usefixtures("no_estimate")
+X = np.arange(12.0)[:, None]
+Y = np.array([0, 0, 0, 0, 1, 1, 2, 2, 2, 2, 2, 1])
+STUMP = {"rule": "tree", "max_depth": 1, "aim": "training", "jobs": 1, "time_limit": 60}
+
+
+@pytest.fixture
+def shares(monkeypatch):
+    found, solve = [], restarts._solve_share
+
+    def recorded(*given):
+        found.append(solve(*given))
+        return found[-1]
+
+    monkeypatch.setattr(restarts, "_solve_share", recorded)
+    return found
+
+
+def test_a_decomposition_keeps_its_best_labelling_and_the_bound_of_them_all(shares):
+    best = max(
+        np.mean(np.where(X[:, 0] < cut, left, right) == Y)
+        for cut in range(12)
+        for left in range(3)
+        for right in range(3)
+    )
+    model = ConstrainedClassifier(decompose=True, work_budget=5, **STUMP).fit(X, Y)
+    assert min(share.objective for share in shares) < best - 0.1
+    assert model.score(X, Y) == pytest.approx(best) == model.result_.objective
+    assert model.result_.bound >= max(share.bound for share in shares) - 1e-9 >= best - 2e-9
+
+
+def test_a_decomposition_that_is_cut_short_proves_nothing(monkeypatch):
+    every = restarts.Workers.all
+
+    def only_the_last(workers, work, tasks, clock):
+        return every(workers, work, tasks[-1:], clock)
+
+    monkeypatch.setattr(restarts.Workers, "all", only_the_last)
+    found = ConstrainedClassifier(decompose=True, work_budget=5, **STUMP).fit(X, Y).result_
+    assert found.objective <= 0.75 < found.bound
+    assert (found.status, found.stop_reason) == (Status.FEASIBLE, StopReason.TIME_LIMIT)
+
+
+def test_restarts_differ_and_the_best_is_kept(shares):
+    settings = STUMP | {"start": "plain", "strategy": "none", "restarts": 6}
+    model = ConstrainedClassifier(**settings).fit(X, Y)
+    reached = [share.objective for share in shares]
+    assert len(reached) == 6 and min(reached) < max(reached)
+    assert model.score(X, Y) == pytest.approx(max(reached))

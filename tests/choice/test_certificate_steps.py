@@ -1,0 +1,108 @@
+"""Each step that a certificate's guarantee rests on, against answers worked out by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import beta
+
+from hscop import ConstrainedClassifier, PolicyLearner
+from hscop import constraints as c
+from hscop.choice import certification
+from hscop.problems.rules.linear.rule import LinearRule
+from hscop.problems.statistics.folds import reserved_half
+
+pytestmark = pytest.mark.usefixtures("no_estimate")
+N = 400
+X = np.random.default_rng(0).permutation(N)[:, None] / N
+RESERVED = reserved_half(N, 0, None, None)
+BRIEF = {"confidence": 0.95, "aim": "training", "strategy": "none", "work_budget": 2, "jobs": 1}
+
+
+@pytest.fixture
+def sequences(monkeypatch):
+    """The rules that each certificate of a test was given to test, in their order."""
+    found, in_order = [], certification._in_testing_order
+
+    def recorded(*given):
+        found.append(in_order(*given))
+        return found[-1]
+
+    monkeypatch.setattr(certification, "_in_testing_order", recorded)
+    return found
+
+
+@pytest.fixture
+def certify(monkeypatch):
+    """A certificate of rules that each give True to the top so many rows in a hundred."""
+
+    def fitted(percentages, limits=None, **settings):
+        def rules(nominal, *_):
+            tops = (
+                LinearRule(weights=[[0.0], [1.0]], intercepts=[0.0, p / 100 - 1 + 1e-6])
+                for p in percentages
+            )
+            return [replace(nominal.fitted, rule=rule) for rule in tops]
+
+        monkeypatch.setattr(certification, "_in_testing_order", rules)
+        model = ConstrainedClassifier(limits or [c.MaxShare(True, 0.5)], **BRIEF | settings)
+        model.fit(X, X[:, 0] >= 0.4)
+        return model.model_.certificate, round(100 * model.predict(X).mean())
+
+    return fitted
+
+
+@pytest.mark.parametrize("kind", ["classifier", "policy"])
+def test_no_outcome_of_the_testing_half_shapes_a_rule(kind, sequences):
+    x, arm = np.c_[X, np.random.default_rng(1).normal(size=N)], np.arange(N) % 2
+    noise = np.random.default_rng(2).normal(size=N)
+    for sign in (1, -1):
+        score = np.where(RESERVED, sign, 1) * (x[:, 0] - 0.5 + 0.2 * x[:, 1]) + 0.1 * noise
+        if kind == "classifier":
+            ConstrainedClassifier([c.MinRecall(True, 0.7)], confidence=0.9).fit(x, score > 0)
+        else:
+            learner = PolicyLearner([c.MaxShare(1, 0.4)], confidence=0.9, randomised=True)
+            learner.fit(x, arm * score, arm)
+    first, second = ([fit.rule for fit in fits] for fits in sequences)
+    assert len(first) > 2 and first == second
+
+
+@pytest.mark.parametrize(
+    ("percentages", "is_certified", "returned"),
+    [
+        ([10, 20, 30], True, 30),
+        ([10, 20, 70, 30], True, 20),
+        ([70, 10], False, 70),
+        # It meets the cap on the testing rows, but its interval does not.
+        ([10, 47, 30], True, 10),
+    ],
+)
+def test_the_sequence_ends_at_its_first_failure(certify, percentages, is_certified, returned):
+    certificate, share = certify(percentages)
+    assert (certificate.certified, share) == (is_certified, returned)
+    assert certificate.constraints[0].met == is_certified
+    assert (certificate.rows_needed is None) == is_certified and certificate.refusal is None
+
+
+def test_a_rule_must_pass_the_test_of_every_constraint(certify):
+    limits = [c.MaxShare(True, 0.5), c.MinShare(True, 0.2)]
+    assert [certify([p], limits)[0].certified for p in (21, 35, 49)] == [False, True, False]
+
+
+@pytest.mark.parametrize("confidence", [0.8, 0.99])
+def test_the_bounds_are_one_sided_and_rest_on_the_testing_rows_alone(certify, confidence):
+    limits = [c.MaxShare(True, 0.5), c.MinShare(True, 0.1)]
+    certificate, _ = certify([30], limits, confidence=confidence)
+    hits, (cap, floor) = (X[RESERVED, 0] >= 0.7).sum(), certificate.constraints
+    assert (certificate.rows, certificate.confidence) == (200, confidence)
+    assert cap.value == pytest.approx(hits / 200)
+    assert cap.high == pytest.approx(beta.ppf(confidence, hits + 1, 200 - hits))
+    assert floor.low == pytest.approx(beta.ppf(1 - confidence, hits, 201 - hits))
+
+
+def test_the_testing_half_is_random_or_else_the_later_one():
+    assert RESERVED.sum() == N / 2 and 80 < RESERVED[: N // 2].sum() < 120
+    assert (reserved_half(N, 1, None, None) != RESERVED).any()
+    times, clusters = np.array([5.0, 1, 9, 2, 8, 3, 7, 6]), np.array([0, 0, 1, 2, 1, 2, 3, 3])
+    assert list(reserved_half(8, 0, None, times)) == list(times > 5)
+    assert list(reserved_half(8, 0, clusters, times)) == list(np.isin(clusters, [1, 3]))
