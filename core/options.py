@@ -126,7 +126,7 @@ class SolveOptions(Settings):
     time_limit: float = setting(
         10.0, "seconds (10; for a fit for new data, as long as its planned work)", "S", gt=0, le=1e8
     )
-    seed: int = setting(0, "of all random numbers", "N", ge=0, lt=2**32)
+    seed: int = setting(0, "the seed of all random numbers", "N", ge=0, lt=2**32)
     jobs: int | None = setting(
         None, "threads; -1 means all cores, and -2 all but one (-1)", "N", ge=-4096, le=4096
     )

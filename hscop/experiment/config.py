@@ -73,7 +73,9 @@ class Experiment(Settings):
     backend: Any = setting("highs", "the MIP solver", "NAME")
     backends: list[Any] = setting([], "several MIP solvers", "NAME,NAME")
     settings: dict[str, Any] = {}
-    time_limit: Seconds | None = setting(None, "for each run (20; an hour if work is counted)", "S")
+    time_limit: Seconds | None = setting(
+        None, "the limit for each run (20; an hour if work is counted)", "S"
+    )
     time_limits: dict[int, Seconds] = {}
     work_budget: int | None = setting(
         None, "each run's effort, in about milliseconds; makes the grid repeat", "N", ge=1

@@ -115,13 +115,13 @@ def _can_compare(name: str, levels: Ints, received: Ints, caveats: Caveats | Non
     can_compare = bool(np.mean(np.asarray(n_arms)[levels] > 1) >= 0.5)
     if caveats is not None and not can_compare:
         caveats.add(
-            f"Most levels of the control {name!r} got only one arm, so the scores cannot compare "
-            "arms within them, and it may still confound the effects. Use a coarser column, or "
+            f"Most levels of the control {name!r} got only one arm, so arms cannot be compared "
+            "within them, and it may still confound the effects. Use a coarser column, or "
             "name it only as the cluster (--cluster)."
         )
     elif caveats is not None and len(levels) < _THIN_LEVELS * levels.max():
         caveats.add(
-            f"The scores adjust for {levels.max() + 1:,} levels of {name!r} with few rows each, so "
-            "the intervals are rough. A coarser column would be safer."
+            f"The estimates adjust for {levels.max() + 1:,} levels of {name!r} with few rows each, "
+            "so the intervals are rough. A coarser column would be safer."
         )
     return can_compare

@@ -68,7 +68,7 @@ class Balance:
                 tariffs.append(column)
                 caveats.add(
                     f"The cost {column.name!r} goes with the treatment. It looks like a list of "
-                    "prices that were known beforehand, so the scores adjust for it; say so with "
+                    "prices that were known beforehand, so it is adjusted for; say so with "
                     "--controls. If it came after the treatment, the figures are false: cap it "
                     "with --max-outcome instead."
                 )
@@ -103,7 +103,7 @@ class Balance:
     def note_unused(self, columns: Iterable[Column], caveats: Caveats) -> None:
         if names := self.broken_by(columns, by_level=True):
             caveats.add(
-                f"The scores do not adjust for {listed(names, 5)}, which predicts the treatment. "
-                "That is right if it came afterwards. Only if it was known beforehand, it may "
-                "confound the effects and belongs among the controls (--controls)."
+                f"The estimates do not adjust for {listed(names, 5)}, which predicts the "
+                "treatment. That is right if it came afterwards. If it was known beforehand, it "
+                "may confound the effects, and belongs among the controls (--controls)."
             )

@@ -16,7 +16,7 @@ from hscop.tables.frames import is_frame
 
 _CODED = ("table", "target", "treatment", "event", "controls")
 # Counts are written out up to so many rows. Beyond that, each copy stands for several people.
-_MOST_COPIES = 1_000_000
+MOST_COPIES = 1_000_000
 
 
 class Names(tuple[str, ...]):
@@ -106,7 +106,7 @@ class Inputs:
             raise InputError("All sample weights are zero. Give some rows a positive weight.")
         if kept.all() and self.counts is None:
             return self
-        rows, thinning = np.flatnonzero(kept), min(_MOST_COPIES / counts[kept].sum(), 1)
+        rows, thinning = np.flatnonzero(kept), min(MOST_COPIES / counts[kept].sum(), 1)
         n_copies = np.ceil(counts[kept] * thinning).astype(int)
         copies = np.repeat(np.arange(len(rows)), n_copies)
         parts = {field.name: getattr(self, field.name) for field in fields(self)}

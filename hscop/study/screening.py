@@ -51,8 +51,8 @@ def note_unordered(columns: Sequence[Column], target: Column, is_policy: bool) -
             is_known = ~column.missing[rows]
             if is_jagged(ranks(column, rows[is_known]), values[is_known] * 1.0):
                 warn(
-                    f"Column {column.name!r} bears on {target.name!r}, but values that lie close "
-                    "together are no more alike in that than others. If they are codes, declare "
+                    f"Column {column.name!r} may hold codes: it predicts {target.name!r}, but rows "
+                    "with close values are no more alike than others. If they are codes, declare "
                     "the column --categorical; if not, --numeric."
                 )
 

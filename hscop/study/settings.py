@@ -21,14 +21,20 @@ class Roles(Settings):
     event: str | None = setting(
         None, "the outcome is a time, censored where this is 0", "COL", only="policy"
     )
-    weight: str | None = setting(None, "how much a row counts; it is one observation", "COL")
+    weight: str | None = setting(
+        None, "how much each row counts; a row stays one observation", "COL"
+    )
     counts: str | None = setting(None, "how many people a row stands for, each observed", "COL")
-    group: str | list[str] | None = setting(None, "each gets its own gap between groups", "A,B")
+    group: str | list[str] | None = setting(
+        None, "the groups that --max-disparity compares; each column gets its own cap", "A,B"
+    )
     cluster: str | None = setting(None, "rows that belong together, such as a school", "COL")
     current: str | None = setting(None, "the decisions made today, to compare with", "COL")
-    time: str | None = setting(None, "a date or a number; held-out rows come later", "COL")
+    time: str | None = setting(
+        None, "a date or a number, so that the rule is tested on later rows", "COL"
+    )
     by: list[str] | None = setting(
-        None, "give every figure for each group; may be a feature", "A,B"
+        None, "also give every figure for each group in these columns", "A,B"
     )
 
 
@@ -48,10 +54,16 @@ class Reading(Settings):
         True, "terms on whether a value is missing", flag="--no-missing-terms"
     )
     controls: tuple[str, ...] | None = setting(
-        None, "known before the treatment; adjusted for, never read", "A,B", only="policy"
+        None,
+        "columns from before the treatment to adjust for, which the rule may not read",
+        "A,B",
+        only="policy",
     )
     propensity_of: Label | None = setting(
-        None, "with two arms: if the propensity is always this arm's", "ARM", only="policy"
+        None,
+        "with two arms, say that --propensity is the chance of this arm in every row",
+        "ARM",
+        only="policy",
     )
     randomised: bool = setting(
         False,
@@ -84,7 +96,7 @@ class ColumnLimits(Settings):
         None, "by name or for each column: 1 if it is increasing, -1 if decreasing", flag=False
     )
     monotonic_for: Label | None = setting(
-        None, "what a rise in an increasing column never takes away (of two, the second)", "LABEL"
+        None, "the class or arm that increasing columns favour (of two, the second)", "LABEL"
     )
     required_features: tuple[str, ...] | None = setting(
         None, "columns that the rule must use", "A,B", flag="--require-feature"

@@ -48,8 +48,8 @@ def time_survived(
             )
     if (share := np.mean(followed < LEAST_FOLLOWED)) > _FEW_FOLLOWED:
         caveats.add(
-            f"For {share:.0%} of the rows, like ones were hardly ever followed to the horizon, so "
-            "their later survival rests on a model. A shorter --horizon would be safer."
+            f"{share:.0%} of the rows are of a kind that was hardly ever followed to the horizon, "
+            "so their later survival rests on a model. A shorter --horizon would be safer."
         )
     return outcome
 

@@ -20,7 +20,7 @@ _MOST_EXPANSION = 500
 class ReadOptions(Settings):
     """Answers for what a file leaves ambiguous."""
 
-    encoding: str | None = setting(None, "of a text file", "NAME")
+    encoding: str | None = setting(None, "the encoding of a text file", "NAME")
     decimal: DecimalMark | None = setting(None, "the decimal mark, . or ,", "MARK")
     sheet: str | None = setting(None, "of a workbook or a SAS transport file (the first)", "NAME")
 

@@ -53,7 +53,10 @@ class WeightedError(Metric):
     name, kinds = "weighted-error", ("classifier",)
     lower_is_better = counts_errors = True
     capped_errors: ErrorWeights = setting(
-        ..., "an error of the weighted sum", "TRUE:PREDICTED=W", flag="--capped-error"
+        ...,
+        "an error rate and its weight, for --max-weighted-error",
+        "TRUE:PREDICTED=W",
+        flag="--capped-error",
     )
 
     def measure(self, sample: Sample) -> Requirement:
@@ -66,7 +69,7 @@ class NeymanPearson(Metric):
 
     name, kinds = "neyman-pearson", ("classifier",)
     error_weights: ErrorWeights | None = setting(
-        None, "for neyman-pearson (1)", "TRUE:PREDICTED=W", flag="--error-weight"
+        None, "its rate's weight in neyman-pearson (1)", "TRUE:PREDICTED=W", flag="--error-weight"
     )
 
     def measure(self, sample: Sample) -> Requirement:
@@ -88,7 +91,7 @@ class ErrorCost(Metric):
 
     name, kinds, lower_is_better = "cost", ("classifier",), True
     error_costs: ErrorWeights = setting(
-        ..., "for cost: that of one such row (1)", "TRUE:PREDICTED=C", flag="--error-cost"
+        ..., "the cost of one such error (1)", "TRUE:PREDICTED=C", flag="--error-cost"
     )
     refer_cost: float | None = setting(
         None,

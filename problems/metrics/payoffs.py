@@ -52,7 +52,7 @@ class MeanCost(Metric):
 
     name, lower_is_better = "mean-cost", True
     costs: Any = setting(
-        ..., "a number, or a column known beforehand (0)", "LABEL=C", flag="--cost"
+        ..., "its cost for a row: a number, or a column (0)", "LABEL=C", flag="--cost"
     )
 
     def measure(self, sample: Sample) -> Requirement:

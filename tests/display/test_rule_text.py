@@ -131,7 +131,7 @@ def test_codes_are_no_quantities():
             table := pd.DataFrame({"homeZip": codes[place]}), y
         )
     assert model.score(table, y) > 0.82
-    with pytest.warns(match="'branch' bears on.*--categorical"):
+    with pytest.warns(match="'branch' may hold codes.*--categorical"):
         ConstrainedClassifier(**SEARCH).fit(pd.DataFrame({"branch": codes[place]}), y)
     kept = ConstrainedClassifier(numeric=["homeZip"], **SEARCH).fit(table, y)
     assert kept.model_.feature_names == ["homeZip"]

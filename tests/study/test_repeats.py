@@ -10,7 +10,6 @@ from hscop import ConstrainedClassifier, InputError, PolicyLearner
 from hscop.constraints import Budget, MinRecall
 from hscop.study import inputs
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 rng = np.random.default_rng
 BRIEF = {"aim": "training", "strategy": "none", "work_budget": 5, "jobs": 1, "time_limit": 100}
 
@@ -79,7 +78,7 @@ def test_counts_give_the_answer_of_the_rows_written_out(cli):
 
 @pytest.mark.usefixtures("no_estimate")
 def test_huge_counts_keep_their_figures_and_their_costs(monkeypatch):
-    monkeypatch.setattr(inputs, "_MOST_COPIES", 500)
+    monkeypatch.setattr(inputs, "MOST_COPIES", 500)
     d = cells(10**9).assign(n=lambda d: d.n * (d.band > 0))
     model = ConstrainedClassifier([Budget(9, {0: d.band.to_numpy()})], **BRIEF)
     with pytest.warns(match="intervals are as wide as for"):

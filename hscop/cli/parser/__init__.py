@@ -49,7 +49,12 @@ def _frontier(parser: ArgumentParser) -> None:
         add = kind.add_argument_group("frontier (the time limit is per point)").add_argument
         examples = "such as max-gini, max-share=ARM or at-least=f1:CLASS"
         add("--vary", required=True, metavar="FLAG[=LABEL]", help=examples)
-        add("--bounds", required=True, metavar="A,B,C|LOW:HIGH[:N]", help="or N even steps (5)")
+        add(
+            "--bounds",
+            required=True,
+            metavar="A,B,C|LOW:HIGH[:N]",
+            help="a list, or a range with N even steps (5)",
+        )
         add(
             "--plot",
             default="frontier.png",
@@ -158,7 +163,7 @@ def _output_flags(parser: ArgumentParser, has_json: bool = True, is_tracked: boo
 
 
 def tracker_flags(parser: ArgumentParser) -> None:
-    parser.add_argument("--tracker", default="mlflow", metavar="NAME", help="(mlflow)")
+    parser.add_argument("--tracker", default="mlflow", metavar="NAME", help="logs the run (mlflow)")
     parser.add_argument(
         "--no-track", dest="tracker", action="store_const", const=None, help="log nothing"
     )

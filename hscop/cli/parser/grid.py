@@ -37,7 +37,9 @@ def _grid_flags(parser: ArgumentParser, add_output: Callable[[ArgumentParser], N
     add_flags(parser, "methods", None, Experiment, only=_METHODS)
     others = " ".join(set(Experiment.model_fields) - set(_PROBLEMS.split()))
     runs = add_flags(parser, "runs", None, Experiment, Restarts, only=f"{others} scheduler")
-    runs.add_argument("--config", metavar="FILE.toml", help="flags override it")
+    runs.add_argument(
+        "--config", metavar="FILE.toml", help="a grid as a file, which flags override"
+    )
     add = parser.add_argument_group("output").add_argument
     add("--out", action="append", metavar="FILE", help="save the summary: .csv, .md, .tex or .html")
     add("--plot", metavar="FILE", help="draw the objective against time")

@@ -35,11 +35,8 @@ def problem_flags(parser: ArgumentParser, kind: str) -> None:
         columns.add_argument("--target", required=True, metavar="COL", help="the true class")
     columns.add_argument("--ignore", action="append", metavar="A,B", help="columns to leave out")
     limits = add_flags(parser, "what the rule must do with columns", kind, ColumnLimits)
-    for flag, effect in (
-        ("--increasing", "from the second action to the first"),
-        ("--decreasing", "the other way"),
-    ):
-        meaning = f"a higher value never moves a row {effect}"
+    for flag, side in (("--increasing", "higher"), ("--decreasing", "lower")):
+        meaning = f"a {side} value never takes the favoured class or arm away"
         limits.add_argument(flag, action="append", metavar="A,B", help=meaning)
     add_flags(parser, "goal", kind, Goal)
     add_constraint_flags(parser, kind)
@@ -53,9 +50,15 @@ def problem_flags(parser: ArgumentParser, kind: str) -> None:
 
 def evaluation_flags(parser: ArgumentParser) -> None:
     group = add_flags(parser, "evaluation (each defaults to that of the fit)", None, Roles)
-    group.add_argument("--target", "--outcome", dest="target", metavar="COL")
     group.add_argument(
-        "--level", type=float, default=0.95, metavar="P", help="of the intervals (0.95)"
+        "--target", "--outcome", dest="target", metavar="COL", help="the class or outcome"
+    )
+    group.add_argument(
+        "--level",
+        type=float,
+        default=0.95,
+        metavar="P",
+        help="the confidence level of the intervals (0.95)",
     )
     scorers = (scorer for _, scorer in declared("scorers"))
     add_flags(parser, "scores", None, Goal, Reading, only=_OF_THE_ROWS)
@@ -65,7 +68,9 @@ def evaluation_flags(parser: ArgumentParser) -> None:
 def retuning_flags(parser: ArgumentParser) -> None:
     """The model is not read yet, so these are for both kinds."""
     group = add_flags(parser, "columns (each defaults to that of the fit)", None, Roles)
-    group.add_argument("--target", "--outcome", dest="target", metavar="COL")
+    group.add_argument(
+        "--target", "--outcome", dest="target", metavar="COL", help="the class or outcome"
+    )
     add_flags(parser, "goal (as in the fit)", None, Goal, SolveOptions, only=_OF_THE_GOAL)
     add_flags(parser, "scores", None, Goal, Reading, only=_OF_THE_ROWS)
     add_constraint_flags(parser, None)
