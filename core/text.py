@@ -21,6 +21,11 @@ def number(value: float | None, digits: int = 5) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def counted(count: float, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{count:,.0f} {noun}{'s' * (round(count) != 1)}"
+
+
 def table(
     header: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[int] = (0,)
 ) -> str:

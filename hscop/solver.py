@@ -35,7 +35,7 @@ class Solver(Settings):
     neighbourhood: Any = setting("local", "what a restricted MIP may move", "NAME")
     start: Any = setting("search", "which searches take part", "NAME")
     backend: Any = setting("highs", "the MIP solver", "NAME")
-    searches: tuple[Any, ...] = setting((), "one more search", "NAME", flag="--search")
+    searches: tuple[Any, ...] = setting((), "add this search", "NAME", flag="--search")
     without: tuple[Any, ...] = setting((), "leave out a search, or a method such as pip", "NAME")
     options: SolveOptions = SolveOptions()
     part_settings: dict[str, Any] = {}

@@ -75,7 +75,9 @@ def hscop_problems() -> list[Component[Any]]:
 
 
 class Portfolio(Settings):
-    large_losses: float = setting(0.05, "their greatest share of the scenarios", "P", ge=0, le=1)
+    large_losses: float = setting(
+        0.05, "the greatest share of the scenarios with a large loss", "P", ge=0, le=1
+    )
 
     def __call__(self, instance: Instance) -> Any:
         from hscop.problems.general.portfolio import portfolio

@@ -3,7 +3,7 @@
 import math
 
 from hscop.choice.records import Band
-from hscop.core.text import number, printable
+from hscop.core.text import counted, printable
 from hscop.display.cells import Cells, with_interval
 from hscop.model.file import Model
 from hscop.problems.rules.formula import Highest, ReferralBand
@@ -35,20 +35,20 @@ def band_cells(model: Model) -> Cells:
     ]
     if ReferralBand.of(formula):
         rows.sort(key=lambda row: [str(model.actions[at]) for at in (0, 2, 1)].index(row[1]))
-    return Cells([title, noun, "rows", *estimates(model, model.bands[0])], rows)
+    return Cells([title, noun, "training rows", *estimates(model, model.bands[0])], rows)
 
 
 def estimates(model: Model, band: Band) -> dict[str, str]:
-    """Its risks or effects, by their names."""
+    """Its probabilities or effects, by their names."""
     labels = [printable(action) for action in model.classes]
     if band.risks:
         risks = {
-            f"risk of {label}": f"{risk:.1%}"
+            f"probability of {label}": f"{risk:.1%}"
             for label, risk in zip(labels, band.risks, strict=True)
         }
         shown = [class_at_risk(model)] if len(labels) == 2 else range(len(labels))
         if len(labels) > _MOST_COLUMNS:
-            return {"risk of that class": [*risks.values(), ""][band.action]}
+            return {"probability of that class": [*risks.values(), ""][band.action]}
         return dict(list(risks.items())[at] for at in shown)
     effects = ["unknown" if f.value is None else with_interval(f, 3) for f in band.effects]
     if len(labels) > _MOST_COLUMNS:
@@ -65,16 +65,14 @@ def class_at_risk(model: Model) -> int:
 
 
 def band_note(model: Model) -> str:
-    what = (
-        "Risks"
-        if model.kind == "classifier"
-        else f"Effects, against {printable(model.actions[0])},"
-    )
+    noun = "probabilities" if model.kind == "classifier" else "effects"
+    against = f"Each effect compares an arm with {printable(model.actions[0])}. "
+    opening = against * (model.kind == "policy")
     if model.validation is None or model.validation.calibration_slope is None:
-        return f"{what} are those of the training rows, so they may differ by too much."
-    slope = number(model.validation.calibration_slope, 2)
+        return f"{opening}These {noun} are those of the training rows, so they may differ too much."
     return (
-        f"{what} are calibrated on held-out rows (slope {slope}); the counts are of training rows."
+        f"{opening}On held-out rows, the {noun} differed {model.validation.calibration_slope:.0%} "
+        "as much as in training, so the table is calibrated to that."
     )
 
 
@@ -127,7 +125,7 @@ def leaf_captions(model: Model, boxes: list[Box]) -> dict[int, list[str]]:
         return {}
     return {
         at: [
-            f"{band.rows:,} row{'s' * (band.rows != 1)}",
+            counted(band.rows, "row"),
             *(f"{name}: {text.rstrip(' ~')}" for name, text in estimates(model, band).items()),
         ]
         for at, band in zip(leaves(0), model.bands, strict=True)

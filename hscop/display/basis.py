@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hscop.choice.records import Qini
-from hscop.core.text import number, printable
+from hscop.core.text import counted, number, printable
 from hscop.model.file import Model
 from hscop.study.records import Overlap
 
@@ -35,22 +35,27 @@ def objective_label(model: Model, name: str) -> str:
     return f"{'' if model.is_minimised else 'welfare: '}mean {outcome_name(model)}"
 
 
+def objective_name(model: Model, name: str) -> str:
+    """The same, for a sentence."""
+    return objective_label(model, name).removeprefix("welfare: ")
+
+
 def basis_lines(model: Model, overlap: Overlap | None) -> list[str]:
     if overlap is None:
         return []
     readable = [encoder.name for encoder in model.encoders]
     lines = [f"The rule may read: {_names(readable)}."]
     if further := [name for name in overlap.adjusted_for if name not in readable]:
-        lines.append(f"The scores adjust for those, and for: {_names(further, len(further))}.")
+        lines.append(f"The estimates adjust for those, and for: {_names(further, len(further))}.")
     elif overlap.adjusted_for:
-        lines.append("The scores adjust for those, and for nothing else.")
+        lines.append("The estimates adjust for those, and for nothing else.")
     if overlap.source in ("given", "randomised") and model.parameters.get("scores") == "ipw":
-        lines[1:] = ["The scores adjust for nothing but the known propensities."]
+        lines[1:] = ["The estimates adjust for nothing but the known propensities."]
     pairs = zip(model.actions, overlap.effective_rows, strict=True)
-    sizes = ", ".join(f"{size:,.0f} for {arm}" for arm, size in pairs)
+    sizes = ", ".join(f"{size:,.0f} for arm {arm}" for arm, size in pairs)
     lines.append(
-        f"Overlap: least propensity {overlap.least_propensity:.3g} ({overlap.source}); "
-        f"effective sample size {sizes}."
+        f"Overlap: each row had a chance of at least {overlap.least_propensity:.3g} of getting its "
+        f"arm (source: {overlap.source}). The effective sample size is {sizes}."
     )
     return [printable(line) for line in lines]
 
@@ -59,15 +64,16 @@ def margin_lines(model: Model) -> list[str]:
     if not model.rows_inside_margin:
         return []
     return [
-        f"{model.rows_inside_margin:,} training row(s) lie inside the margin. They earn nothing in "
-        f"the solver's objective, {number(model.result.objective)}; the tables count their actions."
+        f"The margin holds {counted(model.rows_inside_margin, 'training row')}. Such rows earn "
+        f"nothing in the solver's objective, which is {number(model.result.objective)}, but the "
+        "tables count their actions."
     ]
 
 
 def area_line(curve: Qini) -> str:
     area = curve.area
     ends = f"[{number(area.low, 2)}, {number(area.high, 2)}]"
-    return f"Gain over the lottery, as a mean over all spends: {number(area.value, 2)} {ends}"
+    return f"Mean distance of the curve above the lottery: {number(area.value, 2)} {ends}"
 
 
 def caveat_lines(model: Model) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from hscop.choice.records import Assessment, Figure
 from hscop.core.errors import listed
 from hscop.core.model.result import StopReason
-from hscop.core.text import number
+from hscop.core.text import counted, number
 from hscop.model.file import Model
 from hscop.study.encoding import feature_origins
 from hscop.tables.table import name_key
@@ -38,8 +38,8 @@ def cautions(model: Model) -> list[str]:
         found.append("The constraints are not certified.")
     if unused := _unused_settings(model):
         found.append(
-            f"Cross-validation chose a candidate without the full search, so {listed(unused)} had "
-            "no effect. The aim 'training' always runs that search."
+            f"This fit did not need the full search, so {listed(unused)} had no effect. The aim "
+            "'training' always runs that search."
         )
     return [*found, *reservations(model), *sense_lines(model)]
 
@@ -124,8 +124,8 @@ def guess_lines(found: Assessment) -> list[str]:
     if not found.unsupported_rows:
         return []
     return [
-        f"The rule gives {found.unsupported_rows:,} row(s) an arm for which their kind has next to "
-        "no evidence. Their outcomes are a guess, and the intervals allow for any."
+        f"The rule gives {counted(found.unsupported_rows, 'row')} an arm for which their kind has "
+        "next to no evidence. Their outcomes are a guess, and the intervals allow for any outcome."
     ]
 
 

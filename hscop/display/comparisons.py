@@ -11,6 +11,8 @@ from hscop.model.file import Model
 
 # Up to so many parts stand side by side, with one figure to a line.
 _SIDE_BY_SIDE = 4
+# On fewer rows an approximate interval means nothing, so none is shown.
+_LEAST_ROWS = 10
 
 
 def current_cells(model: Model, found: Assessment, title: str) -> Cells:
@@ -63,10 +65,12 @@ def _figures(model: Model, found: Assessment) -> dict[str, str]:
         figures |= {figure.name: figure for figure in (found.risks.auc, found.risks.brier)}
     change = "change against" if model.is_minimised else "gain over"
     for action, baseline in zip(model.actions, found.single_arms, strict=False):
-        figures[f"{change} {action} for all"] = baseline.gain
+        figures[f"{change} giving everyone {action}"] = baseline.gain
     figures |= {f"{change} today": found.current.gain} if found.current else {}
     cells = {"rows": f"{found.rows:,}"}
-    cells |= {name: with_interval(figure, 3).rstrip(" ~") for name, figure in figures.items()}
+    for name, figure in figures.items():
+        is_rough = found.rows < _LEAST_ROWS and not figure.exact
+        cells[name] = number(figure.value, 3) if is_rough else with_interval(figure, 3).rstrip(" ~")
     for kind, rates in (
         ("share", found.shares),
         ("precision", found.precision),

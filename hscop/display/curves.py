@@ -10,7 +10,7 @@ from hscop.core.errors import InputError
 from hscop.display.bands import class_at_risk
 from hscop.display.basis import area_line, objective_label
 from hscop.display.canvas import BLUE, GREY, ORANGE, RED, model_of, new_axes, plain
-from hscop.display.gains import Scale, curve_along
+from hscop.display.gains import Scale, lead_line
 from hscop.model.file import Model
 
 
@@ -44,7 +44,7 @@ def calibration(source: Any, assessment: Assessment | None = None) -> Figure:
         "evaluation" if assessment else "training" if found is model.training else "out of sample"
     )
     axes.plot(stated, observed, "o-", color=BLUE, label=rows)
-    axes.set(xlabel=f"stated risk of {whose}", ylabel="rate observed")
+    axes.set(xlabel=f"stated probability of {whose}", ylabel="rate observed")
     axes.legend(frameon=False, loc="upper left")
     return figure
 
@@ -114,8 +114,7 @@ def frontier(source: Any) -> Figure:
         axes.plot(
             unmet, [0.03] * len(unmet), "x", color=RED, transform=floor, label="no rule found"
         )
-    if curve := curve_along(source.constraint, source.models):
-        axes.set_title(area_line(curve), loc="left", size=9)
+    axes.set_title(lead_line(source.models) or "", loc="left", size=9)
     if scale.baseline is not None:
         axes.axhline(0, color=GREY, linewidth=0.5)
     side = "most" if source.models[0].training.constraints[-1].at_most else "least"

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 from hscop.choice.records import Figure
 from hscop.core.text import number, printable
-from hscop.display.basis import area_line, goal_line
+from hscop.display.basis import goal_line
 from hscop.display.cells import Cells, with_interval
-from hscop.display.gains import Scale, curve_along
+from hscop.display.gains import Scale, lead_line
 from hscop.model.file import Model
 
 
 def frontier_parts(
     constraint: str, points: Sequence[tuple[float, Figure, Model]]
 ) -> tuple[list[str], Cells, list[str]]:
-    """With the lines above and below it. The cost is the training objective given up, against the
-    loosest bound."""
+    """The table, with the lines above and below it."""
     models = [model for *_, model in points]
     first, scale = models[0], Scale.of_frontier(models)
     values = [m.training.objective.value or 0.0 for m in models if m.acceptable]
@@ -25,12 +24,17 @@ def frontier_parts(
         lottery = None if unseen is None else scale.of_lottery(unseen)
         rows.append([
             number(bound), number(figure.value), number(scale.of(model.training).value),
-            number(first.sign * (values[-1] - value), 3) if model.acceptable else "",
             with_interval(scale.of(unseen)) if unseen else "",
             "" if lottery is None else number(lottery, 4),
+            number(first.sign * (values[-1] - value), 3) if model.acceptable else "",
             "not certified" if uncertified else model.result.status.value,
         ])  # fmt: skip
-    header = ["bound", constraint, "training", "cost", "out of sample", "lottery", "status"]
-    opening = [goal_line(first), printable(f"The table gives the {scale.label}.")]
-    curve = curve_along(constraint, models)
-    return opening, Cells(header, rows), [area_line(curve)] if curve else []
+    bounded = f"{constraint} at {'most' if points[0][1].at_most else 'least'}"
+    header = [bounded, "reached", "training", "out of sample", "lottery", "given up", "status"]
+    legend = [
+        f"'reached' is the {constraint} on the training rows.",
+        f"The next three columns give the {scale.label}.",
+        "'given up' is how much worse the rule does in training than that of the loosest bound.",
+    ]
+    closing = [line] if (line := lead_line(models)) else []
+    return [goal_line(first), *map(printable, legend)], Cells(header, rows), closing

@@ -1,10 +1,12 @@
 """The scale of a curve: gains over one arm for a policy, and the objective itself otherwise."""
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
-from hscop.choice.records import Assessment, Figure, Qini
-from hscop.display.basis import objective_label
+from hscop.choice.records import Assessment, Figure
+from hscop.core.text import number
+from hscop.display.basis import objective_label, objective_name
 from hscop.model.file import Model
 
 
@@ -17,9 +19,9 @@ class Scale(NamedTuple):
 
     @classmethod
     def over(cls, model: Model, arm: int) -> "Scale":
-        name = objective_label(model, model.training.objective.name).rpartition(": ")[2]
+        name = objective_name(model, model.training.objective.name)
         change = "fall" if model.is_minimised else "gain"
-        label = f"{change} in {name}, against {model.actions[arm]} for all"
+        label = f"{change} in {name}, against giving everyone {model.actions[arm]}"
         return cls(label, arm, model.sign)
 
     @classmethod
@@ -49,7 +51,12 @@ class Scale(NamedTuple):
         return value - self.sign * found.lottery.gain.value
 
 
-def curve_along(constraint: str, models: Sequence[Model]) -> Qini | None:
-    """The loosest rule's Qini curve, if a frontier varies what that curve spends."""
-    curve = models[-1].qini
-    return curve if curve is not None and curve.spending == constraint else None
+def lead_line(models: Sequence[Model]) -> str | None:
+    """The mean distance between the two out-of-sample lines of a frontier."""
+    unseen = [m.out_of_sample for m in models if m.acceptable and m.out_of_sample is not None]
+    gains = [found.lottery.gain.value for found in unseen if found.lottery is not None]
+    if not (known := [gain for gain in gains if gain is not None]):
+        return None
+    lead = models[0].sign * fmean(known)
+    side = "better" if lead > 0 else "worse"
+    return f"On average, the rules do {number(abs(lead), 3)} {side} than the lottery out of sample."

@@ -14,12 +14,13 @@ from hscop.choice.records import Assessment
 from hscop.display import curves, plots
 from hscop.display import summary as words
 from hscop.display.bands import band_cells, band_note, leaf_captions, tells_rows_apart
-from hscop.display.basis import goal_line, margin_lines
+from hscop.display.basis import basis_lines, goal_line, margin_lines
 from hscop.display.canvas import model_of
 from hscop.display.cells import Cells
 from hscop.display.comparisons import current_cells, part_tables, switch_cells
 from hscop.display.rule_text import describe_rule, direction_lines, wording_of
-from hscop.display.status import STAGE_HEADER, stage_rows, status_lines
+from hscop.display.status import STAGE_HEADER, stage_rows
+from hscop.display.totals import total_lines
 from hscop.display.verdict import has_earned_trust, verdict_lines
 from hscop.model.file import Model
 
@@ -59,6 +60,7 @@ def _the_evidence(model: Model, evaluation: Assessment | None) -> dict[str, Any]
     shown, rows = unseen or training, title if unseen else "training"
     return {
         "rows": rows,
+        "totals": total_lines(model, evaluation or training, unseen),
         "figures": words.figure_cells(model, training, unseen, title),
         "constraints": training.constraints and inline_image(plots.constraints(model, evaluation)),
         "classes": training.confusion
@@ -82,11 +84,11 @@ def _the_evidence(model: Model, evaluation: Assessment | None) -> dict[str, Any]
 
 
 def _the_method(model: Model, evaluation: Assessment | None) -> dict[str, Any]:
-    notes = words.note_lines(model, model.training, model.overlap) + margin_lines(model)
+    notes = basis_lines(model, model.overlap) + margin_lines(model)
     notes += [words.interval_note(evaluation)] if evaluation else words.method_lines(model, True)
     sizes = {alternative.terms for alternative in model.alternatives}
     return {
-        "notes": notes + status_lines(model.result, "On the training rows"),
+        "notes": notes,
         "sizes": len(sizes) > 2 and inline_image(plots.sizes(model)),
         # Only the full search has a course worth drawing.
         "convergence": len(model.result.improvements) > 3

@@ -7,7 +7,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from hscop.core.text import printable
+from hscop.core.text import counted, printable
 from hscop.model.file import Model
 from hscop.problems.labels import Label
 from hscop.problems.rules.formula import Highest, comparisons
@@ -106,12 +106,12 @@ def _number_notes(model: Model, numbers: dict[int, NumberColumn]) -> Iterator[li
     rounded = named(">= ", "< ")
     for decimals in sorted({column.decimals or 0 for column in rounded.values()}):
         names = [name for name, column in rounded.items() if column.decimals == decimals]
-        step = f"{decimals} decimal(s)" if decimals else "a whole number"
-        yield ["before >= or <, round", *listing(names, "and"), f"to {step},", "a half down"]
+        step = counted(decimals, "decimal") if decimals else "a whole number"
+        yield ["first round", *listing(names, "and"), f"to {step};", "a half rounds down"]
     if named("is "):
         yield ["a number is 1, or true, if it is above 0.5"]
     if gappy := [name for name, column in named("").items() if column.flag_missing]:
-        yield ["a missing", *listing(gappy), "passes only the tests that say so"]
+        yield ["a missing", *listing(gappy), 'fails every test that does not say "missing"']
     fills = [
         f"{printable(column.name)} as {exact(column.fill)}"
         + " in a sum" * (printable(column.name) in gappy)

@@ -27,45 +27,73 @@ def miss(constraint: ConstraintValue) -> str:
     return f"{found}: missed by {by}"
 
 
-def status_lines(result: Result, title: str = "Status", is_brief: bool = False) -> list[str]:
-    """In brief, a feasible result gets only what was proven about it."""
-    findings = _findings(result, title)
-    is_idle = result.bound_source in _IDLE_BOUNDS and result.status != Status.GLOBALLY_OPTIMAL
-    if is_brief and result.feasible and is_idle:
-        findings = findings[:1] if result.status == Status.LOCALLY_OPTIMAL else []
-    return [*findings, *result.notes]
+def status_lines(result: Result, title: str = "Status") -> list[str]:
+    return [*_findings(result, title), *result.notes]
+
+
+def proof_lines(result: Result) -> list[str]:
+    """What is proven about a rule, for a reader who does not know the solver."""
+    opening = "On the training rows"
+    if not result.feasible:
+        return [f"{opening} the constraints are not met.", *_miss_lines(result), *result.notes]
+    if result.status == Status.GLOBALLY_OPTIMAL:
+        proof = "no rule within your limits does better"
+        return [f"{opening} the rule is globally optimal: {proof}.", *result.notes]
+    lines = []
+    if result.status == Status.LOCALLY_OPTIMAL:
+        lines.append(
+            f"{opening} the rule is locally optimal: no slight change makes it better "
+            f"({_band(result)})."
+        )
+    if result.gap is not None and result.bound_source not in _IDLE_BOUNDS:
+        reach = f"{number(result.bound)}, and this one reaches {number(result.objective)}"
+        lines.append(f"{opening} no rule within your limits can do better than {reach}.")
+    return [*lines, *result.notes]
 
 
 def _findings(result: Result, title: str) -> list[str]:
     status = f"{title}: {result.status.value}"
     if result.status == Status.LOCALLY_OPTIMAL:
-        status += f" (proven on a band of {result.terms_covered:,} of {result.terms:,} terms)"
+        status += f" ({_band(result)})"
     lines = [f"{status}; stopped after {result.seconds:.1f} s: {result.stop_reason.value}."]
     if result.feasible and result.gap is None:
         return [*lines, "Bound: none is known."]
-    if result.feasible:
-        gap = f"gap {result.gap:.2%}"
-        return [*lines, f"Bound: {number(result.bound)} ({result.bound_source}); {gap}."]
+    if not result.feasible:
+        source = [f"The proof is from: {result.bound_source}."] * result.proven_infeasible
+        return [*lines, *_miss_lines(result), *source]
+    # A bound that is zero but for rounding would print as 3.8e-15.
+    bound = result.bound * (abs(result.bound) > 1e-10 * abs(result.objective))
+    return [*lines, f"Bound: {number(bound)} ({result.bound_source}); gap {result.gap:.2%}."]
+
+
+def _band(result: Result) -> str:
+    return f"proven on a band of {result.terms_covered:,} of {result.terms:,} terms"
+
+
+def _miss_lines(result: Result) -> list[str]:
     missed = [miss(constraint) for constraint in result.constraints if not constraint.met]
     others = "linear constraints" if result.variables else "margin, leaf size or linear constraints"
-    lines += [f"  - {line}" for line in missed or [f"the {others} do not hold"]]
+    lines = [f"  - {line}" for line in missed or [f"the {others} do not hold"]]
     if result.proven_infeasible:
-        return [
-            *lines,
-            f"It is proven that they cannot all be met ({result.bound_source}). Loosen one.",
-        ]
+        return [*lines, "It is proven that they cannot all be met. Loosen one."]
     return [*lines, "It is not proven that they cannot be met. Allow more time, or loosen one."]
 
 
 def stage_rows(result: Result) -> list[list[str]]:
+    """Stages take turns, so the objective after one that gained nothing would only confuse."""
+    stages = [stage for stage in result.stages if stage.name != "bound"]
     return [
-        [s.name, f"{s.seconds:.2f}", f"{s.gain:+.4g}" if s.gain else "0", number(s.objective)]
-        for s in result.stages
-        if s.name != "bound"
+        [
+            s.name,
+            f"{s.seconds:.2f}",
+            number(s.gain, 4),
+            number(s.objective) * bool(s.gain or not at),
+        ]
+        for at, s in enumerate(stages)
     ]
 
 
-STAGE_HEADER = ["stage", "seconds", "gain", "objective"]
+STAGE_HEADER = ["stage", "seconds", "improved by", "objective"]
 
 
 def describe_solution(result: Result) -> str:

@@ -12,7 +12,8 @@ from hscop.display.basis import (
 from hscop.display.cells import Cells, with_interval
 from hscop.display.comparisons import current_cells, part_tables, switch_cells
 from hscop.display.rule_text import describe_rule, direction_lines, wording_of
-from hscop.display.status import STAGE_HEADER, stage_rows, status_lines
+from hscop.display.status import STAGE_HEADER, proof_lines, stage_rows, status_lines
+from hscop.display.totals import total_lines
 from hscop.display.verdict import evaluation_lines, opening_lines, verdict_lines
 from hscop.model.file import Model
 from hscop.model.portrait import Trait
@@ -97,21 +98,12 @@ def _if_known(figure: Figure, shown: str) -> str:
     return "unknown" if figure.value is None else shown
 
 
-def shares_line(model: Model, found: Assessment) -> str:
-    pairs = zip(model.actions, found.shares, strict=True)
-    return (
-        "Shares: "
-        + ", ".join(f"{share:.1%} get {printable(action)}" for action, share in pairs)
-        + "."
-    )
-
-
 def class_cells(model: Model, assessments: dict[str, Assessment | None]) -> Cells:
     """Each class's precision and recall, for each titled set of rows."""
     header, rows = ["class"], [[str(label)] for label in model.classes]
     for title, found in assessments.items():
         if found is not None and found.confusion:
-            header += [f"precision, {title}", "recall"]
+            header += [f"precision, {title}", f"recall, {title}"]
             for row, rates in zip(rows, class_rates(found.confusion), strict=False):
                 row += [number(rate, 4) for rate in rates]
     return Cells(header, rows)
@@ -144,46 +136,62 @@ def _trait_rows(model: Model, traits: list[Trait]) -> list[list[str]]:
 
 def interval_note(found: Assessment) -> str:
     clusters = f", and allow for {found.clusters:,} clusters" if found.clusters else ""
-    return f"Intervals are at {100 * found.level:g}%{clusters}; ~ marks an asymptotic one."
+    return f"Intervals are at {100 * found.level:g}%{clusters}. A ~ marks one that is approximate."
 
 
 def method_lines(model: Model, verbose: bool = False) -> list[str]:
-    recipe, aim = model.recipe, model.parameters.get("aim")
-    general = {"constant": "the best single action", "score": "a score", "full": "the full search"}
-    fitted = general.get(recipe.effort) or rule_family(model.rule.kind).describe(recipe)
-    fitted = fitted if verbose else "the rule"
+    lines = [_origin_line(model)] if verbose and model.recipe.effort != "cut-offs" else []
     if model.validation is None:
-        return ["There is no out-of-sample estimate: too few rows, or the fit was cut short."]
+        cause = "there were too few rows, or the fit was cut short"
+        return [*lines, f"There is no out-of-sample estimate: {cause}."]
+    lines.append(_testing_line(model, model.validation))
+    if model.out_of_sample is not None:
+        if model.roles.time:
+            lines.append(printable(f"The held-out rows are the latest by {model.roles.time}."))
+        if (changed := model.validation.decisions_changed) is not None:
+            part = "the latest" if model.roles.time else "a part of the"
+            lines.append(f"A fit without {part} rows changes {changed:.1%} of the decisions.")
+    return [*lines, interval_note(model.validation)]
+
+
+def _origin_line(model: Model) -> str:
+    recipe, family = model.recipe, rule_family(model.rule.kind)
+    if recipe.shrunk:
+        return "The rule was fitted to effects that were shrunk towards being equal for everyone."
+    origins = {
+        "constant": "taking the best single action",
+        "score": "fitting a score, and then setting its cut-offs under your constraints",
+        "full": "the full search, which optimises your objective on the training rows",
+    }
+    direct = f"optimising your objective directly, with {family.describe(recipe)}"
+    return f"The rule was found by {origins.get(recipe.effort, direct)}."
+
+
+def _testing_line(model: Model, validation: Assessment) -> str:
+    """Where the out-of-sample figures come from."""
+    effort = model.recipe.effort
     if model.out_of_sample is None:
-        return [
-            "The search used every row, so only other rows can test this rule (evaluate). A "
-            f"shorter search scored {with_interval(model.validation.objective).strip()} in "
-            "cross-validation.",
-            interval_note(model.validation),
-        ]
-    if recipe.effort == "cut-offs":
-        origin = (
+        return (
+            "The search used every row, so test this rule on other rows, with hscop evaluate. A "
+            f"shorter search scored {with_interval(validation.objective).strip()} in "
+            "cross-validation."
+        )
+    if effort == "cut-offs":
+        return (
             "The terms and weights were kept, and only the cut-offs were tested out of sample. If "
             "the rule was first fitted on these same rows, the figures are too kind."
         )
-    elif model.certificate is not None:
-        origin = f"Half of the rows gave {fitted}; out of sample is the other half."
-    elif aim == "new-data" and (recipe.effort != "full" or model.version == 1):
-        origin = f"Cross-validation chose {fitted}, and gives the out-of-sample figures."
-    else:
-        origin = "Out-of-sample figures come from cross-validating a shorter search."
-    if model.roles.time:
-        latest = f"The held-out rows are the latest by {model.roles.time}."
-        origin += printable(f" {latest}")
-    steadiness = []
-    if (changed := model.validation.decisions_changed) is not None:
-        left_out = "the latest" if model.roles.time else "one fold of the"
-        steadiness = [f"Leaving out {left_out} rows changes {changed:.1%} of the decisions."]
-    return [origin, *steadiness, interval_note(model.validation)]
-
-
-def note_lines(model: Model, found: Assessment, overlap: Overlap | None) -> list[str]:
-    return [shares_line(model, found), *basis_lines(model, overlap)]
+    if model.certificate is not None:
+        return (
+            "The rule was fitted on half of the rows. The out-of-sample figures are those of the "
+            "other half, and the training figures those of all rows."
+        )
+    if model.parameters.get("aim") == "new-data" and (effort != "full" or model.version == 1):
+        return (
+            "The out-of-sample figures come from cross-validation: each row is decided by a rule "
+            "that was fitted without it."
+        )
+    return "The out-of-sample figures come from cross-validating a shorter search."
 
 
 def describe_model(model: Model, verbose: bool = False) -> str:
@@ -191,6 +199,8 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     words = {"dr": "doubly robust", "ipw": "IPW"}.get(str(scores), printable(scores))
     basis = f", {words} scores" if model.kind == "policy" and model.roles.treatment else ""
     verdict, unseen = verdict_lines(model), model.out_of_sample
+    # The solver's own account then takes the place of the plain one.
+    replaced = proof_lines(model.result) if verbose else []
     parts = [
         "\n".join(opening := opening_lines(model)),
         f"Rule ({model.rule.kind}, {training.rows:,} training rows{basis})",
@@ -199,9 +209,10 @@ def describe_model(model: Model, verbose: bool = False) -> str:
             [
                 goal_line(model),
                 *direction_lines(model),
-                *(line for line in verdict if line not in opening),
+                *(line for line in verdict if line not in opening + replaced),
             ]
         ),
+        "\n".join(total_lines(model, training, unseen)),
         table(*figure_cells(model, training, unseen, "out of sample")),
     ]
     if training.single_arms:
@@ -212,12 +223,11 @@ def describe_model(model: Model, verbose: bool = False) -> str:
     if tells_rows_apart(model):
         parts.append(f"{table(*band_cells(model), left=(0, 1))}\n{band_note(model)}")
     parts += _comparisons(model, unseen or training, "out of sample" if unseen else "training")
-    notes = note_lines(model, training, model.overlap) + margin_lines(model)
+    notes = basis_lines(model, model.overlap) + margin_lines(model)
     parts.append("\n".join(notes + method_lines(model, verbose)))
     if verbose:
         parts.append(table(STAGE_HEADER, stage_rows(model.result)))
-        status = status_lines(model.result, "On the training rows")
-        parts.append("\n".join(line for line in status if line not in verdict))
+        parts.append("\n".join(status_lines(model.result, "On the training rows")))
     return "\n\n".join(filter(None, parts))
 
 
@@ -233,11 +243,12 @@ def _comparisons(model: Model, found: Assessment, title: str) -> list[str]:
 
 def describe_evaluation(model: Model, found: Assessment, overlap: Overlap | None) -> str:
     parts = ["\n".join([goal_line(model), *evaluation_lines(model, found, "On these rows")])]
+    parts.append("\n".join(total_lines(model, found, found)))
     parts.append(table(*figure_cells(model, None, found, f"on these {found.rows:,} rows")))
     if found.single_arms:
         parts.append(table(*baseline_cells(model, found, found, "on these rows")))
     if found.confusion:
         parts.append(table(*class_cells(model, {"on these rows": found})))
     parts += _comparisons(model, found, "on these rows")
-    notes = [*note_lines(model, found, overlap), interval_note(found)]
+    notes = [*basis_lines(model, overlap), interval_note(found)]
     return "\n\n".join([*parts, "\n".join(notes)])

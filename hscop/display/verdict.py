@@ -5,8 +5,8 @@ from statistics import NormalDist
 import numpy as np
 
 from hscop.choice.records import Assessment, Baseline, Certificate, Figure, Lottery
-from hscop.core.text import number, printable, required
-from hscop.display.basis import caveat_lines, objective_label
+from hscop.core.text import counted, number, printable, required
+from hscop.display.basis import caveat_lines, objective_name
 from hscop.display.cautions import (
     cut_short_lines,
     doubt_lines,
@@ -17,8 +17,9 @@ from hscop.display.cautions import (
     sense_lines,
     shift_lines,
 )
+from hscop.display.cells import change_in_words
 from hscop.display.rule_text import wording_of
-from hscop.display.status import status_lines
+from hscop.display.status import proof_lines
 from hscop.model.file import Model
 
 _KINDS = {"linear": "linear rule"}
@@ -40,7 +41,7 @@ def verdict_lines(model: Model, evaluation: Assessment | None = None) -> list[st
             *evaluation_lines(model, evaluation, "On the evaluation rows"),
             *shift_lines(evaluation),
         ]
-    lines += status_lines(model.result, "On the training rows", is_brief=True)
+    lines += proof_lines(model.result)
     lines += [] if model.certificate is None else _certificate_lines(model.certificate)
     lines += [*_outlook_lines(model), *drift_lines(model, unseen)] if evaluation is None else []
     lines += [*cut_short_lines(model), *guess_lines(model.training), *sense_lines(model)]
@@ -53,7 +54,7 @@ def evaluation_lines(model: Model, found: Assessment, rows: str) -> list[str]:
         lines.append(f"{rows} every constraint is met.")
     if _disappoints(model, found) and model.out_of_sample is not None:
         got, expected = (number(one.objective.value, 3) for one in (found, model.out_of_sample))
-        name = objective_label(model, found.objective.name).rpartition(": ")[2]
+        name = objective_name(model, found.objective.name)
         lines.append(
             f"{rows} the {name} is {got}, clearly worse than the {expected} that the fit expected."
         )
@@ -93,13 +94,17 @@ def _current_lines(
         figure.name for figure in today.constraints if not figure.met and figure.value is not None
     ]
     faults = f" Today's decisions miss the bound on {', '.join(missed)}." * bool(missed)
-    finding = _finding(model, today.gain, "today's decisions")
+    finding = _finding(model, found, today.gain, "today's decisions")
     return [f"{rows} the rule {finding}. {changed}{faults}"]
 
 
-def _finding(model: Model, gain: Figure, rival: str) -> str:
+def _finding(model: Model, found: Assessment, gain: Figure, rival: str) -> str:
+    """The `gain` is the rule's objective less the rival's. Its sign is put into words."""
     verb = ("is worse than", "is not shown to beat", "beats")[_comparison(model, gain) + 1]
-    return f"{verb} {rival}: {gain.value:+.4g} [{number(gain.low, 3)}, {number(gain.high, 3)}]"
+    name = objective_name(model, found.objective.name)
+    sign = -1 if name.startswith("minus ") else 1
+    change = change_in_words(gain, sign, found.level)
+    return f"{verb} {rival}: its {name.removeprefix('minus ')} is {change}"
 
 
 def has_earned_trust(model: Model, evaluation: Assessment | None = None) -> bool:
@@ -142,14 +147,17 @@ def comparison_lines(
     if unseen is None or (lottery := unseen.lottery) is None:
         return []
     if not lottery.chances:
-        return ["No one action for all can serve instead: none is known to meet the constraints."]
+        return [
+            "The rule is compared with no simpler one, since no single action for all rows is "
+            "known to meet the constraints."
+        ]
     if max(lottery.chances) == 1 and np.array_equal(lottery.chances, np.round(unseen.shares, 12)):
         return ["No rule that tells rows apart did clearly better than one action for all."]
     if (gain := lottery.gain).value is None:
         return []
     rival = _lottery_name(model, lottery, unseen.single_arms)
     needed = [] if _comparison(model, gain) else _rows_needed_lines(model, unseen, lottery)
-    return [f"{rows} the rule {_finding(model, gain, rival)}.", *needed]
+    return [f"{rows} the rule {_finding(model, unseen, gain, rival)}.", *needed]
 
 
 def opening_lines(model: Model) -> list[str]:
@@ -172,7 +180,9 @@ def _rows_needed_lines(model: Model, unseen: Assessment, lottery: Lottery) -> li
         return []
     growth = float(np.clip((_ERRORS_TO_SHOW * error / worthwhile) ** 2, 2, _MOST_GROWTH))
     rows, shown = int(float(f"{growth * unseen.rows:.2g}")), _ERRORS_TO_SHOW * error / growth**0.5
-    return [f"It would take about {rows:,} rows to show a gain of {number(shown, 2)} over that."]
+    return [
+        f"If it were better by {number(shown, 2)}, it would take about {rows:,} rows to show that."
+    ]
 
 
 def _comparison(model: Model, gain: Figure) -> int:
@@ -192,9 +202,10 @@ def _alternative_lines(model: Model) -> list[str]:
         return []
     best = max(others, key=lambda found: sign * found.objective)
     lead = sign * (best.objective - chosen.objective)
-    outcome = f"{number(abs(lead), 2)} {'better' if lead > 0 else 'worse'}" if lead else "the same"
-    rival = f"the best {_KINDS.get(best.kind, best.kind)}, of {best.terms} term(s)"
-    return [printable(f"In cross-validation, {rival}, scored {outcome}.")]
+    outcome = f"{'better' if lead > 0 else 'worse'} by {number(abs(lead), 2)}" if lead else "equal"
+    rival = f"the best {_KINDS.get(best.kind, best.kind)}, with {counted(best.terms, 'term')}"
+    name = objective_name(model, model.training.objective.name).removeprefix("minus ")
+    return [printable(f"Out of sample, the {name} of {rival}, was {outcome}.")]
 
 
 def _certificate_lines(certificate: Certificate) -> list[str]:
@@ -223,13 +234,13 @@ def _outlook_lines(model: Model) -> list[str]:
         return []
     pairs = zip(model.outlook, model.training.constraints, strict=False)
     tightened = [
-        f"  - to leave room, the rule was fitted with {printable(figure.name)} "
-        + required(outlook.fitted_bound, figure.at_most, 3)
+        f"{printable(figure.name)} {required(outlook.fitted_bound, figure.at_most, 3)}"
         for outlook, figure in pairs
         if outlook.fitted_bound != figure.bound
     ]
-    likely = "On new rows: the constraints should hold, about four times in five or more."
+    likely = "On new rows, the constraints should hold with a chance of at least four in five."
+    room = f"To leave room for chance, the rule was fitted with {' and '.join(tightened)}."
     doubts, unseen = doubt_lines(model), model.out_of_sample
     if not doubts and unseen is not None:
         doubts = [_miss_line(f, "Out of sample") for f in unseen.constraints if not f.met]
-    return [*(doubts or [likely] * (not drift_lines(model, unseen))), *tightened]
+    return [*(doubts or [likely] * (not drift_lines(model, unseen))), *[room] * bool(tightened)]

@@ -15,6 +15,7 @@ from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.compiling import load_all
 from hscop.core.runtime.progress import phase
 from hscop.core.runtime.threads import single_threaded_blas
+from hscop.core.text import counted
 from hscop.deployment.mlflow_model import mlflow_files
 from hscop.display.cautions import cautions
 from hscop.kernels import kernels_of_fit
@@ -46,9 +47,8 @@ def learn(
         clock = clock_for(plan, Clock.unlimited())
         study = (preparing or prepared)(inputs, plan)
         n_rows, n_features = study.task.features.shape
-        logger.info(
-            "%5.1f s  prepared %s rows and %d feature(s)", clock.elapsed, f"{n_rows:,}", n_features
-        )
+        sizes = counted(n_rows, "row"), counted(n_features, "feature")
+        logger.info("%5.1f s  prepared %s and %s", clock.elapsed, *sizes)
         with clock.catching_signals():
             with log.showing_progress(study.task.sign):
                 model = fit_study(study, plan, clock)

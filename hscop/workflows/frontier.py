@@ -114,7 +114,7 @@ def _follow_chain(whole: Clock, chain: list[tuple[Study, Plan]]) -> list[Model]:
     for study, plan in chain:
         if whole.expired:
             break
-        logger.info("Bound %g", plan.design.constraints[-1].bound)
+        logger.info("Fitting with a bound of %g", plan.design.constraints[-1].bound)
         models.append(fit_study(study, plan, clock_for(plan, whole), initial))
         initial = models[-1].result.x if models[-1].recipe == FULL else None
     return models

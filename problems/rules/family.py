@@ -118,8 +118,8 @@ class RuleFamily(ABC):
         return drafted
 
     def describe(self, recipe: Recipe) -> str:
-        """Words to follow "Cross-validation chose"."""
-        return "a brief search" if recipe.effort == "brief" else "a smooth fit"
+        """Words to follow "optimising your objective directly, with"."""
+        return "a short search" if recipe.effort == "brief" else "its steps smoothed"
 
     def labellings(self, spec: RuleSpec, n_actions: int) -> list[Labelling]:
         """The cases into which `decompose` splits the problem; together they cover it."""

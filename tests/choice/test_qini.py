@@ -43,6 +43,6 @@ def test_a_frontier_shows_gains_that_rise_with_the_cap():
 
 def test_a_shorter_search_lends_the_rule_no_figure():
     policy = PolicyLearner(aim="training", time_limit=1).fit(X, arm_scores=np.hstack([X, 1 - X]))
-    assert "out of sample" not in policy.summary().lower() and "(evaluate)" in policy.summary()
+    assert "out of sample" not in policy.summary().lower() and "hscop evaluate" in policy.summary()
     with pytest.raises(InputError, match="for new data"):
         plots.qini(policy)

@@ -37,12 +37,12 @@ class Clerk:
 
     def _learn(self, note):
         if found := re.fullmatch(
-            r"before >= or <, round (.*) to (a whole number|\d) ?.*, a half down", note
+            r"first round (.*) to (a whole number|\d) ?.*; a half rounds down", note
         ):
             self.decimals |= dict.fromkeys(
                 items(found[1], "and"), int(found[2].replace("a whole number", "0"))
             )
-        elif found := re.fullmatch(r"a missing (.*) passes only the tests that say so", note):
+        elif found := re.fullmatch(r"a missing (.*) fails every test that does not say .*", note):
             self.strict = items(found[1])
         elif note.startswith("count a missing"):
             self.fills = {

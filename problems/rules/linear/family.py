@@ -71,7 +71,3 @@ class LinearRules(RuleFamily):
                 "feature. Allow that many, or choose a scorecard or a tree."
             )
         return spec.changed(max_features=min(most, spec.max_features or most))
-
-    def describe(self, recipe: Recipe) -> str:
-        smooth = f"a smooth fit at ridge step {recipe.stage + 1}"
-        return smooth if recipe.effort == "smooth" else super().describe(recipe)

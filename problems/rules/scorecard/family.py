@@ -98,6 +98,3 @@ class Scorecards(RuleFamily):
         from hscop.problems.rules.scorecard.points import fit_directly
 
         return fit_directly
-
-    def describe(self, recipe: Recipe) -> str:
-        return "a rounded smooth fit" if recipe.effort == "smooth" else super().describe(recipe)

@@ -97,12 +97,6 @@ class Trees(RuleFamily):
         depth = spec.max_depth if "max_depth" in spec.model_fields_set else _DEEPEST_READABLE
         return super().readable(spec.changed(max_depth=depth, max_features=1), n_actions)
 
-    def describe(self, recipe: Recipe) -> str:
-        if recipe.splits is not None:
-            return "a pruned tree"
-        is_greedy = recipe.effort == "smooth" and recipe.features == 1
-        return "a greedy tree" if is_greedy else super().describe(recipe)
-
     def labellings(self, spec: RuleSpec, n_actions: int) -> list[Labelling]:
         from hscop.problems.rules.tree.labellings import leaf_labellings
 
