@@ -71,12 +71,6 @@ def no_estimate(monkeypatch):
 
 
 @pytest.fixture
-def small_plan(monkeypatch):
-    """A default fit then compares only its first few candidates, for tests of other things."""
-    monkeypatch.setattr("hscop.candidates.effort._MOST_WORK", 300.0)
-
-
-@pytest.fixture
 def stopped_clock(monkeypatch):
     """A time limit then only shrinks the plan, however busy the machine is."""
     monkeypatch.setattr("hscop.core.runtime.clock._now", lambda: 0.0)

@@ -6,7 +6,6 @@ from importlib import import_module
 
 import pytest
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 NAMES = ["constraints", "metrics", "scorers", "rules", "modelling", "plots", "report", "testing"]
 NAMES += ["pyomo"]
 

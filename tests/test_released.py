@@ -9,7 +9,6 @@ from conftest import FIT_POLICY, FIXTURES, QUICK, logged_runs
 
 import hscop
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 SURFACES = [json.loads((FIXTURES / f"surface-v{n}.json").read_text("utf-8")) for n in (1, 2, 3)]
 TRIAL, OUT = FIXTURES / "trial.csv", ("--out", "model.json")
 BRIEF = ("--work-budget", 5, "--time-limit", 60, "--no-track")

@@ -52,7 +52,6 @@ def trial(slope, n=1200):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(("slope", "words"), [(0, "is not shown to beat"), (2, "beats")])
-@pytest.mark.usefixtures("small_plan")
 def test_under_a_cap_the_rule_must_beat_a_lottery(sign, slope, words):
     x, y, arm = trial(slope)
     model = PolicyLearner([c.MaxShare(1, 0.3)], minimise=sign < 0, jobs=1).fit(x, sign * y, arm)
@@ -80,7 +79,7 @@ def test_no_lottery_meets_a_precision_above_the_base_rate():
     x = rng(0).normal(size=(200, 1))
     model = ConstrainedClassifier([c.MinPrecision(1, 0.9)]).fit(x, (x[:, 0] > 0) * 1)
     assert model.model_.validation.lottery.chances == []
-    assert "No one action for all can serve instead" in model.summary()
+    assert "The rule is compared with no simpler one" in model.summary()
 
 
 def test_the_portrait_gives_each_actions_means():

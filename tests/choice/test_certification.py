@@ -11,10 +11,7 @@ from hscop.problems.requirements.gaps import GapRequirement
 from hscop.problems.statistics.intervals import rate_of
 from hscop.problems.statistics.sampling import Sampling
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::hscop.HscopWarning"),
-    pytest.mark.usefixtures("small_plan"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::hscop.HscopWarning")
 rng = np.random.default_rng
 BRIEF = {"confidence": 0.95, "aim": "training", "strategy": "none", "work_budget": 5, "jobs": 1}
 

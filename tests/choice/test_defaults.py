@@ -29,7 +29,6 @@ def alike(effect):
 @pytest.mark.parametrize(
     ("rule", "sign"), [("linear", -1), ("tree", 1), ("scorecard", -1), ("auto", 1)]
 )
-@pytest.mark.usefixtures("small_plan")
 def test_a_small_effect_gets_the_whole_budget(rule, sign, stopped_clock):
     x, scores = alike(0.05)
     learner = PolicyLearner([Budget(0.6, {1: 2})], rule=rule, minimise=sign < 0, time_limit=6)
@@ -81,8 +80,8 @@ def test_the_summary_opens_with_the_lottery_and_the_rows_that_it_would_take():
     x, scores = alike(0.3)
     policy = PolicyLearner([MaxShare(1, 0.3)]).fit(x, arm_scores=scores)
     first, second, *_ = policy.summary().splitlines()
-    rows, shown = re.fullmatch(
-        r"It would take about (\S+) rows .* of (\S+) over that.", second
+    shown, rows = re.fullmatch(
+        r"If it were better by (\S+), it would take about (\S+) rows to show that.", second
     ).groups()
     gain = policy.model_.validation.lottery.gain
     error = (gain.high - gain.low) / 3.92 * (800 / int(rows.replace(",", ""))) ** 0.5

@@ -115,7 +115,6 @@ def test_too_little_data_is_refused_with_the_rows_needed():
 
 
 @pytest.mark.usefixtures("no_estimate")
-@pytest.mark.usefixtures("small_plan")
 def test_a_group_that_the_test_rows_lack_blocks_the_certificate():
     x, y = noisy_classes(600, 0)
     for lone in range(3):
@@ -149,4 +148,4 @@ def test_a_failed_refit_does_not_take_the_credit_of_its_folds(monkeypatch):
     monkeypatch.setattr(RecipeFitter, "fit", failing_on_all_rows)
     model = ConstrainedClassifier(**STEADY).fit(x, y)
     assert model.model_.validation.objective.value == pytest.approx(max(y.mean(), 1 - y.mean()))
-    assert "risk of" not in model.summary()
+    assert "probability of" not in model.summary()

@@ -17,7 +17,6 @@ import hscop
 from hscop.cli.console import bar_on_a_terminal
 from hscop.core.runtime.progress import phase
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 TRIAL = FIXTURES / "trial.csv"
 DATA = pd.read_csv(TRIAL)
 OUT = ("--out", "model.json")
@@ -132,7 +131,7 @@ def test_frontier_prints_a_table_and_draws_it(cli):
     flags = ("--vary", "max-share=training", "--bounds", "0.1:0.5:3", "--out", "table.csv")
     code, out, _ = cli("frontier", *FIT_POLICY[1:], *flags, *QUICK)
     table = pd.read_csv("table.csv")
-    assert code == 0 and "cost" in out
+    assert code == 0 and "given up" in out
     assert list(table.bound) == [0.1, 0.3, 0.5]
     assert table.objective.is_monotonic_increasing and (table.value <= table.bound).all()
     assert Path("frontier.png").read_bytes().startswith(b"\x89PNG")

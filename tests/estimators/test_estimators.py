@@ -14,7 +14,6 @@ from hscop import ConstrainedClassifier, HscopWarning, InputError, PolicyLearner
 from hscop import constraints as c
 from hscop.problems.synthetic import overlapping_classes
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 QUICK = {"aim": "training", "strategy": "none", "work_budget": 3, "jobs": 1, "time_limit": 100}
 DATA = pd.read_csv(FIXTURES / "trial.csv")
 FEATURES = ["age", "savings", "region"]

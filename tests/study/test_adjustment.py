@@ -11,7 +11,7 @@ from hscop import constraints as c
 
 rng = np.random.default_rng
 BRIEF = {"aim": "training", "strategy": "none", "work_budget": 5, "jobs": 1, "time_limit": 100}
-pytestmark = pytest.mark.usefixtures("small_plan", "no_estimate")
+pytestmark = pytest.mark.usefixtures("no_estimate")
 
 
 def harmful(r, chance, confounding, **columns):

@@ -11,7 +11,7 @@ from hscop.constraints import DemographicParity, MinRecall
 from hscop.problems.statistics.folds import forward_folds, reserved_half
 from hscop.report import render_report
 
-pytestmark = pytest.mark.usefixtures("small_plan", "stopped_clock")
+pytestmark = pytest.mark.usefixtures("stopped_clock")
 BRIEF = {"time_limit": 0.3}
 
 

@@ -11,7 +11,6 @@ from hscop import InputError, PolicyLearner
 from hscop import constraints as c
 from hscop.problems.causal.support import Ground, find_holes
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 rng = np.random.default_rng
 BRIEF = {"work_budget": 20, "jobs": 1}
 TRAINING = BRIEF | {"aim": "training", "strategy": "none"}
@@ -46,7 +45,7 @@ def test_a_confounder_is_adjusted_for_in_any_role_and_never_read(role):
     model.fit(table, d.y, d.t, **roles)
     assert effect(model.model_.training) == pytest.approx(-1, abs=0.2)
     assert not model.predict(d[["x"]]).any() and model.model_.feature_names == ["x"]
-    assert "The rule may read: x.\nThe scores adjust for those, and for: " in model.summary()
+    assert "The rule may read: x.\nThe estimates adjust for those, and for: " in model.summary()
 
 
 def test_an_evaluation_adjusts_for_what_the_fit_did(cli):

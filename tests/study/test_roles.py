@@ -10,10 +10,7 @@ import hscop
 from hscop import ConstrainedClassifier
 from hscop import constraints as c
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::hscop.HscopWarning"),
-    pytest.mark.usefixtures("small_plan"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::hscop.HscopWarning")
 rng = np.random.default_rng
 BRIEF = {"aim": "training", "strategy": "none", "work_budget": 20, "jobs": 1}
 FIT = ("fit", "classifier", "t.csv", "--target", "y", "--out", "m.json", *QUICK)

@@ -15,7 +15,6 @@ from hscop.rules import RuleSpec
 from hscop.scorers import DoublyRobust
 from hscop.workflows.plan import NAMED, SETTINGS
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 X = np.random.default_rng(0).random((200, 3))
 Y = (X[:, 0] > 0.5) ^ (X[:, 1] > 0.5) ^ (X[:, 2] > 0.8)
 BRIEF = {"aim": "training", "strategy": "none", "work_budget": 20, "jobs": 1, "time_limit": 100}

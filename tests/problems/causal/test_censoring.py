@@ -13,7 +13,6 @@ from hscop.constraints import MaxGini
 from hscop.problems.causal.censoring import restricted_times
 from hscop.problems.causal.cross_fitting import CrossFitting
 
-pytestmark = pytest.mark.usefixtures("small_plan")
 rng = np.random.default_rng
 FIT = ("fit", "policy", "t.csv", "--outcome", "time", "--treatment", "t", "--out", "m.json")
 

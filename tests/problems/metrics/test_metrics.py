@@ -16,7 +16,7 @@ from hscop.problems.classification import classification_task
 
 rng = np.random.default_rng
 EXACT = {"aim": "training", "work_budget": 30, "jobs": 1, "time_limit": 100}
-pytestmark = pytest.mark.usefixtures("small_plan", "no_estimate")
+pytestmark = pytest.mark.usefixtures("no_estimate")
 
 
 def gap(rates):

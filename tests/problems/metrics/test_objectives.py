@@ -9,10 +9,7 @@ import hscop
 from hscop import ConstrainedClassifier, InputError, Status
 from hscop import constraints as c
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::hscop.HscopWarning"),
-    pytest.mark.usefixtures("small_plan"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::hscop.HscopWarning")
 rng = np.random.default_rng
 COSTS = np.array([[0, 1, 1], [3, 0, 1], [10, 5, 0.0]])
 PAIRS = {(i, j): COSTS[i, j] for i in range(3) for j in range(3) if i != j}

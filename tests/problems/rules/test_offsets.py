@@ -24,7 +24,7 @@ def neighbours(tree, x):
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
-def test_no_single_move_improves_on_the_descent(monkeypatch, small_plan, n_classes):
+def test_no_single_move_improves_on_the_descent(monkeypatch, n_classes):
     ends = []
 
     def noted(problem, x):
