@@ -62,7 +62,7 @@ def _findings(result: Result, title: str) -> list[str]:
         source = [f"The proof is from: {result.bound_source}."] * result.proven_infeasible
         return [*lines, *_miss_lines(result), *source]
     # A bound that is zero but for rounding would print as 3.8e-15.
-    bound = result.bound * (abs(result.bound) > 1e-10 * abs(result.objective))
+    bound = result.bound if abs(result.bound or 0.0) > 1e-10 * abs(result.objective) else 0.0
     return [*lines, f"Bound: {number(bound)} ({result.bound_source}); gap {result.gap:.2%}."]
 
 
