@@ -144,7 +144,7 @@ def _out_of_sample(model: Model, scale: Scale) -> dict[str, float | None]:
 
 def _describe_frontier(found: Frontier) -> str:
     opening, cells, closing = frontier_parts(found.constraint, found.points())
-    return "\n\n".join(["\n".join(opening), table(*cells, left=(6,)), *closing])
+    return "\n\n".join(["\n".join(opening), table(*cells, left=(6,)), "\n".join(closing)]).rstrip()
 
 
 def inputs_and_plan(args: Namespace) -> tuple[Inputs, Plan, list[Constraint]]:

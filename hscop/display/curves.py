@@ -10,7 +10,7 @@ from hscop.core.errors import InputError
 from hscop.display.bands import class_at_risk
 from hscop.display.basis import area_line, objective_label
 from hscop.display.canvas import BLUE, GREY, ORANGE, RED, model_of, new_axes, plain
-from hscop.display.gains import Scale, lead_line
+from hscop.display.gains import Scale, lead_lines
 from hscop.model.file import Model
 
 
@@ -87,7 +87,7 @@ def qini(source: Any) -> Figure:
     axes.plot(curve.spend, curve.lottery, ":", color=GREY, label="the best lottery")
     gain = scale.of(model.validation).value or 0.0
     axes.plot([curve.spent], [gain], "o", color=BLUE, label="the rule")
-    axes.set(xlabel=plain(curve.spending), ylabel=plain(scale.label))
+    axes.set(xlabel=plain(curve.spending), ylabel=_in_two_lines(scale))
     axes.set_title(area_line(curve), loc="left", size=9)
     axes.legend(frameon=False)
     return figure
@@ -114,10 +114,14 @@ def frontier(source: Any) -> Figure:
         axes.plot(
             unmet, [0.03] * len(unmet), "x", color=RED, transform=floor, label="no rule found"
         )
-    axes.set_title(lead_line(source.models) or "", loc="left", size=9)
+    axes.set_title("\n".join(lead_lines(source.models)), loc="left", size=9)
     if scale.baseline is not None:
         axes.axhline(0, color=GREY, linewidth=0.5)
     side = "most" if source.models[0].training.constraints[-1].at_most else "least"
-    axes.set(xlabel=f"{plain(source.constraint)} at {side}", ylabel=plain(scale.label))
+    axes.set(xlabel=f"{plain(source.constraint)} at {side}", ylabel=_in_two_lines(scale))
     axes.legend(frameon=False)
     return figure
+
+
+def _in_two_lines(scale: Scale) -> str:
+    return plain(scale.label).replace(", against", ",\nagainst")

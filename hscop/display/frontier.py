@@ -6,7 +6,7 @@ from hscop.choice.records import Figure
 from hscop.core.text import number, printable
 from hscop.display.basis import goal_line
 from hscop.display.cells import Cells, with_interval
-from hscop.display.gains import Scale, lead_line
+from hscop.display.gains import Scale, lead_lines
 from hscop.model.file import Model
 
 
@@ -36,5 +36,4 @@ def frontier_parts(
         f"The next three columns give the {scale.label}.",
         "'given up' is how much worse the rule does in training than that of the loosest bound.",
     ]
-    closing = [line] if (line := lead_line(models)) else []
-    return [goal_line(first), *map(printable, legend)], Cells(header, rows), closing
+    return [goal_line(first), *map(printable, legend)], Cells(header, rows), lead_lines(models)

@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from hscop.choice.records import Assessment, Figure
-from hscop.core.text import number
+from hscop.core.text import counted, number
 from hscop.display.basis import objective_label, objective_name
 from hscop.model.file import Model
 
@@ -51,12 +51,17 @@ class Scale(NamedTuple):
         return value - self.sign * found.lottery.gain.value
 
 
-def lead_line(models: Sequence[Model]) -> str | None:
-    """The mean distance between the two out-of-sample lines of a frontier."""
+def lead_lines(models: Sequence[Model]) -> list[str]:
+    """The mean distance between the two out-of-sample lines of a frontier, and how sure it is."""
     unseen = [m.out_of_sample for m in models if m.acceptable and m.out_of_sample is not None]
-    gains = [found.lottery.gain.value for found in unseen if found.lottery is not None]
-    if not (known := [gain for gain in gains if gain is not None]):
-        return None
-    lead = models[0].sign * fmean(known)
+    gains = [u.lottery.gain for u in unseen if u.lottery and u.lottery.gain.value is not None]
+    if not gains:
+        return []
+    sign = models[0].sign
+    lead = sign * fmean(gain.value or 0.0 for gain in gains)
     side = "better" if lead > 0 else "worse"
-    return f"On average, the rules do {number(abs(lead), 3)} {side} than the lottery out of sample."
+    n_clear = sum(sign * ((gain.low if sign > 0 else gain.high) or 0.0) > 0 for gain in gains)
+    return [
+        f"On average, the rules do {number(abs(lead), 3)} {side} than the lottery out of sample.",
+        f"They beat it beyond chance at {n_clear} of {counted(len(gains), 'bound')}.",
+    ]

@@ -82,6 +82,8 @@ def test_a_frontier_states_the_lead_that_its_plot_shows():
         assert said(r"do ([\d.]+) better than the lottery", text) == [
             pytest.approx(statistics.fmean(rules - lottery), rel=0.01)
         ]
+        n_clear = sum(m.validation.lottery.gain.high < 0 for m in found.models)
+        assert f"beyond chance at {n_clear} of 2 bounds" in text and n_clear
 
 
 def test_a_report_has_none_of_the_solvers_words():
