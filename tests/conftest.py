@@ -71,6 +71,21 @@ def no_estimate(monkeypatch):
 
 
 @pytest.fixture
+def selections(monkeypatch):
+    """What cross-validation found in each default fit of a test."""
+    from hscop.choice.refitting import refitted
+
+    found = []
+
+    def recorded(fitter, selection, clock):
+        found.append(selection)
+        return refitted(fitter, selection, clock)
+
+    monkeypatch.setattr("hscop.choice.pipeline.refitted", recorded)
+    return found
+
+
+@pytest.fixture
 def stopped_clock(monkeypatch):
     """A time limit then only shrinks the plan, however busy the machine is."""
     monkeypatch.setattr("hscop.core.runtime.clock._now", lambda: 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import beta
 
-from hscop import ConstrainedClassifier, PolicyLearner
+from hscop import ConstrainedClassifier, InputError, PolicyLearner
 from hscop import constraints as c
 from hscop.choice import certification
 from hscop.problems.rules.linear.rule import LinearRule
@@ -36,7 +36,7 @@ def sequences(monkeypatch):
 def certify(monkeypatch):
     """A certificate of rules that each give True to the top so many rows in a hundred."""
 
-    def fitted(percentages, limits=None, **settings):
+    def fitted(percentages, limits=None, roles=None, **settings):
         def rules(nominal, *_):
             tops = (
                 LinearRule(weights=[[0.0], [1.0]], intercepts=[0.0, p / 100 - 1 + 1e-6])
@@ -46,7 +46,7 @@ def certify(monkeypatch):
 
         monkeypatch.setattr(certification, "_in_testing_order", rules)
         model = ConstrainedClassifier(limits or [c.MaxShare(True, 0.5)], **BRIEF | settings)
-        model.fit(X, X[:, 0] >= 0.4)
+        model.fit(X, X[:, 0] >= 0.4, **roles or {})
         return model.model_.certificate, round(100 * model.predict(X).mean())
 
     return fitted
@@ -62,7 +62,7 @@ def test_no_outcome_of_the_testing_half_shapes_a_rule(kind, sequences):
             ConstrainedClassifier([c.MinRecall(True, 0.7)], confidence=0.9).fit(x, score > 0)
         else:
             learner = PolicyLearner([c.MaxShare(1, 0.4)], confidence=0.9, randomised=True)
-            learner.fit(x, arm * score, arm)
+            assert learner.fit(x, arm * score, arm).model_.qini
     first, second = ([fit.rule for fit in fits] for fits in sequences)
     assert len(first) > 2 and first == second
 
@@ -106,3 +106,43 @@ def test_the_testing_half_is_random_or_else_the_later_one():
     times, clusters = np.array([5.0, 1, 9, 2, 8, 3, 7, 6]), np.array([0, 0, 1, 2, 1, 2, 3, 3])
     assert list(reserved_half(8, 0, None, times)) == list(times > 5)
     assert list(reserved_half(8, 0, clusters, times)) == list(np.isin(clusters, [1, 3]))
+
+
+def test_rows_in_time_are_tested_on_the_later_half(certify):
+    certificate, _ = certify([20], roles={"time": X[:, 0]})
+    assert certificate.constraints[0].value == pytest.approx(0.4)
+
+
+def test_a_cluster_that_was_not_seen_may_be_of_the_worst_kind(certify):
+    """Ten clusters without a hit still leave room for a share of three in ten."""
+    clusters = np.arange(N) % 20
+    certificate, _ = certify([0], [c.MaxShare(True, 0.2)], {"cluster": clusters})
+    assert certificate.constraints[0].high == pytest.approx(0.3, abs=0.005)
+    assert not certificate.certified and certificate.refusal is None
+
+
+def test_an_approximate_bound_needs_a_hundred_effective_rows(certify):
+    weights = np.where(np.arange(N) % 10, 1.0, 9.5)
+    certificate, _ = certify([5], roles={"sample_weight": weights})
+    assert not certificate.certified and not certificate.constraints
+    assert "it takes 100" in certificate.refusal and certificate.rows_needed is None
+
+
+def test_a_handful_of_rows_certifies_nothing():
+    model = ConstrainedClassifier([c.MaxShare(True, 1.0)], **BRIEF).fit(X[:7], np.arange(7) < 3)
+    found = model.model_
+    assert (found.certificate.certified, found.certificate.rows) == (False, 0)
+    assert found.validation is None and not found.acceptable
+    with pytest.raises(InputError, match="Add one, or drop the confidence"):
+        ConstrainedClassifier(**BRIEF).fit(X, X[:, 0] > 0.5)
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_certified_fit_says_whether_the_clock_cut_it_short(monkeypatch, is_late):
+    choose = certification.choose
+    monkeypatch.setattr(
+        certification, "choose", lambda *given: replace(choose(*given), cut_short=is_late)
+    )
+    model = ConstrainedClassifier([c.MaxShare(True, 0.9)], confidence=0.9).fit(X, X[:, 0] > 0.5)
+    assert model.model_.cut_short is is_late
+    assert model.model_.validation.risks and model.model_.validation.calibration_slope

@@ -7,24 +7,12 @@ import pytest
 
 from hscop import ConstrainedClassifier, PolicyLearner
 from hscop.choice import refitting
-from hscop.choice.ranking import Candidate, behind, best_of, selection_bias
+from hscop.choice.ranking import Candidate, behind, best_of, contenders, selection_bias
 from hscop.constraints import MaxShare
 from hscop.problems.causal.cross_fitting import CrossFitting
-from hscop.problems.statistics.folds import forward_folds, stratified_folds
+from hscop.problems.statistics.folds import forward_folds, reserved_half, stratified_folds
 
 rng = np.random.default_rng
-
-
-@pytest.fixture
-def selections(monkeypatch):
-    found, refitted = [], refitting.refitted
-
-    def recorded(fitter, selection, clock):
-        found.append(selection)
-        return refitted(fitter, selection, clock)
-
-    monkeypatch.setattr("hscop.choice.pipeline.refitted", recorded)
-    return found
 
 
 def candidate(earned, allowance=0.0):
@@ -48,6 +36,26 @@ def test_the_selection_bias_is_what_the_other_folds_choice_loses(seed):
     wanted = ((earned @ weights).max() - honest) / weights.sum()
     found = selection_bias(list(map(candidate, earned)), folds_of(folds, weights))
     assert found == pytest.approx(max(wanted, 0))
+
+
+def test_there_is_no_bias_without_a_choice_or_without_other_folds():
+    pool, ones = [candidate([1, 0, 1, 1]), candidate([0, 2, 0, 0])], np.ones(4)
+    assert selection_bias(pool, folds_of(np.array([0, 0, 1, 1]), ones)) == 0.5
+    assert selection_bias(pool, folds_of(np.zeros(4, int), ones)) == 0
+    pool[0].results.held_out[:] = 1
+    assert selection_bias(pool, folds_of(np.array([0, 0, 1, 1]), ones)) == 0
+
+
+def test_only_the_candidates_that_keep_the_most_constraints_contend():
+    def keeping(count, is_kept=True, feasible=True, decides=True):
+        forecast = SimpleNamespace(is_kept=is_kept, pursued=np.arange(2) < count)
+        return Candidate(SimpleNamespace(feasible=feasible, decides=decides), forecast, 0.0)
+
+    unmet, doubtful, constant = keeping(2, feasible=False), keeping(2, False), keeping(2, decides=0)
+    pool = [unmet, doubtful, keeping(0), keeping(1), constant, keeping(2)]
+    wanted = [[0], [1], [2], [3], [3, 4], [4, 5]]
+    for count, places in enumerate(wanted, start=1):
+        assert list(map(id, contenders(pool[:count]))) == [id(pool[at]) for at in places]
 
 
 def test_a_candidate_wins_while_it_trails_by_no_more_than_its_allowance():
@@ -111,6 +119,19 @@ def test_folds_spread_each_class_evenly_and_follow_the_seed():
     assert list(np.bincount(folds)) == [10] * 6 and list(np.bincount(folds, classes)) == [2] * 6
     assert list(folds) == list(stratified_folds(classes, 6, 0))
     assert list(folds) != list(stratified_folds(classes, 6, 1))
+
+
+def test_folds_and_halves_never_split_a_cluster():
+    clusters, strata = rng(0).permutation(np.repeat(np.arange(12) * 3, 4)), np.zeros(48, int)
+    for parts in (stratified_folds(strata, 2, 0, clusters), reserved_half(48, 0, clusters, None)):
+        assert parts.sum() == 24 and set(np.bincount(clusters, parts)) == {0, 4}
+    assert list(reserved_half(48, 0, clusters, None)) == list(parts)
+
+
+def test_rows_of_one_time_stay_on_one_side():
+    assert list(reserved_half(8, 0, None, np.repeat([1.0, 2, 3], [3, 4, 1]))) == [0] * 3 + [1] * 5
+    assert not reserved_half(4, 0, None, np.ones(4)).any()
+    assert list(forward_folds(np.repeat([1.0, 2], [6, 4]), 1, 0)) == [1] * 6 + [0] * 4
 
 
 def test_folds_in_time_hold_out_the_latest_rows_in_order():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hscop import Result, Status, StopReason
-from hscop.core.model.result import status_of
+from hscop.core.model.result import Improvement, Iteration, Stage, status_of
 
 GLOBAL, LOCAL, FEASIBLE, UNMET = Status
 CLOSED, NONE, ENDED = StopReason.GAP_CLOSED, StopReason.INFEASIBLE, StopReason.STRATEGY_ENDED
@@ -64,3 +64,14 @@ def test_the_gap_is_the_same_for_either_sense_and_needs_a_point_and_a_bound():
     assert result(UNMET, NONE, None).negated().bound is None
     assert result(UNMET).gap is result(bound=np.inf).gap is None
     assert replace(result(bound=0.0), objective=0.0).gap == 0
+
+
+def test_the_course_of_a_minimised_solve_is_in_the_users_sign():
+    found = replace(
+        result(),
+        stages=(Stage("s", 1.0, 2.0, 10.0, 0.0),),
+        history=(Iteration(10.0, 0.0, 0.1, 0.1, 3, 3, 1.0, "optimal", True),),
+        improvements=(Improvement("s", 1.0, 10.0, 0.0),),
+    ).negated()
+    assert [e.objective for e in found.stages + found.history + found.improvements] == [-10] * 3
+    assert found.stages[0].gain == 2

@@ -21,8 +21,9 @@ def under_random_weights(influence, extra, tail):
 
 
 @pytest.mark.parametrize("tail", [0.005, 0.1])
-def test_the_long_end_of_a_skewed_interval_is_that_under_random_weights(tail):
-    influence = rng(1).exponential(size=30) ** 2
+@pytest.mark.parametrize("rows", [30, 300])
+def test_the_long_end_of_a_skewed_interval_is_that_under_random_weights(tail, rows):
+    influence = rng(1).exponential(size=rows) ** (2 if rows == 30 else 1)
     influence -= influence.mean()
     wanted = under_random_weights(influence, influence.max(), tail)
     assert from_influence(7.0, influence, tail).high - 7 == pytest.approx(wanted, rel=0.025)
@@ -37,8 +38,22 @@ def test_rows_that_all_agree_leave_room_for_one_that_does_not():
     found = Sampling().mean(np.full(200, 2.0), np.ones(200), 0.05, span=(1.0, 6.0))
     # The rule of three.
     assert ends(found) == pytest.approx((2 - 3 / 200, 2 + 4 * 3 / 200), abs=1e-4)
-    assert ends(Sampling().mean(np.full(200, 2.0), np.ones(200), 0.05)) == (2, 2)
+    assert Sampling().mean(np.full(200, 2.0), np.ones(200), 0.05) == Estimate(2, 2, 2)
     assert Sampling().mean(np.ones(2), np.zeros(2), 0.05) == Estimate(None)
+
+
+def test_one_more_row_may_be_as_heavy_as_any_like_those_that_count():
+    weights, heaviest = np.append(np.full(200, 0.01), 0), np.append(np.full(200, 0.05), 9)
+    sampling = Sampling(np.arange(201) // 10, heaviest=heaviest).take(np.arange(201))
+    assert sampling.mean(np.zeros(201), weights, 0.05, (0, 1)).high == pytest.approx(0.075, 0.01)
+    assert sampling.rate(np.zeros(201), weights, 0.05).high == pytest.approx(3 / 43, 0.01)
+    assert Sampling().rate(np.zeros(201), weights, 0.05).high == pytest.approx(0.015, 0.01)
+    assert Sampling().mean(np.zeros(201), weights, 0.05, (0, 1)).high == pytest.approx(0.015, 0.01)
+
+
+def test_the_standard_error_adds_up_each_cluster_first():
+    influence, clusters = np.array([1.0, 2, 3, 1]), np.array([0, 0, 1, 1])
+    assert (Sampling(clusters).error(influence), Sampling().error(influence)) == (5, 15**0.5)
 
 
 def test_a_weighted_mean_of_many_rows_has_the_textbook_interval():
@@ -98,6 +113,7 @@ def test_rows_without_a_class_pass_their_weight_to_the_others():
     found = np.average(sampling.over_all_rows(payoff, weights), 0, weights)
     assert found == pytest.approx(np.average(payoff, 0, weights * observed))
     assert list(sampling.weighed(weights)) == [0, 4, 3, 16]
+    assert Sampling().weighed(weights) is weights
 
 
 def test_an_interval_only_grows_and_keeps_its_value_inside():
