@@ -3,10 +3,12 @@
 import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-from conftest import ROOT
+from conftest import ROOT, children, spawn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(python|sh|json)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -29,6 +31,27 @@ def test_examples_run(page, cli, store):
             assert program.endswith("hscop")
             output = cli(*arguments)
             assert output.code == 0, output.err
+
+
+def test_the_readme_leads_to_the_papers_comparison_and_to_a_plugin_in_mlflow(cli, store):
+    text = PAGES[0].read_text("utf-8")
+    # The last time limit counts, so this only shortens the runs.
+    paper, own = (
+        [*shlex.split(line), "--time-limit", "0.5"]
+        for line in re.findall(r"^\$ scripts/hscop (experiment.*)", text, re.MULTILINE)
+    )
+    assert "paper's PIP capped40" in cli(*paper, "--no-track").out and Path("race.png").exists()
+
+    files = re.findall(r"as `(mine/\S+)`:\n\n```\w+\n(.*?)```", text, re.DOTALL)
+    Path("mine").mkdir()
+    for name, content in files:
+        Path(name).write_text(content)
+    assert len(files) == 2 and files[0][1].count("\n") <= 10
+    install = ["install", "--quiet", "--no-index", "--no-build-isolation", "--target", "site"]
+    subprocess.run([sys.executable, "-m", "pip", *install, "./mine"], check=True)
+    command = spawn(*own, env=os.environ | {"PYTHONPATH": str(Path("site").resolve())})
+    assert "doubling" in command.communicate()[0] and command.returncode == 0
+    assert {run.data.params["strategy"] for run in children()} == {"capped40", "doubling"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=os.path.basename)
