@@ -66,7 +66,10 @@ class Switches:
 
 
 def priced_out(run: Run, band: Ints) -> Ints:
-    """The idle variables of a vast model that the relaxation's reduced costs keep out of a MIP."""
+    """The idle variables of a vast model that the relaxation's reduced costs keep out of a MIP.
+
+    This is kernel search (Guastaroba and Speranza, 2012).
+    """
     problem, best, relaxed = run.problem, run.best, run.relaxed
     if relaxed is None or relaxed.losses is None:
         return np.zeros(0, dtype=np.int64)
