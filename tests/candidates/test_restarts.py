@@ -1,5 +1,8 @@
 """Independent solves of one problem, or of its parts, give their best rule and a valid bound."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -55,3 +58,33 @@ def test_restarts_differ_and_the_best_is_kept(shares):
     reached = [share.objective for share in shares]
     assert len(reached) == 6 and min(reached) < max(reached)
     assert model.score(X, Y) == pytest.approx(max(reached))
+
+
+def test_parts_need_all_their_bounds_and_restarts_take_the_least():
+    found = ConstrainedClassifier(work_budget=5, **STUMP).fit(X, Y).result_
+    none, low, high = (replace(found, bound=bound) for bound in (None, 0.8, 0.9))
+    source = partial(restarts._source_of_bound, tolerance=0.0)
+    assert source([none, high, low], True, True, found) is high
+    assert source([none, high, low], True, False, found) is None
+    assert source([high, none, low], False, False, found) is low
+    assert (
+        source([high, none, low], False, True, replace(found, status=Status.CONSTRAINTS_NOT_MET))
+        is none
+    )
+
+
+def test_one_labellings_proof_is_not_passed_off_as_that_of_all(monkeypatch):
+    solve = restarts._solve_share
+
+    def with_a_local_proof(*given):
+        claims = {"status": Status.LOCALLY_OPTIMAL, "terms_covered": 3, "notes": ("No rule",)}
+        return replace(solve(*given), bound=0.9, **claims)
+
+    monkeypatch.setattr(restarts, "_solve_share", with_a_local_proof)
+    parts, whole = (
+        ConstrainedClassifier(work_budget=5, **STUMP | own).fit(X, Y).result_
+        for own in ({"decompose": True}, {"restarts": 2})
+    )
+    assert (parts.status, parts.notes, parts.bound) == (Status.FEASIBLE, (), 0.9)
+    assert parts.stop_reason == StopReason.STRATEGY_ENDED
+    assert (whole.status, whole.notes) == (Status.LOCALLY_OPTIMAL, ("No rule",))
