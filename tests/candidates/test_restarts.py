@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -74,11 +75,11 @@ def test_parts_need_all_their_bounds_and_restarts_take_the_least():
 
 
 def test_one_labellings_proof_is_not_passed_off_as_that_of_all(monkeypatch):
-    solve = restarts._solve_share
+    solve, bounds = restarts._solve_share, cycle([0.8, 0.9])
 
     def with_a_local_proof(*given):
         claims = {"status": Status.LOCALLY_OPTIMAL, "terms_covered": 3, "notes": ("No rule",)}
-        return replace(solve(*given), bound=0.9, **claims)
+        return replace(solve(*given), bound=next(bounds), **claims)
 
     monkeypatch.setattr(restarts, "_solve_share", with_a_local_proof)
     parts, whole = (
@@ -87,4 +88,4 @@ def test_one_labellings_proof_is_not_passed_off_as_that_of_all(monkeypatch):
     )
     assert (parts.status, parts.notes, parts.bound) == (Status.FEASIBLE, (), 0.9)
     assert parts.stop_reason == StopReason.STRATEGY_ENDED
-    assert (whole.status, whole.notes) == (Status.LOCALLY_OPTIMAL, ("No rule",))
+    assert (whole.status, whole.notes, whole.bound) == (Status.LOCALLY_OPTIMAL, ("No rule",), 0.8)

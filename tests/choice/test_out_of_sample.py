@@ -75,6 +75,13 @@ def test_a_saved_rule_that_is_clearly_worse_gets_its_own_figures(selections):
     assert found.objective.high == found.constraints[0].high == 1 and found.objective.low == 0
 
 
+def test_a_saved_rule_gets_no_credit_for_fitting_its_own_rows(selections):
+    ConstrainedClassifier().fit(X, Y)
+    results, folds = first_candidate(selections)
+    usual, found = (out_of_sample(results, folds, rule).risks for rule in (None, above(0.0)))
+    assert found.auc.value <= usual.auc.value and found.brier.value >= usual.brier.value
+
+
 def test_a_saved_rule_of_one_action_stands_for_itself(selections):
     ConstrainedClassifier().fit(X, Y)
     constant = LinearRule(weights=[[0.0, 0.0]] * 2, intercepts=[0.0, 1.0])

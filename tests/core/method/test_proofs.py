@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 import hscop
 from hscop import PolicyLearner, Status, Step
 from hscop.constraints import MaxGini
-from hscop.core.method.bounds import relaxation_bound, round_down
+from hscop.core.method.bounds import lagrangian_bound, relaxation_bound, round_down
 from hscop.core.method.pip import solved_step
 from hscop.core.mip import MipResult, MipStatus
 from hscop.core.model.family import Block
@@ -31,11 +31,9 @@ def after(one, problem, x, **settings):
     return hscop.solve(problem, strategy=once, initial=np.array([x]), **ALONE | settings)
 
 
-def run_of(problem, x):
+def run_of(problem, x, backend=solve_with_highs):
     compiled, clock = problem.compile().problem, Clock.unlimited()
-    return hscop.Run(
-        compiled, np.array(x), lambda run: None, solve_with_highs, SolveOptions(), clock
-    )
+    return hscop.Run(compiled, np.array(x), lambda run: None, backend, SolveOptions(), clock)
 
 
 def two_peaks():
@@ -174,3 +172,30 @@ def test_a_bound_counts_while_no_point_refutes_it_and_closes_within_the_toleranc
 )
 def test_a_bound_is_rounded_down_only_where_every_total_is_a_multiple(bound, weights, wanted):
     assert round_down(bound, np.array(weights)) == wanted
+
+
+def test_the_relaxation_adds_the_most_that_theta_can_be():
+    problem = Problem()
+    x = problem.variable("x", 0, 10)
+    problem.maximise(3 * step(x <= 1) + x / 2)
+    relaxation_bound(run := run_of(problem, [0.0]))
+    assert run.bound[0] == pytest.approx(3 + 5)
+
+
+def test_terms_that_are_chosen_inexactly_count_with_their_bound():
+    run = run_of(two_peaks()[0], [0.0])
+    assert lagrangian_bound(run, lambda gains: (np.zeros(2), 11.5)) == pytest.approx(11.5)
+
+
+def test_a_start_that_misses_a_limit_is_no_proof_that_all_points_do():
+    def without_a_point(mip, limits):
+        return replace(solve_with_highs(mip, limits), values=None)
+
+    for needs_steps in (False, True):
+        problem = Problem()
+        x, y = problem.variables("x", 2, lower=0, upper=9)
+        problem.maximise(step(x >= 1) - y)
+        problem.require(step(x >= 5) + step(y >= 5) >= 2 if needs_steps else x + y >= 5)
+        run = run_of(problem, [0.0, 0.0], without_a_point)
+        solved_step(run, Step(), set())
+        assert not run.best.feasible and not run.closed

@@ -122,3 +122,12 @@ def test_an_interval_only_grows_and_keeps_its_value_inside():
     assert ends(found.within(0.3, 1)) == (0.3, 1) and ends(found.within(0.6, 0.4)) == (0.5, 0.5)
     assert Estimate(0.5).widened(-1, 1) == Estimate(0.5).within(0, 1) == Estimate(0.5)
     assert effective_size(np.array([1.0, 3.0])) == 1.6 and effective_size(np.zeros(2)) == 0
+
+
+def test_the_worst_cluster_counts_on_both_sides_of_a_rate():
+    clusters, weights = np.repeat(np.arange(20), 50), np.ones(1000)
+    sampling, hits = Sampling(clusters, fears_the_worst=True), (np.arange(1000) % 5 == 0) * 1.0
+    # Every cluster has a rate of 0.2, so only the rule of three is left.
+    found = sampling.rate(hits, weights, 0.05)
+    assert ends(found) == pytest.approx((0.2 - 0.2 * 3 / 20, 0.2 + 0.8 * 3 / 20), abs=1e-3)
+    assert ends(Sampling(clusters).mean(0 * hits, weights, 0.05)) == (0, 0)
