@@ -41,9 +41,14 @@ def legend(model: Model) -> str | None:
 def _name_of_total(reading: Reading) -> str | None:
     """If the printed rule compares one total with its cut-offs."""
     formula = reading.formula
-    if isinstance(formula, Highest) and (len(formula.scores) == 2 or ReferralBand.of(formula)):
-        return "points" if reading.model.rule.kind == "scorecard" else "total"
-    return None
+    if not isinstance(formula, Highest) or formula.scores[0].terms:
+        return None
+    if len(formula.scores) > 2 and not ReferralBand.of(formula):
+        return None
+    if reading.model.rule.kind == "scorecard":
+        return "points"
+    # A weighted sum of one column is printed as a test of that column.
+    return "total" if len(reading.columns()) > 1 else None
 
 
 class _Explainer:

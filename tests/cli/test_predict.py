@@ -88,3 +88,9 @@ def test_the_total_is_the_printed_sum_of_a_linear_rule(cli):
     np.testing.assert_allclose(
         np.array(found["score"], float), table.eval(total) - float(cutoff), atol=1e-9
     )
+
+
+def test_a_rule_that_prints_no_sum_has_no_total(cli):
+    saved("linear", max_features=1)
+    output = cli("predict", "m.json", "t.csv", "--explain")
+    assert "score" in columns(output) and "total" not in output.out + output.err
