@@ -71,8 +71,6 @@ class _Explainer:
             found |= {f"score_{action}": score for action, score in pairs}
             if len(formula.scores) == 2:
                 found = {"score": scores[:, 1] - scores[:, 0]}
-            if name := _name_of_total(self._reading):
-                found[name] = placed(self._reading.model.rule, features)[1]
             self._by_lead(formula, features, scores, reasons)
         else:
             found["path"] = np.full(len(features), "", dtype=object)
@@ -82,6 +80,9 @@ class _Explainer:
             for place in np.unique(places[places >= 0]):
                 texts[places == place] = self._values(place, features[places == place])
         found["reason_1"][reasons[:, 0] < 0] = "no column stands out"
+        # It comes last, because released programs may read the other columns by position.
+        if name := _name_of_total(self._reading):
+            found[name] = placed(self._reading.model.rule, features)[1]
         return found
 
     def _by_lead(self, formula: Highest, features: Floats, scores: Floats, reasons: Ints) -> None:

@@ -80,6 +80,14 @@ def test_the_points_are_those_that_the_printed_card_adds_up(cli, settings):
     assert "'points' is the total" in output.err
 
 
+@pytest.mark.parametrize(("rule", "total"), [("scorecard", "points"), ("linear", "total")])
+def test_the_released_columns_of_an_explanation_keep_their_places(cli, rule, total):
+    table = saved(rule)
+    released = ["prediction", "score", "reason_1", "reason_2", "reason_3"]
+    assert list(columns(cli("predict", "m.json", "t.csv", "--explain"))) == [*released, total]
+    assert list(hscop.load("m.json").explain(table)) == [*released, total]
+
+
 def test_the_total_is_the_printed_sum_of_a_linear_rule(cli):
     table = saved("linear")
     total, cutoff = re.search(r"if (.*) > (.*):", hscop.load("m.json").summary()).groups()
