@@ -108,7 +108,7 @@ def _estimates(model: Model, features: Floats, args: Namespace) -> dict[str, Any
     if args.explain:
         from hscop.deployment.explanation import explain, legend
 
-        columns |= explain(model, features)
+        columns |= explain(model, features, with_total=True)
         if note := legend(model):
             say(note)
     return columns

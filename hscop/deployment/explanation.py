@@ -19,12 +19,17 @@ _REASONS = 3
 _BLOCK = 20_000
 
 
-def explain(model: Model, features: Floats) -> dict[str, NDArray[Any]]:
+def explain(model: Model, features: Floats, with_total: bool) -> dict[str, NDArray[Any]]:
     """The columns that explain each row's action."""
-    explainer = _Explainer(Reading.of(model))
+    reading = Reading.of(model)
+    explainer = _Explainer(reading)
     firsts = range(0, max(len(features), 1), _BLOCK)
     blocks = [explainer.columns(features[first : first + _BLOCK]) for first in firsts]
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    found = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    # The total comes last, because programs may read the other columns by position.
+    if with_total and (name := _name_of_total(reading)):
+        found[name] = placed(model.rule, features)[1]
+    return found
 
 
 def legend(model: Model) -> str | None:
@@ -80,9 +85,6 @@ class _Explainer:
             for place in np.unique(places[places >= 0]):
                 texts[places == place] = self._values(place, features[places == place])
         found["reason_1"][reasons[:, 0] < 0] = "no column stands out"
-        # It comes last, because released programs may read the other columns by position.
-        if name := _name_of_total(self._reading):
-            found[name] = placed(self._reading.model.rule, features)[1]
         return found
 
     def _by_lead(self, formula: Highest, features: Floats, scores: Floats, reasons: Ints) -> None:

@@ -106,13 +106,17 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
         table = self._known_table(X)
         return self._labels()[self.model_.decide(table)]
 
-    def explain(self, X: Any) -> Any:
-        """A pandas frame with each row's prediction, its scores or path, and its main reasons."""
+    def explain(self, X: Any, with_total: bool = False) -> Any:
+        """A pandas frame with each row's prediction, its scores or path, and its main reasons.
+
+        `with_total` adds the sum that the printed rule compares with its cut-offs, if it has one.
+        """
         import pandas
 
         table = self._known_table(X)
         features = self.model_.features_of(table)
-        actions, columns = self.model_.rule.predict(features), explain(self.model_, features)
+        actions = self.model_.rule.predict(features)
+        columns = explain(self.model_, features, with_total)
         index = X.index if hasattr(X, "iloc") else None
         return pandas.DataFrame({"prediction": self._labels()[actions], **columns}, index=index)
 

@@ -85,7 +85,9 @@ def test_the_released_columns_of_an_explanation_keep_their_places(cli, rule, tot
     table = saved(rule)
     released = ["prediction", "score", "reason_1", "reason_2", "reason_3"]
     assert list(columns(cli("predict", "m.json", "t.csv", "--explain"))) == [*released, total]
-    assert list(hscop.load("m.json").explain(table)) == [*released, total]
+    model = hscop.load("m.json")
+    assert list(model.explain(table)) == released
+    assert list(model.explain(table, with_total=True)) == [*released, total]
 
 
 def test_the_total_is_the_printed_sum_of_a_linear_rule(cli):
