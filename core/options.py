@@ -8,6 +8,7 @@ from pydantic.fields import FieldInfo
 
 from hscop.core.errors import InputError, invalid_fields
 from hscop.core.runtime.work import Budget
+from hscop.core.text import counted
 
 
 class Settings(BaseModel):
@@ -104,7 +105,8 @@ class NamedSettings(Settings):
     def __init__(self, *values: Any, **fields: Any) -> None:
         names, subject = list(type(self).model_fields), f"Invalid {type(self).__name__}"
         if len(values) > len(names):
-            raise InputError(f"{subject}: it takes {len(names)} value(s). Leave out the others.")
+            most = counted(len(names), "value")
+            raise InputError(f"{subject}: it takes {most}. Leave out the others.")
         try:
             super().__init__(**dict(zip(names, values, strict=False)), **fields)
         except ValidationError as error:

@@ -27,6 +27,7 @@ from hscop.core.model.result import ConstraintValue, Result, StopReason, status_
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.core.runtime.threads import single_threaded_blas
+from hscop.core.text import counted
 
 # Shares of the time left. Each only caps a stage that mostly ends well before it.
 _FIRST_BOUND_SHARE, _RELAXATION_SHARE = 0.05, 0.4
@@ -212,8 +213,8 @@ def _notes(run: Run) -> Iterator[str]:
         yield "The objective may improve without end. If it should not, bound the variables."
     elif run.presolved is not None and run.presolved.unconfined.any():
         yield (
-            f"{run.presolved.unconfined.sum():,} variable(s) lack a bound that is tight enough for "
-            "the full MIP's big-M. Give them one, if you know any."
+            "The full MIP's big-M needs a tighter bound on "
+            f"{counted(run.presolved.unconfined.sum(), 'variable')}. Give any that you know."
         )
     if run.reaches(run.margin_bound):
         noun = run.problem.structure.noun

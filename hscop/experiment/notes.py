@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from hscop.core.model.result import StopReason
+from hscop.core.text import counted
 from hscop.experiment.cell import Row
 from hscop.experiment.labels import Labels, grouped
 from hscop.experiment.measures import best_of, is_winner
@@ -32,9 +33,9 @@ def run_notes(rows: Sequence[Row], labels: Labels) -> Iterator[str]:
             * any(_is_penalised(row) for row in rows)
         )
     yield from _idle_caps(rows, labels)
-    counted = (row for row in rows if row.cell.options.work_budget and row.is_finished)
-    if n_cut := sum(row.stop_reason == StopReason.TIME_LIMIT for row in counted):
-        yield f"The time limit cut {n_cut} run(s) short, so those will not repeat. Raise it."
+    budgeted = (row for row in rows if row.cell.options.work_budget and row.is_finished)
+    if n_cut := sum(row.stop_reason == StopReason.TIME_LIMIT for row in budgeted):
+        yield f"The time limit cut {counted(n_cut, 'run')} short. Raise it, so that runs repeat."
 
 
 def summary_notes(rows: Sequence[Row], labels: Labels) -> Iterator[str]:

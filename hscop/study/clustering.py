@@ -8,6 +8,7 @@ import numpy as np
 
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError, listed, warn
+from hscop.core.text import counted
 from hscop.study.association import chance_of_differing, ranks, sample_of
 from hscop.study.column_types import is_named_as_identifier
 from hscop.study.records import Caveats
@@ -31,7 +32,7 @@ class Assignment(NamedTuple):
 
 def named_clusters(column: Column, caveats: Caveats) -> Ints:
     clusters = column.complete().labels()[0]
-    found = f"The column {column.name!r} has only {clusters.max() + 1} cluster(s)"
+    found = f"The column {column.name!r} has only {counted(clusters.max() + 1, 'cluster')}"
     if clusters.max() + 1 < _LEAST_CLUSTERS:
         raise InputError(
             f"{found}, and folds and intervals need {_LEAST_CLUSTERS}. Use smaller clusters, or "

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from hscop.core.arrays import Floats
 from hscop.core.errors import listed, warn
 from hscop.core.options import Settings
-from hscop.core.text import number
+from hscop.core.text import counted, number
 from hscop.problems.labels import ANSWERS, TRUTHS, Label, label_key
 from hscop.problems.rules.round_numbers import MOST_DECIMALS
 from hscop.problems.rules.wording import exact
@@ -141,8 +141,9 @@ class CategoryColumn(Settings):
         if (unseen := positions < 0).any():
             names = [(*labels, "(missing)")[code] for code in np.unique(codes[unseen])]
             warn(
-                f"Column {self.name!r} has {unseen.sum()} row(s) with categories unseen in "
-                f"training ({listed(names, 5)}); they count as the commonest, {self.commonest!r}."
+                f"Column {self.name!r} has {counted(unseen.sum(), 'row')} with a category unseen "
+                f"in training ({listed(names, 5)}). Such a category counts as the commonest, "
+                f"{self.commonest!r}."
             )
             positions[unseen] = known.index(self.commonest) if self.commonest in known else UNSEEN
         places = np.arange(len(known) + 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hscop.core.arrays import Ints
 from hscop.core.errors import InputError, listed, warn
+from hscop.core.text import counted
 from hscop.problems.labels import Label, label_key, position_of
 from hscop.study.matching import labels_like
 from hscop.study.records import MOST_ACTIONS, Caveats
@@ -24,7 +25,8 @@ def actions_of(
     if len(labels) < 2:
         raise InputError(
             f"The column {column.name!r} holds only one {noun}, {labels[0]!r}, in its "
-            f"{len(codes):,} sample(s), so there is nothing to decide. Add rows of another {noun}."
+            f"{counted(len(codes), 'sample')}, so there is nothing to decide. Add rows of "
+            f"another {noun}."
         )
     if len(labels) > MOST_ACTIONS:
         raise InputError(

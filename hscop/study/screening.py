@@ -7,6 +7,7 @@ import numpy as np
 
 from hscop.core.arrays import Ints
 from hscop.core.errors import listed, warn
+from hscop.core.text import counted
 from hscop.study.association import is_jagged, left_unexplained, ranks, sample_of
 from hscop.study.records import Caveats
 from hscop.tables import Column
@@ -79,7 +80,7 @@ def note_codes(column: Column, caveats: Caveats) -> None:
     if found:
         shown = ", ".join(f"{value:.12g}" for value in sorted(found))
         caveats.add(
-            f"Column {column.name!r} has {np.isin(values, list(found)).sum():,} row(s) with "
+            f"Column {column.name!r} has {counted(np.isin(values, list(found)).sum(), 'row')} with "
             f'{shown}, far from its other values. If that is a code for "unknown", say so '
             f"(--missing {max(found):.12g})."
         )

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from hscop.core.errors import InputError, warn
+from hscop.core.text import counted
 from hscop.tables.cells import read_number, tidy
 from hscop.tables.quotes import Row, split_rows
 from hscop.tables.table import MOST_CELLS
@@ -110,11 +111,11 @@ def body_rows(rows: Iterable[Row], header: Header) -> Iterator[Row]:
         short += [number] * (len(cells) < width)
         yield number, cells[:width] + [""] * (width - len(cells))
     if blank:
-        warn(f"Skipped {len(blank)} row(s) whose cells are all empty, first row {blank[0]}.")
+        warn(f"Skipped {counted(len(blank), 'empty row')}, starting with row {blank[0]}.")
     if short:
         warn(
-            f"{len(short)} row(s) end early, first row {short[0]}; their last cells "
-            "count as missing."
+            f"Cells are lacking at the end of {counted(len(short), 'row')}, starting with row "
+            f"{short[0]}. They count as missing."
         )
 
 

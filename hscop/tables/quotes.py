@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from hscop.core.errors import InputError, warn
+from hscop.core.text import counted
 
 Row = tuple[int, list[str]]
 
@@ -70,7 +71,8 @@ def _check_quotes(lines: list[str], separator: str, first: int) -> None:
         list(_reader(_lines(record), separator, strict=True))
     except csv.Error as error:
         if len(lines) > 1 or "end of data" in str(error):
-            swallowed = f", so it would swallow {len(lines) - 1:,} more row(s)" * (len(lines) > 1)
+            rest = counted(len(lines) - 1, "more row")
+            swallowed = f", so it would swallow {rest}" * (len(lines) > 1)
             raise InputError(
                 f"Row {first} opens a quote that is not closed{swallowed}. Close or remove it; a "
                 'quote inside a quoted cell is written "".'

@@ -9,6 +9,7 @@ import numpy as np
 from hscop.core.arrays import Floats, Ints
 from hscop.core.errors import InputError
 from hscop.core.runtime.clock import uncounted
+from hscop.core.text import counted
 from hscop.problems.causal.cross_fitting import CrossFitting
 from hscop.problems.causal.treatment import Trial
 from hscop.problems.labels import Label
@@ -90,9 +91,9 @@ class Observations:
         counts = np.bincount(got[seen], minlength=len(self.arms))
         if counts.min() < (least if self.known and seen.all() else 2):
             raise InputError(
-                f"The arm {self.arms[counts.argmin()]!r} has {counts.min()} row(s) with an "
-                "outcome, too few to estimate its effect. Remove its rows, merge it with another "
-                "arm, or add data."
+                f"The arm {self.arms[counts.argmin()]!r} has {counted(counts.min(), 'row')} with "
+                "an outcome, too few to estimate its effect. Remove its rows, merge it with "
+                "another arm, or add data."
             )
         chance = self.propensities(propensity_model).received
         if not seen.all():

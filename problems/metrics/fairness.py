@@ -47,8 +47,8 @@ class _Gap(Metric):
         names = sample.group_names or tuple(labels.tolist())
         if not 2 <= (n_groups := len(names)) <= MOST_GROUPS:
             raise InputError(
-                f"The group column has {n_groups} different value(s), but parity needs 2 to "
-                f"{MOST_GROUPS} groups. Choose another column, or merge values into bands."
+                f"The number of groups is {n_groups}, but parity needs 2 to {MOST_GROUPS} groups. "
+                "Choose another group column, or merge its values into bands."
             )
         actions = tuple(compared) if self.label is None else (sample.action(self.label),)
         name += "" if self.label is None else f" for {sample.task.actions[actions[0]]}"
