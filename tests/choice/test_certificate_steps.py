@@ -9,6 +9,7 @@ from scipy.stats import beta
 from hscop import ConstrainedClassifier, InputError, PolicyLearner
 from hscop import constraints as c
 from hscop.choice import certification
+from hscop.problems.requirements.ratios import Fraction
 from hscop.problems.rules.linear.rule import LinearRule
 from hscop.problems.statistics.folds import reserved_half
 
@@ -126,6 +127,33 @@ def test_an_approximate_bound_needs_a_hundred_effective_rows(certify):
     certificate, _ = certify([5], roles={"sample_weight": weights})
     assert not certificate.certified and not certificate.constraints
     assert "it takes 100" in certificate.refusal and certificate.rows_needed is None
+
+
+def test_a_constraint_that_overlooks_clusters_is_not_certified_on_them(certify, monkeypatch):
+    roles = {"cluster": np.arange(N) % 200}
+    assert certify([10], roles=roles)[0].certified
+    monkeypatch.setattr(Fraction, "heeds_clusters", False)
+    certificate, _ = certify([10], roles=roles)
+    assert not certificate.certified and "has no interval" in certificate.refusal
+
+
+@pytest.mark.parametrize(("least", "is_withheld"), [(0.2, True), (0.7, False)])
+def test_a_certified_rule_gives_an_arm_without_evidence_only_if_it_must(
+    monkeypatch, least, is_withheld
+):
+    def with_everyone_treated_last(nominal, *given):
+        everyone = LinearRule(weights=[[0.0, 0.0]] * 2, intercepts=[0.0, 1.0])
+        return [*in_order(nominal, *given)[:1], replace(nominal.fitted, rule=everyone)]
+
+    in_order = certification._in_testing_order
+    monkeypatch.setattr(certification, "_in_testing_order", with_everyone_treated_last)
+    rng, is_south = np.random.default_rng(3), np.arange(2000) % 2 == 1
+    x, arm = np.c_[is_south, rng.normal(size=2000)], (rng.random(2000) < 0.5) * ~is_south * 1
+    learner = PolicyLearner([c.MinShare(1, least)], **BRIEF)
+    with pytest.warns(match="no overlap"):
+        found = learner.fit(x, arm + rng.normal(size=2000), arm).model_
+    assert found.certificate.certified and found.result.feasible
+    assert learner.predict(x)[is_south].any() != is_withheld
 
 
 def test_a_handful_of_rows_certifies_nothing():

@@ -6,7 +6,8 @@ from scipy.stats import norm
 
 from hscop import ConstrainedClassifier, PolicyLearner
 from hscop.choice.assessment import assess
-from hscop.choice.estimates import out_of_sample
+from hscop.choice.estimates import _widened, out_of_sample
+from hscop.choice.records import Figure
 from hscop.constraints import MaxGini, MaxShare, MinRecall
 from hscop.problems.rules.linear.rule import LinearRule
 
@@ -100,3 +101,9 @@ def test_the_interval_takes_in_a_last_period_that_differs_beyond_chance(is_last_
     assert not last.low <= whole.value <= last.high
     assert whole.low <= min(last.low, whole.value - 0.03)
     assert whole.high >= max(last.high, whole.value + 0.03)
+
+
+@pytest.mark.parametrize("ends", [{}, {"low": 0.4, "high": 0.6}])
+def test_no_cross_validated_figure_is_called_exact(ends):
+    exact = Figure(name="recall", value=0.5, exact=True, **ends)
+    assert _widened(exact, 0.0) == exact.changed(exact=False)

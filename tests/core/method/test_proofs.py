@@ -12,7 +12,7 @@ from hscop.constraints import MaxGini
 from hscop.core.method.bounds import lagrangian_bound, relaxation_bound, round_down
 from hscop.core.method.pip import solved_step
 from hscop.core.mip import MipResult, MipStatus
-from hscop.core.model.family import Block
+from hscop.core.model.family import Block, Sparsity
 from hscop.core.options import SolveOptions
 from hscop.core.runtime.clock import Clock
 from hscop.modelling import Problem, step
@@ -79,13 +79,29 @@ def test_a_band_that_was_not_solved_to_the_end_proves_nothing(spoil):
     assert after(Step(max_terms=1), two_peaks()[0], 1.0, backend=backend).status == FEASIBLE
 
 
-def test_a_gain_within_the_margin_forbids_a_local_proof():
+@pytest.mark.parametrize(("threshold", "status"), [(1.0, FEASIBLE), (1.3, LOCAL)])
+def test_only_a_gain_within_the_margin_forbids_a_local_proof(threshold, status):
+    """Just above 1 the first model gains 1, which a MIP that must reach 1.1 cannot see."""
     problem = Problem(margin=0.1)
     x = problem.variable("x", 0, 10)
-    problem.maximise(step(x > 1) + 2 * step(x >= 1) + 10 * step(x >= 8) - 20 * x)
+    problem.maximise(step(x > threshold) + 2 * step(x >= 1) + 200 * step(x >= 8) - 20 * x)
     problem.require(x >= 1)
     found = after(Step(max_terms=2), problem, 1.0)
-    assert found.status == FEASIBLE or found.objective > -17.5
+    assert (found.status, found.objective) == (status, pytest.approx(-18))
+
+
+@pytest.mark.parametrize(("is_sparse", "has_slope"), [(False, True), (True, False), (True, True)])
+def test_a_slope_under_a_limit_on_the_non_zeros_gets_no_local_proof(is_sparse, has_slope):
+    problem = Problem()
+    x, y = problem.variables("x", 2, lower=0, upper=10)
+    problem.maximise(2 * step(x >= 1) + 10 * step(x >= 8) + step(y >= 9) - has_slope * x)
+    limits = (Sparsity(np.array([[0], [1]]), 1),) * is_sparse
+    compiled = replace(problem.compile().problem, sparsity=limits)
+    run = hscop.Run(
+        compiled, np.array([1.0, 0]), None, solve_with_highs, SolveOptions(), Clock.unlimited()
+    )
+    solved_step(run, Step(max_terms=1), set())
+    assert run.terms_covered == (not (is_sparse and has_slope))
 
 
 def test_only_the_full_mip_proves_that_constraints_cannot_be_met():
