@@ -9,7 +9,6 @@ from hscop.core.model.result import (
     ConstraintValue,
     Result,
     Status,
-    StopReason,
 )
 from hscop.core.text import number, printable, required, table
 
@@ -56,9 +55,7 @@ def _findings(result: Result, title: str) -> list[str]:
     status = f"{title}: {result.status.value}"
     if result.status == Status.LOCALLY_OPTIMAL:
         status += f" ({_band(result)})"
-    is_done = result.stop_reason == StopReason.STRATEGY_ENDED
-    reason = "every planned step was taken" if is_done else result.stop_reason.value
-    lines = [f"{status}; stopped after {result.seconds:.1f} s: {reason}."]
+    lines = [f"{status}; stopped after {result.seconds:.1f} s: {result.stop_reason.value}."]
     if result.feasible and result.gap is None:
         return [*lines, "Bound: none is known."]
     if not result.feasible:
