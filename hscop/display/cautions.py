@@ -49,7 +49,7 @@ def sense_lines(model: Model) -> list[str]:
     lines = []
     for column, action, rises in (dict(found).values() for found in model.reversals):
         label, (side, flag) = model.actions[action], _SIDES[rises]
-        whose = ["--monotonic-for", str(label)] * (len(model.actions) > 2)
+        whose = ["--monotonic-for", str(label)] * (len(model.classes) > 2)
         lines.append(
             f"In the rows, {label} goes with a {side} {column}, but the rule runs the other way. "
             "Other columns may explain that. "

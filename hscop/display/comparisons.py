@@ -71,13 +71,13 @@ def _figures(model: Model, found: Assessment) -> dict[str, str]:
     for name, figure in figures.items():
         is_rough = found.rows < _LEAST_ROWS and not figure.exact
         cells[name] = number(figure.value, 3) if is_rough else with_interval(figure, 3).rstrip(" ~")
-    for kind, rates in (
-        ("share", found.shares),
-        ("precision", found.precision),
-        ("recall", found.recall),
+    for kind, labels, rates in (
+        ("share", model.actions, found.shares),
+        ("precision", model.classes, found.precision),
+        ("recall", model.classes, found.recall),
     ):
-        for action, rate in zip(model.actions, rates, strict=False):
-            cells.setdefault(f"{kind} of {action}", number(rate, 3))
+        for label, rate in zip(labels, rates, strict=False):
+            cells.setdefault(f"{kind} of {label}", number(rate, 3))
     if found.risks is not None:
         cells["calibration error"] = number(found.risks.calibration_error, 2)
     return cells | ({"would change": f"{found.current.changed_share:.1%}"} if found.current else {})

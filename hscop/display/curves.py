@@ -22,8 +22,8 @@ def calibration(source: Any, assessment: Assessment | None = None) -> Figure:
         raise InputError("A calibration plot needs a classifier with risks. Fit an old one again.")
     (figure, axes), whose = new_axes(4.6, 4.2), "any class"
     stated, observed = np.array(risks.predicted), np.array(risks.observed)
-    if len(model.actions) == 2:
-        whose = plain(model.actions[at := class_at_risk(model)])
+    if len(model.classes) == 2:
+        whose = plain(model.classes[at := class_at_risk(model)])
         stated, observed = (stated, observed) if at else (1 - stated, 1 - observed)
     end, counts = (
         min(1.1 * max(*stated, *observed), 1),

@@ -40,7 +40,7 @@ def confusion(source: Any, assessment: Assessment | None = None) -> Figure:
     counts = np.array((assessment or model.training).confusion)
     if not counts.size:
         raise InputError("A confusion matrix needs a classifier.")
-    size = min(2.6 + 0.5 * len(counts), 14)
+    size, counts = min(2.6 + 0.5 * len(counts), 14), counts[: len(model.classes)]
     figure, axes = new_axes(size + 0.4, size)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
@@ -49,7 +49,7 @@ def confusion(source: Any, assessment: Assessment | None = None) -> Figure:
         axes.text(column, row, number(count, 4), ha="center", va="center", color=colour)
     labels = [plain(action)[:30] for action in model.actions]
     axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right")
-    axes.set_yticks(range(len(labels)), labels)
+    axes.set_yticks(range(len(counts)), labels[: len(counts)])
     axes.set(xlabel="predicted", ylabel="true")
     return figure
 

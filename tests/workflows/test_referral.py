@@ -1,6 +1,7 @@
 """Approve, refer or decline, where the true risks are known."""
 
 import io
+import re
 import sqlite3
 
 import numpy as np
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import hscop
-from hscop import ConstrainedClassifier, InputError
+from hscop import ConstrainedClassifier, InputError, plots
 from hscop.constraints import MaxShare
 from hscop.problems.rules.formula import ReferralBand
 from hscop.problems.rules.linear.rule import LinearRule
@@ -72,6 +73,23 @@ def test_every_command_takes_a_rule_that_refers(cli, rule):
     assert list(found.probability_1) == pytest.approx(list(told.probability_1))
     exec(cli("export", "m.json", "--to", "python").out, names := {})
     assert [str(names["predict"](row)) for row in x.to_dict("records")] == list(told.prediction)
+
+
+def test_a_referral_is_never_shown_as_a_class():
+    x, y, risk = applicants(1000, 0)
+    x["branch"] = np.where(x.years > 4, "north", "south")
+    model = ConstrainedClassifier(**COSTS).fit(x, y, by=["branch"])
+    text = model.summary()
+    assert "beats referring every row" in text and "share of refer" in text
+    assert "precision of bad" in text and not re.search("(precision|recall) of refer", text)
+    matrix = plots.confusion(model).axes[0]
+    assert [label.get_text() for label in matrix.get_yticklabels()] == ["bad", "good"]
+    counts = pd.crosstab(y, model.predict(x)).to_numpy().ravel()
+    assert [int(cell.get_text()) for cell in matrix.texts] == counts.tolist()
+    curve = plots.calibration(model).axes[0]
+    assert curve.get_xlabel().endswith("of bad")
+    shown = np.average(curve.lines[-1].get_xdata(), weights=model.model_.validation.risks.share)
+    assert shown == pytest.approx(risk.mean(), abs=0.04)
 
 
 def test_among_three_classes_the_doubtful_rows_are_referred():
