@@ -126,7 +126,7 @@ def leaf_captions(model: Model, boxes: list[Box]) -> dict[int, list[str]]:
     return {
         at: [
             counted(band.rows, "row"),
-            *(f"{name}: {text.rstrip(' ~')}" for name, text in estimates(model, band).items()),
+            *(f"{name}: {text.rstrip()}" for name, text in estimates(model, band).items()),
         ]
         for at, band in zip(leaves(0), model.bands, strict=True)
     }

@@ -70,7 +70,7 @@ def _figures(model: Model, found: Assessment) -> dict[str, str]:
     cells = {"rows": f"{found.rows:,}"}
     for name, figure in figures.items():
         is_rough = found.rows < _LEAST_ROWS and not figure.exact
-        cells[name] = number(figure.value, 3) if is_rough else with_interval(figure, 3).rstrip(" ~")
+        cells[name] = number(figure.value, 3) if is_rough else with_interval(figure, 3).rstrip()
     for kind, labels, rates in (
         ("share", model.actions, found.shares),
         ("precision", model.classes, found.precision),

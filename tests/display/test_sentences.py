@@ -86,6 +86,18 @@ def test_a_frontier_states_the_lead_that_its_plot_shows():
         assert f"beyond chance at {n_clear} of 2 bounds" in text and n_clear
 
 
+def test_every_approximate_interval_is_marked_as_the_note_says():
+    table, profit, arm = trial()
+    model = PolicyLearner([MaxShare(1, 0.3)], rule="tree", max_features=1)
+    model.fit(table, profit, arm, by=pd.DataFrame({"shop": np.arange(600) % 3}))
+    page = re.sub(r"<style>.*</style>|<img[^>]*>", "", render_report(model), flags=re.S)
+    for text in (model.summary(), page):
+        # A share among the rows of one shop has an exact interval.
+        rest = re.sub(r"(?s)share of 1.*?(\n|</tr>)", "", text)
+        marks = re.findall(r"\[[-\d.e]+, [-\d.e]+\](.?)", rest)
+        assert "by shop" in text and len(marks) > 10 and set(marks) == {"~"}
+
+
 def test_a_report_has_none_of_the_solvers_words():
     table, profit, arm = trial()
     page = render_report(PolicyLearner([MaxShare(1, 0.3)]).fit(table, profit, arm))
