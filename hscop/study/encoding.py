@@ -56,7 +56,8 @@ class NumberColumn(Settings):
         numbers = column.numbers()
         missing = np.isnan(numbers)
         if missing.any() and not self.flag_missing:
-            warn(f"Column {self.name!r} has {missing.sum()} missing value(s); used its median.")
+            gaps = counted(missing.sum(), "missing value")
+            warn(f"Column {self.name!r} has {gaps}; used its median.")
         held = numbers if column.blanked is None else column.blanked
         marks = [missing, *(missing & (held == code) for code in self.codes)] * self.flag_missing
         return [np.where(missing, self.fill, numbers), *(mark * 1.0 for mark in marks)]

@@ -60,7 +60,7 @@ def checked_rows(text: str, separator: str) -> Iterator[Row]:
         first, last = suspects[0]
         warn(
             f"Quotes join rows {first} to {last} into one, though each looks like a whole row "
-            f"({len(suspects):,} such place(s)). If they are, remove the stray quotes."
+            f"({counted(len(suspects), 'such place')}). If they are, remove the stray quotes."
         )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hscop.core.errors import warn
+from hscop.core.text import counted
 from hscop.tables.table import Column
 
 
@@ -60,7 +61,7 @@ def with_dates(column: Column, maker: str, display: str) -> Column:
     moments = np.datetime64(_FIRST_DAYS[maker]).astype(f"M8[{count.unit}]") + steps
     is_date = is_near & (moments >= _YEARS[0]) & (moments < _YEARS[1])
     if n_wild := int((~is_date & ~np.isnan(counts))[places].sum()):
-        warn(f"Column {column.name!r} has {n_wild:,} impossible date(s); they count as missing.")
+        warn(f"Column {column.name!r} has {counted(n_wild, 'impossible date')}, taken as missing.")
     shown = moments[is_date].astype("M8[D]" if count.shown == "D" else "M8[us]").tolist()
     texts = [str(moment.time() if count.shown == "time" else moment) for moment in shown]
     levels, firsts, level_of = np.unique(texts, return_index=True, return_inverse=True)
