@@ -15,6 +15,7 @@ from hscop.problems.metrics.base import Metric, Sample
 from hscop.problems.metrics.errors import ErrorWeights
 from hscop.problems.metrics.payoffs import PayoffTable
 from hscop.problems.requirements.base import Requirement
+from hscop.problems.requirements.means import MeanPrice
 from hscop.problems.statistics.gini import GiniForm
 
 __all__ = [
@@ -78,7 +79,8 @@ class Bounded(Constraint):
     def requirement(self, sample: Sample) -> Requirement:
         found = self.metrics()[0].on(sample)
         # Only a share has limits that every user expects.
-        ends = found.limits if found.limits == (0, 1) else (-math.inf, math.inf)
+        is_share = found.limits == (0, 1) and not isinstance(found, MeanPrice)
+        ends = found.limits if is_share else (-math.inf, math.inf)
         return found.bounded(self.checked_bound(*ends), self._is_cap())
 
     def _is_cap(self) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 from hscop.core.arrays import Floats
 from hscop.core.errors import InputError, warn
 from hscop.core.options import setting
-from hscop.problems.metrics.base import Metric, Sample, mean
+from hscop.problems.metrics.base import Metric, Sample
 from hscop.problems.requirements.base import Requirement
-from hscop.problems.requirements.means import ClassMeans
+from hscop.problems.requirements.means import ClassMeans, MeanPrice
 
 # {(true class, predicted class): weight or cost}
 ErrorWeights = Mapping[tuple[Any, Any], float]
@@ -104,4 +104,5 @@ class ErrorCost(Metric):
     def measure(self, sample: Sample) -> Requirement:
         matrix = _matrix(self.error_costs, sample, 1.0, False)
         matrix[:, sample.task.n_classes :] = self.refer_cost or 0.0
-        return mean("mean error cost", matrix[sample.task.observed])
+        prices = tuple(np.unique(matrix).tolist())
+        return MeanPrice("mean error cost", 0.0, False, matrix[sample.task.observed], prices)

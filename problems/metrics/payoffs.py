@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hscop.core.errors import InputError
 from hscop.core.options import setting
 from hscop.problems.metrics.base import Metric, Sample, mean
 from hscop.problems.requirements.base import Requirement
-from hscop.problems.requirements.means import MeanScore
+from hscop.problems.requirements.means import MeanPrice, MeanScore
 
 # Either {action: a number, a column's name or one number per row}, where other actions count 0,
 # or an array of rows x actions, with the actions in sorted order.
@@ -56,7 +57,7 @@ class MeanCost(Metric):
     )
 
     def measure(self, sample: Sample) -> Requirement:
-        return mean("mean cost", self._table(sample))
+        return self._mean("mean cost", sample)
 
     def columns(self) -> list[str]:
         values = self.costs.values() if isinstance(self.costs, Mapping) else ()
@@ -65,6 +66,12 @@ class MeanCost(Metric):
     def arrays(self) -> list[ArrayLike]:
         given = self.costs.values() if isinstance(self.costs, Mapping) else [self.costs]
         return [values for values in given if np.ndim(values)]
+
+    def _mean(self, name: str, sample: Sample) -> Requirement:
+        table, given = self._table(sample), self.costs
+        if isinstance(given, Mapping) and all(isinstance(v, Real) for v in given.values()):
+            return MeanPrice(name, 0.0, False, table, tuple(table[0].tolist()))
+        return mean(name, table)
 
     def _table(self, sample: Sample) -> Floats:
         table, noun = np.zeros(sample.task.payoff.shape), "costs or payoffs"
@@ -87,7 +94,7 @@ class MeanPayoff(MeanCost):
     title: str = "mean payoff"
 
     def measure(self, sample: Sample) -> Requirement:
-        return mean(self.title, self._table(sample))
+        return self._mean(self.title, sample)
 
     def arrays(self) -> list[ArrayLike]:
         """These are often scores, which the treatment shapes."""

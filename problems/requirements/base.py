@@ -185,4 +185,5 @@ class Requirement(ABC):
     def tightened(self, amount: float) -> Self:
         """With a bound that is stricter by this amount, as far as the figure can go."""
         bound = self.bound - amount if self.at_most else self.bound + amount
-        return replace(self, bound=float(np.clip(bound, *self.limits)))
+        reach = (*self.limits, self.bound)
+        return replace(self, bound=float(np.clip(bound, min(reach), max(reach))))

@@ -52,6 +52,20 @@ class MeanRequirement(Requirement):
 
 
 @dataclass(frozen=True, eq=False)
+class MeanPrice(MeanRequirement):
+    """The payoffs come from a list of `prices`, so no row, seen or unseen, has any other."""
+
+    prices: tuple[float, ...]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return min(self.prices), max(self.prices)
+
+    def estimate(self, actions: Ints, weights: Floats, tail: float) -> Estimate:
+        return super().estimate(actions, weights, tail).within(*self.limits)
+
+
+@dataclass(frozen=True, eq=False)
 class ClassMeans(MeanRequirement):
     """The sum over classes of the mean of `payoff[row, action]` within the class.
 

@@ -149,3 +149,32 @@ def test_any_metric_from_the_command_line(cli):
 def test_a_metric_that_does_not_suit_is_explained(settings, message):
     with pytest.raises(InputError, match=message):
         ConstrainedClassifier(**settings).fit(X, Y, group=GROUP)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.03, 0.5, 0.97]))
+def test_the_interval_of_a_cost_stays_within_the_prices(seed, chance):
+    y, flips = np.arange(30) % 2, rng(seed).random(30) < chance
+    sample = m.Sample(classification_task(np.zeros((30, 1)), y, (0, 1), np.ones(30)))
+    for metric, actions, ends in (
+        (m.ErrorCost({(0, 1): 3, (1, 0): 3}), y ^ flips, (0, 3)),
+        (m.MeanCost({0: 2, 1: 100}), flips * 1, (2, 100)),
+    ):
+        found = metric.on(sample).figure(actions, np.ones(30), 0.025)
+        assert found.value == pytest.approx(np.where(flips, ends[1], ends[0]).mean())
+        assert ends[0] <= found.low < found.high <= ends[1]
+
+
+def test_a_nearly_faultless_rule_is_given_no_negative_cost():
+    x = rng(0).normal(size=(60, 1))
+    model = ConstrainedClassifier(objective=m.ErrorCost({(True, False): 5})).fit(x, x[:, 0] > 0)
+    assert model.model_.validation.objective.low == 0
+
+
+def test_a_budget_may_lie_outside_the_prices():
+    x = rng(0).normal(size=(200, 1))
+    y = x[:, 0] > 0
+    ample = ConstrainedClassifier([c.Budget(2, {True: 1})]).fit(x, y)
+    assert ample.result_.feasible and ample.score(x, y) > 0.95
+    with pytest.warns(hscop.HscopWarning):
+        short = ConstrainedClassifier([c.Budget(0.5, {False: 1, True: 2})]).fit(x, y)
+    assert short.result_.proven_infeasible
