@@ -80,7 +80,7 @@ def solve(
         options=options,
     ).taking(settings := settings or {})
     for name in settings.keys() - solver.part_settings.keys():
-        raise InputError(f"{whose_setting(name, *KINDS)} Or drop it.")
+        raise InputError(f"{whose_setting(name, *KINDS)} Otherwise drop the setting.")
     solver.check()
     if scheduler is not None and work_budget is not None:
         raise InputError(

@@ -202,7 +202,7 @@ def whose_setting(name: str, *kinds: Kind, others: Iterable[str] = ()) -> str:
             flag = " ".join(f"({flag})" for flag in offered[owners[0]][name].flags[:1])
             return (
                 f"`{name}` {flag} and the {NOUNS[kind]} {listed(owners).replace(', ', ' or ')} go "
-                "together. Add that."
+                f"together, but that {NOUNS[kind]} is not in use. Choose it too."
             ).replace("  ", " ")
     raise unknown_name("setting", name, sorted(known))
 

@@ -184,7 +184,7 @@ def _refuse_unused(values: Mapping[str, Any], used: set[str], others: Iterable[s
     for name in values:
         if name not in used:
             cause = whose_setting(name, *ALL_KINDS, others=others)
-            raise InputError(f"{cause} Or drop it.")
+            raise InputError(f"{cause} Otherwise drop the setting.")
 
 
 def _limited(items: Iterator[Any]) -> list[Any]:

@@ -66,8 +66,8 @@ class Given:
         for name in sorted(self.values.keys() - self.taken):
             cause = _whose(name)
             if name not in _TOLERATED:
-                raise InputError(f"{cause} Or drop it.")
-            warn(f"{cause} It has no effect.")
+                raise InputError(f"{cause} Otherwise drop the setting.")
+            warn(f"{cause} Here the setting has no effect.")
 
     def _for(self, settings: type[Settings], *skipped: str) -> dict[str, Any]:
         names = (name for name in settings.model_fields if name not in skipped)
