@@ -37,10 +37,10 @@ def lorenz(source: Any, assessment: Assessment | None = None) -> Figure:
 def confusion(source: Any, assessment: Assessment | None = None) -> Figure:
     """True against predicted classes, shaded by the share of each true class."""
     model = model_of(source)
-    counts = np.array((assessment or model.training).confusion)
+    counts = np.array((assessment or model.training).confusion[: len(model.classes)])
     if not counts.size:
         raise InputError("A confusion matrix needs a classifier.")
-    size, counts = min(2.6 + 0.5 * len(counts), 14), counts[: len(model.classes)]
+    size = min(2.6 + 0.5 * len(model.actions), 14)
     figure, axes = new_axes(size + 0.4, size)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)

@@ -134,9 +134,10 @@ def _lottery_name(model: Model, lottery: Lottery, baselines: list[Baseline]) -> 
         at in drawn and baseline.objective.value is None for at, baseline in enumerate(baselines)
     )
     where = " where there is evidence" * has_gaps
+    if drawn == [len(model.classes)]:
+        return f"referring every row{where}"
     if len(drawn) == 1:
         verb = "predicting {} for all" if model.kind == "classifier" else "giving everyone {}"
-        verb = verb if drawn[0] < len(model.classes) else "referring every row"
         return verb.format(wording.actions[drawn[0]]) + where
     shares = ", ".join(f"{lottery.chances[at]:.0%} get {wording.actions[at]}" for at in drawn)
     return f"the best lottery ({shares}{where})"

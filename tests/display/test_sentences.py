@@ -21,6 +21,10 @@ def trial(n=600):
     return table, pd.Series(arm * table.a + rng.normal(size=n), name="profit"), arm
 
 
+def prose_of_report(model):
+    return re.sub(r"<style>.*</style>|<img[^>]*>", "", render_report(model), flags=re.S)
+
+
 def said(pattern, text):
     return [float(part.replace(",", "")) for part in re.search(pattern, text).groups()]
 
@@ -90,9 +94,8 @@ def test_every_approximate_interval_is_marked_as_the_note_says():
     table, profit, arm = trial()
     model = PolicyLearner([MaxShare(1, 0.3)], rule="tree", max_features=1)
     model.fit(table, profit, arm, by=pd.DataFrame({"shop": np.arange(600) % 3}))
-    page = re.sub(r"<style>.*</style>|<img[^>]*>", "", render_report(model), flags=re.S)
-    for text in (model.summary(), page):
-        # A share among the rows of one shop has an exact interval.
+    for text in (model.summary(), prose_of_report(model)):
+        # A rate within one shop keeps its binomial interval, which carries no mark.
         rest = re.sub(r"(?s)share of 1.*?(\n|</tr>)", "", text)
         marks = re.findall(r"\[[-\d.e]+, [-\d.e]+\](.?)", rest)
         assert "by shop" in text and len(marks) > 10 and set(marks) == {"~"}
@@ -100,7 +103,6 @@ def test_every_approximate_interval_is_marked_as_the_note_says():
 
 def test_a_report_has_none_of_the_solvers_words():
     table, profit, arm = trial()
-    page = render_report(PolicyLearner([MaxShare(1, 0.3)]).fit(table, profit, arm))
-    prose = re.sub(r"<style>.*</style>|<img[^>]*>", "", page, flags=re.S)
+    prose = prose_of_report(PolicyLearner([MaxShare(1, 0.3)]).fit(table, profit, arm))
     assert not re.findall("Lagrang|Bound:|strategy|brief search|gap \\d", prose)
     assert "rows in training" in prose
